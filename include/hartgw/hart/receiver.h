@@ -1,0 +1,39 @@
+// SPDX-License-Identifier: MIT
+/* Finds HART frames in a stream of characters. Masters and devices share it. */
+#ifndef HARTGW_HART_RECEIVER_H
+#define HARTGW_HART_RECEIVER_H
+
+#include "hartgw/hart/frame.h"
+#include "hartgw/hart/timing.h"
+
+enum hart_received {
+	HART_GOT_NOTHING, /* the character may belong to a frame that is still coming */
+	HART_GOT_DRIBBLE, /* junk from a carrier dying after a frame: not activity */
+	HART_GOT_FRAME,
+	HART_GOT_DAMAGED, /* a whole frame with a parity or check byte error */
+};
+
+/* A zeroed receiver is ready. */
+struct hart_receiver {
+	struct hart_frame frame; /* after HART_GOT_FRAME and HART_GOT_DAMAGED */
+	uint8_t errors; /* after HART_GOT_DAMAGED: enum hart_comm_error bits */
+	bool header_damaged; /* so the frame's address and length cannot be trusted */
+	uint8_t bytes[HART_MAX_FRAME]; /* the frame, or what has come of it */
+	size_t length;
+	bool in_frame;
+	unsigned preambles;
+	unsigned dribble_left;
+	usec_t last_batch;
+};
+
+/* Forgets a frame in progress. */
+void hart_receiver_reset(struct hart_receiver *receiver);
+/*
+ * Announces `count` characters that were read together, before they are pushed. True if the
+ * pause before them shows that the frame in progress was cut; it is dropped.
+ */
+bool hart_receiver_batch(struct hart_receiver *receiver, const struct hart_timing *timing,
+			 const uint8_t *bytes, size_t count, usec_t now);
+enum hart_received hart_receiver_push(struct hart_receiver *receiver, uint8_t byte, bool damaged);
+
+#endif
