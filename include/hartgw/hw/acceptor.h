@@ -1,0 +1,32 @@
+// SPDX-License-Identifier: MIT
+/* Accepts TCP connections from allowed peers, and does not spin when descriptors run out. */
+#ifndef HARTGW_HW_ACCEPTOR_H
+#define HARTGW_HW_ACCEPTOR_H
+
+#include "hartgw/base/evloop.h"
+#include "hartgw/base/log.h"
+#include "hartgw/hw/net.h"
+
+struct acceptor {
+	/* Set by the owner, at any time. */
+	const struct net_allow *allow;
+	usec_t keepalive; /* the silence after which a peer is probed; 0 for never */
+	/* Takes over `fd`, which is non-blocking. */
+	void (*accepted)(void *owner, int fd, const struct net_address *peer);
+	void *owner;
+
+	char name[NET_ADDRESS_TEXT];
+	struct watch watch;
+	struct timer pause;
+	struct log_limit log;
+};
+
+/* -1 with errno set on failure. */
+int acceptor_start(struct acceptor *acceptor, struct evloop *events,
+		   const struct net_address *address);
+void acceptor_stop(struct acceptor *acceptor);
+
+/* Turns off Nagle's delay, and turns on keepalive probes unless `keepalive` is 0. */
+void net_tune_connection(int fd, usec_t keepalive);
+
+#endif

@@ -1,0 +1,68 @@
+// SPDX-License-Identifier: MIT
+/* Modbus requests. Everything is checked here, because libmodbus trusts what it is given. */
+#ifndef HARTGW_MODBUS_PDU_H
+#define HARTGW_MODBUS_PDU_H
+
+#include "hartgw/base/bytes.h"
+
+#define MB_MAX_PDU 253
+#define MB_MAX_READ_REGISTERS 125
+#define MB_MAX_WRITE_REGISTERS 123
+#define MB_MAX_READ_BITS 2000
+#define MB_MAX_WRITE_BITS 1968
+#define MB_ADDRESSES 65536
+#define MB_EXCEPTION_BIT 0x80
+
+enum mb_function {
+	MB_READ_COILS = 1,
+	MB_READ_DISCRETE = 2,
+	MB_READ_HOLDING = 3,
+	MB_READ_INPUT = 4,
+	MB_WRITE_COIL = 5,
+	MB_WRITE_REGISTER = 6,
+	MB_READ_STATUS = 7,
+	MB_WRITE_COILS = 15,
+	MB_WRITE_REGISTERS = 16,
+	MB_WRITE_AND_READ = 23,
+};
+
+enum mb_exception {
+	MB_OK = 0,
+	MB_ILLEGAL_FUNCTION = 1,
+	MB_ILLEGAL_ADDRESS = 2,
+	MB_ILLEGAL_VALUE = 3,
+	MB_DEVICE_FAILURE = 4,
+	MB_DEVICE_BUSY = 6,
+	MB_NO_PATH = 0x0A,
+	MB_NO_RESPONSE = 0x0B,
+};
+
+enum mb_table { MB_HOLDING, MB_INPUT, MB_COIL, MB_DISCRETE, MB_TABLE_COUNT };
+
+/* The names used in files, in the order of the enumeration and ending with NULL. */
+extern const char *const mb_table_names[];
+
+static inline bool mb_table_is_bits(enum mb_table table)
+{
+	return table == MB_COIL || table == MB_DISCRETE;
+}
+
+struct mb_span {
+	unsigned address;
+	unsigned count; /* 0 if the request has no such part */
+};
+
+struct mb_request {
+	uint8_t function;
+	enum mb_table table;
+	struct mb_span read;
+	struct mb_span write;
+	const uint8_t *written; /* points into the PDU; see mb_written() */
+};
+
+/* Returns MB_OK, or the exception that the request has earned. `length` is at least 1. */
+enum mb_exception mb_request_read(struct mb_request *request, const uint8_t *pdu, size_t length);
+/* A register or a bit that the request writes, counting from its first. */
+uint16_t mb_written(const struct mb_request *request, unsigned index);
+
+#endif

@@ -1,0 +1,94 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/modbus/pdu.h"
+
+#define COIL_ON 0xFF00
+#define MAX_WRITE_WITH_READ 121
+
+const char *const mb_table_names[] = { "holding", "input", "coil", "discrete", NULL };
+
+static const struct layout {
+	uint8_t function;
+	enum mb_table table;
+	unsigned most_read;
+	unsigned most_written; /* 1: a bare value, without counts */
+} layouts[] = {
+	{ MB_READ_COILS, MB_COIL, MB_MAX_READ_BITS, 0 },
+	{ MB_READ_DISCRETE, MB_DISCRETE, MB_MAX_READ_BITS, 0 },
+	{ MB_READ_HOLDING, MB_HOLDING, MB_MAX_READ_REGISTERS, 0 },
+	{ MB_READ_INPUT, MB_INPUT, MB_MAX_READ_REGISTERS, 0 },
+	{ MB_WRITE_COIL, MB_COIL, 0, 1 },
+	{ MB_WRITE_REGISTER, MB_HOLDING, 0, 1 },
+	{ MB_WRITE_COILS, MB_COIL, 0, MB_MAX_WRITE_BITS },
+	{ MB_WRITE_REGISTERS, MB_HOLDING, 0, MB_MAX_WRITE_REGISTERS },
+	{ MB_WRITE_AND_READ, MB_HOLDING, MB_MAX_READ_REGISTERS, MAX_WRITE_WITH_READ },
+};
+
+static bool read_span(struct reader *in, struct mb_span *span, unsigned most)
+{
+	span->address = read_u16(in);
+	span->count = read_u16(in);
+	return span->count >= 1 && span->count <= most;
+}
+
+static bool read_single(struct reader *in, struct mb_request *request)
+{
+	request->write = (struct mb_span){ read_u16(in), 1 };
+	request->written = in->data + in->at;
+
+	uint16_t value = read_u16(in);
+
+	return request->table != MB_COIL || value == 0 || value == COIL_ON;
+}
+
+static bool read_multiple(struct reader *in, struct mb_request *request, unsigned most)
+{
+	if (!read_span(in, &request->write, most))
+		return false;
+
+	unsigned count = request->write.count;
+	size_t size = read_u8(in);
+
+	request->written = read_bytes(in, size);
+	return size == (request->table == MB_COIL ? howmany(count, 8) : 2 * count);
+}
+
+static enum mb_exception read_fields(struct mb_request *request, const struct layout *layout,
+				     struct reader *in)
+{
+	bool sound = !layout->most_read || read_span(in, &request->read, layout->most_read);
+
+	if (layout->most_written == 1)
+		sound = read_single(in, request);
+	else if (layout->most_written)
+		sound = sound && read_multiple(in, request, layout->most_written);
+	if (!sound || in->overrun || reader_left(in))
+		return MB_ILLEGAL_VALUE;
+	if (request->read.address + request->read.count > MB_ADDRESSES ||
+	    request->write.address + request->write.count > MB_ADDRESSES)
+		return MB_ILLEGAL_ADDRESS;
+	return MB_OK;
+}
+
+enum mb_exception mb_request_read(struct mb_request *request, const uint8_t *pdu, size_t length)
+{
+	struct reader in = reader_of(pdu, length);
+
+	*request = (struct mb_request){ .function = read_u8(&in) };
+	for (size_t i = 0; i < ARRAY_SIZE(layouts); i++) {
+		if (layouts[i].function == request->function) {
+			request->table = layouts[i].table;
+			return read_fields(request, &layouts[i], &in);
+		}
+	}
+	return MB_ILLEGAL_FUNCTION;
+}
+
+uint16_t mb_written(const struct mb_request *request, unsigned index)
+{
+	if (request->table == MB_COIL)
+		return request->written[index / 8] >> index % 8 & 1;
+
+	struct reader in = reader_of(request->written + 2 * (size_t)index, 2);
+
+	return read_u16(&in);
+}
