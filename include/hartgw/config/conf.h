@@ -1,0 +1,36 @@
+// SPDX-License-Identifier: MIT
+/* The whole configuration, checked, as plain structs. Each section has its own header. */
+#ifndef HARTGW_CONFIG_CONF_H
+#define HARTGW_CONFIG_CONF_H
+
+#include "hartgw/config/reader.h"
+
+#define CONF_DEFAULT_PATH SYSCONFDIR "/hartgw.conf"
+
+struct conf {
+	CONF_LIST(struct conf_hart_loop) hart_loops;
+	CONF_LIST(struct conf_modbus_server) modbus_servers;
+	CONF_LIST(struct conf_map) maps;
+	int log_level; /* as in syslog.h */
+
+	const char *path;
+	struct device_spec **devices; /* of all sections, HART devices first */
+	size_t device_count;
+
+	struct arena arena;
+	unsigned holders;
+};
+
+/*
+ * Reads and checks a file, without opening a port or a socket or looking up a name. Returns NULL
+ * after writing "FILE:LINE: reason" to `errors` for every fault. The caller holds the result.
+ */
+struct conf *conf_load(const char *path, FILE *errors);
+/* The same for a file's bytes; `path` is for messages. */
+struct conf *conf_load_bytes(const char *path, const uint8_t *bytes, size_t length, FILE *errors);
+
+/* A configuration lives for as long as anything that was started from it holds it. */
+struct conf *conf_hold(struct conf *conf);
+void conf_release(struct conf *conf);
+
+#endif

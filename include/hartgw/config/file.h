@@ -1,0 +1,28 @@
+// SPDX-License-Identifier: MIT
+/* Turns a file as people save it into text that every version of libconfig reads alike. */
+#ifndef HARTGW_CONFIG_FILE_H
+#define HARTGW_CONFIG_FILE_H
+
+#include "hartgw/base/util.h"
+
+#define CONF_MAX_FILE_SIZE ((size_t)4 * 1024 * 1024)
+#define CONF_MAX_DEPTH 16
+
+struct conf_fault {
+	unsigned line;
+	char text[200];
+};
+
+/* Each returns memory to free(), or NULL with `fault` filled in. */
+
+/* The file's bytes. Never waits: only a regular file will do. */
+uint8_t *conf_slurp(const char *path, size_t *length, struct conf_fault *fault);
+/* UTF-8 with LF line ends and a final one, from UTF-8, UTF-16, UTF-32 or Windows-1252. */
+char *conf_decode(const uint8_t *bytes, size_t length, struct conf_fault *fault);
+/* The same lines without comments, and without the forms that libconfig refuses or misreads. */
+char *conf_scan(const char *text, struct conf_fault *fault);
+
+/* Fills in `fault` and returns NULL. */
+void *conf_fail(struct conf_fault *fault, unsigned line, const char *format, ...) PRINTF_LIKE(3, 4);
+
+#endif

@@ -1,0 +1,79 @@
+// SPDX-License-Identifier: MIT
+/* The `hart_loops` section. */
+#ifndef HARTGW_CONFIG_HART_LOOPS_H
+#define HARTGW_CONFIG_HART_LOOPS_H
+
+#include "hartgw/config/ports.h"
+#include "hartgw/config/survey.h"
+#include "hartgw/hart/master.h"
+
+#define CONF_UNSET (-1)
+
+enum conf_command_mode { COMMAND_POLL, COMMAND_INITIAL, COMMAND_MANUAL };
+enum conf_finder { FIND_BY_ADDRESS, FIND_BY_TAG, FIND_BY_UNIQUE_ID };
+
+/* A point that is cut from a command's reply. */
+struct conf_reply_point {
+	struct conf_item item;
+	int byte; /* counting from the first after the status bytes */
+	enum value_type type;
+	int bit;
+	int length; /* of text, in characters */
+	struct scaling scaling;
+	unit_t unit;
+	int units_byte; /* where the reply has the HART unit code, or CONF_UNSET */
+	size_t size; /* in bytes */
+};
+
+/* A command's points in its device: these, then one for each of `points`. */
+enum conf_command_point { COMMAND_RUN, COMMAND_CODE, COMMAND_POINT_COUNT };
+
+struct conf_command {
+	struct conf_item item;
+	int number;
+	struct conf_bytes request;
+	enum conf_command_mode mode;
+	usec_t interval;
+	usec_t max_age;
+	CONF_LIST(struct conf_reply_point) points;
+	size_t first_point;
+};
+
+/* A device variable has two points: its value, and its status byte. */
+struct conf_variable {
+	struct conf_item item;
+	int code;
+	size_t first_point;
+};
+
+struct conf_hart_device {
+	struct conf_item item;
+	enum conf_finder finder;
+	int address;
+	const char *tag;
+	uint64_t unique_id;
+	usec_t interval;
+	usec_t max_age;
+	bool reset_changed;
+	int ignore_status;
+	CONF_LIST(struct conf_variable) variables;
+	CONF_LIST(struct conf_command) commands;
+	struct device_spec spec;
+};
+
+struct conf_hart_loop {
+	struct conf_item item;
+	struct port_settings port;
+	enum hart_role role;
+	int retries;
+	CONF_LIST(struct conf_hart_device) devices;
+};
+
+extern const struct conf_section conf_hart_loop_section;
+extern const struct conf_section conf_command_section;
+/* A uint64_t from ten hex digits, without the two bits that a frame uses for its flags. */
+conf_kind conf_unique_id;
+
+void conf_declare_hart_loops(struct conf_survey *survey);
+
+#endif

@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: MIT
+/* The kinds of value that an option can have, each with the type of field that it fills. */
+#ifndef HARTGW_CONFIG_KINDS_H
+#define HARTGW_CONFIG_KINDS_H
+
+#include "hartgw/config/reader.h"
+
+#define CONF_MAX_NAME 32
+
+struct conf_bytes {
+	const uint8_t *data;
+	size_t length;
+};
+
+/* A name that can be checked only once the whole file has been read. */
+struct conf_reference {
+	const char *name;
+	unsigned line;
+};
+
+conf_kind conf_bool; /* bool */
+conf_kind conf_int; /* int, within min and max; 4.0 will do */
+conf_kind conf_real; /* double; 4 will do */
+conf_kind conf_scale; /* double, not 0 */
+conf_kind conf_seconds; /* usec_t, within min and max seconds */
+conf_kind conf_text; /* const char *, of min to max characters */
+conf_kind conf_name; /* const char *: letters, digits, '_' and '-' */
+conf_kind conf_reference; /* struct conf_reference */
+conf_kind conf_choice; /* an enumeration: the place in `choices`, in any letter case */
+conf_kind conf_hex; /* struct conf_bytes, at most max: "01 A2" */
+conf_kind conf_units; /* unit_t: a name, or a HART unit code */
+conf_kind conf_listen; /* struct net_address; `max` is the port to use if none is given */
+conf_kind conf_allow; /* struct net_allow */
+
+/* For kinds defined elsewhere. The first returns NULL after reporting that it is no string. */
+const char *conf_string_of(struct conf_reader *reader, const struct conf_option *option,
+			   const struct config_setting_t *setting);
+bool conf_is_string(const struct config_setting_t *setting);
+
+/*
+ * Finds names, numbers or anything else that must not be given twice. A zeroed set is empty.
+ * conf_claim() reports "`what` is already used on line N" and returns false the second time.
+ */
+struct conf_claims {
+	void *tree;
+};
+
+bool conf_claim(struct conf_reader *reader, struct conf_claims *claims, unsigned line,
+		const char *what_format, ...) PRINTF_LIKE(4, 5);
+void conf_claims_release(struct conf_claims *claims);
+
+#endif

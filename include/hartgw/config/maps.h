@@ -1,0 +1,27 @@
+// SPDX-License-Identifier: MIT
+/* The `maps` section. With none in the file, there is one standard map for every unit id. */
+#ifndef HARTGW_CONFIG_MAPS_H
+#define HARTGW_CONFIG_MAPS_H
+
+#include "hartgw/config/registers.h"
+
+#define CONF_ANY_UNIT (-1)
+
+enum conf_layout { LAYOUT_STANDARD, LAYOUT_REGISTERS, LAYOUT_COUNT };
+enum conf_gaps { GAPS_ZERO, GAPS_EXCEPTION };
+
+struct conf_map {
+	struct conf_item item; /* named after its unit id */
+	int unit_id;
+	enum conf_layout layout;
+	enum mb_order order;
+	struct bad_choice bad;
+	enum conf_gaps gaps;
+	CONF_LIST(struct conf_register) registers;
+};
+
+extern const struct conf_section conf_map_section;
+
+void conf_resolve_maps(struct conf_survey *survey);
+
+#endif

@@ -1,0 +1,41 @@
+// SPDX-License-Identifier: MIT
+/*
+ * A part is what runs for one member of a section: a loop, a server, a map. The daemon starts,
+ * keeps and stops parts through this interface, which is all that a reload needs to know.
+ */
+#ifndef HARTGW_CONFIG_PART_H
+#define HARTGW_CONFIG_PART_H
+
+#include "hartgw/config/conf.h"
+#include "hartgw/hw/port.h"
+#include "hartgw/points/table.h"
+
+/* What all parts share. It outlives them. */
+struct runtime {
+	struct evloop *events;
+	const struct port_opener *ports;
+	struct table *table;
+	struct modbus_service *modbus; /* the maps, by unit id */
+};
+
+struct part_type {
+	size_t list; /* offsetof(struct conf, the section) */
+	size_t item_size;
+	/* `item` outlives the part. Returns NULL, after writing one phrase to `errors`, on failure.
+	 */
+	void *(*start)(struct runtime *runtime, const void *item, FILE *errors);
+	/*
+	 * Optional. A reload has changed the settings of the item with this name: go on with the
+	 * new ones, keeping no pointer to the old, and return true; or return false to be
+	 * restarted.
+	 */
+	bool (*adopt)(void *part, const void *item);
+	/* Optional. The table has been rearranged: look up all points, devices and sources again.
+	 */
+	void (*rebind)(void *part);
+	void (*stop)(void *part);
+};
+
+#define PART_OF(section, type) .list = offsetof(struct conf, section), .item_size = sizeof(type)
+
+#endif

@@ -1,0 +1,93 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Reads a libconfig file into plain structs, as tables of options describe them. It goes on
+ * after a fault, so that one run reports them all.
+ */
+#ifndef HARTGW_CONFIG_READER_H
+#define HARTGW_CONFIG_READER_H
+
+#include <stdio.h>
+
+#include "hartgw/base/util.h"
+
+struct config_setting_t;
+struct conf_option;
+
+struct conf_reader {
+	const char *path;
+	FILE *errors; /* gets "FILE:LINE: reason" lines */
+	struct arena *arena; /* owns everything that is read */
+	unsigned fault_count;
+	const struct config_setting_t *group; /* during a section's check: its settings */
+};
+
+/* Stores one setting in `field`. False, after conf_error(), if it is not acceptable. */
+typedef bool conf_kind(struct conf_reader *reader, const struct conf_option *option,
+		       const struct config_setting_t *setting, void *field);
+
+struct conf_option {
+	const char *key; /* NULL: the options of `section` are taken into this one, at `offset` */
+	conf_kind *kind;
+	size_t offset;
+	bool required;
+	double min,
+		max; /* of a number, or of the length of a text or a list; both 0 for no limit */
+	const char *const *choices; /* ending with NULL */
+	const struct conf_section *section; /* of a group, or of a list's members */
+};
+
+struct conf_section {
+	const char *what; /* for messages: "a HART loop" */
+	const struct conf_option *options;
+	size_t option_count;
+	size_t size;
+	const void *defaults; /* for a list's members; NULL means zeros */
+	bool shorthand; /* a list's member may be just the value of the first option */
+	/* What involves several options. Called only if each of them was acceptable by itself. */
+	void (*check)(struct conf_reader *reader, void *item);
+};
+
+/* Every member of a list starts with this. */
+struct conf_item {
+	const char *name; /* its `name` option, or whatever its check makes it known by */
+	unsigned line;
+	bool faulty; /* one of its own options was refused, so its check has not run */
+	uint64_t fingerprint; /* of its settings, to tell on reload whether it has changed */
+};
+
+#define CONF_LIST(type) \
+	struct { \
+		type *items; \
+		size_t count; \
+	}
+
+#define CONF_OPTIONS(table) .options = (table), .option_count = ARRAY_SIZE(table)
+/* A row of a table of options: CONF_OPTION("baud", conf_int, struct port, baud, .min = 1, ...) */
+#define CONF_OPTION(name, reads, type, ...) CONF_OPTION_(name, reads, type, __VA_ARGS__, )
+#define CONF_OPTION_(name, reads, type, member, ...) \
+	{ \
+		.key = (name), .kind = (reads), .offset = offsetof(type, member), __VA_ARGS__ \
+	}
+
+/* A group's options, into a struct inside the parent, which gives its defaults. */
+conf_kind conf_group;
+/* Into a CONF_LIST of `section`'s struct. One member may be written without brackets. */
+conf_kind conf_list;
+
+/* Reads reader->path into `root`, which holds its defaults. False if it could not be parsed. */
+bool conf_read_file(struct conf_reader *reader, const struct conf_section *section, void *root);
+/* The same for a file's bytes. */
+bool conf_read_bytes(struct conf_reader *reader, const uint8_t *bytes, size_t length,
+		     const struct conf_section *section, void *root);
+
+/* Reports a fault, and returns false. */
+bool conf_error(struct conf_reader *reader, unsigned line, const char *format, ...)
+	PRINTF_LIKE(3, 4);
+unsigned conf_line_of(const struct config_setting_t *setting);
+/* For a section's check: whether the file gives `key`, and its line or else the group's. */
+bool conf_has(const struct conf_reader *reader, const char *key);
+unsigned conf_line(const struct conf_reader *reader, const char *key);
+/* For a section's check: reports `key` if it is given, as applying only `when`. */
+void conf_only(struct conf_reader *reader, const char *key, const char *when);
+
+#endif

@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: MIT
+/* The entries of a map's `registers`. */
+#ifndef HARTGW_CONFIG_REGISTERS_H
+#define HARTGW_CONFIG_REGISTERS_H
+
+#include "hartgw/config/survey.h"
+#include "hartgw/modbus/order.h"
+#include "hartgw/modbus/pdu.h"
+
+#define CONF_NO_BIT (-1)
+
+/* What a bad value reads as. */
+enum bad_policy { BAD_UNSET, BAD_SENTINEL, BAD_LAST, BAD_EXCEPTION, BAD_CONSTANT };
+
+struct bad_choice {
+	enum bad_policy policy;
+	double constant; /* raw: it is not scaled */
+};
+
+/* How a point is shown in registers or bits. */
+struct register_form {
+	enum value_type type;
+	enum mb_order order;
+	struct scaling scaling;
+	unit_t unit; /* to convert to, or UNIT_NONE */
+	int bit; /* type bit in a register: its place there */
+	int point_bit; /* the one bit of the point's value to show, or CONF_NO_BIT */
+	int length; /* of text, in characters */
+	struct bad_choice bad;
+};
+
+struct conf_register {
+	struct conf_item item;
+	int address;
+	struct conf_reference point;
+	enum mb_table table; /* as given; `tables` is what counts */
+	unsigned tables; /* a bit for each enum mb_table that it is in */
+	bool has_order;
+	struct register_form form;
+};
+
+#define CONF_REGISTER_TABLES (1U << MB_HOLDING | 1U << MB_INPUT)
+#define CONF_BIT_TABLES (1U << MB_COIL | 1U << MB_DISCRETE)
+
+extern const struct conf_section conf_register_section;
+conf_kind conf_bad_choice; /* struct bad_choice */
+
+/* How many addresses the form takes. */
+unsigned register_form_width(const struct register_form *form);
+/* Gives an entry its map's defaults, and checks it against its point. */
+void conf_resolve_register(struct conf_survey *survey, struct conf_register *entry,
+			   enum mb_order order, struct bad_choice bad);
+void conf_check_overlaps(struct conf_reader *reader, const struct conf_register *entries,
+			 size_t count);
+
+#endif

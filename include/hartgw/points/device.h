@@ -1,0 +1,59 @@
+// SPDX-License-Identifier: MIT
+/* A device: a named set of points that one source keeps up to date. */
+#ifndef HARTGW_POINTS_DEVICE_H
+#define HARTGW_POINTS_DEVICE_H
+
+#include "hartgw/points/point.h"
+
+enum device_kind { DEVICE_HART, DEVICE_MODBUS, DEVICE_INTERNAL };
+
+/* Every device starts with these points. They are computed, and always good. */
+enum device_point {
+	DEVICE_QUALITY, /* the first reason for which a headline point is bad, or 0 */
+	DEVICE_AGE, /* of the oldest headline point */
+	DEVICE_ONLINE,
+	DEVICE_REQUESTS,
+	DEVICE_REPLIES,
+	DEVICE_ERRORS,
+	DEVICE_POINT_COUNT
+};
+
+extern const struct point_spec device_point_specs[DEVICE_POINT_COUNT];
+
+/* What the configuration says about a device. */
+struct device_spec {
+	const char *name;
+	const char *source; /* the name of its loop or link */
+	enum device_kind kind;
+	int slot; /* its block in the standard layout; 0 for none */
+	struct point_spec *points; /* starting with device_point_specs */
+	size_t point_count;
+};
+
+/* 64 bits here; as points they wrap at 32. */
+struct counters {
+	uint64_t requests; /* every attempt */
+	uint64_t replies;
+	uint64_t errors; /* attempts without a sound reply */
+	uint64_t bursts;
+};
+
+struct device {
+	const struct device_spec *spec;
+	struct source *source; /* NULL until a source has taken it on */
+	bool online;
+	struct counters counters;
+	struct point points[]; /* in the order of spec->points */
+};
+
+struct device *device_create(const struct device_spec *spec);
+void device_destroy(struct device *device);
+/* Moves the device to a declaration with the same points, from a reloaded file. */
+void device_respec(struct device *device, const struct device_spec *spec);
+
+/* Finds "point", or one of its aspects. */
+bool device_find(struct device *device, const char *name, struct point_ref *ref);
+/* Takes the device offline, and marks all of its points bad. */
+void device_lose(struct device *device, enum quality quality);
+
+#endif

@@ -1,0 +1,80 @@
+// SPDX-License-Identifier: MIT
+/* A point: one value with its units, quality and time. Sources set points; outlets read them. */
+#ifndef HARTGW_POINTS_POINT_H
+#define HARTGW_POINTS_POINT_H
+
+#include "hartgw/base/clock.h"
+#include "hartgw/base/value.h"
+#include "hartgw/points/quality.h"
+#include "hartgw/points/units.h"
+
+/* The longest text in characters, and the room that it takes as UTF-8. */
+#define POINT_TEXT_LENGTH 32
+#define POINT_TEXT_SIZE (2 * POINT_TEXT_LENGTH + 1)
+/* In a sample's `time`: there has never been a value. */
+#define NO_TIME INT64_MIN
+
+struct sample {
+	struct value value; /* when bad: the last good value, if there has been one */
+	usec_t time; /* when that value was taken */
+	unit_t unit;
+	enum quality quality;
+};
+
+struct point;
+
+enum point_flag {
+	POINT_TEXT = 1,
+	POINT_WRITABLE = 2,
+	POINT_HEADLINE = 4, /* counts toward its device's quality and age */
+	POINT_DETAIL = 8, /* identity, set-up or a counter, not a process value */
+};
+
+/* What the configuration says about a point. */
+struct point_spec {
+	const char *name;
+	unsigned flags;
+	unit_t unit;
+	usec_t max_age; /* 0 for a value that does not go stale */
+	/* For a point that is worked out when it is read, and never set. */
+	struct sample (*compute)(const struct point *point, usec_t now);
+};
+
+struct point {
+	const struct point_spec *spec;
+	struct device *device;
+	struct sample stored; /* read it through point_read(), which knows about age */
+	char *text;
+};
+
+struct sample point_read(const struct point *point, usec_t now);
+/* A good value, unless it is NaN or infinite. Text is copied. */
+void point_set(struct point *point, struct value value, unit_t unit, usec_t now);
+/* Marks the point bad, and keeps its last value and time. */
+void point_spoil(struct point *point, enum quality quality);
+/* As if it had never been read. */
+void point_forget(struct point *point);
+
+/* A good sample that was taken now. */
+struct sample sample_now(struct value value, unit_t unit, usec_t now);
+/* In other units; UNIT_NONE leaves it alone. If they do not convert, it is bad and has no value. */
+struct sample sample_in_units(struct sample sample, unit_t unit);
+/* Seconds, stopping at 6553.5 so that tenths fit a register. Never read counts as the oldest. */
+double sample_age(const struct sample *sample, usec_t now);
+
+/* What "device.point", "device.point.quality", ".age" and ".units" name. */
+enum aspect { ASPECT_VALUE, ASPECT_QUALITY, ASPECT_AGE, ASPECT_UNITS, ASPECT_COUNT };
+
+/* The ending that names each aspect, the first being empty. */
+extern const char *const aspect_suffixes[ASPECT_COUNT];
+
+struct point_ref {
+	struct point *point;
+	enum aspect aspect;
+};
+
+struct sample point_ref_read(struct point_ref ref, usec_t now);
+/* The declaration of what the reference reads: the point's own, or its aspect's. */
+const struct point_spec *point_ref_spec(struct point_ref ref);
+
+#endif

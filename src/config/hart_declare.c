@@ -1,0 +1,140 @@
+// SPDX-License-Identifier: MIT
+/* Works out which points each HART device has, and how old they may get. */
+#include "hartgw/config/conf.h"
+#include "hartgw/config/hart_loops.h"
+#include "hartgw/points/hart_points.h"
+
+/* A transaction takes about 0.6 s alone, and 2 s beside a second master and a bursting device. */
+#define AGE_PER_TRANSACTION (3 * SECOND)
+/* For one transaction that needs all its retries. */
+#define AGE_MARGIN (5 * SECOND)
+#define MANUAL_MAX_AGE (60 * SECOND)
+
+struct declaring {
+	struct conf_reader *reader;
+	struct device_spec *spec;
+	struct conf_claims names;
+};
+
+/* The most that one round of the loop can take, if each device answers. */
+static usec_t longest_round(const struct conf_hart_loop *loop)
+{
+	size_t transactions = 0;
+
+	for (size_t i = 0; i < loop->devices.count; i++) {
+		const struct conf_hart_device *device = &loop->devices.items[i];
+		size_t variables = device->variables.count;
+
+		transactions += variables ? 2 + variables / 4 : 1;
+		for (size_t j = 0; j < device->commands.count; j++)
+			transactions += device->commands.items[j].mode == COMMAND_POLL;
+	}
+	return AGE_MARGIN + (usec_t)transactions * AGE_PER_TRANSACTION;
+}
+
+static void add_point(struct declaring *declaring, const struct conf_item *item, const char *suffix,
+		      struct point_spec point)
+{
+	point.name = arena_printf(declaring->reader->arena, "%s%s", item->name ? item->name : "",
+				  suffix);
+	if (item->name)
+		conf_claim(declaring->reader, &declaring->names, item->line, "point name '%s'",
+			   point.name);
+	declaring->spec->points[declaring->spec->point_count++] = point;
+}
+
+static void add_variable(struct declaring *declaring, struct conf_variable *variable,
+			 usec_t max_age)
+{
+	variable->first_point = declaring->spec->point_count;
+	add_point(declaring, &variable->item, "",
+		  (struct point_spec){ .unit = UNIT_VARIES, .max_age = max_age });
+	add_point(declaring, &variable->item, ".status",
+		  (struct point_spec){ .flags = POINT_DETAIL, .max_age = max_age });
+}
+
+static struct sample read_zero(const struct point *point, usec_t now)
+{
+	return sample_now(value_whole(0), UNIT_NONE, now);
+}
+
+static void add_command(struct declaring *declaring, struct conf_command *command,
+			usec_t device_max_age)
+{
+	const usec_t usual_ages[] = {
+		[COMMAND_POLL] = device_max_age + command->interval,
+		[COMMAND_INITIAL] = 0,
+		[COMMAND_MANUAL] = MANUAL_MAX_AGE,
+	};
+	usec_t max_age = command->max_age ? command->max_age : usual_ages[command->mode];
+
+	command->first_point = declaring->spec->point_count;
+	add_point(declaring, &command->item, ".run",
+		  (struct point_spec){ .flags = POINT_WRITABLE | POINT_DETAIL,
+				       .compute = read_zero });
+	add_point(declaring, &command->item, ".code",
+		  (struct point_spec){ .flags = POINT_DETAIL, .max_age = max_age });
+	for (size_t i = 0; i < command->points.count; i++) {
+		const struct conf_reply_point *point = &command->points.items[i];
+		struct point_spec spec = {
+			.flags = type_is_text(point->type) ? POINT_TEXT : 0,
+			.unit = point->units_byte == CONF_UNSET ? point->unit : UNIT_VARIES,
+			.max_age = max_age,
+		};
+
+		add_point(declaring, &point->item, "", spec);
+	}
+}
+
+static size_t count_points(const struct conf_hart_device *device)
+{
+	size_t count = HP_COUNT + 2 * device->variables.count;
+
+	for (size_t i = 0; i < device->commands.count; i++)
+		count += COMMAND_POINT_COUNT + device->commands.items[i].points.count;
+	return count;
+}
+
+static void declare_points(struct conf_reader *reader, struct conf_hart_device *device)
+{
+	struct device_spec *spec = &device->spec;
+	struct declaring declaring = { .reader = reader, .spec = spec };
+
+	spec->points = arena_alloc(reader->arena, count_points(device), sizeof(*spec->points));
+	spec->point_count = HP_COUNT;
+	hart_points_declare(spec->points, device->max_age);
+	for (size_t i = 0; i < HP_COUNT; i++)
+		conf_claim(reader, &declaring.names, 0, "point name '%s'", spec->points[i].name);
+	for (size_t i = 0; i < device->variables.count; i++)
+		add_variable(&declaring, &device->variables.items[i], device->max_age);
+	for (size_t i = 0; i < device->commands.count; i++)
+		add_command(&declaring, &device->commands.items[i], device->max_age);
+	conf_claims_release(&declaring.names);
+}
+
+static void declare_loop(struct conf_survey *survey, struct conf_hart_loop *loop)
+{
+	usec_t round = longest_round(loop);
+
+	conf_claim_channel(survey, &loop->item);
+	conf_claim_port(survey->reader, &survey->claims, loop->item.line, &loop->port);
+	for (size_t i = 0; i < loop->devices.count; i++) {
+		struct conf_hart_device *device = &loop->devices.items[i];
+
+		if (!device->item.name)
+			continue;
+		if (!device->max_age)
+			device->max_age = round + device->interval;
+		device->spec.name = device->item.name;
+		device->spec.source = loop->item.name ? loop->item.name : "";
+		device->spec.kind = DEVICE_HART;
+		declare_points(survey->reader, device);
+		conf_declare_device(survey, &device->spec, device->item.line);
+	}
+}
+
+void conf_declare_hart_loops(struct conf_survey *survey)
+{
+	for (size_t i = 0; i < survey->conf->hart_loops.count; i++)
+		declare_loop(survey, &survey->conf->hart_loops.items[i]);
+}

@@ -1,0 +1,153 @@
+// SPDX-License-Identifier: MIT
+/* The options of HART loops and their devices. */
+#include "hartgw/config/hart_loops.h"
+
+#include <inttypes.h>
+
+#include "hartgw/base/text.h"
+#include "hartgw/hart/codes.h"
+#include "hartgw/hart/data.h"
+
+#define VARIABLE(key, kind, ...) CONF_OPTION(key, kind, struct conf_variable, __VA_ARGS__)
+#define DEVICE(key, kind, ...) CONF_OPTION(key, kind, struct conf_hart_device, __VA_ARGS__)
+#define LOOP(key, kind, ...) CONF_OPTION(key, kind, struct conf_hart_loop, __VA_ARGS__)
+
+static void name_variable(struct conf_reader *reader, void *item)
+{
+	struct conf_variable *variable = item;
+
+	if (!variable->item.name)
+		variable->item.name = arena_printf(reader->arena, "var%d", variable->code);
+}
+
+static const struct conf_option variable_options[] = {
+	VARIABLE("code", conf_int, code, .required = true, .max = HART_CODE_PERCENT - 1),
+	VARIABLE("name", conf_name, item.name),
+};
+
+static const struct conf_section variable_section = {
+	"a device variable", CONF_OPTIONS(variable_options), .size = sizeof(struct conf_variable),
+	.shorthand = true,   .check = name_variable,
+};
+
+bool conf_unique_id(struct conf_reader *reader, const struct conf_option *option,
+		    const struct config_setting_t *setting, void *field)
+{
+	const char *text = conf_string_of(reader, option, setting);
+	uint8_t bytes[5];
+
+	if (!text)
+		return false;
+
+	struct reader in = reader_of(
+		bytes,
+		text_parse_hex(text, bytes, sizeof(bytes)) == sizeof(bytes) ? sizeof(bytes) : 0);
+
+	*(uint64_t *)field = read_uint(&in, sizeof(bytes)) & HART_UNIQUE_ID_MASK;
+	return *(uint64_t *)field != HART_BROADCAST ||
+	       conf_error(
+		       reader, conf_line_of(setting),
+		       "'%s' must be ten hex digits, such as \"26 4E 00 00 D2\", and not all zero",
+		       option->key);
+}
+
+static void check_device(struct conf_reader *reader, void *item)
+{
+	static const char *const finders[] = { [FIND_BY_ADDRESS] = "address",
+					       [FIND_BY_TAG] = "tag",
+					       [FIND_BY_UNIQUE_ID] = "unique_id" };
+	struct conf_hart_device *device = item;
+	uint8_t long_tag[HART_LONG_TAG_SIZE];
+	unsigned given = 0;
+
+	for (unsigned i = 0; i < ARRAY_SIZE(finders); i++) {
+		if (conf_has(reader, finders[i])) {
+			device->finder = i;
+			given++;
+		}
+	}
+	if (given != 1) {
+		conf_error(reader, device->item.line,
+			   "a HART device needs exactly one of 'address', 'tag' and 'unique_id' to "
+			   "be found by");
+		device->address = CONF_UNSET;
+		device->finder = FIND_BY_ADDRESS;
+	}
+	if (device->tag && !text_to_latin1(long_tag, sizeof(long_tag), device->tag))
+		conf_error(reader, conf_line(reader, "tag"),
+			   "'tag' has a character that HART cannot carry; it must be Latin-1");
+	if (device->max_age && device->max_age <= device->interval)
+		conf_error(reader, conf_line(reader, "max_age"),
+			   "'max_age' must be longer than 'interval'");
+}
+
+static const struct conf_option device_options[] = {
+	DEVICE("name", conf_name, item.name, .required = true),
+	DEVICE("address", conf_int, address, .max = HART_MAX_POLLING_ADDRESS),
+	DEVICE("tag", conf_text, tag, .min = 1, .max = HART_LONG_TAG_SIZE),
+	DEVICE("unique_id", conf_unique_id, unique_id),
+	DEVICE("slot", conf_int, spec.slot, .max = CONF_MAX_SLOT),
+	DEVICE("interval", conf_seconds, interval, .max = 86400),
+	DEVICE("max_age", conf_seconds, max_age, .min = 0.1, .max = 604800),
+	DEVICE("reset_changed", conf_bool, reset_changed),
+	DEVICE("ignore_status", conf_int, ignore_status, .max = UINT8_MAX),
+	DEVICE("variables", conf_list, variables, .max = 32, .section = &variable_section),
+	DEVICE("commands", conf_list, commands, .max = 128, .section = &conf_command_section),
+};
+
+static const struct conf_section device_section = {
+	"a HART device",
+	CONF_OPTIONS(device_options),
+	.size = sizeof(struct conf_hart_device),
+	.defaults = &(const struct conf_hart_device){ .reset_changed = true,
+						      .spec.slot = CONF_NO_SLOT },
+	.check = check_device,
+};
+
+static void claim_finder(struct conf_reader *reader, struct conf_claims *claims,
+			 const struct conf_hart_device *device)
+{
+	if (device->finder == FIND_BY_TAG)
+		conf_claim(reader, claims, device->item.line, "tag \"%s\"", device->tag);
+	else if (device->finder == FIND_BY_UNIQUE_ID)
+		conf_claim(reader, claims, device->item.line, "unique_id %010" PRIX64,
+			   device->unique_id);
+	else if (device->address != CONF_UNSET)
+		conf_claim(reader, claims, device->item.line, "address %d", device->address);
+}
+
+static void check_loop(struct conf_reader *reader, void *item)
+{
+	const struct conf_hart_loop *loop = item;
+	struct conf_claims claims = { 0 };
+
+	if (!loop->port.path)
+		conf_error(reader, loop->item.line, "a HART loop needs 'port'");
+	if (loop->port.baud < HART_BAUD)
+		conf_error(reader, conf_line(reader, "baud"), "HART needs at least %d baud",
+			   HART_BAUD);
+	for (size_t i = 0; i < loop->devices.count; i++) {
+		if (!loop->devices.items[i].item.faulty)
+			claim_finder(reader, &claims, &loop->devices.items[i]);
+	}
+	conf_claims_release(&claims);
+}
+
+static const char *const roles[] = { "primary", "secondary", "listen", NULL };
+
+static const struct conf_option loop_options[] = {
+	LOOP("name", conf_name, item.name, .required = true),
+	LOOP(NULL, NULL, port, .section = &conf_hart_port_section),
+	LOOP("role", conf_choice, role, .choices = roles),
+	LOOP("retries", conf_int, retries, .max = 10),
+	LOOP("devices", conf_list, devices, .max = HART_MAX_POLLING_ADDRESS + 1,
+	     .section = &device_section),
+};
+
+const struct conf_section conf_hart_loop_section = {
+	"a HART loop",
+	CONF_OPTIONS(loop_options),
+	.size = sizeof(struct conf_hart_loop),
+	.defaults = &(const struct conf_hart_loop){ .port = CONF_HART_PORT_DEFAULTS, .retries = 3 },
+	.check = check_loop,
+};

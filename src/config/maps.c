@@ -1,0 +1,99 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/config/maps.h"
+
+#include "hartgw/config/conf.h"
+
+#define MAP(key, kind, ...) CONF_OPTION(key, kind, struct conf_map, __VA_ARGS__)
+
+static void check_map(struct conf_reader *reader, void *item)
+{
+	struct conf_map *map = item;
+
+	map->item.name = arena_printf(reader->arena, "unit_id %d", map->unit_id);
+	if (conf_has(reader, "layout") == conf_has(reader, "registers"))
+		conf_error(reader, map->item.line,
+			   "a map needs exactly one of 'layout' and 'registers'");
+	if (conf_has(reader, "registers")) {
+		map->layout = LAYOUT_REGISTERS;
+		conf_check_overlaps(reader, map->registers.items, map->registers.count);
+	} else {
+		conf_only(reader, "gaps", "with 'registers'");
+	}
+}
+
+static const char *const layouts[] = { "standard", NULL };
+static const char *const gaps[] = { "zero", "exception", NULL };
+
+static const struct conf_option map_options[] = {
+	MAP("unit_id", conf_int, unit_id, .required = true, .max = UINT8_MAX),
+	MAP("layout", conf_choice, layout, .choices = layouts),
+	MAP("order", conf_choice, order, .choices = mb_order_names),
+	MAP("bad", conf_bad_choice, bad),
+	MAP("gaps", conf_choice, gaps, .choices = gaps),
+	MAP("registers", conf_list, registers, .max = MB_ADDRESSES,
+	    .section = &conf_register_section),
+};
+
+const struct conf_section conf_map_section = {
+	"a map",
+	CONF_OPTIONS(map_options),
+	.size = sizeof(struct conf_map),
+	.check = check_map,
+};
+
+static void resolve_standard(struct conf_survey *survey, struct conf_map *map)
+{
+	const struct conf *conf = survey->conf;
+	uint8_t bytes[sizeof(float)];
+
+	if (map->bad.policy == BAD_CONSTANT &&
+	    !value_encode(TYPE_F32, value_real(map->bad.constant), bytes))
+		conf_error(survey->reader, map->item.line,
+			   "'bad' is out of range: a float cannot hold %.15g", map->bad.constant);
+	for (size_t i = 0; i < conf->device_count; i++) {
+		if (conf->devices[i]->slot > CONF_MAX_SLOT) {
+			conf_error(survey->reader, map->item.line,
+				   "the standard layout has %d slots, and none is left for '%s'; "
+				   "give the devices that it need not show slot = 0",
+				   CONF_MAX_SLOT, conf->devices[i]->name);
+			return;
+		}
+	}
+}
+
+static void resolve_registers(struct conf_survey *survey, struct conf_map *map)
+{
+	for (size_t i = 0; i < map->registers.count; i++)
+		conf_resolve_register(survey, &map->registers.items[i], map->order, map->bad);
+}
+
+static void (*const resolvers[LAYOUT_COUNT])(struct conf_survey *, struct conf_map *) = {
+	[LAYOUT_STANDARD] = resolve_standard,
+	[LAYOUT_REGISTERS] = resolve_registers,
+};
+
+static void add_default_map(struct conf *conf)
+{
+	conf->maps.items = arena_alloc(&conf->arena, 1, sizeof(struct conf_map));
+	conf->maps.items[0] =
+		(struct conf_map){ .item.name = "any unit_id", .unit_id = CONF_ANY_UNIT };
+	conf->maps.count = 1;
+}
+
+void conf_resolve_maps(struct conf_survey *survey)
+{
+	struct conf *conf = survey->conf;
+
+	if (!conf->maps.count && conf->modbus_servers.count)
+		add_default_map(conf);
+	for (size_t i = 0; i < conf->maps.count; i++) {
+		struct conf_map *map = &conf->maps.items[i];
+
+		if (map->item.faulty) {
+			resolve_registers(survey, map);
+			continue;
+		}
+		conf_claim(survey->reader, &survey->claims, map->item.line, "%s", map->item.name);
+		resolvers[map->layout](survey, map);
+	}
+}

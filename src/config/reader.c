@@ -1,0 +1,252 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/config/reader.h"
+
+#include <libconfig.h>
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "hartgw/base/text.h"
+#include "hartgw/config/file.h"
+
+bool conf_error(struct conf_reader *reader, unsigned line, const char *format, ...)
+{
+	char text[1024];
+	int used = snprintf(text, sizeof(text) / 2, "%.400s:%u: ", reader->path, MAX(line, 1));
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(text + used, sizeof(text) - (size_t)used, format, args);
+	va_end(args);
+	text_make_safe(text);
+	fprintf(reader->errors, "%s\n", text);
+	reader->fault_count++;
+	return false;
+}
+
+unsigned conf_line_of(const config_setting_t *setting)
+{
+	return config_setting_source_line(setting);
+}
+
+bool conf_has(const struct conf_reader *reader, const char *key)
+{
+	return config_setting_get_member(reader->group, key) != NULL;
+}
+
+unsigned conf_line(const struct conf_reader *reader, const char *key)
+{
+	const config_setting_t *member = config_setting_get_member(reader->group, key);
+
+	return conf_line_of(member ? member : reader->group);
+}
+
+void conf_only(struct conf_reader *reader, const char *key, const char *when)
+{
+	if (conf_has(reader, key))
+		conf_error(reader, conf_line(reader, key), "'%s' applies only %s", key, when);
+}
+
+/* Also offers every key that it passes to `nearest`. */
+static bool knows_key(const struct conf_section *section, struct nearest *nearest)
+{
+	for (size_t i = 0; i < section->option_count; i++) {
+		const struct conf_option *option = &section->options[i];
+
+		if (option->key ? strcmp(option->key, nearest->word) == 0 :
+				  knows_key(option->section, nearest))
+			return true;
+		if (option->key)
+			nearest_offer(nearest, option->key);
+	}
+	return false;
+}
+
+static void refuse_unknown_keys(struct conf_reader *reader, const struct conf_section *section,
+				const config_setting_t *group)
+{
+	for (int i = 0; i < config_setting_length(group); i++) {
+		const config_setting_t *member = config_setting_get_elem(group, (unsigned)i);
+		struct nearest nearest = { .word = config_setting_name(member) };
+
+		if (knows_key(section, &nearest))
+			continue;
+		if (nearest.best)
+			conf_error(reader, conf_line_of(member),
+				   "unknown key '%s' in %s; did you mean '%s'?", nearest.word,
+				   section->what, nearest.best);
+		else
+			conf_error(reader, conf_line_of(member), "unknown key '%s' in %s",
+				   nearest.word, section->what);
+	}
+}
+
+static void run_check(struct conf_reader *reader, const struct conf_section *section,
+		      const config_setting_t *group, void *item)
+{
+	reader->group = group;
+	if (section->check)
+		section->check(reader, item);
+}
+
+static bool read_options(struct conf_reader *reader, const struct conf_section *section,
+			 const config_setting_t *group, char *item)
+{
+	bool sound = true;
+
+	for (size_t i = 0; i < section->option_count; i++) {
+		const struct conf_option *option = &section->options[i];
+		const config_setting_t *member =
+			option->key ? config_setting_get_member(group, option->key) : NULL;
+
+		if (!option->key)
+			sound &=
+				read_options(reader, option->section, group, item + option->offset);
+		else if (member)
+			sound &= option->kind(reader, option, member, item + option->offset);
+		else if (option->required)
+			sound = conf_error(reader, conf_line_of(group), "%s needs '%s'",
+					   section->what, option->key);
+	}
+	if (sound)
+		run_check(reader, section, group, item);
+	return sound;
+}
+
+static bool read_group(struct conf_reader *reader, const struct conf_section *section,
+		       const config_setting_t *group, void *item)
+{
+	if (!config_setting_is_group(group))
+		return conf_error(reader, conf_line_of(group),
+				  "%s is written in braces: { key = value; }", section->what);
+	refuse_unknown_keys(reader, section, group);
+	return read_options(reader, section, group, item);
+}
+
+bool conf_group(struct conf_reader *reader, const struct conf_option *option,
+		const config_setting_t *setting, void *field)
+{
+	return read_group(reader, option->section, setting, field);
+}
+
+static uint64_t hash_text(uint64_t hash, const char *text)
+{
+	return text ? hash_bytes(hash, text, strlen(text) + 1) : hash;
+}
+
+/* The order of a group's keys does not count, and neither does 4 against 4.0. */
+static uint64_t fingerprint(const config_setting_t *setting)
+{
+	uint64_t hash = hash_text(HASH_START, config_setting_name(setting));
+	int type = config_setting_type(setting);
+	double number = config_setting_get_bool(setting);
+	uint64_t members = 0;
+
+	if (type == CONFIG_TYPE_FLOAT)
+		number = config_setting_get_float(setting);
+	else if (config_setting_is_number(setting))
+		number = (double)config_setting_get_int64(setting);
+	for (int i = 0; i < config_setting_length(setting); i++) {
+		uint64_t member = fingerprint(config_setting_get_elem(setting, (unsigned)i));
+
+		members = type == CONFIG_TYPE_GROUP ? members + member :
+						      hash_bytes(members, &member, sizeof(member));
+	}
+	hash = hash_text(hash, config_setting_get_string(setting));
+	hash = hash_bytes(hash, &number, sizeof(number));
+	return hash_bytes(hash, &members, sizeof(members));
+}
+
+static void read_member(struct conf_reader *reader, const struct conf_section *section,
+			const config_setting_t *setting, void *memory)
+{
+	const struct conf_option *first = &section->options[0];
+	struct conf_item *item = memory;
+
+	if (section->defaults)
+		memcpy(item, section->defaults, section->size);
+	item->line = conf_line_of(setting);
+	item->fingerprint = fingerprint(setting);
+	if (!section->shorthand || config_setting_is_group(setting)) {
+		item->faulty = !read_group(reader, section, setting, item);
+		return;
+	}
+	item->faulty = !first->kind(reader, first, setting, (char *)memory + first->offset);
+	if (!item->faulty)
+		run_check(reader, section, setting, item);
+}
+
+/* A faulty member does not make the list faulty, so the parent's check still finds its faults. */
+bool conf_list(struct conf_reader *reader, const struct conf_option *option,
+	       const config_setting_t *setting, void *field)
+{
+	const struct conf_section *section = option->section;
+	bool bracketed = config_setting_is_list(setting);
+	CONF_LIST(char) list = { .count = bracketed ? (size_t)config_setting_length(setting) : 1 };
+
+	if ((double)list.count < option->min)
+		return conf_error(reader, conf_line_of(setting), "'%s' needs at least %g",
+				  option->key, option->min);
+	if (option->max && (double)list.count > option->max)
+		return conf_error(reader, conf_line_of(setting),
+				  "'%s' has %zu members; the limit is %g", option->key, list.count,
+				  option->max);
+	list.items = arena_alloc(reader->arena, list.count, section->size);
+	for (size_t i = 0; i < list.count; i++)
+		read_member(reader, section,
+			    bracketed ? config_setting_get_elem(setting, (unsigned)i) : setting,
+			    list.items + i * section->size);
+	memcpy(field, &list, sizeof(list));
+	return true;
+}
+
+static void report_syntax(struct conf_reader *reader, const config_t *parsed, const char *text)
+{
+	int line = config_error_line(parsed);
+
+	for (int i = 1; i < line && strchr(text, '\n'); i++)
+		text = strchr(text, '\n') + 1;
+	text += strspn(text, " \t");
+	conf_error(reader, (unsigned)line, "%s at or just before: %.*s", config_error_text(parsed),
+		   (int)MIN(strcspn(text, "\n"), 120), text);
+}
+
+bool conf_read_bytes(struct conf_reader *reader, const uint8_t *bytes, size_t length,
+		     const struct conf_section *section, void *root)
+{
+	struct conf_fault fault;
+	char *text = conf_decode(bytes, length, &fault);
+	char *clean = text ? conf_scan(text, &fault) : NULL;
+	config_t parsed;
+
+	config_init(&parsed);
+
+	bool readable = clean && config_read_string(&parsed, clean) == CONFIG_TRUE;
+
+	if (readable)
+		read_group(reader, section, config_root_setting(&parsed), root);
+	else if (clean)
+		report_syntax(reader, &parsed, text);
+	else
+		conf_error(reader, fault.line, "%s", fault.text);
+	reader->group = NULL;
+	config_destroy(&parsed);
+	free(clean);
+	free(text);
+	return readable;
+}
+
+bool conf_read_file(struct conf_reader *reader, const struct conf_section *section, void *root)
+{
+	struct conf_fault fault;
+	size_t length = 0;
+	uint8_t *bytes = conf_slurp(reader->path, &length, &fault);
+
+	if (!bytes)
+		return conf_error(reader, fault.line, "%s", fault.text);
+
+	bool readable = conf_read_bytes(reader, bytes, length, section, root);
+
+	free(bytes);
+	return readable;
+}

@@ -1,0 +1,204 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/config/registers.h"
+
+#include <stdlib.h>
+
+#define REGISTER(key, kind, ...) CONF_OPTION(key, kind, struct conf_register, __VA_ARGS__)
+
+unsigned register_form_width(const struct register_form *form)
+{
+	size_t size = form->type == TYPE_TEXT ? (size_t)form->length : type_size(form->type);
+
+	return (unsigned)MAX(howmany(size, 2), 1);
+}
+
+bool conf_bad_choice(struct conf_reader *reader, const struct conf_option *option,
+		     const struct config_setting_t *setting, void *field)
+{
+	static const char *const words[] = { "sentinel", "last", "exception", NULL };
+	const struct conf_option as_word = { .key = option->key, .choices = words };
+	struct bad_choice *bad = field;
+
+	if (!conf_is_string(setting)) {
+		bad->policy = BAD_CONSTANT;
+		return conf_real(reader, option, setting, &bad->constant);
+	}
+	if (!conf_choice(reader, &as_word, setting, &bad->policy))
+		return false;
+	bad->policy += BAD_SENTINEL;
+	return true;
+}
+
+static void choose_tables(struct conf_reader *reader, struct conf_register *entry)
+{
+	struct register_form *form = &entry->form;
+	bool lone_bit = form->type == TYPE_BIT && !conf_has(reader, "bit");
+
+	entry->tables = lone_bit ? CONF_BIT_TABLES : CONF_REGISTER_TABLES;
+	if (!conf_has(reader, "table"))
+		return;
+	entry->tables = 1U << entry->table;
+	if (mb_table_is_bits(entry->table)) {
+		conf_only(reader, "bit", "in registers; 'point_bit' picks a bit of the point");
+		if (form->type != TYPE_BIT && conf_has(reader, "type"))
+			conf_error(reader, conf_line(reader, "type"),
+				   "a coil or a discrete input has type \"bit\"");
+		form->type = TYPE_BIT;
+	} else if (lone_bit) {
+		conf_error(reader, entry->item.line,
+			   "type \"bit\" in a register needs 'bit', its place there");
+	}
+}
+
+static void check_register(struct conf_reader *reader, void *item)
+{
+	static const char *const for_numbers[] = { "scale", "offset", "units" };
+	struct conf_register *entry = item;
+	const struct register_form *form = &entry->form;
+
+	entry->has_order = conf_has(reader, "order");
+	choose_tables(reader, entry);
+	if (type_size(form->type) % 2 || form->type == TYPE_PACKED)
+		conf_error(reader, conf_line(reader, "type"),
+			   "type \"%s\" does not fill whole registers",
+			   value_type_names[form->type]);
+	if (form->type != TYPE_BIT)
+		conf_only(reader, "bit", "to type \"bit\"");
+	if (form->type != TYPE_TEXT)
+		conf_only(reader, "length", "to type \"text\"");
+	else if (!conf_has(reader, "length"))
+		conf_error(reader, entry->item.line, "type \"text\" needs 'length', in characters");
+	else
+		conf_only(reader, "point_bit", "to numbers and bits");
+	for (size_t i = 0; i < ARRAY_SIZE(for_numbers) && !type_size(form->type); i++)
+		conf_only(reader, for_numbers[i], "to numbers");
+	if ((unsigned)entry->address + register_form_width(form) > MB_ADDRESSES)
+		conf_error(reader, conf_line(reader, "address"),
+			   "'address' is out of range: this entry runs past register 65535");
+}
+
+static const struct conf_option register_options[] = {
+	REGISTER("address", conf_int, address, .required = true, .max = MB_ADDRESSES - 1),
+	REGISTER("point", conf_reference, point, .required = true),
+	REGISTER("table", conf_choice, table, .choices = mb_table_names),
+	REGISTER("type", conf_choice, form.type, .choices = value_type_names),
+	REGISTER("order", conf_choice, form.order, .choices = mb_order_names),
+	REGISTER("scale", conf_scale, form.scaling.scale),
+	REGISTER("offset", conf_real, form.scaling.offset),
+	REGISTER("units", conf_units, form.unit),
+	REGISTER("bit", conf_int, form.bit, .max = 15),
+	REGISTER("point_bit", conf_int, form.point_bit, .max = 63),
+	REGISTER("length", conf_int, form.length, .min = 1, .max = POINT_TEXT_LENGTH),
+	REGISTER("bad", conf_bad_choice, form.bad),
+};
+
+const struct conf_section conf_register_section = {
+	"a register",
+	CONF_OPTIONS(register_options),
+	.size = sizeof(struct conf_register),
+	.defaults = &(const struct conf_register){ .form = { .scaling.scale = 1,
+							     .point_bit = CONF_NO_BIT } },
+	.check = check_register,
+};
+
+static void check_bad_choice(struct conf_reader *reader, const struct conf_register *entry)
+{
+	const struct register_form *form = &entry->form;
+	double constant = form->bad.constant;
+	uint8_t bytes[8];
+
+	if (form->bad.policy != BAD_CONSTANT || form->type == TYPE_TEXT)
+		return;
+	if (form->type == TYPE_BIT ? constant != 0 && constant != 1 :
+				     !value_encode(form->type, value_real(constant), bytes))
+		conf_error(reader, entry->item.line,
+			   "'bad' is out of range: type \"%s\" cannot hold %.15g",
+			   value_type_names[form->type], constant);
+}
+
+static void check_point(struct conf_reader *reader, const struct conf_register *entry,
+			const struct point_spec *point)
+{
+	const struct register_form *form = &entry->form;
+	bool is_text = point->flags & POINT_TEXT;
+	double any = 0;
+
+	if (is_text != (form->type == TYPE_TEXT))
+		conf_error(reader, entry->point.line, "'%s' is %s, which type \"%s\" cannot show",
+			   entry->point.name, is_text ? "text" : "a number",
+			   value_type_names[form->type]);
+	else if (form->unit != UNIT_NONE && point->unit != UNIT_VARIES &&
+		 !unit_convert(&any, point->unit, form->unit))
+		conf_error(reader, entry->point.line,
+			   "'%s' has %s%s, which cannot be converted to %s", entry->point.name,
+			   point->unit == UNIT_NONE ? "no units" : "units of ",
+			   unit_name(point->unit), unit_name(form->unit));
+}
+
+void conf_resolve_register(struct conf_survey *survey, struct conf_register *entry,
+			   enum mb_order order, struct bad_choice bad)
+{
+	struct register_form *form = &entry->form;
+	struct point_ref ref;
+
+	if (!entry->has_order)
+		form->order = order;
+	if (form->bad.policy == BAD_UNSET)
+		form->bad = bad;
+	/* Both values of a bit look good, so it has no sentinel. */
+	if (form->type == TYPE_BIT && form->bad.policy <= BAD_SENTINEL)
+		form->bad.policy = BAD_EXCEPTION;
+	if (!entry->point.name || !conf_resolve_point(survey, &entry->point, &ref) ||
+	    entry->item.faulty)
+		return;
+	check_bad_choice(survey->reader, entry);
+	check_point(survey->reader, entry, point_ref_spec(ref));
+}
+
+/* Who has one address of one table. */
+struct holder {
+	uint16_t bits;
+	unsigned line;
+};
+
+/* Returns the line of an entry that was there first, or 0. */
+static unsigned occupy(struct holder *addresses, const struct conf_register *entry)
+{
+	uint16_t bits =
+		(uint16_t)(entry->form.type == TYPE_BIT ? 1U << entry->form.bit : UINT16_MAX);
+	unsigned end =
+		MIN((unsigned)entry->address + register_form_width(&entry->form), MB_ADDRESSES);
+	unsigned other = 0;
+
+	for (unsigned address = (unsigned)entry->address; address < end; address++) {
+		if (addresses[address].bits & bits)
+			other = addresses[address].line;
+		addresses[address].bits |= bits;
+		addresses[address].line = entry->item.line;
+	}
+	return other;
+}
+
+void conf_check_overlaps(struct conf_reader *reader, const struct conf_register *entries,
+			 size_t count)
+{
+	struct holder *holders =
+		must_alloc((size_t)MB_TABLE_COUNT * MB_ADDRESSES, sizeof(*holders));
+
+	for (const struct conf_register *entry = entries; entry < entries + count; entry++) {
+		unsigned other = 0;
+
+		for (size_t table = 0; table < MB_TABLE_COUNT; table++) {
+			unsigned found = entry->tables >> table & 1 ?
+						 occupy(holders + table * MB_ADDRESSES, entry) :
+						 0;
+
+			other = MAX(other, found);
+		}
+		if (other)
+			conf_error(reader, entry->item.line,
+				   "'%s' at address %d overlaps the entry on line %u",
+				   entry->point.name, entry->address, other);
+	}
+	free(holders);
+}

@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/config/survey.h"
+
+#include <string.h>
+
+#include "hartgw/config/conf.h"
+
+struct conf_listener {
+	const struct net_address *address;
+	unsigned line;
+	struct conf_listener *next;
+};
+
+void conf_declare_device(struct conf_survey *survey, struct device_spec *spec, unsigned line)
+{
+	struct conf *conf = survey->conf;
+
+	if (strcmp(spec->name, GATEWAY_DEVICE) == 0) {
+		conf_error(survey->reader, line,
+			   "the name '%s' is kept for the gateway's own points", spec->name);
+		return;
+	}
+	if (conf->device_count == CONF_MAX_DEVICES) {
+		conf_error(survey->reader, line, "too many devices; the limit is %d",
+			   CONF_MAX_DEVICES);
+		return;
+	}
+	if (!conf_claim(survey->reader, &survey->claims, line, "device name '%s'", spec->name))
+		return;
+	conf->devices =
+		must_grow(conf->devices, conf->device_count + 1, sizeof(struct device_spec *));
+	conf->devices[conf->device_count++] = spec;
+	if (spec->slot == CONF_NO_SLOT)
+		spec->slot = (int)conf->device_count;
+	if (spec->slot)
+		conf_claim(survey->reader, &survey->claims, line, "slot %d", spec->slot);
+}
+
+void conf_claim_channel(struct conf_survey *survey, const struct conf_item *item)
+{
+	if (item->name)
+		conf_claim(survey->reader, &survey->claims, item->line, "the name '%s'",
+			   item->name);
+}
+
+void conf_claim_listener(struct conf_survey *survey, const struct net_address *address,
+			 unsigned line)
+{
+	struct conf_listener *listener = arena_alloc(survey->reader->arena, 1, sizeof(*listener));
+	char text[NET_ADDRESS_TEXT];
+
+	for (const struct conf_listener *other = survey->listeners; other; other = other->next) {
+		if (net_addresses_clash(address, other->address)) {
+			conf_error(survey->reader, line,
+				   "duplicate: the address %s is already used on line %u",
+				   net_format_address(text, address), other->line);
+			return;
+		}
+	}
+	*listener = (struct conf_listener){ address, line, survey->listeners };
+	survey->listeners = listener;
+}
+
+bool conf_resolve_point(struct conf_survey *survey, const struct conf_reference *name,
+			struct point_ref *ref)
+{
+	char why[400];
+
+	if (table_find(survey->table, name->name, ref))
+		return true;
+	table_explain(survey->table, name->name, why, sizeof(why));
+	return conf_error(survey->reader, name->line, "%s", why);
+}

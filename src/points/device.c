@@ -1,0 +1,112 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/points/device.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* The headline points as one sample: the first bad quality, and the oldest time. */
+static struct sample headline(const struct device *device, usec_t now)
+{
+	struct sample worst = sample_now(value_whole(0), UNIT_NONE, now);
+
+	for (size_t i = DEVICE_POINT_COUNT; i < device->spec->point_count; i++) {
+		if (!(device->points[i].spec->flags & POINT_HEADLINE))
+			continue;
+
+		struct sample sample = point_read(&device->points[i], now);
+
+		worst.time = MIN(worst.time, sample.time);
+		if (worst.quality == QUALITY_GOOD)
+			worst.quality = sample.quality;
+	}
+	return worst;
+}
+
+static struct sample read_quality(const struct point *point, usec_t now)
+{
+	return sample_now(value_whole(headline(point->device, now).quality), UNIT_NONE, now);
+}
+
+static struct sample read_age(const struct point *point, usec_t now)
+{
+	struct sample oldest = headline(point->device, now);
+
+	return sample_now(value_real(sample_age(&oldest, now)), UNIT_SECOND, now);
+}
+
+static struct sample read_state(const struct point *point, usec_t now)
+{
+	const struct device *device = point->device;
+	const uint64_t states[DEVICE_POINT_COUNT] = {
+		[DEVICE_ONLINE] = device->online,
+		[DEVICE_REQUESTS] = device->counters.requests,
+		[DEVICE_REPLIES] = device->counters.replies,
+		[DEVICE_ERRORS] = device->counters.errors,
+	};
+
+	return sample_now(value_whole((uint32_t)states[point - device->points]), UNIT_NONE, now);
+}
+
+const struct point_spec device_point_specs[DEVICE_POINT_COUNT] = {
+	[DEVICE_QUALITY] = { "quality", POINT_DETAIL, .compute = read_quality },
+	[DEVICE_AGE] = { "age", POINT_DETAIL, UNIT_SECOND, .compute = read_age },
+	[DEVICE_ONLINE] = { "online", POINT_DETAIL, .compute = read_state },
+	[DEVICE_REQUESTS] = { "requests", POINT_DETAIL, .compute = read_state },
+	[DEVICE_REPLIES] = { "replies", POINT_DETAIL, .compute = read_state },
+	[DEVICE_ERRORS] = { "errors", POINT_DETAIL, .compute = read_state },
+};
+
+struct device *device_create(const struct device_spec *spec)
+{
+	struct device *device =
+		must_alloc(1, sizeof(*device) + spec->point_count * sizeof(struct point));
+
+	device_respec(device, spec);
+	for (size_t i = 0; i < spec->point_count; i++) {
+		struct point *point = &device->points[i];
+
+		point->device = device;
+		if (point->spec->flags & POINT_TEXT)
+			point->text = must_alloc(1, POINT_TEXT_SIZE);
+		point_forget(point);
+	}
+	return device;
+}
+
+void device_destroy(struct device *device)
+{
+	for (size_t i = 0; i < device->spec->point_count; i++)
+		free(device->points[i].text);
+	free(device);
+}
+
+void device_respec(struct device *device, const struct device_spec *spec)
+{
+	device->spec = spec;
+	for (size_t i = 0; i < spec->point_count; i++)
+		device->points[i].spec = &spec->points[i];
+}
+
+bool device_find(struct device *device, const char *name, struct point_ref *ref)
+{
+	for (enum aspect aspect = 0; aspect < ASPECT_COUNT; aspect++) {
+		for (size_t i = 0; i < device->spec->point_count; i++) {
+			const char *own = device->spec->points[i].name;
+			size_t length = strlen(own);
+
+			if (strncmp(name, own, length) == 0 &&
+			    strcmp(name + length, aspect_suffixes[aspect]) == 0) {
+				*ref = (struct point_ref){ &device->points[i], aspect };
+				return true;
+			}
+		}
+	}
+	return false;
+}
+
+void device_lose(struct device *device, enum quality quality)
+{
+	device->online = false;
+	for (size_t i = DEVICE_POINT_COUNT; i < device->spec->point_count; i++)
+		point_spoil(&device->points[i], quality);
+}

@@ -1,0 +1,108 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/points/point.h"
+
+#include <math.h>
+
+#include "hartgw/base/text.h"
+
+#define OLDEST_AGE 6553.5
+
+const char *const aspect_suffixes[ASPECT_COUNT] = { "", ".quality", ".age", ".units" };
+
+/* Staleness is decided here, when a value is read, so no stalled source can leave one good. */
+struct sample point_read(const struct point *point, usec_t now)
+{
+	const struct point_spec *spec = point->spec;
+	struct sample sample = spec->compute ? spec->compute(point, now) : point->stored;
+
+	if (sample.quality == QUALITY_GOOD && spec->max_age && now - sample.time > spec->max_age)
+		sample.quality = QUALITY_STALE;
+	return sample;
+}
+
+void point_set(struct point *point, struct value value, unit_t unit, usec_t now)
+{
+	if (value.kind == VALUE_REAL && !isfinite(value.real)) {
+		point_spoil(point, QUALITY_NOT_A_NUMBER);
+		return;
+	}
+	if (value.kind == VALUE_TEXT) {
+		text_copy(point->text, POINT_TEXT_SIZE, value.text);
+		value.text = point->text;
+	}
+	point->stored = sample_now(value, unit, now);
+}
+
+void point_spoil(struct point *point, enum quality quality)
+{
+	point->stored.quality = quality;
+}
+
+void point_forget(struct point *point)
+{
+	point->stored = (struct sample){
+		.value = point->text ? value_text("") : value_real(NAN),
+		.time = NO_TIME,
+		.unit = point->spec->unit == UNIT_VARIES ? UNIT_NONE : point->spec->unit,
+		.quality = QUALITY_NOT_READ,
+	};
+}
+
+struct sample sample_now(struct value value, unit_t unit, usec_t now)
+{
+	return (struct sample){
+		.value = value, .time = now, .unit = unit, .quality = QUALITY_GOOD
+	};
+}
+
+struct sample sample_in_units(struct sample sample, unit_t unit)
+{
+	if (unit == UNIT_NONE || unit == sample.unit)
+		return sample;
+
+	double real = value_to_real(sample.value);
+
+	if (!unit_convert(&real, sample.unit, unit)) {
+		real = NAN;
+		if (sample.quality == QUALITY_GOOD)
+			sample.quality = QUALITY_UNITS;
+	}
+	sample.value = value_real(real);
+	sample.unit = unit;
+	return sample;
+}
+
+double sample_age(const struct sample *sample, usec_t now)
+{
+	return sample->time == NO_TIME ? OLDEST_AGE :
+					 fmin(usec_to_seconds(now - sample->time), OLDEST_AGE);
+}
+
+struct sample point_ref_read(struct point_ref ref, usec_t now)
+{
+	struct sample sample = point_read(ref.point, now);
+
+	switch (ref.aspect) {
+	case ASPECT_QUALITY:
+		return sample_now(value_whole(sample.quality), UNIT_NONE, now);
+	case ASPECT_AGE:
+		return sample_now(value_real(sample_age(&sample, now)), UNIT_SECOND, now);
+	case ASPECT_UNITS:
+		sample.value = value_whole(unit_to_hart(sample.unit));
+		sample.unit = UNIT_NONE;
+		return sample;
+	default:
+		return sample;
+	}
+}
+
+const struct point_spec *point_ref_spec(struct point_ref ref)
+{
+	static const struct point_spec aspects[ASPECT_COUNT] = {
+		[ASPECT_QUALITY] = { .name = "quality" },
+		[ASPECT_AGE] = { .name = "age", .unit = UNIT_SECOND },
+		[ASPECT_UNITS] = { .name = "units" },
+	};
+
+	return ref.aspect == ASPECT_VALUE ? ref.point->spec : &aspects[ref.aspect];
+}

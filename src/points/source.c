@@ -1,0 +1,94 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/points/source.h"
+
+#include <string.h>
+
+#include "hartgw/base/text.h"
+
+enum request_status request_submit(struct source *source, struct request *request)
+{
+	if (!source)
+		return REQUEST_INVALID;
+	if (!source->up)
+		return REQUEST_PORT_DOWN;
+	if (source->queued == SOURCE_MAX_QUEUE)
+		return REQUEST_QUEUE_FULL;
+
+	enum request_status status = source->ops->accept(source, request);
+
+	if (status == REQUEST_OK) {
+		request->source = source;
+		request->code = 0;
+		TAILQ_INSERT_TAIL(&source->queue, request, link);
+		source->queued++;
+	}
+	return status;
+}
+
+void request_cancel(struct request *request)
+{
+	struct source *source = request->source;
+
+	if (!source)
+		return;
+	TAILQ_REMOVE(&source->queue, request, link);
+	source->queued--;
+	if (source->active == request)
+		source->active = NULL;
+	request->source = NULL;
+}
+
+const char *request_status_text(enum request_status status)
+{
+	static const char *const texts[] = {
+		[REQUEST_OK] = "done",
+		[REQUEST_NOTHING_TO_DO] = "nothing to do",
+		[REQUEST_INVALID] = "this loop or link cannot carry that request",
+		[REQUEST_QUEUE_FULL] = "too many requests are waiting",
+		[REQUEST_PORT_DOWN] = "the port or connection is down",
+		[REQUEST_NO_REPLY] = "no reply",
+		[REQUEST_REFUSED] = "the device refused",
+		[REQUEST_ABORTED] = "the loop or link was stopped",
+	};
+
+	return texts[status];
+}
+
+void source_init(struct source *source, const char *name, const char *port, enum device_kind kind,
+		 const struct source_ops *ops)
+{
+	*source = (struct source){
+		.name = name, .port = port, .kind = kind, .ops = ops, .problem = "not open yet"
+	};
+	TAILQ_INIT(&source->queue);
+}
+
+void request_finish(struct request *request, enum request_status status)
+{
+	request_cancel(request);
+	request->status = status;
+	request->done(request->owner, request);
+}
+
+void source_go_down(struct source *source, const char *problem, enum request_status status)
+{
+	source->up = false;
+	source->scan_time = 0;
+	text_copy(source->problem, sizeof(source->problem), problem);
+	while (!TAILQ_EMPTY(&source->queue))
+		request_finish(TAILQ_FIRST(&source->queue), status);
+}
+
+void source_note_error(struct source *source, struct device *device, const char *what,
+		       const uint8_t *frame, size_t length, usec_t now)
+{
+	struct source_error *error = &source->errors[source->error_count++ % SOURCE_ERRORS_KEPT];
+
+	source->counters.errors++;
+	if (device)
+		device->counters.errors++;
+	*error = (struct source_error){ .time = now, .device = device, .what = what };
+	error->length = MIN(length, sizeof(error->frame));
+	if (error->length)
+		memcpy(error->frame, frame, error->length);
+}
