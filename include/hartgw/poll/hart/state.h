@@ -1,0 +1,217 @@
+// SPDX-License-Identifier: MIT
+/* What the files of poll/hart/ share: a loop, its nodes, and each node's tasks. */
+#ifndef HARTGW_POLL_HART_STATE_H
+#define HARTGW_POLL_HART_STATE_H
+
+#include "hartgw/base/log.h"
+#include "hartgw/config/hart_loops.h"
+#include "hartgw/config/part.h"
+#include "hartgw/hart/codes.h"
+#include "hartgw/hart/data.h"
+#include "hartgw/hart/master.h"
+#include "hartgw/points/hart_points.h"
+#include "hartgw/points/table.h"
+
+/* How long a device may answer "busy" or "still running" to one request. */
+#define HART_PATIENCE (30 * SECOND)
+/* Command 3, then 32 variables and the five dynamic ones at four to a request. */
+#define MAX_SCAN_TASKS 11
+
+enum task_kind {
+	TASK_SCAN, /* every round; silence loses the device */
+	TASK_POLL, /* every round */
+	TASK_ONCE, /* when something calls for it, and one in a round */
+};
+
+/* A node's tasks: the scan, then these in order of urgency, then its user commands. */
+enum {
+	TASK_FLUSH = MAX_SCAN_TASKS,
+	TASK_RESET_CHANGED,
+	TASK_OUTPUT,
+	TASK_MORE_STATUS,
+	TASK_TAG,
+	TASK_CLASSES,
+	TASK_TRANSDUCER,
+	TASK_LONG_TAG,
+	TASK_FIRST_USER
+};
+
+/* One command that a device is sent. */
+struct task {
+	enum task_kind kind;
+	uint16_t command;
+	uint8_t data[HART_MAX_SLOTS];
+	uint8_t length;
+	const struct conf_command *user; /* has the request, instead of `data` */
+	usec_t due;
+	usec_t back_off; /* after failures; 0 after a success */
+	usec_t patient_until; /* 0 unless the device has told us to wait */
+};
+
+/* How to ask for variables. It starts at the best that the revision has, and falls back. */
+struct scan_style {
+	uint16_t command; /* 9 or 33 */
+	unsigned slots;
+	bool with_dynamic; /* PV to QV and the current come the same way, not by command 3 */
+};
+
+/* The search for a device, by polling address, tag or unique address. */
+struct search {
+	bool urgent; /* in the node's next turn, outside the budget for lost devices */
+	bool by_long_tag;
+	bool confirming; /* `candidate` answered to the tag, and is being asked for it */
+	struct hart_identity candidate;
+};
+
+/* One configured device. */
+struct node {
+	struct hart_loop *loop;
+	const struct conf_hart_device *conf;
+	struct device *device;
+	struct search search;
+	uint64_t unique_id; /* of the device last found; HART_BROADCAST if none has been */
+	struct hart_identity identity; /* revision 0 if a listener has not heard it */
+	uint8_t classes[HART_DYNAMIC_VARIABLES];
+	uint8_t flags[2]; /* the latest status shown to each master, by master bit */
+	struct scan_style style;
+	struct task *tasks;
+	size_t task_count;
+	usec_t recheck_at; /* while "configuration changed" stays set */
+	usec_t heard_at;
+	bool loss_logged;
+	struct log_limit log;
+};
+
+struct job;
+
+/* One kind of transaction: what to do when it ends. `reply` is NULL if none came. */
+typedef void job_done(struct hart_loop *loop, const struct job *job,
+		      const struct hart_frame *reply);
+
+struct job {
+	job_done *done;
+	struct node *node; /* NULL for a passed-through frame to a stranger */
+	struct task *task;
+	usec_t started;
+};
+
+struct hart_loop {
+	struct source source;
+	const struct conf_hart_loop *conf;
+	struct runtime *runtime;
+	struct port *port;
+	struct hart_master master;
+	struct timer link_timer;
+	struct timer listen_timer;
+	struct node *nodes;
+	size_t node_count;
+
+	struct job job;
+	enum hart_fault fault; /* of the latest attempt */
+	uint8_t frame[HART_MAX_FRAME]; /* the latest sent or received, for the record of errors */
+	size_t frame_length;
+
+	size_t turn; /* the node whose turn it is */
+	size_t step; /* its next task */
+	bool round_scanned;
+	usec_t round_started;
+	size_t probe_turn;
+	usec_t probe_at;
+	usec_t request_at; /* until then, polls go before requests */
+	const struct request *waiting; /* compared, never followed: the device told it to wait */
+	usec_t waiting_until;
+
+	struct hart_frame other_request; /* the other master's latest; type 0 once answered */
+	uint64_t stranger; /* the last unconfigured device that was logged */
+	struct log_limit log;
+};
+
+static inline usec_t loop_now(const struct hart_loop *loop)
+{
+	return evloop_now(loop->runtime->events);
+}
+
+static inline struct point *node_point(const struct node *node, size_t index)
+{
+	return &node->device->points[index];
+}
+
+/* loop.c: there may be something new to send. */
+void loop_wake(struct hart_loop *loop);
+
+/* schedule.c: chooses the next transaction and sets loop->job, or says when to ask again. */
+bool schedule_next(struct hart_loop *loop, struct hart_request *request);
+
+/* node.c */
+void node_init(struct node *node, struct hart_loop *loop, const struct conf_hart_device *conf);
+void node_release(struct node *node);
+#define node_log(node, level, format, ...) \
+	log_limited(&(node)->log, loop_now((node)->loop), level, "%s/%s: " format, \
+		    (node)->loop->source.name, (node)->conf->item.name, __VA_ARGS__)
+/* Takes the node online as this device. `identity` is NULL if only the address is known. */
+void node_found(struct node *node, uint64_t unique_id, const struct hart_identity *identity);
+void node_lose(struct node *node, enum quality quality, const char *why);
+/* The set-up that was read no longer holds. */
+void node_changed(struct node *node);
+/* Takes any frame from the device. `request` is what it answers, or NULL if that is not known. */
+void node_take(struct node *node, const struct hart_frame *frame,
+	       const struct hart_message *request);
+void node_address(const struct node *node, struct hart_request *request);
+/* Whether a frame with this address is to or from the node's device. */
+bool node_has_address(const struct node *node, struct hart_address address);
+
+/* search.c */
+void search_start(struct node *node, struct hart_request *request);
+void search_done(struct node *node, const struct hart_frame *reply);
+/* Whether a message of command 11, 13, 18, 20, 21 or 22 starts with the node's tag. */
+bool search_tag_matches(const struct node *node, const struct hart_message *message);
+
+/* tasks.c */
+void tasks_create(struct node *node);
+/* Plans the scan, and calls for the set-up and the initial commands. */
+void tasks_restart(struct node *node);
+void tasks_read_setup(struct node *node);
+void task_call(struct node *node, size_t index);
+struct hart_message task_message(const struct task *task);
+void task_start(struct node *node, struct task *task, struct hart_request *request);
+job_done task_done;
+/* Puts off the tasks that this burst frame has done the work of. */
+void tasks_take_burst(struct node *node, const struct hart_message *burst);
+
+/* decode.c and variables.c: from replies to points. */
+void decode_identity(struct node *node);
+/* A number or text of `size` bytes. Text is put in `text`, of POINT_TEXT_SIZE. */
+struct value decode_value(enum value_type type, const uint8_t *bytes, size_t size, char *text);
+void decode_reply(struct node *node, const struct hart_message *reply);
+/* Marks bad the points that this request would have supplied. */
+void decode_failure(struct node *node, const struct hart_message *request, enum quality quality);
+void variables_decode(struct node *node, const struct hart_message *reply);
+void variables_fail(struct node *node, const struct hart_message *request, enum quality quality);
+/* Marks bad all that the device measures. */
+void variables_spoil(struct node *node, enum quality quality);
+/* What a reply's code, and the status bits in `mask` beside a malfunction, make of its values. */
+enum quality reply_quality(const struct node *node, const struct hart_message *reply, uint8_t mask);
+/* The slots of a reply to command 9 or 33, each starting with its code; NULL after the last. */
+const uint8_t *reply_slot(const struct hart_message *reply, size_t index);
+bool reply_has_variable(const struct hart_message *reply, uint8_t code);
+
+/* commands.c: user commands. */
+bool command_matches(const struct conf_command *command, const struct hart_message *request,
+		     const struct hart_message *reply);
+void command_decode(struct node *node, const struct conf_command *command,
+		    const struct hart_message *reply);
+void command_fail(struct node *node, const struct conf_command *command, enum quality quality);
+
+/* overhear.c */
+void overhear(struct hart_loop *loop, const struct hart_frame *frame);
+/* Shows a reply that the scan did not ask for to the nodes that it concerns. */
+void overhear_reply(struct hart_loop *loop, const struct hart_frame *reply,
+		    const struct hart_frame *request);
+/* A listener's timer: takes devices that have gone quiet offline. */
+void overhear_check_silence(void *owner);
+
+/* requests.c: writes and passed-through frames. */
+extern const struct source_ops hart_source_ops;
+void requests_start(struct hart_loop *loop, struct hart_request *sending);
+
+#endif

@@ -1,0 +1,19 @@
+// SPDX-License-Identifier: MIT
+/* Shows a point in registers or bits, and takes a written value from them. */
+#ifndef HARTGW_SERVE_MODBUS_FORM_H
+#define HARTGW_SERVE_MODBUS_FORM_H
+
+#include "hartgw/config/registers.h"
+
+#define FORM_MAX_WIDTH (POINT_TEXT_LENGTH / 2)
+
+/*
+ * Fills register_form_width() registers; a bit is 0 or 1. A value that does not fit or convert
+ * is bad. False if it is bad and the form's choice is an exception.
+ */
+bool form_show(const struct register_form *form, struct sample sample, uint16_t *registers);
+/* The value in the point's own units. False if it is not a finite number or does not convert. */
+bool form_take(const struct register_form *form, const uint16_t *registers,
+	       const struct point *point, struct value *value);
+
+#endif

@@ -1,0 +1,58 @@
+// SPDX-License-Identifier: MIT
+/* A map is what one unit id shows. Each layout is a table of operations. */
+#ifndef HARTGW_SERVE_MODBUS_MAP_H
+#define HARTGW_SERVE_MODBUS_MAP_H
+
+#include "hartgw/config/maps.h"
+#include "hartgw/config/part.h"
+#include "hartgw/points/table.h"
+
+/* One point at one address. */
+struct map_entry {
+	struct point_ref ref;
+	const struct register_form *form;
+	unsigned address;
+	uint8_t tables; /* a bit for each enum mb_table */
+	uint8_t width;
+};
+
+typedef void map_visitor(void *owner, const struct map_entry *entry);
+
+/* One step of a write request. It starts zeroed. */
+struct map_write {
+	size_t cursor; /* the layout's own */
+	struct point *point; /* NULL after the last step */
+	struct value value;
+};
+
+struct map {
+	const struct map_ops *ops;
+	const struct conf_map *conf;
+	struct runtime *runtime;
+};
+
+struct map_ops {
+	/* Of the layout's own struct, which starts with a struct map and is zeroed. */
+	size_t size;
+	/* Looks up the points, at the start and after each reload. */
+	void (*bind)(struct map *map);
+	void (*release)(struct map *map);
+	/* `values` gets one element for each register or bit. */
+	enum mb_exception (*read)(struct map *map, enum mb_table table, struct mb_span span,
+				  uint16_t *values, usec_t now);
+	/*
+	 * Moves `write` on to the next point that the request writes, and changes nothing. All
+	 * steps are tried once before the first is carried out. NULL for a read-only layout.
+	 */
+	enum mb_exception (*next_write)(struct map *map, const struct mb_request *request,
+					struct map_write *write);
+	/* Shows every entry, in the order of their addresses. */
+	void (*list)(const struct map *map, map_visitor *visit, void *owner);
+};
+
+extern const struct map_ops standard_layout;
+extern const struct map_ops registers_layout;
+
+extern const struct part_type map_part;
+
+#endif

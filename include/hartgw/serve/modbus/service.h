@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: MIT
+/* Answers Modbus requests from the maps, whichever server they came through. */
+#ifndef HARTGW_SERVE_MODBUS_SERVICE_H
+#define HARTGW_SERVE_MODBUS_SERVICE_H
+
+#include "hartgw/base/log.h"
+#include "hartgw/config/modbus_servers.h"
+#include "hartgw/modbus/replier.h"
+#include "hartgw/serve/modbus/map.h"
+
+#define MB_UNITS 256
+
+struct modbus_service {
+	struct evloop *events;
+	struct table *table;
+	struct mb_replier *replier;
+	struct map *maps[MB_UNITS];
+	struct map *any_unit;
+	unsigned generation; /* changes with the maps */
+	struct log_limit log;
+};
+
+/* One client's request, from its arrival to its reply. A client has one at a time. */
+struct exchange {
+	/* Set by the server. */
+	struct modbus_service *service;
+	const struct conf_modbus_server *server;
+	const char *peer; /* for the log */
+	/* Gets a reply that had to wait for an instrument. It may free the exchange. */
+	void (*replied)(void *owner, const struct mb_adu *reply);
+	void *owner;
+
+	struct mb_adu adu;
+	struct mb_request request;
+	unsigned generation;
+	struct map_write write;
+	struct request pending;
+};
+
+/* NULL with errno set on failure. */
+struct modbus_service *modbus_service_create(struct evloop *events, struct table *table);
+void modbus_service_destroy(struct modbus_service *service);
+/* `unit_id` may be CONF_ANY_UNIT, and `map` NULL. */
+void modbus_service_set_map(struct modbus_service *service, int unit_id, struct map *map);
+struct map *modbus_service_map(const struct modbus_service *service, uint8_t unit_id);
+
+/* Takes the request in exchange->adu. True if `reply` is filled in; if not, `replied` will be
+ * called. */
+bool exchange_start(struct exchange *exchange, struct mb_adu *reply);
+bool exchange_is_waiting(const struct exchange *exchange);
+/* Accepts an exchange that is not waiting. */
+void exchange_cancel(struct exchange *exchange);
+
+#endif

@@ -1,0 +1,10 @@
+// SPDX-License-Identifier: MIT
+/* The Modbus TCP server. */
+#ifndef HARTGW_SERVE_MODBUS_TCP_H
+#define HARTGW_SERVE_MODBUS_TCP_H
+
+#include "hartgw/config/part.h"
+
+extern const struct part_type modbus_tcp_part;
+
+#endif

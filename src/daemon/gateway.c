@@ -1,0 +1,180 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/daemon/gateway.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "hartgw/serve/modbus/service.h"
+
+struct running {
+	const struct part_type *type;
+	const struct conf_item *item;
+	struct conf *conf; /* held, because `item` is in it */
+	void *part;
+	TAILQ_ENTRY(running) link;
+};
+
+/* NULL after the last. */
+static const struct conf_item *item_at(const struct conf *conf, const struct part_type *type,
+				       size_t index)
+{
+	CONF_LIST(const char) list;
+
+	memcpy(&list, (const char *)conf + type->list, sizeof(list));
+	return index < list.count ? (const void *)(list.items + index * type->item_size) : NULL;
+}
+
+static const struct conf_item *find_item(const struct conf *conf, const struct running *running)
+{
+	const struct conf_item *item;
+
+	for (size_t i = 0; (item = item_at(conf, running->type, i)); i++) {
+		if (strcmp(item->name, running->item->name) == 0)
+			return item;
+	}
+	return NULL;
+}
+
+static bool is_running(const struct gateway *gateway, const struct part_type *type,
+		       const struct conf_item *item)
+{
+	const struct running *running;
+
+	TAILQ_FOREACH(running, &gateway->parts, link) {
+		if (running->type == type && strcmp(running->item->name, item->name) == 0)
+			return true;
+	}
+	return false;
+}
+
+static bool can_go_on(struct running *running, struct conf *conf)
+{
+	const struct conf_item *item = conf ? find_item(conf, running) : NULL;
+
+	if (!item || item->fingerprint == running->item->fingerprint)
+		return item != NULL;
+	if (!running->type->adopt || !running->type->adopt(running->part, item))
+		return false;
+	conf_release(running->conf);
+	running->conf = conf_hold(conf);
+	running->item = item;
+	return true;
+}
+
+static void stop_outdated_of_type(struct gateway *gateway, const struct part_type *type,
+				  struct conf *conf)
+{
+	struct running *next;
+
+	for (struct running *running = TAILQ_FIRST(&gateway->parts); running; running = next) {
+		next = TAILQ_NEXT(running, link);
+		if (running->type != type || can_go_on(running, conf))
+			continue;
+		TAILQ_REMOVE(&gateway->parts, running, link);
+		type->stop(running->part);
+		conf_release(running->conf);
+		free(running);
+	}
+}
+
+/* Stops what `conf` lacks or changes, outlets first. NULL stops everything. */
+static void stop_outdated(struct gateway *gateway, struct conf *conf)
+{
+	size_t count = 0;
+
+	while (part_types[count])
+		count++;
+	while (count--)
+		stop_outdated_of_type(gateway, part_types[count], conf);
+}
+
+static bool start_part(struct gateway *gateway, const struct part_type *type,
+		       const struct conf_item *item, FILE *errors)
+{
+	char cause[512] = "";
+	FILE *stream = fmemopen(cause, sizeof(cause) - 1, "w");
+	void *part = type->start(&gateway->runtime, item, stream ? stream : errors);
+
+	if (stream)
+		fclose(stream);
+	if (!part) {
+		fprintf(errors, "%s:%u: %s\n", gateway->conf->path, item->line, cause);
+		return false;
+	}
+
+	struct running *running = must_alloc(1, sizeof(*running));
+
+	*running = (struct running){ type, item, conf_hold(gateway->conf), part };
+	TAILQ_INSERT_TAIL(&gateway->parts, running, link);
+	return true;
+}
+
+static bool bring_up(struct gateway *gateway, const struct part_type *type, FILE *errors)
+{
+	const struct conf_item *item;
+	struct running *running;
+	bool started = true;
+
+	TAILQ_FOREACH(running, &gateway->parts, link) {
+		if (running->type == type && type->rebind)
+			type->rebind(running->part);
+	}
+	for (size_t i = 0; (item = item_at(gateway->conf, type, i)); i++) {
+		if (!is_running(gateway, type, item))
+			started &= start_part(gateway, type, item, errors);
+	}
+	return started;
+}
+
+static bool switch_to(struct gateway *gateway, struct conf *conf, FILE *errors)
+{
+	bool started = true;
+
+	stop_outdated(gateway, conf);
+	table_arrange(gateway->runtime.table, conf->devices, conf->device_count);
+	gateway->runtime.modbus->generation++;
+	conf_release(gateway->conf);
+	gateway->conf = conf_hold(conf);
+	for (size_t i = 0; part_types[i]; i++)
+		started &= bring_up(gateway, part_types[i], errors);
+	return started;
+}
+
+bool gateway_apply(struct gateway *gateway, struct conf *conf, FILE *errors)
+{
+	struct conf *old = gateway->conf ? conf_hold(gateway->conf) : NULL;
+	bool started = switch_to(gateway, conf, errors);
+
+	if (!started && old)
+		switch_to(gateway, old, errors);
+	conf_release(old);
+	return started;
+}
+
+struct gateway *gateway_create(struct evloop *events, const struct port_opener *ports)
+{
+	struct table *table = table_create(evloop_now(events));
+	struct modbus_service *modbus = modbus_service_create(events, table);
+
+	if (!modbus) {
+		table_destroy(table);
+		return NULL;
+	}
+
+	struct gateway *gateway = must_alloc(1, sizeof(*gateway));
+
+	gateway->runtime = (struct runtime){
+		.events = events, .ports = ports, .table = table, .modbus = modbus
+	};
+	TAILQ_INIT(&gateway->parts);
+	return gateway;
+}
+
+void gateway_destroy(struct gateway *gateway)
+{
+	stop_outdated(gateway, NULL);
+	modbus_service_destroy(gateway->runtime.modbus);
+	table_destroy(gateway->runtime.table);
+	conf_release(gateway->conf);
+	free(gateway);
+}

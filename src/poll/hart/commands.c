@@ -1,0 +1,82 @@
+// SPDX-License-Identifier: MIT
+/* From the replies of user commands to their points. */
+#include <string.h>
+
+#include "hartgw/poll/hart/state.h"
+
+/* A burst frame has no request, but commands 9 and 33 repeat theirs in the slots. */
+static bool has_same_slots(const struct conf_bytes *codes, const struct hart_message *reply)
+{
+	const uint8_t *slot;
+	size_t i = 0;
+
+	while (i < codes->length && (slot = reply_slot(reply, i)) && slot[0] == codes->data[i])
+		i++;
+	return i == codes->length;
+}
+
+bool command_matches(const struct conf_command *command, const struct hart_message *request,
+		     const struct hart_message *reply)
+{
+	const struct conf_bytes *bytes = &command->request;
+
+	if (!request)
+		return reply->command == command->number && has_same_slots(bytes, reply);
+	return request->command == command->number && request->length == bytes->length &&
+	       (!bytes->length || memcmp(request->data, bytes->data, bytes->length) == 0);
+}
+
+static struct point *point_of(const struct node *node, const struct conf_command *command,
+			      size_t index)
+{
+	return node_point(node, command->first_point + COMMAND_POINT_COUNT + index);
+}
+
+void command_fail(struct node *node, const struct conf_command *command, enum quality quality)
+{
+	point_spoil(node_point(node, command->first_point + COMMAND_CODE), quality);
+	for (size_t i = 0; i < command->points.count; i++)
+		point_spoil(point_of(node, command, i), quality);
+}
+
+static void cut_point(struct point *point, const struct conf_reply_point *cut,
+		      const struct hart_message *reply, usec_t now)
+{
+	bool has_units = cut->units_byte != CONF_UNSET;
+	char text[POINT_TEXT_SIZE];
+	struct value value;
+
+	if ((size_t)cut->byte + cut->size > reply->length ||
+	    (has_units && ((size_t)cut->units_byte >= reply->length ||
+			   reply->data[cut->units_byte] == HART_NOT_USED))) {
+		point_spoil(point, QUALITY_NOT_SUPPLIED);
+		return;
+	}
+	if (cut->type == TYPE_BIT)
+		value = value_whole(reply->data[cut->byte] >> cut->bit & 1);
+	else
+		value = decode_value(cut->type, reply->data + cut->byte, cut->size, text);
+	if (type_size(cut->type))
+		value = value_from_raw(value, &cut->scaling);
+	point_set(point, value,
+		  has_units ? unit_from_hart(reply->data[cut->units_byte], 0) : cut->unit, now);
+}
+
+/* What an initial command reads is set-up, which holds during a malfunction too. */
+void command_decode(struct node *node, const struct conf_command *command,
+		    const struct hart_message *reply)
+{
+	enum quality quality = reply_quality(node, reply, 0);
+	usec_t now = loop_now(node->loop);
+
+	if (command->mode == COMMAND_INITIAL && quality == QUALITY_DEVICE_FAULT)
+		quality = reply->code == HART_UPDATE_FAILURE ? QUALITY_NOT_UPDATED : QUALITY_GOOD;
+	if (!hart_code_has_data(reply->code))
+		quality = QUALITY_REFUSED;
+	if (quality != QUALITY_GOOD)
+		command_fail(node, command, quality);
+	for (size_t i = 0; i < command->points.count && quality == QUALITY_GOOD; i++)
+		cut_point(point_of(node, command, i), &command->points.items[i], reply, now);
+	point_set(node_point(node, command->first_point + COMMAND_CODE), value_whole(reply->code),
+		  UNIT_NONE, now);
+}

@@ -1,0 +1,216 @@
+// SPDX-License-Identifier: MIT
+/* A device's life on the loop: found, changed, replaced, lost. */
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "hartgw/poll/hart/state.h"
+
+/* While a flag stays set, a further change shows no edge, so we look again this often. */
+#define CHANGED_RECHECK (30 * SECOND)
+#define MORE_STATUS_RECHECK (10 * SECOND)
+
+void node_init(struct node *node, struct hart_loop *loop, const struct conf_hart_device *conf)
+{
+	*node = (struct node){
+		.loop = loop, .conf = conf, .unique_id = conf->unique_id, .heard_at = loop_now(loop)
+	};
+	node->device = table_device(loop->runtime->table, conf->item.name);
+	node->device->source = &loop->source;
+	tasks_create(node);
+}
+
+void node_release(struct node *node)
+{
+	device_lose(node->device, QUALITY_PORT_DOWN);
+	node->device->source = NULL;
+	free(node->tasks);
+}
+
+static void spoil_points(struct node *node, size_t first, size_t end, enum quality quality)
+{
+	for (size_t i = first; i < end; i++)
+		point_spoil(node_point(node, i), quality);
+}
+
+static void forget_setup(struct node *node)
+{
+	spoil_points(node, HP_TAG, HP_COUNT, QUALITY_NOT_READ);
+	for (size_t i = 0; i < node->conf->commands.count; i++) {
+		const struct conf_command *command = &node->conf->commands.items[i];
+
+		if (command->mode == COMMAND_INITIAL && !command->request.length)
+			command_fail(node, command, QUALITY_NOT_READ);
+	}
+	memset(node->classes, 0, sizeof(node->classes));
+	tasks_read_setup(node);
+}
+
+/* Its polling address or tag may be what changed, and then it is no longer the device meant. */
+void node_changed(struct node *node)
+{
+	forget_setup(node);
+	node->search.urgent = true;
+}
+
+/* Not even as a "last value" may the old device's readings stand for the new one's. */
+static void replace(struct node *node, uint64_t unique_id)
+{
+	node_log(node, LOG_WARNING, "device %010" PRIX64 " has been replaced by %010" PRIX64,
+		 node->unique_id, unique_id);
+	for (size_t i = DEVICE_POINT_COUNT; i < node->device->spec->point_count; i++)
+		point_forget(node_point(node, i));
+	node->device->online = false;
+}
+
+static void go_online(struct node *node)
+{
+	device_lose(node->device, QUALITY_NOT_READ);
+	node->device->online = true;
+	node->loss_logged = false;
+	memset(node->flags, 0, sizeof(node->flags));
+	memset(node->classes, 0, sizeof(node->classes));
+	node_log(node, LOG_INFO, "online, with unique_id %010" PRIX64, node->unique_id);
+	tasks_restart(node);
+}
+
+void node_found(struct node *node, uint64_t unique_id, const struct hart_identity *identity)
+{
+	struct hart_identity before = node->identity;
+
+	if (node->unique_id != HART_BROADCAST && node->unique_id != unique_id)
+		replace(node, unique_id);
+	if (identity || node->unique_id != unique_id)
+		node->identity = identity ? *identity : (struct hart_identity){ 0 };
+	node->unique_id = unique_id;
+	node->heard_at = loop_now(node->loop);
+	if (!node->device->online)
+		go_online(node);
+	else if (before.revision && before.change_count != node->identity.change_count)
+		forget_setup(node);
+	if (identity)
+		decode_identity(node);
+}
+
+static void log_loss(struct node *node, const char *why)
+{
+	static const char advice[] = "check its power, the wiring and the modem's keying";
+	const struct conf_hart_device *conf = node->conf;
+
+	if (conf->finder == FIND_BY_ADDRESS)
+		node_log(node, LOG_WARNING, "%s at address %d; %s", why, conf->address, advice);
+	else if (conf->finder == FIND_BY_TAG)
+		node_log(node, LOG_WARNING, "%s for tag \"%s\"; %s", why, conf->tag, advice);
+	else
+		node_log(node, LOG_WARNING, "%s at unique_id %010" PRIX64 "; %s", why,
+			 conf->unique_id, advice);
+}
+
+void node_lose(struct node *node, enum quality quality, const char *why)
+{
+	device_lose(node->device, quality);
+	if (!node->loss_logged)
+		log_loss(node, why);
+	node->loss_logged = true;
+}
+
+static bool is_our_bit(const struct node *node, const struct hart_frame *frame)
+{
+	enum hart_role role = node->loop->conf->role;
+
+	return role != HART_LISTEN && frame->primary == (role == HART_PRIMARY);
+}
+
+/* From HART 6 on, the change counter that the search reads tells whether there is anything new. */
+static void follow_own_changed_flag(struct node *node, bool rose)
+{
+	usec_t now = loop_now(node->loop);
+
+	if (!rose && now < node->recheck_at)
+		return;
+	node->recheck_at = now + CHANGED_RECHECK;
+	if (node->conf->reset_changed)
+		task_call(node, TASK_RESET_CHANGED);
+	if (rose)
+		return;
+	node->search.urgent = true;
+	if (node->identity.revision < 6)
+		tasks_read_setup(node);
+}
+
+static void follow_more_status(struct node *node, bool set, bool rose)
+{
+	struct task *task = &node->tasks[TASK_MORE_STATUS];
+	usec_t now = loop_now(node->loop);
+
+	if (rose)
+		task->due = now;
+	else if (set && task->due == NEVER)
+		task->due = now + MORE_STATUS_RECHECK;
+	if (set)
+		return;
+	task->due = NEVER;
+	for (size_t i = 0; i < HP_MORE_STATUS_WORDS; i++)
+		point_set(node_point(node, HP_MORE_STATUS + i), value_whole(0), UNIT_NONE, now);
+}
+
+/* Comes before the reply's values are taken, so that they never meet an outdated range. */
+static void follow_flags(struct node *node, const struct hart_frame *frame,
+			 const struct hart_message *reply)
+{
+	uint8_t edges = reply->status ^ node->flags[frame->primary];
+	uint8_t risen = edges & reply->status;
+
+	node->flags[frame->primary] = reply->status;
+	if (risen & HART_COLD_START)
+		tasks_restart(node);
+	if (risen & HART_CONFIG_CHANGED) {
+		forget_setup(node);
+		node->search.urgent |= !hart_command_identifies(reply->command);
+	}
+	if (edges & HART_MORE_STATUS)
+		spoil_points(node, HP_MORE_STATUS, HP_MORE_STATUS + HP_MORE_STATUS_WORDS,
+			     QUALITY_NOT_READ);
+	if (!is_our_bit(node, frame))
+		return;
+	if (reply->status & HART_CONFIG_CHANGED)
+		follow_own_changed_flag(node, risen & HART_CONFIG_CHANGED);
+	follow_more_status(node, reply->status & HART_MORE_STATUS, risen & HART_MORE_STATUS);
+}
+
+void node_take(struct node *node, const struct hart_frame *frame,
+	       const struct hart_message *request)
+{
+	struct hart_message reply;
+
+	if (!hart_message_read(&reply, frame) || reply.code & HART_COMM_ERROR)
+		return;
+	node->heard_at = loop_now(node->loop);
+	follow_flags(node, frame, &reply);
+	point_set(node_point(node, HP_STATUS), value_whole(reply.status), UNIT_NONE,
+		  node->heard_at);
+	if (reply.status & HART_MALFUNCTION & ~node->conf->ignore_status)
+		variables_spoil(node, QUALITY_DEVICE_FAULT);
+	if (hart_code_is_wait(reply.code))
+		return;
+	if (hart_code_has_data(reply.code))
+		decode_reply(node, &reply);
+	for (size_t i = 0; i < node->conf->commands.count; i++) {
+		if (command_matches(&node->conf->commands.items[i], request, &reply))
+			command_decode(node, &node->conf->commands.items[i], &reply);
+	}
+}
+
+void node_address(const struct node *node, struct hart_request *request)
+{
+	request->frame.address = (struct hart_address){ true, node->unique_id };
+	request->preambles = MAX(node->identity.request_preambles, HART_DEFAULT_PREAMBLES);
+}
+
+bool node_has_address(const struct node *node, struct hart_address address)
+{
+	if (address.is_long)
+		return address.value == node->unique_id && address.value != HART_BROADCAST;
+	return node->conf->finder == FIND_BY_ADDRESS &&
+	       address.value == (uint64_t)node->conf->address;
+}

@@ -1,0 +1,165 @@
+// SPDX-License-Identifier: MIT
+/* Frames that the scan did not ask for: bursts, the other master's traffic, passed-through replies.
+ */
+#include <inttypes.h>
+
+#include "hartgw/poll/hart/state.h"
+
+#define FIRST_DEVICE_SPECIFIC 128
+
+/* One reply, with what is known about it. */
+struct heard {
+	const struct hart_frame *frame;
+	struct hart_message reply;
+	const struct hart_message *request; /* NULL if that was not heard */
+	const struct hart_identity *identity; /* NULL unless the reply has one */
+};
+
+static bool is_listening(const struct hart_loop *loop)
+{
+	return loop->conf->role == HART_LISTEN;
+}
+
+/* A listener cannot search, so it waits for a frame that proves which device is which. */
+static void learn(struct node *node, const struct heard *heard)
+{
+	struct hart_address address = heard->frame->address;
+	uint16_t command = heard->reply.command;
+	bool tells_tag =
+		(command == HART_CMD_TAG || command == HART_CMD_LONG_TAG) && address.is_long;
+	bool by_tag = node->conf->finder == FIND_BY_TAG;
+	bool asked_by_tag = by_tag && heard->request && search_tag_matches(node, heard->request);
+
+	if (heard->identity && (asked_by_tag || node_has_address(node, address)))
+		node_found(node, hart_unique_id(heard->identity), heard->identity);
+	else if (by_tag && tells_tag && search_tag_matches(node, &heard->reply))
+		node_found(node, address.value, NULL);
+	else if (!node->device->online && node_has_address(node, address))
+		node_found(node, node->unique_id, NULL);
+}
+
+/* Whether the frame shows that the node's device no longer has the address or tag in the file. */
+static bool has_moved(const struct node *node, const struct heard *heard)
+{
+	const struct conf_hart_device *conf = node->conf;
+	const struct hart_message *reply = &heard->reply;
+	struct hart_address address = heard->frame->address;
+	bool from_it = node_has_address(node, address) && hart_code_has_data(reply->code);
+
+	if (conf->finder == FIND_BY_TAG)
+		return from_it &&
+		       (reply->command == HART_CMD_WRITE_TAG ||
+			reply->command == HART_CMD_WRITE_LONG_TAG) &&
+		       !search_tag_matches(node, reply);
+	if (conf->finder != FIND_BY_ADDRESS)
+		return false;
+	if (heard->identity && !address.is_long && !from_it)
+		return hart_unique_id(heard->identity) == node->unique_id;
+	return from_it && reply->command == HART_CMD_WRITE_POLLING_ADDRESS && reply->length &&
+	       reply->data[0] != conf->address;
+}
+
+/* A device-specific command may be a read or a write; the device's flag tells about those. */
+static bool is_standard_write(const struct heard *heard)
+{
+	const struct hart_message *reply = &heard->reply;
+
+	return heard->frame->type == HART_ACK && hart_code_has_data(reply->code) &&
+	       reply->command < FIRST_DEVICE_SPECIFIC && !hart_command_is_read(reply->command);
+}
+
+/* False if the frame is not from the node's device. */
+static bool offer(struct node *node, const struct heard *heard)
+{
+	if (is_listening(node->loop) && has_moved(node, heard)) {
+		node_lose(node, QUALITY_NO_REPLY, "the device is no longer");
+		node->unique_id = HART_BROADCAST;
+		return true;
+	}
+	if (is_listening(node->loop))
+		learn(node, heard);
+	if (!node->device->online || !node_has_address(node, heard->frame->address))
+		return false;
+	/* Another device may have taken the polling address since the search. */
+	if (!is_listening(node->loop) && !heard->frame->address.is_long)
+		return true;
+	if (is_standard_write(heard))
+		node_changed(node);
+	node_take(node, heard->frame, heard->request);
+	if (heard->frame->type == HART_BACK) {
+		node->device->counters.bursts++;
+		tasks_take_burst(node, &heard->reply);
+	}
+	return true;
+}
+
+static void log_stranger(struct hart_loop *loop, struct hart_address address)
+{
+	if (!is_listening(loop) || !address.is_long || address.value == HART_BROADCAST ||
+	    address.value == loop->stranger)
+		return;
+	loop->stranger = address.value;
+	log_limited(&loop->log, loop_now(loop), LOG_NOTICE,
+		    "%s: heard a device that is not known; to read it, give one unique_id = "
+		    "\"%010" PRIX64 "\"",
+		    loop->source.name, address.value);
+}
+
+void overhear_reply(struct hart_loop *loop, const struct hart_frame *reply,
+		    const struct hart_frame *request)
+{
+	struct heard heard = { .frame = reply };
+	struct hart_message asked;
+	struct hart_identity identity;
+	bool known = false;
+
+	if (!hart_message_read(&heard.reply, reply) || heard.reply.code & HART_COMM_ERROR)
+		return;
+	if (request && hart_message_read(&asked, request))
+		heard.request = &asked;
+	if (hart_command_identifies(heard.reply.command) &&
+	    hart_identity_read(&identity, heard.reply.data, heard.reply.length))
+		heard.identity = &identity;
+	for (size_t i = 0; i < loop->node_count; i++)
+		known |= offer(&loop->nodes[i], &heard);
+	if (!known)
+		log_stranger(loop, reply->address);
+}
+
+void overhear(struct hart_loop *loop, const struct hart_frame *frame)
+{
+	struct hart_frame *request = &loop->other_request;
+	bool ours = !is_listening(loop) && frame->primary == (loop->conf->role == HART_PRIMARY);
+
+	if (frame->type == HART_STX) {
+		if (ours)
+			log_limited(
+				&loop->log, loop_now(loop), LOG_WARNING,
+				"%s: another master on the loop has our role; make one of them %s",
+				loop->source.name, frame->primary ? "secondary" : "primary");
+		loop->source.other_requests++;
+		*request = *frame;
+		return;
+	}
+	loop->source.counters.bursts += frame->type == HART_BACK;
+	loop->source.other_replies += frame->type == HART_ACK;
+	/* An ACK with our bit that is not awaited is late: nobody knows how old its values are. */
+	if (frame->type == HART_BACK || !ours)
+		overhear_reply(loop, frame,
+			       request->type == HART_STX && hart_frame_answers(frame, request) ?
+				       request :
+				       NULL);
+	request->type = 0;
+}
+
+void overhear_check_silence(void *owner)
+{
+	struct hart_loop *loop = owner;
+
+	for (struct node *node = loop->nodes;
+	     node < loop->nodes + loop->node_count && loop->source.up; node++) {
+		if (loop_now(loop) - node->heard_at > node->conf->max_age)
+			node_lose(node, QUALITY_NO_REPLY, "nothing heard");
+	}
+	timer_after(&loop->listen_timer, SECOND);
+}

@@ -1,0 +1,150 @@
+// SPDX-License-Identifier: MIT
+/* Requests from outlets: running a user command, and passing a frame through. */
+#include "hartgw/poll/hart/state.h"
+
+static struct node *node_of(struct hart_loop *loop, const struct device *device)
+{
+	for (size_t i = 0; i < loop->node_count; i++) {
+		if (loop->nodes[i].device == device)
+			return &loop->nodes[i];
+	}
+	return NULL;
+}
+
+static struct node *node_at(struct hart_loop *loop, struct hart_address address)
+{
+	for (size_t i = 0; i < loop->node_count; i++) {
+		if (address.is_long && node_has_address(&loop->nodes[i], address))
+			return &loop->nodes[i];
+	}
+	return NULL;
+}
+
+/* The task whose `run` point this is. */
+static struct task *task_of(struct node *node, const struct point *point)
+{
+	for (size_t i = TASK_FIRST_USER; node && i < node->task_count; i++) {
+		if (node_point(node, node->tasks[i].user->first_point + COMMAND_RUN) == point)
+			return &node->tasks[i];
+	}
+	return NULL;
+}
+
+static enum request_status check(struct hart_loop *loop, const struct request *request)
+{
+	struct hart_frame frame;
+
+	if (loop->conf->role == HART_LISTEN || request->kind == REQUEST_MODBUS_PDU)
+		return REQUEST_INVALID;
+	if (request->kind == REQUEST_HART_FRAME)
+		return hart_frame_read(&frame, request->bytes, request->length) &&
+				       frame.type == HART_STX && !frame.expansion ?
+			       REQUEST_OK :
+			       REQUEST_INVALID;
+	if (!task_of(node_of(loop, request->point->device), request->point))
+		return REQUEST_INVALID;
+	/* A PLC that writes a block of outputs over and over writes 0 to those that it leaves
+	 * alone. */
+	if (value_to_real(request->value) == 0)
+		return REQUEST_NOTHING_TO_DO;
+	return request->point->device->online ? REQUEST_OK : REQUEST_NO_REPLY;
+}
+
+static enum request_status accept_request(struct source *source, struct request *request)
+{
+	struct hart_loop *loop = CONTAINER_OF(source, struct hart_loop, source);
+	enum request_status status = check(loop, request);
+
+	if (status != REQUEST_OK)
+		return status;
+	if (loop->waiting == request)
+		loop->waiting = NULL;
+	loop_wake(loop);
+	return REQUEST_OK;
+}
+
+const struct source_ops hart_source_ops = { accept_request };
+
+/* The polls get as long as the request took, so requests never have more than half of the wire. */
+static void charge(struct hart_loop *loop, const struct job *job)
+{
+	usec_t now = loop_now(loop);
+
+	loop->request_at = now + (now - job->started) + 3 * HART_RT2;
+}
+
+/* The reply goes back with the master bit that the request had. */
+static void frame_done(struct hart_loop *loop, const struct job *job,
+		       const struct hart_frame *reply)
+{
+	struct request *request = loop->source.active;
+	struct hart_frame asked;
+
+	charge(loop, job);
+	if (reply)
+		overhear_reply(loop, reply, &loop->master.request.frame);
+	if (request && reply && hart_frame_read(&asked, request->bytes, request->length)) {
+		struct writer out = writer_of(request->bytes, sizeof(request->bytes));
+		struct hart_frame answer = *reply;
+
+		answer.primary = asked.primary;
+		hart_frame_write(&out, &answer);
+		request->length = out.length;
+	}
+	if (request)
+		request_finish(request, reply ? REQUEST_OK : REQUEST_NO_REPLY);
+}
+
+/* True if the request should stay in the queue, to be sent again. */
+static bool keep_waiting(struct hart_loop *loop, const struct job *job, struct request *request)
+{
+	if (loop->waiting != request) {
+		loop->waiting = request;
+		loop->waiting_until = job->started + HART_PATIENCE;
+	}
+	if (loop_now(loop) < loop->waiting_until)
+		return true;
+	if (request->code != HART_BUSY)
+		task_call(job->node, TASK_FLUSH);
+	return false;
+}
+
+static void command_done(struct hart_loop *loop, const struct job *job,
+			 const struct hart_frame *reply)
+{
+	struct request *request = loop->source.active;
+
+	charge(loop, job);
+	if (reply)
+		overhear_reply(loop, reply, &loop->master.request.frame);
+	else
+		command_fail(job->node, job->task->user, QUALITY_NO_REPLY);
+	if (!request)
+		return;
+	request->code = reply ? reply->data[0] : 0;
+	if (!reply)
+		request_finish(request, REQUEST_NO_REPLY);
+	else if (!hart_code_is_wait(request->code) || !keep_waiting(loop, job, request))
+		request_finish(request,
+			       hart_code_has_data(request->code) ? REQUEST_OK : REQUEST_REFUSED);
+}
+
+void requests_start(struct hart_loop *loop, struct hart_request *sending)
+{
+	struct request *request = TAILQ_FIRST(&loop->source.queue);
+
+	loop->source.active = request;
+	if (request->kind == REQUEST_WRITE) {
+		struct node *node = node_of(loop, request->point->device);
+
+		loop->job = (struct job){ command_done, node, task_of(node, request->point) };
+		task_start(node, loop->job.task, sending);
+	} else {
+		hart_frame_read(&sending->frame, request->bytes, request->length);
+		loop->job = (struct job){ frame_done, node_at(loop, sending->frame.address) };
+		sending->preambles = HART_SAFE_PREAMBLES;
+		if (loop->job.node && loop->job.node->device->online)
+			node_address(loop->job.node, sending);
+	}
+	sending->retries = request->no_retries ? 0 : (unsigned)loop->conf->retries;
+}

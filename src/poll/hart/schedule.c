@@ -1,0 +1,146 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Shares the wire. Live devices take turns; a turn is the device's scan, its polled commands and
+ * at most one other task. Lost devices and outside requests get a bounded share of the time.
+ */
+#include "hartgw/poll/hart/state.h"
+
+/* A failed probe is followed by this many times its length of other work: 1/11 of the wire. */
+#define PROBE_PAUSE_FACTOR 10
+/* The pause that the link adds after a request without a reply. */
+#define PROBE_AFTERMATH (2 * HART_RT2)
+#define LONE_PROBE_PAUSE SECOND
+
+static bool anyone_online(const struct hart_loop *loop)
+{
+	for (size_t i = 0; i < loop->node_count; i++) {
+		if (loop->nodes[i].device->online)
+			return true;
+	}
+	return false;
+}
+
+static void searched(struct hart_loop *loop, const struct job *job, const struct hart_frame *reply)
+{
+	usec_t now = loop_now(loop);
+	usec_t pause = LONE_PROBE_PAUSE / (usec_t)loop->node_count;
+
+	search_done(job->node, reply);
+	if (anyone_online(loop))
+		pause = PROBE_PAUSE_FACTOR * (now - job->started + PROBE_AFTERMATH);
+	if (!job->node->device->online && !job->node->search.urgent)
+		loop->probe_at = MAX(loop->probe_at, now + pause);
+}
+
+static bool start_search(struct node *node, struct hart_request *request)
+{
+	node->loop->job = (struct job){ searched, node };
+	search_start(node, request);
+	return true;
+}
+
+static bool start_task(struct node *node, struct task *task, struct hart_request *request)
+{
+	node->loop->job = (struct job){ task_done, node, task };
+	node->loop->round_scanned |= task->kind == TASK_SCAN;
+	task_start(node, task, request);
+	return true;
+}
+
+static bool start_probe(struct hart_loop *loop, struct hart_request *request, usec_t now)
+{
+	for (size_t i = 0; i < loop->node_count && now >= loop->probe_at; i++) {
+		struct node *node = &loop->nodes[loop->probe_turn++ % loop->node_count];
+
+		if (!node->device->online && !node->search.urgent)
+			return start_search(node, request);
+	}
+	return false;
+}
+
+static struct task *longest_due_once(struct node *node, usec_t now)
+{
+	struct task *best = NULL;
+
+	for (struct task *task = node->tasks; task < node->tasks + node->task_count; task++) {
+		if (task->kind == TASK_ONCE && task->due <= now && (!best || task->due < best->due))
+			best = task;
+	}
+	return best;
+}
+
+static bool continue_turn(struct hart_loop *loop, struct hart_request *request, usec_t now)
+{
+	struct node *node = &loop->nodes[loop->turn];
+
+	if (node->search.urgent && loop->step == 0)
+		return start_search(node, request);
+	if (!node->device->online || node->search.urgent)
+		return false;
+	while (loop->step < node->task_count) {
+		struct task *task = &node->tasks[loop->step++];
+
+		if (task->kind != TASK_ONCE && task->due <= now)
+			return start_task(node, task, request);
+	}
+
+	struct task *once = loop->step++ == node->task_count ? longest_due_once(node, now) : NULL;
+
+	return once && start_task(node, once, request);
+}
+
+static void next_turn(struct hart_loop *loop, usec_t now)
+{
+	loop->step = 0;
+	loop->turn = (loop->turn + 1) % loop->node_count;
+	if (loop->turn)
+		return;
+	if (loop->round_scanned)
+		loop->source.scan_time = now - loop->round_started;
+	loop->round_scanned = false;
+	loop->round_started = now;
+}
+
+static bool start_poll(struct hart_loop *loop, struct hart_request *request, usec_t now)
+{
+	if (start_probe(loop, request, now))
+		return true;
+	/* One turn more than there are nodes, because the first may be half over. */
+	for (size_t i = 0; loop->node_count && i <= loop->node_count; i++) {
+		if (continue_turn(loop, request, now))
+			return true;
+		next_turn(loop, now);
+	}
+	return false;
+}
+
+static usec_t next_due(const struct hart_loop *loop)
+{
+	usec_t due = NEVER;
+
+	for (const struct node *node = loop->nodes; node < loop->nodes + loop->node_count; node++) {
+		if (!node->device->online)
+			due = MIN(due, loop->probe_at);
+		for (size_t i = 0; node->device->online && i < node->task_count; i++)
+			due = MIN(due, node->tasks[i].due);
+	}
+	return due;
+}
+
+bool schedule_next(struct hart_loop *loop, struct hart_request *request)
+{
+	usec_t now = loop_now(loop);
+	bool queued = !TAILQ_EMPTY(&loop->source.queue);
+	bool polling = (!queued || now < loop->request_at) && start_poll(loop, request, now);
+
+	if (!polling && !queued) {
+		loop->round_started = next_due(loop);
+		hart_master_wake(&loop->master, loop->round_started);
+		return false;
+	}
+	if (!polling)
+		requests_start(loop, request);
+	loop->round_started = MIN(loop->round_started, now);
+	loop->job.started = now;
+	return true;
+}

@@ -1,0 +1,122 @@
+// SPDX-License-Identifier: MIT
+/* Finds a device's unique address from what the file says about it. */
+#include <string.h>
+
+#include "hartgw/base/text.h"
+#include "hartgw/poll/hart/state.h"
+
+/* The tag as it is on the wire. 0 if a short tag cannot hold it. */
+static size_t tag_bytes(const struct node *node, bool is_long, uint8_t *bytes)
+{
+	if (is_long) {
+		text_to_latin1(bytes, HART_LONG_TAG_SIZE, node->conf->tag);
+		return HART_LONG_TAG_SIZE;
+	}
+	return hart_pack(bytes, HART_TAG_SIZE, node->conf->tag) ? HART_TAG_SIZE : 0;
+}
+
+bool search_tag_matches(const struct node *node, const struct hart_message *message)
+{
+	bool is_long = message->command >= HART_CMD_LONG_TAG;
+	uint8_t wanted[HART_LONG_TAG_SIZE];
+	char text[POINT_TEXT_SIZE];
+	size_t length = tag_bytes(node, is_long, wanted);
+
+	if (!length || message->length < length)
+		return false;
+	if (!is_long)
+		return memcmp(message->data, wanted, length) == 0;
+	text_from_latin1(text, sizeof(text), message->data, length);
+	return strcmp(text, node->conf->tag) == 0;
+}
+
+static void ask_by_tag(struct node *node, struct hart_request *request)
+{
+	struct search *search = &node->search;
+	uint8_t tag[HART_LONG_TAG_SIZE];
+	struct hart_message message = { .data = tag };
+
+	search->by_long_tag |= !tag_bytes(node, false, tag);
+	if (search->confirming) {
+		request->frame.address.value = hart_unique_id(&search->candidate);
+		message.command = search->by_long_tag ? HART_CMD_LONG_TAG : HART_CMD_TAG;
+	} else {
+		message.command = search->by_long_tag ? HART_CMD_FIND_LONG_TAG : HART_CMD_FIND_TAG;
+		message.length = tag_bytes(node, search->by_long_tag, tag);
+	}
+	hart_message_write(&request->frame, &message);
+}
+
+void search_start(struct node *node, struct hart_request *request)
+{
+	const struct conf_hart_device *conf = node->conf;
+	unsigned retries = (unsigned)node->loop->conf->retries;
+
+	*request = (struct hart_request){
+		.frame = { .type = HART_STX,
+			   .address = { true, conf->unique_id },
+			   .command = HART_CMD_IDENTITY },
+		.preambles = MAX(HART_SAFE_PREAMBLES, node->identity.request_preambles),
+		.retries = node->device->online || node->search.confirming ?
+				   retries :
+				   MIN(retries, node->search.urgent),
+	};
+	if (conf->finder == FIND_BY_ADDRESS)
+		request->frame.address = (struct hart_address){ false, (uint64_t)conf->address };
+	else if (conf->finder == FIND_BY_TAG)
+		ask_by_tag(node, request);
+}
+
+/* The first search for a tag tries both kinds before it gives up. */
+static void fail(struct node *node, const char *why)
+{
+	struct search *search = &node->search;
+	bool by_tag = node->conf->finder == FIND_BY_TAG;
+	bool go_on = by_tag && search->urgent && !search->by_long_tag && !search->confirming &&
+		     !node->device->online;
+
+	*search = (struct search){ .urgent = go_on, .by_long_tag = by_tag && !search->by_long_tag };
+	if (!go_on)
+		node_lose(node, QUALITY_NO_REPLY, why);
+}
+
+static void succeed(struct node *node, const struct hart_identity *identity,
+		    const struct hart_frame *reply)
+{
+	const struct hart_frame *asked = &node->loop->master.request.frame;
+	struct hart_message request;
+
+	hart_message_read(&request, asked);
+	node_found(node, hart_unique_id(identity), identity);
+	node_take(node, reply, &request);
+	node->search.urgent = node->search.confirming = false;
+}
+
+/*
+ * A reply to a broadcast does not say which tag it answers, and may be a late one to another
+ * node's search. So the device is then asked for its tag.
+ */
+void search_done(struct node *node, const struct hart_frame *reply)
+{
+	struct search *search = &node->search;
+	struct hart_message message;
+
+	if (!reply || !hart_message_read(&message, reply)) {
+		fail(node, hart_fault_text(node->loop->fault));
+	} else if (search->confirming) {
+		if (search_tag_matches(node, &message))
+			succeed(node, &search->candidate, reply);
+		else
+			fail(node, "a reply with another tag");
+	} else if (!hart_code_has_data(message.code) ||
+		   !hart_identity_read(&search->candidate, message.data, message.length)) {
+		fail(node, "a reply without an identity");
+	} else if (node->conf->finder == FIND_BY_TAG) {
+		search->urgent = search->confirming = true;
+	} else if (node->conf->finder == FIND_BY_UNIQUE_ID &&
+		   hart_unique_id(&search->candidate) != node->conf->unique_id) {
+		fail(node, "a reply with another identity");
+	} else {
+		succeed(node, &search->candidate, reply);
+	}
+}

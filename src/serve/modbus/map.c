@@ -1,0 +1,42 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/serve/modbus/map.h"
+
+#include <stdlib.h>
+
+#include "hartgw/config/conf.h"
+#include "hartgw/serve/modbus/service.h"
+
+static const struct map_ops *const layouts[LAYOUT_COUNT] = {
+	[LAYOUT_STANDARD] = &standard_layout,
+	[LAYOUT_REGISTERS] = &registers_layout,
+};
+
+static void rebind(void *part)
+{
+	struct map *map = part;
+
+	map->ops->bind(map);
+}
+
+static void *start(struct runtime *runtime, const void *item, FILE *errors)
+{
+	const struct conf_map *conf = item;
+	struct map *map = must_alloc(1, layouts[conf->layout]->size);
+
+	*map = (struct map){ layouts[conf->layout], conf, runtime };
+	rebind(map);
+	modbus_service_set_map(runtime->modbus, conf->unit_id, map);
+	return map;
+}
+
+static void stop(void *part)
+{
+	struct map *map = part;
+
+	modbus_service_set_map(map->runtime->modbus, map->conf->unit_id, NULL);
+	map->ops->release(map);
+	free(map);
+}
+
+const struct part_type map_part = { PART_OF(maps, struct conf_map), .start = start,
+				    .rebind = rebind, .stop = stop };

@@ -1,0 +1,186 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/serve/modbus/service.h"
+
+#include <stdlib.h>
+
+struct modbus_service *modbus_service_create(struct evloop *events, struct table *table)
+{
+	struct mb_replier *replier = mb_replier_create();
+
+	if (!replier)
+		return NULL;
+
+	struct modbus_service *service = must_alloc(1, sizeof(*service));
+
+	service->events = events;
+	service->table = table;
+	service->replier = replier;
+	return service;
+}
+
+void modbus_service_destroy(struct modbus_service *service)
+{
+	mb_replier_destroy(service->replier);
+	free(service);
+}
+
+void modbus_service_set_map(struct modbus_service *service, int unit_id, struct map *map)
+{
+	*(unit_id == CONF_ANY_UNIT ? &service->any_unit : &service->maps[unit_id]) = map;
+	service->generation++;
+}
+
+struct map *modbus_service_map(const struct modbus_service *service, uint8_t unit_id)
+{
+	return service->maps[unit_id] ? service->maps[unit_id] : service->any_unit;
+}
+
+static struct map *map_of(const struct exchange *exchange)
+{
+	return modbus_service_map(exchange->service, mb_adu_unit(&exchange->adu));
+}
+
+/* Does the request's read, if it has one and nothing has failed, and builds the reply. */
+static bool conclude(struct exchange *exchange, unsigned exception, struct mb_adu *reply)
+{
+	struct modbus_service *service = exchange->service;
+	const struct mb_request *request = &exchange->request;
+	struct map *map = map_of(exchange);
+	uint16_t values[MB_MAX_READ_BITS];
+
+	if (exception == MB_OK && request->read.count)
+		exception = map->ops->read(map, request->table, request->read, values,
+					   evloop_now(service->events));
+	if (exception == MB_OK) {
+		mb_reply(service->replier, &exchange->adu, request, values, reply);
+	} else {
+		service->table->served.exceptions++;
+		mb_reply_exception(service->replier, &exchange->adu, exception, reply);
+	}
+	return true;
+}
+
+/* A Modbus instrument's own exception is passed on. */
+static unsigned exception_for(const struct request *request, enum request_status status)
+{
+	static const enum mb_exception exceptions[] = {
+		[REQUEST_INVALID] = MB_ILLEGAL_VALUE,  [REQUEST_QUEUE_FULL] = MB_DEVICE_BUSY,
+		[REQUEST_PORT_DOWN] = MB_NO_PATH,      [REQUEST_NO_REPLY] = MB_NO_RESPONSE,
+		[REQUEST_REFUSED] = MB_DEVICE_FAILURE, [REQUEST_ABORTED] = MB_NO_PATH,
+	};
+
+	if (status == REQUEST_REFUSED && request->code &&
+	    request->device->spec->kind == DEVICE_MODBUS)
+		return request->code;
+	return exceptions[status];
+}
+
+static void written(void *owner, struct request *request);
+
+static enum request_status submit(struct exchange *exchange)
+{
+	struct point *point = exchange->write.point;
+
+	exchange->pending = (struct request){
+		.kind = REQUEST_WRITE,
+		.device = point->device,
+		.point = point,
+		.value = exchange->write.value,
+		.done = written,
+		.owner = exchange,
+	};
+
+	enum request_status status = request_submit(point->device->source, &exchange->pending);
+
+	if (status == REQUEST_OK)
+		log_limited(&exchange->service->log, evloop_now(exchange->service->events),
+			    LOG_NOTICE, "%s: %s writes %.15g to %s.%s", exchange->server->item.name,
+			    exchange->peer, value_to_real(exchange->write.value),
+			    point->device->spec->name, point->spec->name);
+	return status;
+}
+
+/* Points are written one after the other, and the first failure ends the request. */
+static bool continue_writing(struct exchange *exchange, struct mb_adu *reply)
+{
+	struct map *map = map_of(exchange);
+	enum request_status status = REQUEST_NOTHING_TO_DO;
+
+	if (exchange->generation != exchange->service->generation)
+		return conclude(exchange, MB_NO_PATH, reply);
+	while (status == REQUEST_NOTHING_TO_DO) {
+		enum mb_exception exception =
+			map->ops->next_write(map, &exchange->request, &exchange->write);
+
+		if (exception != MB_OK || !exchange->write.point)
+			return conclude(exchange, exception, reply);
+		status = submit(exchange);
+	}
+	return status != REQUEST_OK &&
+	       conclude(exchange, exception_for(&exchange->pending, status), reply);
+}
+
+static void written(void *owner, struct request *request)
+{
+	struct exchange *exchange = owner;
+	struct mb_adu reply;
+
+	if (request->status == REQUEST_OK ?
+		    continue_writing(exchange, &reply) :
+		    conclude(exchange, exception_for(request, request->status), &reply))
+		exchange->replied(exchange->owner, &reply);
+}
+
+/* Nothing is written unless all of the request is acceptable. */
+static enum mb_exception check_write(struct exchange *exchange, struct map *map)
+{
+	const struct mb_request *request = &exchange->request;
+	struct map_write write = { 0 };
+	enum mb_exception exception = MB_OK;
+	uint16_t values[MB_MAX_READ_REGISTERS];
+
+	if (!exchange->server->writable) {
+		log_limited(&exchange->service->log, evloop_now(exchange->service->events),
+			    LOG_WARNING,
+			    "%s: refused a write from %s, because the server is not 'writable'",
+			    exchange->server->item.name, exchange->peer);
+		return MB_ILLEGAL_FUNCTION;
+	}
+	if (!map->ops->next_write ||
+	    (request->read.count &&
+	     map->ops->read(map, request->table, request->read, values, 0) == MB_ILLEGAL_ADDRESS))
+		return MB_ILLEGAL_ADDRESS;
+	do
+		exception = map->ops->next_write(map, request, &write);
+	while (exception == MB_OK && write.point);
+	return exception;
+}
+
+bool exchange_start(struct exchange *exchange, struct mb_adu *reply)
+{
+	const struct mb_adu *adu = &exchange->adu;
+	struct map *map = map_of(exchange);
+	enum mb_exception exception =
+		map ? mb_request_read(&exchange->request, mb_adu_pdu(adu), mb_adu_pdu_length(adu)) :
+		      MB_NO_PATH;
+
+	exchange->service->table->served.requests++;
+	if (exception != MB_OK || !exchange->request.write.count)
+		return conclude(exchange, exception, reply);
+	exception = check_write(exchange, map);
+	if (exception != MB_OK)
+		return conclude(exchange, exception, reply);
+	exchange->generation = exchange->service->generation;
+	exchange->write = (struct map_write){ 0 };
+	return continue_writing(exchange, reply);
+}
+
+bool exchange_is_waiting(const struct exchange *exchange)
+{
+	return exchange->pending.source != NULL;
+}
+
+void exchange_cancel(struct exchange *exchange)
+{
+	request_cancel(&exchange->pending);
+}

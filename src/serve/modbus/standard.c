@@ -1,0 +1,247 @@
+// SPDX-License-Identifier: MIT
+/* The standard layout: the gateway's status, then a block of 100 registers for each device. */
+#include <stdio.h>
+#include <string.h>
+
+#include "hartgw/points/hart_points.h"
+#include "hartgw/serve/modbus/regmap.h"
+
+#define BLOCK 100
+#define LIVE_LIST 50
+#define LIVE_BITS 16
+/* A Modbus instrument's first floats come before the quality, and the rest from here. */
+#define FIRST_FLOATS 6
+#define MORE_FLOATS_AT 20
+
+enum shape {
+	MAIN_VALUE, /* follows the map's `bad` */
+	VALUE, /* too, but an absent QV must not turn each read of the block into an exception */
+	FLOAT,
+	WORD,
+	LONG,
+	TENTHS,
+	TEXT_8,
+	TEXT_16,
+	TEXT_32,
+	LIVE_BIT,
+	SHAPE_COUNT = LIVE_BIT + LIVE_BITS
+};
+
+struct row {
+	unsigned offset;
+	const char *point;
+	enum shape shape;
+};
+
+static const struct row gateway_rows[] = {
+	{ 0, "test", FLOAT },
+	{ 2, "heartbeat", WORD },
+	{ 3, "devices_configured", WORD },
+	{ 4, "devices_online", WORD },
+	{ 5, "devices_good", WORD },
+	{ 6, "ports_down", WORD },
+	{ 7, "modbus_clients", WORD },
+	{ 10, "uptime", LONG },
+	{ 12, "requests", LONG },
+	{ 14, "replies", LONG },
+	{ 16, "errors", LONG },
+	{ 18, "modbus_requests", LONG },
+	{ 20, "modbus_exceptions", LONG },
+};
+
+static const struct row device_rows[] = {
+	{ 12, "quality", WORD },
+	{ 13, "age", TENTHS },
+	{ 15, "online", WORD },
+};
+
+static const struct row hart_rows[] = {
+	{ 0, "pv", MAIN_VALUE },
+	{ 2, "sv", VALUE },
+	{ 4, "tv", VALUE },
+	{ 6, "qv", VALUE },
+	{ 8, "current", VALUE },
+	{ 10, "percent", VALUE },
+	{ 14, "status", WORD },
+	{ 16, "pv.units", WORD },
+	{ 17, "sv.units", WORD },
+	{ 18, "tv.units", WORD },
+	{ 19, "qv.units", WORD },
+	{ 20, "pv.quality", WORD },
+	{ 21, "sv.quality", WORD },
+	{ 22, "tv.quality", WORD },
+	{ 23, "qv.quality", WORD },
+	{ 24, "current.quality", WORD },
+	{ 25, "percent.quality", WORD },
+	{ 26, "pv.status", WORD },
+	{ 27, "sv.status", WORD },
+	{ 28, "tv.status", WORD },
+	{ 29, "qv.status", WORD },
+	{ 30, "extended_status", WORD },
+	{ 31, "manufacturer", WORD },
+	{ 32, "device_type", WORD },
+	{ 33, "hart_revision", WORD },
+	{ 34, "device_id", LONG },
+	{ 36, "device_revision", WORD },
+	{ 37, "software_revision", WORD },
+	{ 38, "hardware_revision", WORD },
+	{ 39, "change_count", WORD },
+	{ 40, "tag", TEXT_8 },
+	{ 44, "long_tag", TEXT_32 },
+	{ 60, "lower_range", FLOAT },
+	{ 62, "upper_range", FLOAT },
+	{ 64, "upper_range.units", WORD },
+	{ 65, "upper_limit.units", WORD },
+	{ 66, "lower_limit", FLOAT },
+	{ 68, "upper_limit", FLOAT },
+	{ 70, "damping", FLOAT },
+	{ 85, "transfer_function", WORD },
+	{ 86, "requests", LONG },
+	{ 88, "replies", LONG },
+	{ 90, "errors", LONG },
+	{ 92, "descriptor", TEXT_16 },
+};
+
+#define MORE_STATUS_AT 72
+
+struct standard {
+	struct map map;
+	struct regmap regmap;
+	struct register_form forms[SHAPE_COUNT];
+	bool taken[MB_ADDRESSES / BLOCK + 1];
+};
+
+/* Single registers and text keep their byte order in any `order`. */
+static void make_forms(struct standard *standard)
+{
+	static const struct register_form shapes[SHAPE_COUNT] = {
+		[WORD] = { TYPE_U16 },
+		[LONG] = { TYPE_U32 },
+		[TENTHS] = { TYPE_U16 },
+		[TEXT_8] = { TYPE_TEXT, .length = 8 },
+		[TEXT_16] = { TYPE_TEXT, .length = 16 },
+		[TEXT_32] = { TYPE_TEXT, .length = 32 },
+	};
+	const struct conf_map *conf = standard->map.conf;
+
+	for (int shape = 0; shape < SHAPE_COUNT; shape++) {
+		struct register_form *form = &standard->forms[shape];
+
+		*form = shape < LIVE_BIT ?
+				shapes[shape] :
+				(struct register_form){ TYPE_BIT, .bit = shape - LIVE_BIT };
+		form->scaling.scale = shape == TENTHS ? 0.1 : 1;
+		form->point_bit = CONF_NO_BIT;
+		form->order = type_size(form->type) > 2 ? conf->order : MB_ABCD;
+	}
+	standard->forms[MAIN_VALUE].bad = conf->bad;
+	if (conf->bad.policy != BAD_EXCEPTION)
+		standard->forms[VALUE].bad = conf->bad;
+}
+
+static void add(struct standard *standard, unsigned address, struct point_ref ref, unsigned shape)
+{
+	regmap_add(&standard->regmap, (struct map_entry){ ref, &standard->forms[shape], address,
+							  CONF_REGISTER_TABLES });
+}
+
+static void add_rows(struct standard *standard, struct device *device, const struct row *rows,
+		     size_t count)
+{
+	struct point_ref ref;
+
+	for (const struct row *row = rows; row < rows + count; row++) {
+		if (device_find(device, row->point, &ref))
+			add(standard, (unsigned)device->spec->slot * BLOCK + row->offset, ref,
+			    row->shape);
+	}
+}
+
+static void add_hart_block(struct standard *standard, struct device *device, unsigned start)
+{
+	add_rows(standard, device, hart_rows, ARRAY_SIZE(hart_rows));
+	for (unsigned i = 0; i < HP_MORE_STATUS_WORDS; i++)
+		add(standard, start + MORE_STATUS_AT + i,
+		    (struct point_ref){ &device->points[HP_MORE_STATUS + i] }, WORD);
+}
+
+static void add_floats(struct standard *standard, struct device *device, unsigned start)
+{
+	unsigned offset = 0;
+
+	for (size_t i = DEVICE_POINT_COUNT; i < device->spec->point_count && offset < BLOCK; i++) {
+		unsigned flags = device->spec->points[i].flags;
+
+		if (flags & (POINT_TEXT | POINT_DETAIL))
+			continue;
+		add(standard, start + offset, (struct point_ref){ &device->points[i] },
+		    flags & POINT_HEADLINE ? MAIN_VALUE : VALUE);
+		offset = offset + 2 == 2 * FIRST_FLOATS ? MORE_FLOATS_AT : offset + 2;
+	}
+}
+
+static void add_device(struct standard *standard, struct device *device)
+{
+	unsigned slot = (unsigned)device->spec->slot;
+
+	standard->taken[slot] = true;
+	add(standard, LIVE_LIST + (slot - 1) / LIVE_BITS,
+	    (struct point_ref){ &device->points[DEVICE_ONLINE] },
+	    LIVE_BIT + (slot - 1) % LIVE_BITS);
+	add_rows(standard, device, device_rows, ARRAY_SIZE(device_rows));
+	if (device->spec->kind == DEVICE_HART)
+		add_hart_block(standard, device, slot * BLOCK);
+	else
+		add_floats(standard, device, slot * BLOCK);
+}
+
+static void release(struct map *map)
+{
+	regmap_clear(&CONTAINER_OF(map, struct standard, map)->regmap);
+}
+
+static void bind_points(struct map *map)
+{
+	struct standard *standard = CONTAINER_OF(map, struct standard, map);
+	const struct table *table = map->runtime->table;
+
+	release(map);
+	make_forms(standard);
+	memset(standard->taken, 0, sizeof(standard->taken));
+	standard->taken[0] = true;
+	add_rows(standard, table->gateway, gateway_rows, ARRAY_SIZE(gateway_rows));
+	for (size_t i = 0; i < table->device_count; i++) {
+		if (table->devices[i]->spec->slot > 0)
+			add_device(standard, table->devices[i]);
+	}
+	regmap_sort(&standard->regmap);
+}
+
+/* An empty slot must not read as zeros: that would be a PV of 0 with a good quality. */
+static enum mb_exception read_span(struct map *map, enum mb_table table, struct mb_span span,
+				   uint16_t *values, usec_t now)
+{
+	const struct standard *standard = CONTAINER_OF(map, struct standard, map);
+
+	for (unsigned slot = span.address / BLOCK; slot <= (span.address + span.count - 1) / BLOCK;
+	     slot++) {
+		if (!standard->taken[slot] || mb_table_is_bits(table))
+			return MB_ILLEGAL_ADDRESS;
+	}
+	return regmap_read(&standard->regmap, table, span, values, now);
+}
+
+static enum mb_exception next_write(struct map *map, const struct mb_request *request,
+				    struct map_write *write)
+{
+	return regmap_next_write(&CONTAINER_OF(map, struct standard, map)->regmap, request, write);
+}
+
+static void list(const struct map *map, map_visitor *visit, void *owner)
+{
+	regmap_list(&((const struct standard *)(const void *)map)->regmap, visit, owner);
+}
+
+const struct map_ops standard_layout = {
+	sizeof(struct standard), bind_points, release, read_span, next_write, list
+};
