@@ -1,0 +1,116 @@
+// SPDX-License-Identifier: MIT
+/* Simulated HART devices: their settings, their commands and their place on a wire. */
+#ifndef HARTGW_SIM_HART_H
+#define HARTGW_SIM_HART_H
+
+#include "hartgw/hart/data.h"
+#include "hartgw/hart/slave.h"
+#include "hartgw/points/units.h"
+#include "hartgw/sim/sim.h"
+
+#define SIM_MAX_VARIABLES 32
+#define SIM_NO_BURST (-1)
+
+enum sim_fault {
+	SIM_FAULT_NONE,
+	SIM_FAULT_SILENT,
+	SIM_FAULT_CUT,
+	SIM_FAULT_LATE,
+	SIM_FAULT_CHECK_BYTE,
+	SIM_FAULT_JUNK,
+	SIM_FAULT_WRONG_ADDRESS,
+	SIM_FAULT_STATUS_ONLY,
+	SIM_FAULT_SHORT,
+	SIM_FAULT_LONG,
+	SIM_FAULT_COMM_ERROR,
+	SIM_FAULT_BUSY,
+	SIM_FAULT_DELAYED,
+	SIM_FAULT_NAN,
+};
+
+struct sim_variable {
+	struct conf_item item;
+	double value;
+	double swing; /* of a sine wave around the value */
+	usec_t period;
+	unit_t unit;
+	int status;
+};
+
+/* A reply that is given as it stands. */
+struct sim_reply {
+	struct conf_item item;
+	int command;
+	struct conf_bytes request; /* what the request must start with */
+	int code;
+	struct conf_bytes data;
+	bool silent;
+};
+
+struct sim_range {
+	double lower;
+	double upper;
+};
+
+struct sim_hart_settings {
+	struct conf_item item;
+	int address;
+	int revision;
+	int manufacturer;
+	int device_type;
+	int device_id;
+	const char *tag;
+	const char *long_tag;
+	const char *descriptor;
+	struct sim_range range;
+	CONF_LIST(struct sim_variable) variables;
+	CONF_LIST(struct sim_reply) replies;
+	int slots; /* the most that command 9 answers */
+	int status;
+	struct conf_bytes more_status;
+	int burst; /* a command, or SIM_NO_BURST */
+	usec_t turnaround;
+	int preambles;
+	int request_preambles;
+	enum sim_fault fault;
+	int fault_every;
+	bool restart;
+};
+
+struct sim_hart_loop {
+	struct conf_item item;
+	struct sim_line line;
+	CONF_LIST(struct sim_hart_settings) devices;
+};
+
+struct sim_hart_device {
+	struct sim_member member;
+	struct sim_hart_settings settings;
+	struct evloop *events;
+	struct port *port;
+	struct hart_slave slave;
+	struct timer timer;
+	uint8_t tag[HART_TAG_SIZE + HART_DESCRIPTOR_SIZE + 3]; /* as command 13 gives it */
+	uint8_t long_tag[HART_LONG_TAG_SIZE];
+	uint8_t message[HART_MESSAGE_SIZE];
+	uint8_t flags[2]; /* cold start and configuration changed, by master bit */
+	uint16_t change_count;
+	int burst_command; /* kept while bursting is off */
+	enum sim_fault fault; /* of the frame in the making */
+	unsigned frames;
+	unsigned delays;
+};
+
+extern const struct conf_section sim_hart_loop_section;
+/* A device's options without its name, for changes. */
+extern const struct conf_section sim_hart_settings_section;
+
+bool sim_hart_loop_start(struct sim *sim, const struct sim_hart_loop *loop, FILE *errors);
+
+struct hart_identity sim_hart_identity(const struct sim_hart_device *device);
+void sim_hart_note_change(struct sim_hart_device *device);
+/* Writes the reply's data to `out`. Returns the response code, or -1 for no reply. */
+int sim_hart_command(struct sim_hart_device *device, const struct hart_message *request,
+		     bool primary, struct writer *out);
+
+#endif

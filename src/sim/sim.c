@@ -1,0 +1,116 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/sim/sim.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "hartgw/sim/hart.h"
+#include "hartgw/sim/pty.h"
+
+#define LINE(key, kind, ...) CONF_OPTION(key, kind, struct sim_line, __VA_ARGS__)
+#define ROOT(key, kind, ...) CONF_OPTION(key, kind, struct sim_file, __VA_ARGS__)
+
+struct sim_file {
+	CONF_LIST(struct sim_hart_loop) hart_loops;
+};
+
+static const struct conf_option line_options[] = {
+	LINE("port", conf_text, port.path, .min = 1, .max = 255),
+	LINE("second_port", conf_text, second_port, .min = 1, .max = 255),
+	LINE("baud", conf_int, port.baud, .min = 300, .max = 230400),
+	LINE("fifo", conf_int, fifo, .min = 1, .max = 64),
+	LINE("echo", conf_bool, echo),
+};
+
+const struct conf_section sim_line_section = { "a line", CONF_OPTIONS(line_options) };
+
+static const struct conf_option root_options[] = {
+	ROOT("hart_loops", conf_list, hart_loops, .max = 256, .section = &sim_hart_loop_section),
+};
+
+static const struct conf_section root_section = { "the file", CONF_OPTIONS(root_options) };
+
+struct pty_member {
+	struct sim_member member;
+	struct pty *pty;
+};
+
+void sim_add(struct sim *sim, struct sim_member *member)
+{
+	member->next = sim->members;
+	sim->members = member;
+}
+
+static void stop_pty(struct sim_member *member)
+{
+	pty_destroy(CONTAINER_OF(member, struct pty_member, member)->pty);
+}
+
+static bool add_pty(struct sim *sim, const struct sim_line *line, const char *link, FILE *errors)
+{
+	struct pty_member *member = arena_alloc(&sim->arena, 1, sizeof(*member));
+
+	*member = (struct pty_member){ { .stop = stop_pty },
+				       pty_create(sim->wiring, sim->events, link, &line->port,
+						  errors) };
+	if (!member->pty)
+		return false;
+	sim_add(sim, &member->member);
+
+	struct wire_port *port = wiring_port(sim->wiring, link);
+
+	port->fifo = (size_t)line->fifo;
+	port->echo = line->echo;
+	return true;
+}
+
+bool sim_add_line(struct sim *sim, const struct sim_line *line, FILE *errors)
+{
+	if (!sim->with_ptys)
+		return true;
+	return add_pty(sim, line, line->port.path, errors) &&
+	       (!line->second_port || add_pty(sim, line, line->second_port, errors));
+}
+
+bool sim_start(struct sim *sim, const char *path, const char *text, FILE *errors)
+{
+	struct conf_reader reader = { .path = path, .errors = errors, .arena = &sim->arena };
+	struct sim_file file = { 0 };
+
+	if (text)
+		conf_read_bytes(&reader, (const uint8_t *)text, strlen(text), &root_section, &file);
+	else
+		conf_read_file(&reader, &root_section, &file);
+
+	bool started = !reader.fault_count;
+
+	for (size_t i = 0; i < file.hart_loops.count && started; i++)
+		started = sim_hart_loop_start(sim, &file.hart_loops.items[i], errors);
+	return started;
+}
+
+void sim_stop(struct sim *sim)
+{
+	while (sim->members) {
+		struct sim_member *member = sim->members;
+
+		sim->members = member->next;
+		member->stop(member);
+	}
+	arena_release(&sim->arena);
+}
+
+bool sim_change(struct sim *sim, const char *line, FILE *errors)
+{
+	struct conf_reader reader = { .path = "input", .errors = errors, .arena = &sim->arena };
+	size_t length = strcspn(line, " \t");
+
+	for (struct sim_member *member = sim->members; member; member = member->next) {
+		if (member->name && strlen(member->name) == length &&
+		    strncmp(member->name, line, length) == 0) {
+			member->change(member, &reader, line + length);
+			return !reader.fault_count;
+		}
+	}
+	return conf_error(&reader, 1, "there is no device '%.*s'", (int)length, line);
+}

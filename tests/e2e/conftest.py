@@ -1,0 +1,11 @@
+import pytest
+
+from harness import Bench
+
+
+@pytest.fixture
+def bench(tmp_path_factory):
+    # A short name, because the path of a Unix socket is limited to 107 bytes.
+    bench = Bench(tmp_path_factory.mktemp("t"))
+    yield bench
+    bench.close()
