@@ -24,6 +24,7 @@ enum mb_function {
 	MB_WRITE_COILS = 15,
 	MB_WRITE_REGISTERS = 16,
 	MB_WRITE_AND_READ = 23,
+	MB_ENCAPSULATED = 43, /* carries device identification */
 };
 
 enum mb_exception {

@@ -1,0 +1,228 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/modbus/receiver.h"
+
+#include <ctype.h>
+#include <string.h>
+
+#define RTU_OVERHEAD 3
+#define SHORTEST_RTU (RTU_OVERHEAD + 1)
+/* For a sender, or a USB hub, that stalls in the middle of a frame. */
+#define LAST_CHANCE (50 * MSEC)
+#define ASCII_TIMEOUT SECOND
+/* The longest key_lead, and as much again. */
+#define ECHO_SLACK (200 * MSEC)
+
+enum fit { FITS, MAY_FIT, DOES_NOT_FIT };
+
+void mb_receiver_init(struct mb_receiver *receiver, const struct mb_line *line,
+		      enum mb_direction wanted, mb_heard_fn *heard, void *owner)
+{
+	*receiver = (struct mb_receiver){
+		.line = *line, .wanted = wanted, .heard = heard, .owner = owner
+	};
+}
+
+void mb_receiver_reset(struct mb_receiver *receiver)
+{
+	receiver->length = 0;
+	receiver->spoiled = 0;
+}
+
+void mb_receiver_sending(struct mb_receiver *receiver, size_t length, usec_t now)
+{
+	const struct mb_line *line = &receiver->line;
+
+	mb_receiver_reset(receiver);
+	receiver->echo_left = line->echo ? length : 0;
+	receiver->echo_until = now + (usec_t)length * line->character + line->latency + ECHO_SLACK;
+}
+
+static enum mb_direction other_way(const struct mb_receiver *receiver)
+{
+	return receiver->wanted == MB_REQUESTS ? MB_REPLIES : MB_REQUESTS;
+}
+
+static void drop(struct mb_receiver *receiver, size_t count)
+{
+	receiver->length -= count;
+	receiver->spoiled -= MIN(count, receiver->spoiled);
+	memmove(receiver->bytes, receiver->bytes + count, receiver->length);
+}
+
+static void give_up(struct mb_receiver *receiver)
+{
+	mb_receiver_reset(receiver);
+	receiver->heard(receiver->owner, MB_HEARD_DAMAGED, NULL);
+}
+
+/* Reports a unit id and a PDU, after dropping `used` bytes. */
+static void deliver(struct mb_receiver *receiver, const uint8_t *bytes, size_t length, size_t used)
+{
+	struct mb_frame frame = { .unit = bytes[0], .length = length - 1 };
+
+	memcpy(frame.pdu, bytes + 1, frame.length);
+	drop(receiver, used);
+
+	bool other = mb_pdu_measure(receiver->wanted, frame.pdu, frame.length) != frame.length &&
+		     mb_pdu_measure(other_way(receiver), frame.pdu, frame.length) == frame.length;
+
+	receiver->heard(receiver->owner, other ? MB_HEARD_OTHER : MB_HEARD_FRAME, &frame);
+}
+
+static bool is_sound(const struct mb_receiver *receiver, size_t at, size_t length)
+{
+	if (at < receiver->spoiled || length < SHORTEST_RTU || length > MB_MAX_RTU)
+		return false;
+
+	struct reader in = reader_of(receiver->bytes + at + length - 2, 2);
+	uint16_t crc = mb_crc(receiver->bytes + at, length - 2);
+
+	return read_u16(&in) == (receiver->line.reverse_crc ? crc : __builtin_bswap16(crc));
+}
+
+/* Whether a frame of the length that its function gives starts at `at`. */
+static enum fit fit(const struct mb_receiver *receiver, enum mb_direction direction, size_t at,
+		    size_t *length)
+{
+	size_t have = receiver->length - at;
+
+	if (have < 2)
+		return MAY_FIT;
+	*length = RTU_OVERHEAD + mb_pdu_measure(direction, receiver->bytes + at + 1, have - 1);
+	if (*length < SHORTEST_RTU || *length > MB_MAX_RTU || at < receiver->spoiled)
+		return DOES_NOT_FIT;
+	if (have < *length)
+		return MAY_FIT;
+	return is_sound(receiver, at, *length) ? FITS : DOES_NOT_FIT;
+}
+
+/*
+ * The start of a request can be a sound reply, and the reverse: one frame in 256 ends in a zero,
+ * and has a right CRC without it too. So the wanted reading is ruled out before the other is tried.
+ */
+static bool take_first(struct mb_receiver *receiver, bool silent)
+{
+	size_t length = 0;
+	enum fit wanted = fit(receiver, receiver->wanted, 0, &length);
+
+	if (wanted == MAY_FIT && !silent)
+		return false;
+	if (wanted != FITS && fit(receiver, other_way(receiver), 0, &length) != FITS)
+		return false;
+	deliver(receiver, receiver->bytes, length - 2, length);
+	return true;
+}
+
+/*
+ * Only a frame that runs up to the silence counts, so that data inside a damaged frame is never
+ * taken for one. It may be a byte short of it: a driver that lets go of the bus can leave one.
+ */
+static bool take_last(struct mb_receiver *receiver)
+{
+	for (size_t at = 0; at + SHORTEST_RTU <= receiver->length; at++) {
+		size_t rest = receiver->length - at;
+		size_t length = 0;
+
+		if (fit(receiver, receiver->wanted, at, &length) != FITS || length + 1 < rest) {
+			if (at > 0 || !is_sound(receiver, 0, rest))
+				continue;
+			length = rest;
+		}
+		deliver(receiver, receiver->bytes + at, length - 2, receiver->length);
+		return true;
+	}
+	return false;
+}
+
+static void append(struct mb_receiver *receiver, uint8_t byte, bool damaged)
+{
+	receiver->bytes[receiver->length++] = byte;
+	if (damaged)
+		receiver->spoiled = receiver->length;
+}
+
+static void push_rtu(struct mb_receiver *receiver, uint8_t byte, bool damaged)
+{
+	if (receiver->length == sizeof(receiver->bytes))
+		drop(receiver, receiver->length - MB_MAX_RTU);
+	append(receiver, byte, damaged);
+	while (take_first(receiver, false))
+		;
+}
+
+static unsigned hex_digit(uint8_t digit)
+{
+	return isdigit(digit) ? digit - (unsigned)'0' : (digit | 0x20U) - 'a' + 10;
+}
+
+static void end_ascii(struct mb_receiver *receiver)
+{
+	uint8_t bytes[MB_MAX_RTU];
+	size_t count = 0;
+	const uint8_t *text = receiver->bytes + 1;
+
+	/* The LF that ends the text stops this. */
+	for (; isxdigit(text[0]) && isxdigit(text[1]); text += 2)
+		bytes[count++] = (uint8_t)(hex_digit(text[0]) << 4 | hex_digit(text[1]));
+	if (receiver->spoiled || count < 3 || receiver->length != 2 * count + 3 ||
+	    text[0] != '\r' || mb_lrc(bytes, count) != 0)
+		give_up(receiver);
+	else
+		deliver(receiver, bytes, count - 1, receiver->length);
+}
+
+static void push_ascii(struct mb_receiver *receiver, uint8_t byte, bool damaged)
+{
+	if (receiver->length == sizeof(receiver->bytes) || (receiver->length && byte == ':'))
+		give_up(receiver);
+	if (!receiver->length && byte != ':')
+		return;
+	append(receiver, byte, damaged);
+	if (byte == '\n')
+		end_ascii(receiver);
+}
+
+void mb_receiver_push(struct mb_receiver *receiver, const uint8_t *bytes, const bool *damaged,
+		      size_t count, usec_t now)
+{
+	size_t echoed = now <= receiver->echo_until ? MIN(count, receiver->echo_left) : 0;
+
+	receiver->echo_left -= echoed;
+	receiver->last_byte = now;
+	receiver->searched = false;
+	for (size_t i = echoed; i < count; i++)
+		(receiver->line.framing == MB_ASCII ? push_ascii : push_rtu)(receiver, bytes[i],
+									     damaged[i]);
+}
+
+usec_t mb_receiver_deadline(const struct mb_receiver *receiver)
+{
+	const struct mb_line *line = &receiver->line;
+	usec_t last = receiver->last_byte + line->latency;
+
+	if (!receiver->length)
+		return NEVER;
+	if (line->framing == MB_ASCII)
+		return last + ASCII_TIMEOUT;
+	return last + mb_t35(line) + (receiver->searched ? LAST_CHANCE : 0);
+}
+
+void mb_receiver_tick(struct mb_receiver *receiver, usec_t now)
+{
+	size_t length = 0;
+
+	if (now < mb_receiver_deadline(receiver))
+		return;
+	if (receiver->line.framing == MB_ASCII || receiver->searched) {
+		give_up(receiver);
+		return;
+	}
+	while (take_first(receiver, true))
+		;
+	if (!receiver->length || take_last(receiver))
+		return;
+	if (fit(receiver, receiver->wanted, 0, &length) == MAY_FIT)
+		receiver->searched = true;
+	else
+		give_up(receiver);
+}
