@@ -5,12 +5,6 @@
 
 #include "hartgw/config/conf.h"
 
-struct conf_listener {
-	const struct net_address *address;
-	unsigned line;
-	struct conf_listener *next;
-};
-
 void conf_declare_device(struct conf_survey *survey, struct device_spec *spec, unsigned line)
 {
 	struct conf *conf = survey->conf;
@@ -49,7 +43,8 @@ void conf_claim_listener(struct conf_survey *survey, const struct net_address *a
 	struct conf_listener *listener = arena_alloc(survey->reader->arena, 1, sizeof(*listener));
 	char text[NET_ADDRESS_TEXT];
 
-	for (const struct conf_listener *other = survey->listeners; other; other = other->next) {
+	for (const struct conf_listener *other = survey->conf->listeners; other;
+	     other = other->next) {
 		if (net_addresses_clash(address, other->address)) {
 			conf_error(survey->reader, line,
 				   "duplicate: the address %s is already used on line %u",
@@ -57,8 +52,8 @@ void conf_claim_listener(struct conf_survey *survey, const struct net_address *a
 			return;
 		}
 	}
-	*listener = (struct conf_listener){ address, line, survey->listeners };
-	survey->listeners = listener;
+	*listener = (struct conf_listener){ address, line, survey->conf->listeners };
+	survey->conf->listeners = listener;
 }
 
 bool conf_resolve_point(struct conf_survey *survey, const struct conf_reference *name,

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "hartgw/daemon/preflight.h"
 #include "hartgw/serve/modbus/service.h"
 
 struct running {
@@ -82,10 +83,10 @@ static void stop_outdated(struct gateway *gateway, struct conf *conf)
 {
 	size_t count = 0;
 
-	while (part_types[count])
+	while (gateway->types[count])
 		count++;
 	while (count--)
-		stop_outdated_of_type(gateway, part_types[count], conf);
+		stop_outdated_of_type(gateway, gateway->types[count], conf);
 }
 
 static bool start_part(struct gateway *gateway, const struct part_type *type,
@@ -135,13 +136,16 @@ static bool switch_to(struct gateway *gateway, struct conf *conf, FILE *errors)
 	gateway->runtime.modbus->generation++;
 	conf_release(gateway->conf);
 	gateway->conf = conf_hold(conf);
-	for (size_t i = 0; part_types[i]; i++)
-		started &= bring_up(gateway, part_types[i], errors);
+	for (size_t i = 0; gateway->types[i]; i++)
+		started &= bring_up(gateway, gateway->types[i], errors);
 	return started;
 }
 
 bool gateway_apply(struct gateway *gateway, struct conf *conf, FILE *errors)
 {
+	if (gateway->conf && !preflight(gateway->conf, conf, errors))
+		return false;
+
 	struct conf *old = gateway->conf ? conf_hold(gateway->conf) : NULL;
 	bool started = switch_to(gateway, conf, errors);
 
@@ -166,6 +170,7 @@ struct gateway *gateway_create(struct evloop *events, const struct port_opener *
 	gateway->runtime = (struct runtime){
 		.events = events, .ports = ports, .table = table, .modbus = modbus
 	};
+	gateway->types = part_types;
 	TAILQ_INIT(&gateway->parts);
 	return gateway;
 }

@@ -6,14 +6,19 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
-#include <systemd/sd-daemon.h>
 
 #include "hartgw/base/log.h"
 #include "hartgw/base/signals.h"
+#include "hartgw/base/text_stream.h"
 #include "hartgw/daemon/gateway.h"
+#include "hartgw/daemon/loader.h"
+#include "hartgw/daemon/notify.h"
 #include "hartgw/hw/serial.h"
+#include "hartgw/serve/control/server.h"
+#include "hartgw/serve/control/socket.h"
 
 #define EXIT_USAGE 2
+#define MAX_FAULTS_LOGGED 50
 
 static const char usage[] =
 	"Usage: hartgw [--check] [-c FILE]\n"
@@ -27,43 +32,94 @@ static const char usage[] =
 struct daemon {
 	const char *path;
 	struct evloop *events;
+	struct signals signals;
 	struct gateway *gateway;
+	struct loader loader;
+	struct control *control;
+	struct notifier notifier;
 };
 
 /* Faults go through the log, so that they have a priority in the journal. */
-static bool load(struct daemon *daemon)
+static void log_faults(const char *faults)
 {
-	char *faults = NULL;
-	size_t size = 0;
-	FILE *errors = open_memstream(&faults, &size);
+	for (unsigned count = 0; *faults; count++) {
+		size_t length = strcspn(faults, "\n");
 
-	if (!errors)
+		if (count == MAX_FAULTS_LOGGED) {
+			log_line(LOG_ERR, "there are more faults; 'hartgw --check' lists them all");
+			return;
+		}
+		log_line(LOG_ERR, "%.*s", (int)length, faults);
+		faults += length + (faults[length] != '\0');
+	}
+}
+
+/* Writes why to `errors` on failure. */
+static bool apply(struct daemon *daemon, struct conf *conf, FILE *errors)
+{
+	if (!conf || !gateway_apply(daemon->gateway, conf, errors))
 		return false;
+	log_setup(conf->log_level);
+	return true;
+}
 
-	struct conf *conf = conf_load(daemon->path, errors);
-	bool applied = conf && gateway_apply(daemon->gateway, conf, errors);
+static bool load_first(struct daemon *daemon)
+{
+	struct text_stream errors;
 
-	fclose(errors);
-	for (char *rest = faults, *line; (line = strsep(&rest, "\n")) && *line;)
-		log_line(LOG_ERR, "%s", line);
-	if (applied)
-		log_setup(conf->log_level);
-	free(faults);
+	text_stream_open(&errors);
+
+	struct conf *conf = conf_load(daemon->path, errors.file);
+	bool applied = apply(daemon, conf, errors.file);
+
+	log_faults(text_stream_text(&errors));
+	text_stream_close(&errors);
 	conf_release(conf);
 	return applied;
+}
+
+static void on_reload_begun(void *owner)
+{
+	notify_reloading();
+}
+
+static void on_loaded(void *owner, uint64_t number, struct conf *conf, const char *faults)
+{
+	struct daemon *daemon = owner;
+	struct text_stream errors;
+
+	text_stream_open(&errors);
+
+	bool applied = apply(daemon, conf, errors.file);
+
+	if (conf)
+		faults = text_stream_text(&errors);
+	log_faults(faults);
+	if (applied)
+		log_line(LOG_NOTICE, "reloaded %s", daemon->path);
+	else
+		log_line(LOG_ERR, "%s was not reloaded; the settings from before stay in use",
+			 daemon->path);
+	notify_reloaded(&daemon->notifier, applied);
+	control_reloaded(daemon->control, number, applied ? NULL : faults);
+	text_stream_close(&errors);
+}
+
+static uint64_t reload(void *owner)
+{
+	struct daemon *daemon = owner;
+
+	return loader_request(&daemon->loader);
 }
 
 static void on_signal(void *owner, int number)
 {
 	struct daemon *daemon = owner;
 
-	if (number != SIGHUP)
-		evloop_stop(daemon->events);
-	else if (load(daemon))
-		log_line(LOG_NOTICE, "reloaded %s", daemon->path);
+	if (number == SIGHUP)
+		reload(daemon);
 	else
-		log_line(LOG_ERR, "%s was not reloaded; the settings from before stay in use",
-			 daemon->path);
+		evloop_stop(daemon->events);
 }
 
 /* The usual soft limit of 1024 is for programs that use select(). */
@@ -79,37 +135,46 @@ static void raise_descriptor_limit(void)
 
 static bool serve(struct daemon *daemon)
 {
-	if (!load(daemon))
-		return false;
+	struct gateway *gateway = daemon->gateway;
+
+	daemon->control = control_create(
+		&(struct control_host){ &gateway->runtime, &gateway->conf, reload, daemon });
+	control_listen(daemon->control, control_directory());
 	log_line(LOG_INFO, "hartgw " PACKAGE_VERSION " is ready");
-	sd_notify(0, "READY=1");
+	notify_start(&daemon->notifier, &gateway->runtime);
 
 	int result = evloop_run_until(daemon->events, NEVER);
 
 	if (result < 0)
 		log_line(LOG_ERR, "the event loop has failed: %s", strerror(errno));
-	sd_notify(0, "STOPPING=1");
+	notify_stop(&daemon->notifier);
+	control_destroy(daemon->control);
 	return result == 0;
 }
 
 static int run(const char *path)
 {
-	struct daemon daemon = { .path = path, .events = evloop_create() };
-	struct signals signals;
+	struct daemon daemon = { .path = path,
+				 .events = evloop_create(),
+				 .loader = { path, on_reload_begun, on_loaded, &daemon } };
 
 	log_setup(LOG_INFO);
 	raise_descriptor_limit();
-	if (daemon.events && signals_start(&signals, daemon.events, on_signal, &daemon) == 0)
+	if (daemon.events &&
+	    signals_start(&daemon.signals, daemon.events, on_signal, &daemon) == 0 &&
+	    loader_start(&daemon.loader, daemon.events) == 0)
 		daemon.gateway = gateway_create(daemon.events, &serial_opener);
 	if (!daemon.gateway) {
 		log_line(LOG_ERR, "cannot start: %s", strerror(errno));
 		return EXIT_FAILURE;
 	}
 
-	bool served = serve(&daemon);
+	bool served = load_first(&daemon) && serve(&daemon);
 
+	/* Outputs are made safe first, because a reading of the file may take long to end. */
 	gateway_destroy(daemon.gateway);
-	signals_stop(&signals);
+	loader_stop(&daemon.loader);
+	signals_stop(&daemon.signals);
 	evloop_destroy(daemon.events);
 	return served ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -16,6 +16,7 @@ struct conf {
 	const char *path;
 	struct device_spec **devices; /* of all sections, HART devices first */
 	size_t device_count;
+	struct conf_listener *listeners; /* of all sections, the last declared first */
 
 	struct arena arena;
 	unsigned holders;

@@ -16,12 +16,18 @@
 
 struct conf;
 
+struct conf_listener {
+	const struct net_address *address;
+	unsigned line;
+	struct conf_listener *next;
+	bool datagrams; /* UDP as well as TCP */
+};
+
 struct conf_survey {
 	struct conf_reader *reader;
 	struct conf *conf;
 	struct conf_claims claims;
 	struct table *table; /* while resolving: the declared devices, with no values */
-	struct conf_listener *listeners;
 };
 
 /* Adds a device to conf->devices. A slot of CONF_NO_SLOT becomes its place among them. */

@@ -9,6 +9,7 @@
 struct gateway {
 	struct runtime runtime;
 	struct conf *conf;
+	const struct part_type *const *types; /* part_types, unless set before the first apply */
 	TAILQ_HEAD(running_parts, running) parts;
 };
 
@@ -21,8 +22,8 @@ void gateway_destroy(struct gateway *gateway);
 
 /*
  * Makes the gateway run `conf`, and holds it. Parts whose settings are the same go on undisturbed.
- * If a part cannot start, writes "FILE:LINE: reason" to `errors`, goes back to the configuration
- * that it had, and returns false.
+ * If it cannot, writes "FILE:LINE: reason" to `errors` and returns false. That is found out before
+ * anything is stopped; should a part fail to start all the same, the old configuration is restored.
  */
 bool gateway_apply(struct gateway *gateway, struct conf *conf, FILE *errors);
 

@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: MIT
+/* hartgwctl's commands, and what they are given. */
+#ifndef HARTGW_CTL_COMMAND_H
+#define HARTGW_CTL_COMMAND_H
+#include "hartgw/ctl/session.h"
+
+enum ctl_option {
+	OPT_JSON,
+	OPT_DIRECTORY,
+	OPT_CONFIG,
+	OPT_CHECK,
+	OPT_ALL,
+	OPT_INTERVAL,
+	OPT_COUNT,
+	OPT_ADDRESSES,
+	OPT_RETRIES,
+	OPT_KEYING,
+	OPT_ROLE,
+	OPT_BAUD,
+	OPT_CURRENT,
+	OPT_LONG,
+	OPT_PCAP,
+	OPT_CSV,
+	OPT_HELP,
+	OPT_VERSION,
+	OPT_TOTAL
+};
+
+struct invocation {
+	struct session *session;
+	const char *options[OPT_TOTAL]; /* NULL if not given; empty for one without a value */
+	char **words; /* after the command's name, and ending with NULL */
+	int word_count;
+};
+
+/* Returns false after session_fail(). */
+typedef bool ctl_command(struct invocation *call);
+
+ctl_command ctl_reload;
+
+/* Connects to the daemon. */
+bool ctl_connect(struct invocation *call);
+/* Reads a whole number, decimal or with 0x; `what` names it in the error. NULL leaves `*number`. */
+bool ctl_number(struct invocation *call, const char *what, const char *text, long min, long max,
+		long *number);
+
+#endif

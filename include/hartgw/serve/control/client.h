@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: MIT
+/* What the files of serve/control/ share: a connection, and the operations that it can ask for. */
+#ifndef HARTGW_SERVE_CONTROL_CLIENT_H
+#define HARTGW_SERVE_CONTROL_CLIENT_H
+#include <jansson.h>
+
+#include "hartgw/base/log.h"
+#include "hartgw/serve/control/server.h"
+
+struct control_client {
+	struct control *control;
+	struct runtime *runtime;
+	struct watch watch;
+	char input[CONTROL_MAX_REQUEST];
+	size_t input_length;
+	char *output;
+	size_t output_length;
+	size_t output_sent;
+	bool busy; /* a request has not had its answer */
+
+	uint64_t reload; /* the one that it waits for, or 0 */
+	struct request request;
+	struct tap tap; /* in the table while `seen` is set */
+	char channel[256]; /* the one to trace; empty for all */
+	uint64_t missed; /* frames that it was too slow for */
+	TAILQ_ENTRY(control_client) link;
+};
+
+struct control {
+	struct control_host host;
+	struct watch listener;
+	int lock;
+	struct timer pause;
+	TAILQ_HEAD(, control_client) clients;
+	size_t client_count;
+	struct log_limit log;
+};
+
+/* Each ends with control_answer() or control_fail(), at once or later. */
+typedef void control_op(struct control_client *client, json_t *request);
+
+/* ops.c: finds the operation, and runs it. */
+control_op control_dispatch;
+
+/* These take over `message`, and never free the client. */
+void control_send(struct control_client *client, json_t *message);
+void control_answer(struct control_client *client, json_t *message);
+void control_fail(struct control_client *client, enum control_status status, const char *format,
+		  ...) PRINTF_LIKE(3, 4);
+
+/* A member of a request; empty if it is missing or no string. */
+const char *control_string(const json_t *request, const char *key);
+/* JSON for text that may not be valid UTF-8, such as a path. */
+json_t *control_text(const char *text);
+
+#endif

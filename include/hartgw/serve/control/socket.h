@@ -1,0 +1,23 @@
+// SPDX-License-Identifier: MIT
+/* Where the control socket is, and who owns it. The daemon and hartgwctl share this. */
+#ifndef HARTGW_SERVE_CONTROL_SOCKET_H
+#define HARTGW_SERVE_CONTROL_SOCKET_H
+#include "hartgw/base/util.h"
+
+#define CONTROL_DEFAULT_DIRECTORY "/run/hartgw"
+#define CONTROL_SOCKET_NAME "control.sock"
+
+/* $RUNTIME_DIRECTORY, or the default. */
+const char *control_directory(void);
+
+/*
+ * Returns a listening socket, and in `*lock` the descriptor that keeps other daemons away from it.
+ * -1 with errno on failure, which is EWOULDBLOCK if another daemon has the directory.
+ */
+int control_socket_open(const char *directory, int *lock);
+/* Removes the socket's name and gives up the directory. */
+void control_socket_remove(int lock);
+/* A blocking connection, or -1 with errno. */
+int control_socket_connect(const char *directory);
+
+#endif

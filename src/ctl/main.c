@@ -1,0 +1,198 @@
+// SPDX-License-Identifier: MIT
+/* The hartgwctl program: its command line. */
+#include <ctype.h>
+#include <errno.h>
+#include <getopt.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "hartgw/base/text.h"
+#include "hartgw/ctl/command.h"
+#include "hartgw/ctl/output.h"
+#include "hartgw/serve/control/socket.h"
+
+#define WITH(option) (1U << OPT_##option)
+#define EVERYWHERE (WITH(JSON) | WITH(DIRECTORY))
+#define MANY INT_MAX
+
+static const struct command {
+	const char *name;
+	ctl_command *run;
+	int min_words, max_words;
+	unsigned options;
+	const char *words;
+	const char *help;
+} commands[] = {
+	{ "reload", ctl_reload, 0, 0, 0, "",
+	  "apply the edited file, or say what is wrong with it" },
+};
+
+static const struct {
+	const char *name;
+	char letter;
+	const char *value;
+	const char *help;
+} options[OPT_TOTAL] = {
+	[OPT_JSON] = { "json", 'j', NULL, "print JSON, one object to a line" },
+	[OPT_DIRECTORY] = { "directory", 'd', "DIR",
+			    "the daemon's (default $RUNTIME_DIRECTORY, " CONTROL_DEFAULT_DIRECTORY
+			    ")" },
+	[OPT_CONFIG] = { "config", 'c', "FILE",
+			 "take the maps or the loop from FILE, with no daemon" },
+	[OPT_CHECK] = { "check", 0, NULL, "status, points: exit with 5 if something is bad" },
+	[OPT_ALL] = { "all", 'a', NULL, "points, watch: identity, set-up and counters too" },
+	[OPT_INTERVAL] = { "interval", 0, "SECONDS", "watch: between updates (default 1)" },
+	[OPT_COUNT] = { "count", 'n', "N", "watch, trace: stop after N updates or frames" },
+	[OPT_ADDRESSES] = { "addresses", 0, "A-B", "scan: which (default 0-63)" },
+	[OPT_RETRIES] = { "retries", 0, "N", "scan: further attempts at each (default 1)" },
+	[OPT_KEYING] = { "keying", 0, "HOW", "a bare port's: rts (default), kernel or none" },
+	[OPT_ROLE] = { "role", 0, "ROLE", "on a bare port: primary (default) or secondary" },
+	[OPT_BAUD] = { "baud", 0, "RATE", "a bare port's (default 1200)" },
+	[OPT_CURRENT] = { "current", 0, "on|off", "set-address: whether the 4-20 mA signal works" },
+	[OPT_LONG] = { "long", 0, NULL, "set-tag: the long tag of HART 6 and 7" },
+	[OPT_PCAP] = { "pcap", 'w', "FILE", "trace: write a capture for Wireshark; - is stdout" },
+	[OPT_CSV] = { "csv", 0, NULL, "map: print CSV for tag import" },
+	[OPT_HELP] = { "help", 'h', NULL, "show this text" },
+	[OPT_VERSION] = { "version", 'V', NULL, "show the version" },
+};
+
+static void print_usage(FILE *to)
+{
+	char left[64];
+
+	fputs("Usage: hartgwctl [OPTION...] COMMAND [ARGUMENT...]\n"
+	      "Inspects and commissions a hartgw gateway.\n\nCommands:\n",
+	      to);
+	for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
+		snprintf(left, sizeof(left), "%s %s", commands[i].name, commands[i].words);
+		fprintf(to, "  %-36s%s\n", left, commands[i].help);
+	}
+	fputs("\nLOOP is a loop's name, or the path of a bare port that no daemon is using.\n"
+	      "DEVICE is a device's name, LOOP@ADDRESS or LOOP@UNIQUE_ID.\n\nOptions:\n",
+	      to);
+	for (size_t i = 0; i < OPT_TOTAL; i++) {
+		const char letter[] = { '-', options[i].letter, ',', '\0' };
+
+		snprintf(left, sizeof(left), "%3s --%s %s", options[i].letter ? letter : "",
+			 options[i].name, options[i].value ? options[i].value : "");
+		fprintf(to, "  %-24s%s\n", left, options[i].help);
+	}
+	fputs("\nExit status: 0 done, 1 refused, 2 a wrong argument or name, 3 no daemon,\n"
+	      "4 no reply from the device, 5 a bad value with --check.\n",
+	      to);
+}
+
+bool ctl_connect(struct invocation *call)
+{
+	const char *directory = call->options[OPT_DIRECTORY];
+
+	return session_connect(call->session, directory ? directory : control_directory());
+}
+
+bool ctl_number(struct invocation *call, const char *what, const char *text, long min, long max,
+		long *number)
+{
+	char *end;
+
+	if (!text)
+		return true;
+	errno = 0;
+	*number = strtol(text, &end, strncasecmp(text, "0x", 2) == 0 ? 16 : 10);
+	return (!errno && end != text && !*end && *number >= min && *number <= max) ||
+	       session_fail(call->session, CONTROL_USAGE,
+			    "%s must be a whole number from %ld to %ld, not '%s'", what, min, max,
+			    text);
+}
+
+static bool is_negative_number(const char *word)
+{
+	return word[0] == '-' && (isdigit((unsigned char)word[1]) || word[1] == '.');
+}
+
+/* Options may stand anywhere. The other words are moved to the front of `argv`. */
+static bool read_arguments(struct invocation *call, int argc, char **argv)
+{
+	struct option longs[OPT_TOTAL + 1] = { 0 };
+	char shorts[2 * OPT_TOTAL + 2] = "-";
+	int found = 0;
+
+	for (int i = 0; i < OPT_TOTAL; i++) {
+		longs[i] = (struct option){ options[i].name, options[i].value != NULL, NULL,
+					    options[i].letter ? options[i].letter : UCHAR_MAX + i };
+		if (options[i].letter)
+			text_append(shorts, sizeof(shorts), "%c%s", options[i].letter,
+				    options[i].value ? ":" : "");
+	}
+	call->words = argv + 1;
+	while (optind < argc) {
+		if (found < 0 || is_negative_number(argv[optind])) {
+			call->words[call->word_count++] = argv[optind++];
+			continue;
+		}
+		found = getopt_long(argc, argv, shorts, longs, NULL);
+		if (found == '?')
+			return false;
+		if (found == 1)
+			call->words[call->word_count++] = optarg;
+		for (int i = 0; i < OPT_TOTAL; i++) {
+			if (found == longs[i].val)
+				call->options[i] = options[i].value ? optarg : "";
+		}
+	}
+	call->words[call->word_count] = NULL;
+	return true;
+}
+
+static bool run_command(struct invocation *call, const struct command *command)
+{
+	call->words++;
+	call->word_count--;
+	for (int i = 0; i < OPT_TOTAL; i++) {
+		if (call->options[i] && !((command->options | EVERYWHERE) >> i & 1))
+			return session_fail(call->session, CONTROL_USAGE, "'%s' does not take --%s",
+					    command->name, options[i].name);
+	}
+	if (call->word_count < command->min_words || call->word_count > command->max_words)
+		return session_fail(call->session, CONTROL_USAGE, "usage: hartgwctl %s %s",
+				    command->name, command->words);
+	return command->run(call);
+}
+
+static bool run(struct invocation *call)
+{
+	struct nearest nearest = { .word = call->words[0] };
+
+	for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
+		if (strcmp(commands[i].name, nearest.word) == 0)
+			return run_command(call, &commands[i]);
+		nearest_offer(&nearest, commands[i].name);
+	}
+	return session_fail(call->session, CONTROL_USAGE, "there is no command '%s'; try '%s'",
+			    nearest.word, nearest.best ? nearest.best : "--help");
+}
+
+int main(int argc, char **argv)
+{
+	struct session session;
+	struct invocation call = { &session };
+
+	if (!read_arguments(&call, argc, argv))
+		return CONTROL_USAGE;
+	if (call.options[OPT_VERSION])
+		return puts("hartgwctl " PACKAGE_VERSION) == EOF;
+	if (call.options[OPT_HELP] || !call.word_count) {
+		print_usage(call.options[OPT_HELP] ? stdout : stderr);
+		return call.options[OPT_HELP] ? CONTROL_OK : CONTROL_USAGE;
+	}
+
+	bool done = session_init(&session) && run(&call);
+
+	/* A tag list that was cut short by a full disk must not pass for a whole one. */
+	if (fflush(stdout) == EOF || ferror(stdout))
+		done = session_fail(&session, CONTROL_FAILED, "cannot write the output");
+	if (!done)
+		print_line(stderr, "hartgwctl: %s", session.error);
+	session_release(&session);
+	return done ? CONTROL_OK : (int)session.status;
+}

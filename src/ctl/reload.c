@@ -1,0 +1,31 @@
+// SPDX-License-Identifier: MIT
+/* `reload`. */
+#include "hartgw/ctl/command.h"
+#include "hartgw/ctl/output.h"
+
+bool ctl_reload(struct invocation *call)
+{
+	json_t *answer = NULL;
+	json_t *fault;
+	size_t i;
+
+	if (ctl_connect(call))
+		answer = session_ask(call->session, json_pack("{ss}", "op", "reload"));
+	if (!answer)
+		return false;
+
+	bool reloaded = true_at(answer, "reloaded");
+
+	json_array_foreach(json_object_get(answer, "faults"), i, fault)
+		print_line(stderr, "%s", json_string_value(fault));
+	if (call->options[OPT_JSON])
+		print_json(answer);
+	else if (reloaded)
+		print_line(stdout, "reloaded %s", string_at(answer, "file"));
+	if (!reloaded)
+		session_fail(call->session, CONTROL_FAILED,
+			     "%s was not reloaded; the settings from before stay in use",
+			     string_at(answer, "file"));
+	json_decref(answer);
+	return reloaded;
+}

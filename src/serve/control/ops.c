@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: MIT
+/* The table of operations, and reloading. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "hartgw/serve/control/client.h"
+
+#define MAX_FAULTS_SENT 200
+
+static void ask_for_reload(struct control_client *client, json_t *request)
+{
+	const struct control_host *host = &client->control->host;
+
+	if (host->reload)
+		client->reload = host->reload(host->owner);
+	else
+		control_fail(client, CONTROL_USAGE, "only a running daemon can reload");
+}
+
+static json_t *lines_of(const char *text)
+{
+	json_t *lines = json_array();
+	char *copy = strdup(text);
+
+	for (char *rest = copy, *line; (line = strsep(&rest, "\n")) && *line;) {
+		if (json_array_size(lines) == MAX_FAULTS_SENT) {
+			json_array_append_new(
+				lines,
+				json_string("there are more; 'hartgw --check' lists them all"));
+			break;
+		}
+		json_array_append_new(lines, control_text(line));
+	}
+	free(copy);
+	return lines;
+}
+
+void control_reloaded(struct control *control, uint64_t number, const char *faults)
+{
+	struct control_client *client;
+
+	TAILQ_FOREACH(client, &control->clients, link) {
+		if (client->reload != number)
+			continue;
+		client->reload = 0;
+		control_answer(client,
+			       json_pack("{so sb so}", "file",
+					 control_text((*control->host.conf)->path), "reloaded",
+					 !faults, "faults", lines_of(faults ? faults : "")));
+	}
+}
+
+void control_dispatch(struct control_client *client, json_t *request)
+{
+	static const struct {
+		const char *name;
+		control_op *run;
+	} ops[] = {
+		{ "reload", ask_for_reload },
+	};
+	const char *name = control_string(request, "op");
+
+	for (size_t i = 0; i < ARRAY_SIZE(ops); i++) {
+		if (strcmp(name, ops[i].name) == 0) {
+			ops[i].run(client, request);
+			return;
+		}
+	}
+	control_fail(client, CONTROL_USAGE,
+		     "the daemon, version " PACKAGE_VERSION ", does not know '%s'", name);
+}
