@@ -39,6 +39,7 @@ static void (*const declarers[])(struct conf_survey *) = {
 
 static void (*const resolvers[])(struct conf_survey *) = {
 	conf_resolve_maps,
+	conf_resolve_modbus_servers,
 };
 
 static void survey_sections(struct conf_reader *reader, struct conf *conf)

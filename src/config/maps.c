@@ -10,9 +10,16 @@ static void check_map(struct conf_reader *reader, void *item)
 	struct conf_map *map = item;
 
 	map->item.name = arena_printf(reader->arena, "unit_id %d", map->unit_id);
-	if (conf_has(reader, "layout") == conf_has(reader, "registers"))
+	if (conf_has(reader, "layout") + conf_has(reader, "registers") +
+		    conf_has(reader, "forward") !=
+	    1)
 		conf_error(reader, map->item.line,
-			   "a map needs exactly one of 'layout' and 'registers'");
+			   "a map needs exactly one of 'layout', 'registers' and 'forward'");
+	if (conf_has(reader, "forward")) {
+		map->layout = LAYOUT_FORWARD;
+		conf_only(reader, "order", "without 'forward'");
+		conf_only(reader, "bad", "without 'forward'");
+	}
 	if (conf_has(reader, "registers")) {
 		map->layout = LAYOUT_REGISTERS;
 		conf_check_overlaps(reader, map->registers.items, map->registers.count);
@@ -27,6 +34,7 @@ static const char *const gaps[] = { "zero", "exception", NULL };
 static const struct conf_option map_options[] = {
 	MAP("unit_id", conf_int, unit_id, .required = true, .max = UINT8_MAX),
 	MAP("layout", conf_choice, layout, .choices = layouts),
+	MAP("forward", conf_reference, forward),
 	MAP("order", conf_choice, order, .choices = mb_order_names),
 	MAP("bad", conf_bad_choice, bad),
 	MAP("gaps", conf_choice, gaps, .choices = gaps),
@@ -67,9 +75,21 @@ static void resolve_registers(struct conf_survey *survey, struct conf_map *map)
 		conf_resolve_register(survey, &map->registers.items[i], map->order, map->bad);
 }
 
+static void resolve_forward(struct conf_survey *survey, struct conf_map *map)
+{
+	const struct device *device = table_device(survey->table, map->forward.name);
+
+	if (!device || device->spec->kind != DEVICE_MODBUS)
+		conf_error(
+			survey->reader, map->forward.line,
+			"'forward' needs the name of a device in 'modbus_links', and '%s' is none",
+			map->forward.name);
+}
+
 static void (*const resolvers[LAYOUT_COUNT])(struct conf_survey *, struct conf_map *) = {
 	[LAYOUT_STANDARD] = resolve_standard,
 	[LAYOUT_REGISTERS] = resolve_registers,
+	[LAYOUT_FORWARD] = resolve_forward,
 };
 
 static void add_default_map(struct conf *conf)

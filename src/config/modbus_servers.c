@@ -2,25 +2,61 @@
 #include "hartgw/config/modbus_servers.h"
 
 #include "hartgw/config/conf.h"
+#include "hartgw/config/maps.h"
 #include "hartgw/modbus/mbap.h"
 
 #define SERVER(key, kind, ...) CONF_OPTION(key, kind, struct conf_modbus_server, __VA_ARGS__)
 
-static void name_server(struct conf_reader *reader, void *item)
+static const char *const tcp_keys[] = { "allow", "max_clients", "idle_timeout", "keepalive" };
+static const char *const serial_keys[] = {
+	"baud",	    "data_bits", "parity",  "stop_bits", "keying",	"key_lead",
+	"key_tail", "latency",	 "framing", "echo",	 "reply_delay", "unit_ids",
+};
+
+static void check_server(struct conf_reader *reader, void *item)
 {
 	struct conf_modbus_server *server = item;
 
-	server->item.name = net_format_address(arena_alloc(reader->arena, NET_ADDRESS_TEXT, 1),
-					       &server->listen);
+	if (conf_has(reader, "listen") == conf_has(reader, "port"))
+		conf_error(reader, server->item.line,
+			   "a Modbus server needs exactly one of 'listen' and 'port'");
+	if (!server->port.path) {
+		server->item.name = net_format_address(
+			arena_alloc(reader->arena, NET_ADDRESS_TEXT, 1), &server->listen);
+		for (size_t i = 0; i < ARRAY_SIZE(serial_keys); i++)
+			conf_only(reader, serial_keys[i], "with 'port'");
+		return;
+	}
+	server->item.name = server->port.path;
+	for (size_t i = 0; i < ARRAY_SIZE(tcp_keys); i++)
+		conf_only(reader, tcp_keys[i], "with 'listen'");
+	if (server->line.framing == MB_RTU && server->port.data_bits != 8)
+		conf_error(reader, conf_line(reader, "data_bits"),
+			   "RTU needs 8 data bits; 7 go with framing = \"ascii\"");
 }
 
+static const struct conf_option unit_id_options[] = {
+	CONF_OPTION("unit_id", conf_int, struct conf_unit_id, id, .required = true, .min = 1,
+		    .max = MB_MAX_UNIT),
+};
+
+static const struct conf_section unit_id_section = { "a unit id", CONF_OPTIONS(unit_id_options),
+						     .size = sizeof(struct conf_unit_id),
+						     .shorthand = true };
+
 static const struct conf_option server_options[] = {
-	SERVER("listen", conf_listen, listen, .required = true, .max = MB_TCP_PORT),
+	SERVER("listen", conf_listen, listen, .max = MB_TCP_PORT),
 	SERVER("writable", conf_bool, writable),
 	SERVER("allow", conf_allow, allow),
 	SERVER("max_clients", conf_int, max_clients, .min = 1, .max = 4096),
 	SERVER("idle_timeout", conf_seconds, idle_timeout, .max = 604800),
 	SERVER("keepalive", conf_seconds, keepalive, .max = 7200),
+	SERVER(NULL, NULL, port, .section = &conf_modbus_port_section),
+	SERVER("framing", conf_choice, line.framing, .choices = mb_framing_names),
+	SERVER("echo", conf_bool, line.echo),
+	SERVER("reply_delay", conf_seconds, reply_delay, .max = 2),
+	SERVER("unit_ids", conf_list, unit_ids, .min = 1, .max = MB_MAX_UNIT,
+	       .section = &unit_id_section),
 };
 
 const struct conf_section conf_modbus_server_section = {
@@ -29,8 +65,9 @@ const struct conf_section conf_modbus_server_section = {
 	.size = sizeof(struct conf_modbus_server),
 	.defaults = &(const struct conf_modbus_server){ .max_clients = 256,
 							.idle_timeout = 600 * SECOND,
-							.keepalive = 30 * SECOND },
-	.check = name_server,
+							.keepalive = 30 * SECOND,
+							.port = CONF_MODBUS_PORT_DEFAULTS },
+	.check = check_server,
 };
 
 void conf_declare_modbus_servers(struct conf_survey *survey)
@@ -38,6 +75,46 @@ void conf_declare_modbus_servers(struct conf_survey *survey)
 	for (size_t i = 0; i < survey->conf->modbus_servers.count; i++) {
 		const struct conf_modbus_server *server = &survey->conf->modbus_servers.items[i];
 
-		conf_claim_listener(survey, &server->listen, server->item.line);
+		if (server->port.path)
+			conf_claim_port(survey->reader, &survey->claims, server->item.line,
+					&server->port);
+		else
+			conf_claim_listener(survey, &server->listen, server->item.line);
+	}
+}
+
+static bool has_map_in(const struct conf *conf, int first, int last)
+{
+	for (size_t i = 0; i < conf->maps.count; i++) {
+		int unit = conf->maps.items[i].unit_id;
+
+		if (unit == CONF_ANY_UNIT)
+			unit = CONF_SERIAL_UNIT;
+		if (unit >= first && unit <= last)
+			return true;
+	}
+	return false;
+}
+
+/* A serial server is silent about a unit id that it lacks, so the fault has to be told here. */
+static void resolve_units(struct conf_survey *survey, const struct conf_modbus_server *server)
+{
+	if (!has_map_in(survey->conf, 1, MB_MAX_UNIT))
+		conf_error(survey->reader, server->item.line,
+			   "a serial server needs a map with a unit_id from 1 to %d", MB_MAX_UNIT);
+	for (size_t i = 0; i < server->unit_ids.count; i++) {
+		const struct conf_unit_id *unit = &server->unit_ids.items[i];
+
+		if (!unit->item.faulty && !has_map_in(survey->conf, unit->id, unit->id))
+			conf_error(survey->reader, unit->item.line, "no map has unit_id %d",
+				   unit->id);
+	}
+}
+
+void conf_resolve_modbus_servers(struct conf_survey *survey)
+{
+	for (size_t i = 0; i < survey->conf->modbus_servers.count; i++) {
+		if (survey->conf->modbus_servers.items[i].port.path)
+			resolve_units(survey, &survey->conf->modbus_servers.items[i]);
 	}
 }

@@ -121,7 +121,7 @@ static bool bring_up(struct gateway *gateway, const struct part_type *type, FILE
 			type->rebind(running->part);
 	}
 	for (size_t i = 0; (item = item_at(gateway->conf, type, i)); i++) {
-		if (!is_running(gateway, type, item))
+		if ((!type->takes || type->takes(item)) && !is_running(gateway, type, item))
 			started &= start_part(gateway, type, item, errors);
 	}
 	return started;

@@ -3,7 +3,6 @@
 
 #define CRC_POLYNOMIAL 0xA001
 #define SHORTEST_T35 1750
-#define READ_DEVICE_ID 14
 #define ID_REQUEST_LENGTH 4
 #define ID_REPLY_HEADER 7
 
@@ -94,7 +93,7 @@ static size_t measure_identification(enum mb_direction direction, const uint8_t 
 {
 	size_t length = ID_REPLY_HEADER;
 
-	if (have > 1 && pdu[1] != READ_DEVICE_ID)
+	if (have > 1 && pdu[1] != MB_READ_DEVICE_ID)
 		return 0;
 	if (direction == MB_REQUESTS)
 		return ID_REQUEST_LENGTH;

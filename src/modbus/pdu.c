@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: MIT
 #include "hartgw/modbus/pdu.h"
 
+#include <string.h>
+
+#define DIAGNOSTICS 8
 #define COIL_ON 0xFF00
 #define MAX_WRITE_WITH_READ 121
 
@@ -91,4 +94,18 @@ uint16_t mb_written(const struct mb_request *request, unsigned index)
 	struct reader in = reader_of(request->written + 2 * (size_t)index, 2);
 
 	return read_u16(&in);
+}
+
+bool mb_pdu_only_reads(const uint8_t *pdu, size_t length)
+{
+	static const uint8_t reads[] = { 1, 2, 3, 4, 7, 11, 12, 17, 20, 24 };
+	/* The echo, the diagnostic register and the counters. */
+	static const uint8_t diagnostic_reads[] = { 0, 2, 11, 12, 13, 14, 15, 16, 17, 18 };
+
+	if (pdu[0] == MB_ENCAPSULATED)
+		return length > 1 && pdu[1] == MB_READ_DEVICE_ID;
+	if (pdu[0] == DIAGNOSTICS)
+		return length > 2 && pdu[1] == 0 &&
+		       memchr(diagnostic_reads, pdu[2], sizeof(diagnostic_reads));
+	return memchr(reads, pdu[0], sizeof(reads));
 }

@@ -51,6 +51,7 @@ static void drop(struct mb_receiver *receiver, size_t count)
 
 static void give_up(struct mb_receiver *receiver)
 {
+	receiver->damaged_length = receiver->length;
 	mb_receiver_reset(receiver);
 	receiver->heard(receiver->owner, MB_HEARD_DAMAGED, NULL);
 }

@@ -7,7 +7,7 @@
 
 #define CONF_ANY_UNIT (-1)
 
-enum conf_layout { LAYOUT_STANDARD, LAYOUT_REGISTERS, LAYOUT_COUNT };
+enum conf_layout { LAYOUT_STANDARD, LAYOUT_REGISTERS, LAYOUT_FORWARD, LAYOUT_COUNT };
 enum conf_gaps { GAPS_ZERO, GAPS_EXCEPTION };
 
 struct conf_map {
@@ -18,6 +18,7 @@ struct conf_map {
 	struct bad_choice bad;
 	enum conf_gaps gaps;
 	CONF_LIST(struct conf_register) registers;
+	struct conf_reference forward;
 };
 
 extern const struct conf_section conf_map_section;

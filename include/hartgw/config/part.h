@@ -21,6 +21,8 @@ struct runtime {
 struct part_type {
 	size_t list; /* offsetof(struct conf, the section) */
 	size_t item_size;
+	/* Optional, for types that share a section: whether this member is of this type. */
+	bool (*takes)(const void *item);
 	/* `item` outlives the part. Returns NULL, after writing one phrase to `errors`, on failure.
 	 */
 	void *(*start)(struct runtime *runtime, const void *item, FILE *errors);

@@ -12,6 +12,7 @@
 #define MB_MAX_WRITE_BITS 1968
 #define MB_ADDRESSES 65536
 #define MB_EXCEPTION_BIT 0x80
+#define MB_READ_DEVICE_ID 14 /* follows MB_ENCAPSULATED */
 
 enum mb_function {
 	MB_READ_COILS = 1,
@@ -65,5 +66,7 @@ struct mb_request {
 enum mb_exception mb_request_read(struct mb_request *request, const uint8_t *pdu, size_t length);
 /* A register or a bit that the request writes, counting from its first. */
 uint16_t mb_written(const struct mb_request *request, unsigned index);
+/* Whether a request of any function is known to change nothing in a device. */
+bool mb_pdu_only_reads(const uint8_t *pdu, size_t length);
 
 #endif

@@ -9,6 +9,7 @@
 static const struct map_ops *const layouts[LAYOUT_COUNT] = {
 	[LAYOUT_STANDARD] = &standard_layout,
 	[LAYOUT_REGISTERS] = &registers_layout,
+	[LAYOUT_FORWARD] = &forward_layout,
 };
 
 static void rebind(void *part)

@@ -2,6 +2,9 @@
 #include "hartgw/serve/modbus/service.h"
 
 #include <stdlib.h>
+#include <string.h>
+
+#include "hartgw/modbus/identify.h"
 
 struct modbus_service *modbus_service_create(struct evloop *events, struct table *table)
 {
@@ -131,6 +134,16 @@ static void written(void *owner, struct request *request)
 		exchange->replied(exchange->owner, &reply);
 }
 
+static bool may_write(struct exchange *exchange)
+{
+	if (!exchange->server->writable)
+		log_limited(&exchange->service->log, evloop_now(exchange->service->events),
+			    LOG_WARNING,
+			    "%s: refused a write from %s, because the server is not 'writable'",
+			    exchange->server->item.name, exchange->peer);
+	return exchange->server->writable;
+}
+
 /* Nothing is written unless all of the request is acceptable. */
 static enum mb_exception check_write(struct exchange *exchange, struct map *map)
 {
@@ -139,21 +152,82 @@ static enum mb_exception check_write(struct exchange *exchange, struct map *map)
 	enum mb_exception exception = MB_OK;
 	uint16_t values[MB_MAX_READ_REGISTERS];
 
-	if (!exchange->server->writable) {
-		log_limited(&exchange->service->log, evloop_now(exchange->service->events),
-			    LOG_WARNING,
-			    "%s: refused a write from %s, because the server is not 'writable'",
-			    exchange->server->item.name, exchange->peer);
+	if (!may_write(exchange))
 		return MB_ILLEGAL_FUNCTION;
-	}
-	if (!map->ops->next_write ||
+	if ((!map->ops->next_write && !map->ops->write) ||
 	    (request->read.count &&
 	     map->ops->read(map, request->table, request->read, values, 0) == MB_ILLEGAL_ADDRESS))
 		return MB_ILLEGAL_ADDRESS;
+	if (map->ops->write)
+		return MB_OK;
 	do
 		exception = map->ops->next_write(map, request, &write);
 	while (exception == MB_OK && write.point);
 	return exception;
+}
+
+/* Ends a request that the maps have no part in. */
+static bool answer(struct exchange *exchange, unsigned exception, const uint8_t *pdu, size_t length,
+		   struct mb_adu *reply)
+{
+	const struct mb_adu *adu = &exchange->adu;
+
+	if (exception != MB_OK)
+		return conclude(exchange, exception, reply);
+	exchange->service->table->served.exceptions += (pdu[0] & MB_EXCEPTION_BIT) != 0;
+	mb_adu_build(reply, mb_adu_transaction(adu), mb_adu_unit(adu), pdu, length);
+	return true;
+}
+
+static bool identify(struct exchange *exchange, struct mb_adu *reply)
+{
+	uint8_t pdu[MB_MAX_PDU];
+	struct writer out = writer_of(pdu, sizeof(pdu));
+	enum mb_exception exception =
+		mb_identify(mb_adu_pdu(&exchange->adu), mb_adu_pdu_length(&exchange->adu), &out);
+
+	return answer(exchange, exception, pdu, out.length, reply);
+}
+
+static void forwarded(void *owner, struct request *request)
+{
+	struct exchange *exchange = owner;
+	struct mb_adu reply;
+
+	answer(exchange, exception_for(request, request->status), request->bytes, request->length,
+	       &reply);
+	exchange->replied(exchange->owner, &reply);
+}
+
+/* What may change something is sent once: only the client knows whether it can be repeated. */
+static bool forward(struct exchange *exchange, struct device *device, struct mb_adu *reply)
+{
+	const uint8_t *pdu = mb_adu_pdu(&exchange->adu);
+	size_t length = mb_adu_pdu_length(&exchange->adu);
+	bool writes = !mb_pdu_only_reads(pdu, length);
+
+	if (pdu[0] & MB_EXCEPTION_BIT || (writes && !may_write(exchange)))
+		return conclude(exchange, MB_ILLEGAL_FUNCTION, reply);
+	if (!device)
+		return conclude(exchange, MB_NO_PATH, reply);
+	exchange->pending = (struct request){ .kind = REQUEST_MODBUS_PDU,
+					      .device = device,
+					      .length = length,
+					      .no_retries = writes,
+					      .done = forwarded,
+					      .owner = exchange };
+	memcpy(exchange->pending.bytes, pdu, length);
+
+	enum request_status status = request_submit(device->source, &exchange->pending);
+
+	if (status != REQUEST_OK)
+		return conclude(exchange, exception_for(&exchange->pending, status), reply);
+	if (writes)
+		log_limited(&exchange->service->log, evloop_now(exchange->service->events),
+			    LOG_NOTICE, "%s: %s sends function %u to %s",
+			    exchange->server->item.name, exchange->peer, pdu[0],
+			    device->spec->name);
+	return false;
 }
 
 bool exchange_start(struct exchange *exchange, struct mb_adu *reply)
@@ -165,11 +239,17 @@ bool exchange_start(struct exchange *exchange, struct mb_adu *reply)
 		      MB_NO_PATH;
 
 	exchange->service->table->served.requests++;
+	if (map && map->ops->forward_to)
+		return forward(exchange, map->ops->forward_to(map), reply);
+	if (map && mb_adu_pdu(adu)[0] == MB_ENCAPSULATED)
+		return identify(exchange, reply);
 	if (exception != MB_OK || !exchange->request.write.count)
 		return conclude(exchange, exception, reply);
 	exception = check_write(exchange, map);
 	if (exception != MB_OK)
 		return conclude(exchange, exception, reply);
+	if (map->ops->write)
+		return conclude(exchange, map->ops->write(map, &exchange->request), reply);
 	exchange->generation = exchange->service->generation;
 	exchange->write = (struct map_write){ 0 };
 	return continue_writing(exchange, reply);

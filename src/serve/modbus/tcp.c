@@ -267,5 +267,11 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 	return server;
 }
 
+static bool is_tcp(const void *item)
+{
+	return !((const struct conf_modbus_server *)item)->port.path;
+}
+
 const struct part_type modbus_tcp_part = { PART_OF(modbus_servers, struct conf_modbus_server),
-					   .start = start, .adopt = adopt, .stop = stop };
+					   .takes = is_tcp, .start = start, .adopt = adopt,
+					   .stop = stop };

@@ -48,10 +48,15 @@ struct map_ops {
 					struct map_write *write);
 	/* Shows every entry, in the order of their addresses. */
 	void (*list)(const struct map *map, map_visitor *visit, void *owner);
+	/* Instead of `next_write`, for a layout that takes a whole write at once. */
+	enum mb_exception (*write)(struct map *map, const struct mb_request *request);
+	/* Instead of `read`, for a map whose requests go as they are to a Modbus instrument. */
+	struct device *(*forward_to)(const struct map *map);
 };
 
 extern const struct map_ops standard_layout;
 extern const struct map_ops registers_layout;
+extern const struct map_ops forward_layout;
 
 extern const struct part_type map_part;
 
