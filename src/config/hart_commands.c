@@ -65,7 +65,10 @@ static const struct conf_section reply_point_section = {
 
 static void check_command(struct conf_reader *reader, void *item)
 {
-	const struct conf_command *command = item;
+	struct conf_command *command = item;
+
+	conf_check_hrt710_command(reader, command);
+
 	struct hart_frame frame = { .type = HART_STX };
 	struct hart_message message = { (uint16_t)command->number, .data = command->request.data,
 					.length = command->request.length };
@@ -94,11 +97,14 @@ static const struct conf_option command_options[] = {
 	COMMAND("interval", conf_seconds, interval, .max = 86400),
 	COMMAND("max_age", conf_seconds, max_age, .min = 0.1, .max = 604800),
 	COMMAND("points", conf_list, points, .max = 256, .section = &reply_point_section),
+	COMMAND(NULL, NULL, hrt710, .section = &conf_hrt710_command_section),
 };
 
 const struct conf_section conf_command_section = {
 	"a command",
 	CONF_OPTIONS(command_options),
 	.size = sizeof(struct conf_command),
+	.defaults =
+		&(const struct conf_command){ .hrt710 = { CONF_UNSET, CONF_UNSET, CONF_UNSET } },
 	.check = check_command,
 };

@@ -29,7 +29,10 @@ static usec_t longest_round(const struct conf_hart_loop *loop)
 		for (size_t j = 0; j < device->commands.count; j++)
 			transactions += device->commands.items[j].mode == COMMAND_POLL;
 	}
-	return AGE_MARGIN + (usec_t)transactions * AGE_PER_TRANSACTION;
+	/* A turn may also have a search and a read of the set-up, each with its pause. */
+	return AGE_MARGIN + (1 + loop->retries) * loop->timeout +
+	       (usec_t)transactions * AGE_PER_TRANSACTION +
+	       (usec_t)(transactions + 2 * loop->devices.count) * loop->command_interval;
 }
 
 static void add_point(struct declaring *declaring, const struct conf_item *item, const char *suffix,

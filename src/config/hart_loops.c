@@ -58,8 +58,9 @@ static void check_device(struct conf_reader *reader, void *item)
 					       [FIND_BY_UNIQUE_ID] = "unique_id" };
 	struct conf_hart_device *device = item;
 	uint8_t long_tag[HART_LONG_TAG_SIZE];
-	unsigned given = 0;
+	unsigned given = device->auto_configure;
 
+	device->finder = FIND_ANY;
 	for (unsigned i = 0; i < ARRAY_SIZE(finders); i++) {
 		if (conf_has(reader, finders[i])) {
 			device->finder = i;
@@ -69,7 +70,7 @@ static void check_device(struct conf_reader *reader, void *item)
 	if (given != 1) {
 		conf_error(reader, device->item.line,
 			   "a HART device needs exactly one of 'address', 'tag' and 'unique_id' to "
-			   "be found by");
+			   "be found by, or auto_configure = true");
 		device->address = CONF_UNSET;
 		device->finder = FIND_BY_ADDRESS;
 	}
@@ -86,6 +87,7 @@ static const struct conf_option device_options[] = {
 	DEVICE("address", conf_int, address, .max = HART_MAX_POLLING_ADDRESS),
 	DEVICE("tag", conf_text, tag, .min = 1, .max = HART_LONG_TAG_SIZE),
 	DEVICE("unique_id", conf_unique_id, unique_id),
+	DEVICE("auto_configure", conf_bool, auto_configure),
 	DEVICE("slot", conf_int, spec.slot, .max = CONF_MAX_SLOT),
 	DEVICE("interval", conf_seconds, interval, .max = 86400),
 	DEVICE("max_age", conf_seconds, max_age, .min = 0.1, .max = 604800),
@@ -112,7 +114,7 @@ static void claim_finder(struct conf_reader *reader, struct conf_claims *claims,
 	else if (device->finder == FIND_BY_UNIQUE_ID)
 		conf_claim(reader, claims, device->item.line, "unique_id %010" PRIX64,
 			   device->unique_id);
-	else if (device->address != CONF_UNSET)
+	else if (device->finder == FIND_BY_ADDRESS && device->address != CONF_UNSET)
 		conf_claim(reader, claims, device->item.line, "address %d", device->address);
 }
 
@@ -126,7 +128,13 @@ static void check_loop(struct conf_reader *reader, void *item)
 	if (loop->port.baud < HART_BAUD)
 		conf_error(reader, conf_line(reader, "baud"), "HART needs at least %d baud",
 			   HART_BAUD);
+	if (loop->role == HART_LISTEN)
+		conf_only(reader, "auto_poll", "to a loop that sends");
 	for (size_t i = 0; i < loop->devices.count; i++) {
+		if (loop->devices.items[i].auto_configure && loop->devices.count > 1)
+			conf_error(reader, loop->devices.items[i].item.line,
+				   "'auto_configure' takes whichever device answers, so it must be "
+				   "alone on its loop");
 		if (!loop->devices.items[i].item.faulty)
 			claim_finder(reader, &claims, &loop->devices.items[i]);
 	}
@@ -140,6 +148,9 @@ static const struct conf_option loop_options[] = {
 	LOOP(NULL, NULL, port, .section = &conf_hart_port_section),
 	LOOP("role", conf_choice, role, .choices = roles),
 	LOOP("retries", conf_int, retries, .max = 10),
+	LOOP("timeout", conf_seconds, timeout, .min = 0.305, .max = 65.535),
+	LOOP("command_interval", conf_seconds, command_interval, .max = 65.535),
+	LOOP("auto_poll", conf_bool, auto_poll),
 	LOOP("devices", conf_list, devices, .max = HART_MAX_POLLING_ADDRESS + 1,
 	     .section = &device_section),
 };
@@ -148,6 +159,8 @@ const struct conf_section conf_hart_loop_section = {
 	"a HART loop",
 	CONF_OPTIONS(loop_options),
 	.size = sizeof(struct conf_hart_loop),
-	.defaults = &(const struct conf_hart_loop){ .port = CONF_HART_PORT_DEFAULTS, .retries = 3 },
+	.defaults = &(const struct conf_hart_loop){ .port = CONF_HART_PORT_DEFAULTS,
+						    .retries = 3,
+						    .auto_poll = true },
 	.check = check_loop,
 };

@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: MIT
 #include "hartgw/config/maps.h"
 
+#include <string.h>
+
 #include "hartgw/config/conf.h"
+#include "hartgw/config/hart_loops.h"
 
 #define MAP(key, kind, ...) CONF_OPTION(key, kind, struct conf_map, __VA_ARGS__)
 
@@ -26,15 +29,20 @@ static void check_map(struct conf_reader *reader, void *item)
 	} else {
 		conf_only(reader, "gaps", "with 'registers'");
 	}
+	if (map->layout == LAYOUT_STANDARD || !conf_has(reader, "layout"))
+		conf_only(reader, "loop", "to a layout that shows one loop");
+	conf_check_hrt710(reader, map);
 }
 
-static const char *const layouts[] = { "standard", NULL };
+static const char *const layouts[] = { "standard", "hrt710", NULL };
 static const char *const gaps[] = { "zero", "exception", NULL };
 
 static const struct conf_option map_options[] = {
 	MAP("unit_id", conf_int, unit_id, .required = true, .max = UINT8_MAX),
 	MAP("layout", conf_choice, layout, .choices = layouts),
 	MAP("forward", conf_reference, forward),
+	MAP("loop", conf_reference, loop),
+	MAP(NULL, NULL, hrt710, .section = &conf_hrt710_section),
 	MAP("order", conf_choice, order, .choices = mb_order_names),
 	MAP("bad", conf_bad_choice, bad),
 	MAP("gaps", conf_choice, gaps, .choices = gaps),
@@ -48,6 +56,22 @@ const struct conf_section conf_map_section = {
 	.size = sizeof(struct conf_map),
 	.check = check_map,
 };
+
+const struct conf_hart_loop *conf_loop_of_map(struct conf_survey *survey,
+					      const struct conf_map *map)
+{
+	if (!map->loop.name)
+		return NULL;
+	for (size_t i = 0; i < survey->conf->hart_loops.count; i++) {
+		const struct conf_hart_loop *loop = &survey->conf->hart_loops.items[i];
+
+		if (loop->item.name && strcmp(loop->item.name, map->loop.name) == 0)
+			return loop;
+	}
+	conf_error(survey->reader, map->loop.line, "there is no HART loop named '%s'",
+		   map->loop.name);
+	return NULL;
+}
 
 static void resolve_standard(struct conf_survey *survey, struct conf_map *map)
 {
@@ -88,6 +112,7 @@ static void resolve_forward(struct conf_survey *survey, struct conf_map *map)
 
 static void (*const resolvers[LAYOUT_COUNT])(struct conf_survey *, struct conf_map *) = {
 	[LAYOUT_STANDARD] = resolve_standard,
+	[LAYOUT_HRT710] = conf_resolve_hrt710,
 	[LAYOUT_REGISTERS] = resolve_registers,
 	[LAYOUT_FORWARD] = resolve_forward,
 };

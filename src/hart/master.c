@@ -190,14 +190,19 @@ void hart_master_carrier(struct hart_master *master, bool present, usec_t now)
 	}
 }
 
+static usec_t reply_timeout(const struct hart_master *master)
+{
+	return MAX(master->reply_timeout, HART_RT1_PRIMARY) + master->timing.latency;
+}
+
 void hart_master_sent(struct hart_master *master, usec_t now)
 {
 	master->sending = false;
 	if (master->awaiting)
 		note_activity(master, now);
 	master->quiet_since = now;
-	master->give_up_at =
-		now + token_lost_after(master) + LONGEST_TRANSMISSION * master->timing.character;
+	master->give_up_at = now + MAX(token_lost_after(master), reply_timeout(master)) +
+			     LONGEST_TRANSMISSION * master->timing.character;
 }
 
 void hart_master_wake(struct hart_master *master, usec_t when)
@@ -215,8 +220,7 @@ usec_t hart_master_deadline(const struct hart_master *master)
 	if (master->role == HART_LISTEN || master->sending)
 		return NEVER;
 	if (master->awaiting)
-		return MIN(after_silence(master, HART_RT1_PRIMARY + master->timing.latency),
-			   master->give_up_at);
+		return MIN(after_silence(master, reply_timeout(master)), master->give_up_at);
 	if (master->token_lost)
 		return MAX(master->wake_at, master->hold_until);
 	return after_silence(master, master->wait);

@@ -3,6 +3,7 @@
 #ifndef HARTGW_CONFIG_HART_LOOPS_H
 #define HARTGW_CONFIG_HART_LOOPS_H
 
+#include "hartgw/config/hrt710.h"
 #include "hartgw/config/ports.h"
 #include "hartgw/config/survey.h"
 #include "hartgw/hart/master.h"
@@ -10,7 +11,7 @@
 #define CONF_UNSET (-1)
 
 enum conf_command_mode { COMMAND_POLL, COMMAND_INITIAL, COMMAND_MANUAL };
-enum conf_finder { FIND_BY_ADDRESS, FIND_BY_TAG, FIND_BY_UNIQUE_ID };
+enum conf_finder { FIND_BY_ADDRESS, FIND_BY_TAG, FIND_BY_UNIQUE_ID, FIND_ANY };
 
 /* A point that is cut from a command's reply. */
 struct conf_reply_point {
@@ -37,6 +38,7 @@ struct conf_command {
 	usec_t max_age;
 	CONF_LIST(struct conf_reply_point) points;
 	size_t first_point;
+	struct conf_hrt710_command hrt710;
 };
 
 /* A device variable has two points: its value, and its status byte. */
@@ -52,6 +54,7 @@ struct conf_hart_device {
 	int address;
 	const char *tag;
 	uint64_t unique_id;
+	bool auto_configure;
 	usec_t interval;
 	usec_t max_age;
 	bool reset_changed;
@@ -66,6 +69,9 @@ struct conf_hart_loop {
 	struct port_settings port;
 	enum hart_role role;
 	int retries;
+	usec_t timeout;
+	usec_t command_interval;
+	bool auto_poll;
 	CONF_LIST(struct conf_hart_device) devices;
 };
 

@@ -3,11 +3,19 @@
 #ifndef HARTGW_CONFIG_MAPS_H
 #define HARTGW_CONFIG_MAPS_H
 
+#include "hartgw/config/hrt710.h"
 #include "hartgw/config/registers.h"
 
 #define CONF_ANY_UNIT (-1)
 
-enum conf_layout { LAYOUT_STANDARD, LAYOUT_REGISTERS, LAYOUT_FORWARD, LAYOUT_COUNT };
+enum conf_layout {
+	LAYOUT_STANDARD,
+	LAYOUT_HRT710,
+	/* Those above are the choices of `layout`, in order. */
+	LAYOUT_REGISTERS,
+	LAYOUT_FORWARD,
+	LAYOUT_COUNT
+};
 enum conf_gaps { GAPS_ZERO, GAPS_EXCEPTION };
 
 struct conf_map {
@@ -19,10 +27,15 @@ struct conf_map {
 	enum conf_gaps gaps;
 	CONF_LIST(struct conf_register) registers;
 	struct conf_reference forward;
+	struct conf_reference loop;
+	struct conf_hrt710 hrt710;
 };
 
 extern const struct conf_section conf_map_section;
 
 void conf_resolve_maps(struct conf_survey *survey);
+/* The loop that a map names. NULL if it names none, or after reporting that there is no such. */
+const struct conf_hart_loop *conf_loop_of_map(struct conf_survey *survey,
+					      const struct conf_map *map);
 
 #endif

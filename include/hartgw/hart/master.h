@@ -47,6 +47,7 @@ struct hart_master {
 	void *owner;
 	enum hart_role role;
 	struct hart_timing timing;
+	usec_t reply_timeout; /* the owner may set it; it counts if it is longer than RT1 */
 	struct hart_receiver receiver;
 
 	/* The line. */

@@ -16,7 +16,8 @@
 #define SOURCE_ERROR_BYTES 48
 
 enum request_kind {
-	REQUEST_WRITE, /* `value`, in the point's own units, to `point` */
+	REQUEST_WRITE, /* `value`, in the point's own units, to `point`. For a HART command's `run`,
+			  `bytes`, if there are any, replace its request */
 	REQUEST_HART_FRAME, /* `bytes`, from delimiter to check byte; the reply comes back in them
 			     */
 	REQUEST_MODBUS_PDU, /* `bytes` to `device`; the reply, exception or not, comes back in them
@@ -78,6 +79,7 @@ struct source {
 	struct counters counters;
 	uint64_t other_requests; /* HART: heard from the other master */
 	uint64_t other_replies;
+	struct hart_journal *journal; /* HART only */
 
 	struct source_error errors[SOURCE_ERRORS_KEPT]; /* a ring */
 	uint64_t error_count;

@@ -59,6 +59,7 @@ static void link_transmit(void *owner, const uint8_t *bytes, size_t length, size
 	if (loop->job.node)
 		loop->job.node->device->counters.requests++;
 	port_send(loop->port, bytes, length);
+	journal_note_sent(loop, bytes, length);
 	show_frame(loop, bytes + preambles, length - preambles, true, false);
 }
 
@@ -67,6 +68,7 @@ static void link_fault(void *owner, enum hart_fault fault)
 	struct hart_loop *loop = owner;
 
 	loop->fault = fault;
+	journal_note_fault(loop);
 	source_note_error(&loop->source, loop->job.node ? loop->job.node->device : NULL,
 			  hart_fault_text(fault), loop->frame, loop->frame_length, loop_now(loop));
 }
@@ -80,7 +82,10 @@ static void link_done(void *owner, const struct hart_frame *reply)
 		if (loop->job.node)
 			loop->job.node->device->counters.replies++;
 	}
+	if (loop->job.polling)
+		loop->poll_at = loop_now(loop) + loop->conf->command_interval;
 	loop->job.done(loop, &loop->job, reply);
+	journal_note_done(loop, reply);
 }
 
 static void link_overheard(void *owner, const struct hart_frame *frame)
@@ -96,6 +101,7 @@ static void link_received(void *owner, const uint8_t *bytes, size_t length, bool
 	struct hart_loop *loop = owner;
 
 	show_frame(loop, bytes, length, false, damaged);
+	journal_note_received(loop);
 	/* It may have been a request, and then the next reply is not to the one that we hold. */
 	if (damaged)
 		loop->other_request.type = 0;
@@ -116,6 +122,7 @@ static void port_up(void *owner)
 	loop->other_request.type = 0;
 	loop->round_scanned = false;
 	hart_master_init(&loop->master, loop->conf->role, timing, &ops, loop, loop_now(loop));
+	loop->master.reply_timeout = loop->conf->timeout;
 	for (size_t i = 0; i < loop->node_count; i++) {
 		device_lose(loop->nodes[i].device, QUALITY_NOT_READ);
 		loop->nodes[i].search = (struct search){ .urgent = true };
@@ -138,6 +145,8 @@ static void port_received(void *owner, const uint8_t *bytes, const bool *damaged
 	struct hart_loop *loop = owner;
 
 	hart_master_receive(&loop->master, bytes, damaged, count, loop_now(loop));
+	if (loop->master.receiver.in_frame)
+		journal_note_received(loop);
 	set_link_timer(loop);
 }
 
@@ -168,14 +177,14 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 	loop->runtime = runtime;
 	source_init(&loop->source, conf->item.name, conf->port.path, DEVICE_HART, &hart_source_ops);
 	TAILQ_INSERT_TAIL(&runtime->table->sources, &loop->source, link);
+	journal_init(loop);
 	loop->node_count = conf->devices.count;
 	loop->nodes = must_alloc(loop->node_count, sizeof(*loop->nodes));
 	for (size_t i = 0; i < loop->node_count; i++)
 		node_init(&loop->nodes[i], loop, &conf->devices.items[i]);
 	timer_init(&loop->link_timer, runtime->events, on_link_timer, loop);
 	timer_init(&loop->listen_timer, runtime->events, overhear_check_silence, loop);
-	if (conf->role == HART_LISTEN)
-		timer_after(&loop->listen_timer, 0);
+	timer_after(&loop->listen_timer, 0);
 	loop->port = port_open(runtime->ports, runtime->events, conf->item.name, &conf->port,
 			       &listener, loop);
 	return loop;
@@ -192,6 +201,7 @@ static void stop(void *part)
 	timer_stop(&loop->listen_timer);
 	for (size_t i = 0; i < loop->node_count; i++)
 		node_release(&loop->nodes[i]);
+	free(loop->journal.records);
 	free(loop->nodes);
 	free(loop);
 }

@@ -12,11 +12,14 @@
 
 void node_init(struct node *node, struct hart_loop *loop, const struct conf_hart_device *conf)
 {
-	*node = (struct node){
-		.loop = loop, .conf = conf, .unique_id = conf->unique_id, .heard_at = loop_now(loop)
-	};
+	*node = (struct node){ .loop = loop,
+			       .conf = conf,
+			       .address = conf->address,
+			       .unique_id = conf->unique_id,
+			       .heard_at = loop_now(loop) };
 	node->device = table_device(loop->runtime->table, conf->item.name);
 	node->device->source = &loop->source;
+	journal_add_node(node);
 	tasks_create(node);
 }
 
@@ -25,6 +28,7 @@ void node_release(struct node *node)
 	device_lose(node->device, QUALITY_PORT_DOWN);
 	node->device->source = NULL;
 	free(node->tasks);
+	free(node->records);
 }
 
 static void spoil_points(struct node *node, size_t first, size_t end, enum quality quality)
@@ -60,6 +64,7 @@ static void replace(struct node *node, uint64_t unique_id)
 		 node->unique_id, unique_id);
 	for (size_t i = DEVICE_POINT_COUNT; i < node->device->spec->point_count; i++)
 		point_forget(node_point(node, i));
+	journal_forget(node);
 	node->device->online = false;
 }
 
@@ -99,6 +104,8 @@ static void log_loss(struct node *node, const char *why)
 
 	if (conf->finder == FIND_BY_ADDRESS)
 		node_log(node, LOG_WARNING, "%s at address %d; %s", why, conf->address, advice);
+	else if (conf->finder == FIND_ANY)
+		node_log(node, LOG_WARNING, "%s; trying every address; %s", why, advice);
 	else if (conf->finder == FIND_BY_TAG)
 		node_log(node, LOG_WARNING, "%s for tag \"%s\"; %s", why, conf->tag, advice);
 	else
@@ -186,6 +193,7 @@ void node_take(struct node *node, const struct hart_frame *frame,
 	if (!hart_message_read(&reply, frame) || reply.code & HART_COMM_ERROR)
 		return;
 	node->heard_at = loop_now(node->loop);
+	journal_take(node, request, &reply);
 	follow_flags(node, frame, &reply);
 	point_set(node_point(node, HP_STATUS), value_whole(reply.status), UNIT_NONE,
 		  node->heard_at);
@@ -211,6 +219,6 @@ bool node_has_address(const struct node *node, struct hart_address address)
 {
 	if (address.is_long)
 		return address.value == node->unique_id && address.value != HART_BROADCAST;
-	return node->conf->finder == FIND_BY_ADDRESS &&
-	       address.value == (uint64_t)node->conf->address;
+	return (node->conf->finder == FIND_BY_ADDRESS || node->conf->finder == FIND_ANY) &&
+	       address.value == (uint64_t)node->address;
 }

@@ -15,11 +15,6 @@ struct heard {
 	const struct hart_identity *identity; /* NULL unless the reply has one */
 };
 
-static bool is_listening(const struct hart_loop *loop)
-{
-	return loop->conf->role == HART_LISTEN;
-}
-
 /* A listener cannot search, so it waits for a frame that proves which device is which. */
 static void learn(struct node *node, const struct heard *heard)
 {
@@ -36,6 +31,9 @@ static void learn(struct node *node, const struct heard *heard)
 		node_found(node, address.value, NULL);
 	else if (!node->device->online && node_has_address(node, address))
 		node_found(node, node->unique_id, NULL);
+	else if (!node->device->online && node->conf->finder == FIND_ANY && address.is_long &&
+		 address.value != HART_BROADCAST)
+		node_found(node, address.value, NULL);
 }
 
 /* Whether the frame shows that the node's device no longer has the address or tag in the file. */
@@ -71,17 +69,17 @@ static bool is_standard_write(const struct heard *heard)
 /* False if the frame is not from the node's device. */
 static bool offer(struct node *node, const struct heard *heard)
 {
-	if (is_listening(node->loop) && has_moved(node, heard)) {
+	if (loop_is_listening(node->loop) && has_moved(node, heard)) {
 		node_lose(node, QUALITY_NO_REPLY, "the device is no longer");
 		node->unique_id = HART_BROADCAST;
 		return true;
 	}
-	if (is_listening(node->loop))
+	if (loop_is_listening(node->loop))
 		learn(node, heard);
 	if (!node->device->online || !node_has_address(node, heard->frame->address))
 		return false;
 	/* Another device may have taken the polling address since the search. */
-	if (!is_listening(node->loop) && !heard->frame->address.is_long)
+	if (!loop_is_listening(node->loop) && !heard->frame->address.is_long)
 		return true;
 	if (is_standard_write(heard))
 		node_changed(node);
@@ -95,7 +93,7 @@ static bool offer(struct node *node, const struct heard *heard)
 
 static void log_stranger(struct hart_loop *loop, struct hart_address address)
 {
-	if (!is_listening(loop) || !address.is_long || address.value == HART_BROADCAST ||
+	if (!loop_is_listening(loop) || !address.is_long || address.value == HART_BROADCAST ||
 	    address.value == loop->stranger)
 		return;
 	loop->stranger = address.value;
@@ -129,7 +127,8 @@ void overhear_reply(struct hart_loop *loop, const struct hart_frame *reply,
 void overhear(struct hart_loop *loop, const struct hart_frame *frame)
 {
 	struct hart_frame *request = &loop->other_request;
-	bool ours = !is_listening(loop) && frame->primary == (loop->conf->role == HART_PRIMARY);
+	bool ours =
+		!loop_is_listening(loop) && frame->primary == (loop->conf->role == HART_PRIMARY);
 
 	if (frame->type == HART_STX) {
 		if (ours)
@@ -158,7 +157,8 @@ void overhear_check_silence(void *owner)
 
 	for (struct node *node = loop->nodes;
 	     node < loop->nodes + loop->node_count && loop->source.up; node++) {
-		if (loop_now(loop) - node->heard_at > node->conf->max_age)
+		if (loop_is_listening(loop) &&
+		    loop_now(loop) - node->heard_at > node->conf->max_age)
 			node_lose(node, QUALITY_NO_REPLY, "nothing heard");
 	}
 	timer_after(&loop->listen_timer, SECOND);

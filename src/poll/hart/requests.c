@@ -2,6 +2,9 @@
 /* Requests from outlets: running a user command, and passing a frame through. */
 #include "hartgw/poll/hart/state.h"
 
+/* Probes that take `auto_configure` to every address. */
+#define WHOLE_SWEEP (2 * (HART_MAX_POLLING_ADDRESS + 1))
+
 static struct node *node_of(struct hart_loop *loop, const struct device *device)
 {
 	for (size_t i = 0; i < loop->node_count; i++) {
@@ -47,7 +50,9 @@ static enum request_status check(struct hart_loop *loop, const struct request *r
 	 * alone. */
 	if (value_to_real(request->value) == 0)
 		return REQUEST_NOTHING_TO_DO;
-	return request->point->device->online ? REQUEST_OK : REQUEST_NO_REPLY;
+	/* While polling is off nobody looks for a device, so the request has to. */
+	return request->point->device->online || !loop->journal.polling ? REQUEST_OK :
+									  REQUEST_NO_REPLY;
 }
 
 static enum request_status accept_request(struct source *source, struct request *request)
@@ -129,6 +134,36 @@ static void command_done(struct hart_loop *loop, const struct job *job,
 			       hart_code_has_data(request->code) ? REQUEST_OK : REQUEST_REFUSED);
 }
 
+/* On success the request is still first in the queue, and goes next. */
+static void device_sought(struct hart_loop *loop, const struct job *job,
+			  const struct hart_frame *reply)
+{
+	struct request *request = loop->source.active;
+	struct node *node = job->node;
+
+	charge(loop, job);
+	search_done(node, reply);
+	if (!request || node->device->online || node->search.urgent ||
+	    (node->sweep && node->sweep <= WHOLE_SWEEP))
+		return;
+	node->sweep = 0;
+	hart_journal_fail(&loop->journal, task_of(node, request->point)->record, OUTCOME_TIMEOUT);
+	request_finish(request, REQUEST_NO_REPLY);
+}
+
+static void start_command(struct node *node, const struct request *request,
+			  struct hart_request *sending)
+{
+	struct task *task = task_of(node, request->point);
+
+	node->loop->job = (struct job){ command_done, node, task };
+	task_start(node, task, sending);
+	if (request->length)
+		hart_message_write(&sending->frame,
+				   &(struct hart_message){ task->command, .data = request->bytes,
+							   .length = request->length });
+}
+
 void requests_start(struct hart_loop *loop, struct hart_request *sending)
 {
 	struct request *request = TAILQ_FIRST(&loop->source.queue);
@@ -137,8 +172,12 @@ void requests_start(struct hart_loop *loop, struct hart_request *sending)
 	if (request->kind == REQUEST_WRITE) {
 		struct node *node = node_of(loop, request->point->device);
 
-		loop->job = (struct job){ command_done, node, task_of(node, request->point) };
-		task_start(node, loop->job.task, sending);
+		if (!node_is_identified(node)) {
+			loop->job = (struct job){ device_sought, node };
+			search_start(node, sending);
+			return;
+		}
+		start_command(node, request, sending);
 	} else {
 		hart_frame_read(&sending->frame, request->bytes, request->length);
 		loop->job = (struct job){ frame_done, node_at(loop, sending->frame.address) };

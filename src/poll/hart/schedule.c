@@ -26,6 +26,8 @@ static void searched(struct hart_loop *loop, const struct job *job, const struct
 	usec_t pause = LONE_PROBE_PAUSE / (usec_t)loop->node_count;
 
 	search_done(job->node, reply);
+	if (job->node->conf->finder == FIND_ANY)
+		pause = 0;
 	if (anyone_online(loop))
 		pause = PROBE_PAUSE_FACTOR * (now - job->started + PROBE_AFTERMATH);
 	if (!job->node->device->online && !job->node->search.urgent)
@@ -103,6 +105,8 @@ static void next_turn(struct hart_loop *loop, usec_t now)
 
 static bool start_poll(struct hart_loop *loop, struct hart_request *request, usec_t now)
 {
+	if (!loop->journal.polling || now < loop->poll_at)
+		return false;
 	if (start_probe(loop, request, now))
 		return true;
 	/* One turn more than there are nodes, because the first may be half over. */
@@ -118,6 +122,10 @@ static usec_t next_due(const struct hart_loop *loop)
 {
 	usec_t due = NEVER;
 
+	if (!loop->journal.polling)
+		return NEVER;
+	if (loop_now(loop) < loop->poll_at)
+		return loop->poll_at;
 	for (const struct node *node = loop->nodes; node < loop->nodes + loop->node_count; node++) {
 		if (!node->device->online)
 			due = MIN(due, loop->probe_at);
@@ -134,13 +142,19 @@ bool schedule_next(struct hart_loop *loop, struct hart_request *request)
 	bool polling = (!queued || now < loop->request_at) && start_poll(loop, request, now);
 
 	if (!polling && !queued) {
-		loop->round_started = next_due(loop);
-		hart_master_wake(&loop->master, loop->round_started);
+		usec_t due = next_due(loop);
+
+		/* The pause between commands is part of a round; waiting for one to be due is not.
+		 */
+		if (now >= loop->poll_at)
+			loop->round_started = due;
+		hart_master_wake(&loop->master, due);
 		return false;
 	}
 	if (!polling)
 		requests_start(loop, request);
 	loop->round_started = MIN(loop->round_started, now);
 	loop->job.started = now;
+	loop->job.polling = polling;
 	return true;
 }

@@ -5,6 +5,9 @@
 #include "hartgw/base/text.h"
 #include "hartgw/poll/hart/state.h"
 
+/* With `auto_configure`, one probe in so many goes to where the device was. */
+#define SWEEP_STRIDE 4
+
 /* The tag as it is on the wire. 0 if a short tag cannot hold it. */
 static size_t tag_bytes(const struct node *node, bool is_long, uint8_t *bytes)
 {
@@ -47,11 +50,21 @@ static void ask_by_tag(struct node *node, struct hart_request *request)
 	hart_message_write(&request->frame, &message);
 }
 
+static uint64_t polling_address(const struct node *node)
+{
+	unsigned sweep = node->sweep;
+
+	if (sweep % SWEEP_STRIDE == 0)
+		return (uint64_t)node->address;
+	return (sweep - 1 - sweep / SWEEP_STRIDE) % (HART_MAX_POLLING_ADDRESS + 1);
+}
+
 void search_start(struct node *node, struct hart_request *request)
 {
 	const struct conf_hart_device *conf = node->conf;
 	unsigned retries = (unsigned)node->loop->conf->retries;
 
+	node->loop->job.searching = true;
 	*request = (struct hart_request){
 		.frame = { .type = HART_STX,
 			   .address = { true, conf->unique_id },
@@ -61,8 +74,8 @@ void search_start(struct node *node, struct hart_request *request)
 				   retries :
 				   MIN(retries, node->search.urgent),
 	};
-	if (conf->finder == FIND_BY_ADDRESS)
-		request->frame.address = (struct hart_address){ false, (uint64_t)conf->address };
+	if (conf->finder == FIND_BY_ADDRESS || conf->finder == FIND_ANY)
+		request->frame.address = (struct hart_address){ false, polling_address(node) };
 	else if (conf->finder == FIND_BY_TAG)
 		ask_by_tag(node, request);
 }
@@ -76,6 +89,7 @@ static void fail(struct node *node, const char *why)
 		     !node->device->online;
 
 	*search = (struct search){ .urgent = go_on, .by_long_tag = by_tag && !search->by_long_tag };
+	node->sweep += node->conf->finder == FIND_ANY;
 	if (!go_on)
 		node_lose(node, QUALITY_NO_REPLY, why);
 }
@@ -87,6 +101,8 @@ static void succeed(struct node *node, const struct hart_identity *identity,
 	struct hart_message request;
 
 	hart_message_read(&request, asked);
+	node->address = (int)polling_address(node);
+	node->sweep = 0;
 	node_found(node, hart_unique_id(identity), identity);
 	node_take(node, reply, &request);
 	node->search.urgent = node->search.confirming = false;

@@ -32,7 +32,8 @@ void tasks_create(struct node *node)
 
 		node->tasks[TASK_FIRST_USER + i] =
 			(struct task){ user->mode == COMMAND_POLL ? TASK_POLL : TASK_ONCE,
-				       (uint16_t)user->number, .user = user };
+				       (uint16_t)user->number, .user = user,
+				       .record = &node->records[RECORD_FIRST_USER + i] };
 	}
 }
 
@@ -70,6 +71,14 @@ static void plan_scan(struct node *node)
 		task = plan_variable(node, task, node->conf->variables.items[i].code);
 }
 
+void tasks_scan_with_command_3(struct node *node)
+{
+	if (!node->style.with_dynamic)
+		return;
+	node->style.with_dynamic = false;
+	plan_scan(node);
+}
+
 /* An initial command without request bytes is taken to be a read, and is safe to repeat. */
 void tasks_read_setup(struct node *node)
 {
@@ -97,7 +106,8 @@ void tasks_restart(struct node *node)
 	node->style = (struct scan_style){
 		.command = revision >= 6 ? HART_CMD_VARIABLES_WITH_STATUS : HART_CMD_VARIABLES,
 		.slots = revision >= 7 ? HART_MAX_SLOTS : OLD_SLOTS,
-		.with_dynamic = revision >= 7 && node->conf->variables.count,
+		.with_dynamic = revision >= 7 && node->conf->variables.count &&
+				!node->loop->journal.attached,
 	};
 	plan_scan(node);
 	for (struct task *task = node->tasks + MAX_SCAN_TASKS;
@@ -113,8 +123,8 @@ void tasks_restart(struct node *node)
 struct hart_message task_message(const struct task *task)
 {
 	if (task->user)
-		return (struct hart_message){ task->command, .data = task->user->request.data,
-					      .length = task->user->request.length };
+		return (struct hart_message){ task->command, .data = task->record->request,
+					      .length = task->record->request_length };
 	return (struct hart_message){ task->command, .data = task->data, .length = task->length };
 }
 
@@ -288,7 +298,7 @@ void tasks_take_burst(struct node *node, const struct hart_message *burst)
 
 		if (task->kind != TASK_ONCE && task->due != NEVER &&
 		    task->command == burst->command &&
-		    (task->user ? command_matches(task->user, NULL, burst) :
+		    (task->user ? record_matches(task->record, NULL, burst) :
 				  has_all_variables(&request, burst)))
 			task->due = MAX(task->due, loop_now(node->loop) + cover);
 	}

@@ -6,10 +6,6 @@ static void nothing(struct map *map)
 {
 }
 
-static void list_nothing(const struct map *map, map_visitor *visit, void *owner)
-{
-}
-
 static struct device *forward_to(const struct map *map)
 {
 	return table_device(map->runtime->table, map->conf->forward.name);
@@ -19,6 +15,6 @@ const struct map_ops forward_layout = {
 	.size = sizeof(struct map),
 	.bind = nothing,
 	.release = nothing,
-	.list = list_nothing,
+	.list = map_list_nothing,
 	.forward_to = forward_to,
 };

@@ -8,9 +8,14 @@
 
 static const struct map_ops *const layouts[LAYOUT_COUNT] = {
 	[LAYOUT_STANDARD] = &standard_layout,
+	[LAYOUT_HRT710] = &hrt710_layout,
 	[LAYOUT_REGISTERS] = &registers_layout,
 	[LAYOUT_FORWARD] = &forward_layout,
 };
+
+void map_list_nothing(const struct map *map, map_visitor *visit, void *owner)
+{
+}
 
 static void rebind(void *part)
 {

@@ -9,6 +9,7 @@
 #include "hartgw/hart/codes.h"
 #include "hartgw/hart/data.h"
 #include "hartgw/hart/master.h"
+#include "hartgw/points/hart_journal.h"
 #include "hartgw/points/hart_points.h"
 #include "hartgw/points/table.h"
 
@@ -42,7 +43,8 @@ struct task {
 	uint16_t command;
 	uint8_t data[HART_MAX_SLOTS];
 	uint8_t length;
-	const struct conf_command *user; /* has the request, instead of `data` */
+	const struct conf_command *user;
+	struct hart_record *record; /* a user command's; it has the request, instead of `data` */
 	usec_t due;
 	usec_t back_off; /* after failures; 0 after a success */
 	usec_t patient_until; /* 0 unless the device has told us to wait */
@@ -69,6 +71,8 @@ struct node {
 	const struct conf_hart_device *conf;
 	struct device *device;
 	struct search search;
+	int address; /* polling; with `auto_configure`, where the device was last found */
+	unsigned sweep; /* with `auto_configure`, the probes that have failed since */
 	uint64_t unique_id; /* of the device last found; HART_BROADCAST if none has been */
 	struct hart_identity identity; /* revision 0 if a listener has not heard it */
 	uint8_t classes[HART_DYNAMIC_VARIABLES];
@@ -76,6 +80,7 @@ struct node {
 	struct scan_style style;
 	struct task *tasks;
 	size_t task_count;
+	struct hart_record *records;
 	usec_t recheck_at; /* while "configuration changed" stays set */
 	usec_t heard_at;
 	bool loss_logged;
@@ -93,6 +98,8 @@ struct job {
 	struct node *node; /* NULL for a passed-through frame to a stranger */
 	struct task *task;
 	usec_t started;
+	bool polling; /* not a request from outside */
+	bool searching;
 };
 
 struct hart_loop {
@@ -110,6 +117,8 @@ struct hart_loop {
 	enum hart_fault fault; /* of the latest attempt */
 	uint8_t frame[HART_MAX_FRAME]; /* the latest sent or received, for the record of errors */
 	size_t frame_length;
+	struct hart_journal journal;
+	struct hart_failure attempt; /* the latest, in case it fails */
 
 	size_t turn; /* the node whose turn it is */
 	size_t step; /* its next task */
@@ -117,6 +126,7 @@ struct hart_loop {
 	usec_t round_started;
 	size_t probe_turn;
 	usec_t probe_at;
+	usec_t poll_at; /* the end of the `command_interval` */
 	usec_t request_at; /* until then, polls go before requests */
 	const struct request *waiting; /* compared, never followed: the device told it to wait */
 	usec_t waiting_until;
@@ -134,6 +144,18 @@ static inline usec_t loop_now(const struct hart_loop *loop)
 static inline struct point *node_point(const struct node *node, size_t index)
 {
 	return &node->device->points[index];
+}
+
+/* By its role, or because polling is switched off. */
+static inline bool loop_is_listening(const struct hart_loop *loop)
+{
+	return loop->conf->role == HART_LISTEN || !loop->journal.polling;
+}
+
+/* A listener may have a device online that it knows only by its polling address. */
+static inline bool node_is_identified(const struct node *node)
+{
+	return node->device->online && node->unique_id != HART_BROADCAST;
 }
 
 /* loop.c: there may be something new to send. */
@@ -170,6 +192,7 @@ bool search_tag_matches(const struct node *node, const struct hart_message *mess
 void tasks_create(struct node *node);
 /* Plans the scan, and calls for the set-up and the initial commands. */
 void tasks_restart(struct node *node);
+void tasks_scan_with_command_3(struct node *node);
 void tasks_read_setup(struct node *node);
 void task_call(struct node *node, size_t index);
 struct hart_message task_message(const struct task *task);
@@ -201,6 +224,23 @@ bool command_matches(const struct conf_command *command, const struct hart_messa
 void command_decode(struct node *node, const struct conf_command *command,
 		    const struct hart_message *reply);
 void command_fail(struct node *node, const struct conf_command *command, enum quality quality);
+
+/* journal.c */
+void journal_init(struct hart_loop *loop);
+void journal_add_node(struct node *node);
+/* As if the device had never been asked. */
+void journal_forget(struct node *node);
+/* Like command_matches(), by the request that the command has now. */
+bool record_matches(const struct hart_record *record, const struct hart_message *request,
+		    const struct hart_message *reply);
+/* Takes any reply from the device. */
+void journal_take(struct node *node, const struct hart_message *request,
+		  const struct hart_message *reply);
+/* The steps of our own transaction. */
+void journal_note_sent(struct hart_loop *loop, const uint8_t *bytes, size_t length);
+void journal_note_received(struct hart_loop *loop);
+void journal_note_fault(struct hart_loop *loop);
+void journal_note_done(struct hart_loop *loop, const struct hart_frame *reply);
 
 /* overhear.c */
 void overhear(struct hart_loop *loop, const struct hart_frame *frame);

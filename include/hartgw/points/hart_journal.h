@@ -1,0 +1,107 @@
+// SPDX-License-Identifier: MIT
+/*
+ * A HART loop as bytes: the latest reply to each command and how it fared. The loop writes it,
+ * for an outlet that shows commands instead of points. That outlet may also steer the loop.
+ */
+#ifndef HARTGW_POINTS_HART_JOURNAL_H
+#define HARTGW_POINTS_HART_JOURNAL_H
+
+#include "hartgw/points/device.h"
+
+#define JOURNAL_MAX_DATA 255
+#define JOURNAL_FAILURES 3
+#define JOURNAL_FRAME_BYTES 64
+
+struct conf_command;
+struct conf_hart_loop;
+
+/* PLCs read the numbers of these two enumerations. */
+enum hart_outcome {
+	OUTCOME_OK = 0,
+	OUTCOME_NEVER_RUN = 1,
+	OUTCOME_TIMEOUT = 2,
+	OUTCOME_TOO_SHORT = 3,
+	OUTCOME_DELIMITER = 4,
+	OUTCOME_ADDRESS = 5,
+	OUTCOME_COMMAND = 7,
+	OUTCOME_DAMAGED = 8,
+	OUTCOME_RESPONSE_CODE = 9,
+};
+
+enum hart_activity {
+	ACTIVITY_IDLE = 0,
+	ACTIVITY_WAITING_TO_SEND = 1,
+	ACTIVITY_SENDING = 2,
+	ACTIVITY_WAITING_FOR_REPLY = 3,
+	ACTIVITY_RECEIVING = 4,
+};
+
+/* A device's records: these, then one for each of its user commands. */
+enum { RECORD_IDENTITY, RECORD_DYNAMIC, RECORD_FIRST_USER };
+
+struct hart_record {
+	struct device *device;
+	const struct conf_command *user; /* NULL for commands 0 and 3 */
+	uint16_t command;
+	uint8_t request[JOURNAL_MAX_DATA]; /* what is sent, and what an overheard request must be */
+	size_t request_length;
+	bool on_demand;
+	usec_t max_age; /* 0 if a reply holds for good */
+
+	enum hart_outcome outcome; /* read it through hart_record_outcome() */
+	uint8_t code; /* these two are from the latest reply */
+	uint8_t status;
+	uint8_t data[JOURNAL_MAX_DATA]; /* from the latest that had data */
+	size_t length;
+	usec_t time;
+};
+
+/* The start of a frame, with its preambles. */
+struct journal_frame {
+	uint8_t bytes[JOURNAL_FRAME_BYTES];
+	size_t length;
+};
+
+struct hart_failure {
+	struct journal_frame sent;
+	struct journal_frame received;
+	usec_t time;
+};
+
+/* An outlet may zero this. */
+struct hart_tally {
+	unsigned requests;
+	unsigned replies;
+	unsigned errors;
+	enum hart_outcome last_error;
+	const struct hart_record *last_failed; /* of the user commands; or NULL */
+};
+
+struct hart_journal {
+	const struct hart_journal_ops *ops;
+	const struct conf_hart_loop *conf;
+	struct hart_record **records; /* by device */
+	struct hart_tally tally;
+	struct hart_failure failures[JOURNAL_FAILURES]; /* a ring */
+	uint64_t failure_count;
+	bool polling; /* if not, the loop listens, and sends only what it is asked to */
+	bool attached;
+};
+
+struct hart_journal_ops {
+	/*
+	 * Attaching makes command 3 a part of every scan. Detaching also brings back the file's
+	 * requests and its `auto_poll`.
+	 */
+	void (*attach)(struct hart_journal *journal, bool attached);
+	void (*set_polling)(struct hart_journal *journal, bool polling);
+	enum hart_activity (*activity)(const struct hart_journal *journal);
+};
+
+/* A reply that is too old, or from a device that has been lost since, counts as a timeout. */
+enum hart_outcome hart_record_outcome(const struct hart_record *record, usec_t now);
+/* A command has failed for good. `record` is NULL for one that has none. */
+void hart_journal_fail(struct hart_journal *journal, struct hart_record *record,
+		       enum hart_outcome outcome);
+
+#endif

@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: MIT
+/*
+ * What the files of the hrt710 layout share. Its two areas are arrays of bytes, laid out here by
+ * register; the input area is drawn from the loop's journal for each request.
+ */
+#ifndef HARTGW_SERVE_MODBUS_HRT710_H
+#define HARTGW_SERVE_MODBUS_HRT710_H
+
+#include "hartgw/base/log.h"
+#include "hartgw/points/hart_journal.h"
+#include "hartgw/serve/modbus/map.h"
+
+#define HRT710_LOW(address) ((size_t)2 * (address))
+#define HRT710_HIGH(address) (HRT710_LOW(address) + 1)
+
+#define HRT710_INPUT_SIZE HRT710_LOW(1460)
+#define HRT710_OUTPUT_SIZE HRT710_LOW(2044)
+#define HRT710_THROUGH_SIZE 284
+#define HRT710_NO_COMMAND 255
+#define HRT710_MAX_TRIGGERS 16
+
+/* A triggered command or frame. It is free while its request is not outstanding. */
+struct hrt710_trigger {
+	struct request request;
+	struct hrt710 *layout;
+	struct hart_record *record; /* NULL in through mode */
+};
+
+struct hrt710_through {
+	uint8_t sent;
+	uint8_t received;
+	uint8_t errors;
+	uint8_t reply[HRT710_THROUGH_SIZE];
+	size_t length;
+};
+
+struct hrt710 {
+	struct map map;
+	struct source *loop;
+	struct hrt710_plan plan;
+	uint8_t output[HRT710_OUTPUT_SIZE];
+	struct hrt710_through through;
+	struct hrt710_trigger triggers[HRT710_MAX_TRIGGERS];
+	struct log_limit log;
+};
+
+/* The bytes from `first` up to `end`. */
+struct hrt710_window {
+	size_t first, end;
+};
+
+static inline bool hrt710_touches(struct hrt710_window window, size_t at, size_t size)
+{
+	return size && at < window.end && at + size > window.first;
+}
+
+static inline struct hart_record *hrt710_record(const struct hrt710 *layout,
+						const struct hrt710_place *place)
+{
+	return &layout->loop->journal->records[place->device][RECORD_FIRST_USER + place->command];
+}
+
+/* hrt710_input.c: fills `area`. False if the window has a bad value and the map refuses those. */
+bool hrt710_draw_input(const struct hrt710 *layout, struct hrt710_window window,
+		       uint8_t area[HRT710_INPUT_SIZE], usec_t now);
+
+/* hrt710_output.c */
+void hrt710_load_defaults(struct hrt710 *layout);
+/* Takes `area`, which differs from the output area only in the window, and acts on it. */
+enum mb_exception hrt710_take_output(struct hrt710 *layout, struct hrt710_window window,
+				     const uint8_t area[HRT710_OUTPUT_SIZE]);
+
+#endif

@@ -1,0 +1,27 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/points/hart_journal.h"
+
+enum hart_outcome hart_record_outcome(const struct hart_record *record, usec_t now)
+{
+	enum quality reason = record->device->points[DEVICE_POINT_COUNT].stored.quality;
+	bool lost = !record->device->online && !record->on_demand;
+
+	/* A device that has only not been looked for yet is no timeout. */
+	if (record->outcome == OUTCOME_NEVER_RUN)
+		return lost && reason != QUALITY_NOT_READ ? OUTCOME_TIMEOUT : OUTCOME_NEVER_RUN;
+	if (record->outcome != OUTCOME_OK)
+		return record->outcome;
+	if (lost || (record->max_age && now - record->time > record->max_age))
+		return OUTCOME_TIMEOUT;
+	return OUTCOME_OK;
+}
+
+void hart_journal_fail(struct hart_journal *journal, struct hart_record *record,
+		       enum hart_outcome outcome)
+{
+	journal->tally.last_error = outcome;
+	if (record)
+		record->outcome = outcome;
+	if (record && record->user)
+		journal->tally.last_failed = record;
+}

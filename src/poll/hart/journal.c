@@ -1,0 +1,265 @@
+// SPDX-License-Identifier: MIT
+/* Keeps the loop's journal, and obeys the outlet that is attached to it. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "hartgw/poll/hart/state.h"
+
+/* The data bytes that commands 0 to 3 have at the least. */
+static const size_t shortest_replies[] = { 12, 5, 8, 9 };
+
+static size_t record_count(const struct node *node)
+{
+	return RECORD_FIRST_USER + node->conf->commands.count;
+}
+
+static void restore_requests(struct node *node)
+{
+	for (size_t i = RECORD_FIRST_USER; i < record_count(node); i++) {
+		struct hart_record *record = &node->records[i];
+
+		record->request_length = record->user->request.length;
+		if (record->request_length)
+			memcpy(record->request, record->user->request.data, record->request_length);
+	}
+}
+
+static struct hart_record user_record(const struct node *node, const struct conf_command *user)
+{
+	usec_t max_age = node_point(node, user->first_point + COMMAND_CODE)->spec->max_age;
+
+	return (struct hart_record){ .user = user,
+				     .command = (uint16_t)user->number,
+				     .on_demand = user->mode == COMMAND_MANUAL,
+				     .max_age =
+					     user->mode == COMMAND_POLL ? max_age : user->max_age };
+}
+
+void journal_add_node(struct node *node)
+{
+	node->records = must_alloc(record_count(node), sizeof(*node->records));
+	node->records[RECORD_DYNAMIC].command = HART_CMD_DYNAMIC_VARIABLES;
+	node->records[RECORD_DYNAMIC].max_age = node->conf->max_age;
+	for (size_t i = 0; i < node->conf->commands.count; i++)
+		node->records[RECORD_FIRST_USER + i] =
+			user_record(node, &node->conf->commands.items[i]);
+	for (size_t i = 0; i < record_count(node); i++)
+		node->records[i].device = node->device;
+	restore_requests(node);
+	journal_forget(node);
+	node->loop->journal.records[node - node->loop->nodes] = node->records;
+}
+
+void journal_forget(struct node *node)
+{
+	for (size_t i = 0; i < record_count(node); i++) {
+		struct hart_record *record = &node->records[i];
+
+		record->outcome = OUTCOME_NEVER_RUN;
+		record->code = record->status = 0;
+		record->length = 0;
+	}
+}
+
+static enum hart_outcome outcome_of(const struct hart_message *reply)
+{
+	if (!hart_code_has_data(reply->code))
+		return OUTCOME_RESPONSE_CODE;
+	if (reply->command < ARRAY_SIZE(shortest_replies) &&
+	    reply->length < shortest_replies[reply->command])
+		return OUTCOME_TOO_SHORT;
+	return OUTCOME_OK;
+}
+
+static void keep_reply(struct hart_record *record, const struct hart_message *reply, usec_t now)
+{
+	record->outcome = outcome_of(reply);
+	record->code = reply->code;
+	record->status = reply->status;
+	if (record->outcome != OUTCOME_OK)
+		return;
+	record->length = MIN(reply->length, sizeof(record->data));
+	memcpy(record->data, reply->data, record->length);
+	record->time = now;
+}
+
+bool record_matches(const struct hart_record *record, const struct hart_message *request,
+		    const struct hart_message *reply)
+{
+	const struct conf_command current = {
+		.number = record->command, .request = { record->request, record->request_length }
+	};
+
+	return command_matches(&current, request, reply);
+}
+
+void journal_take(struct node *node, const struct hart_message *request,
+		  const struct hart_message *reply)
+{
+	for (size_t i = 0; i < record_count(node); i++) {
+		if (record_matches(&node->records[i], request, reply))
+			keep_reply(&node->records[i], reply, loop_now(node->loop));
+	}
+}
+
+/* A UART does not tell how many preambles there were, so the usual number stands for them. */
+static void keep_frame(struct journal_frame *frame, size_t preambles, const uint8_t *bytes,
+		       size_t length)
+{
+	struct writer out = writer_of(frame->bytes, sizeof(frame->bytes));
+
+	write_fill(&out, HART_PREAMBLE, preambles);
+	write_bytes(&out, bytes, MIN(length, out.size - out.length));
+	frame->length = out.length;
+}
+
+void journal_note_sent(struct hart_loop *loop, const uint8_t *bytes, size_t length)
+{
+	loop->journal.tally.requests++;
+	keep_frame(&loop->attempt.sent, 0, bytes, length);
+	loop->attempt.received.length = 0;
+}
+
+void journal_note_received(struct hart_loop *loop)
+{
+	const struct hart_receiver *receiver = &loop->master.receiver;
+
+	keep_frame(&loop->attempt.received, HART_DEFAULT_PREAMBLES, receiver->bytes,
+		   receiver->length);
+}
+
+static void keep_failure(struct hart_loop *loop)
+{
+	struct hart_journal *journal = &loop->journal;
+
+	journal->tally.errors++;
+	loop->attempt.time = loop_now(loop);
+	journal->failures[journal->failure_count++ % JOURNAL_FAILURES] = loop->attempt;
+}
+
+void journal_note_fault(struct hart_loop *loop)
+{
+	/* What came, if anything, was our echo or somebody else's turn. */
+	if (loop->fault == HART_FAULT_SILENCE)
+		loop->attempt.received.length = 0;
+	keep_failure(loop);
+}
+
+static enum hart_outcome outcome_of_fault(const struct hart_loop *loop)
+{
+	static const enum hart_outcome outcomes[] = {
+		[HART_FAULT_SILENCE] = OUTCOME_TIMEOUT,
+		[HART_FAULT_NOISE] = OUTCOME_TOO_SHORT,
+		[HART_FAULT_PARITY] = OUTCOME_DAMAGED,
+		[HART_FAULT_CHECK_BYTE] = OUTCOME_DAMAGED,
+		[HART_FAULT_MISMATCH] = OUTCOME_ADDRESS,
+		[HART_FAULT_REQUEST_DAMAGED] = OUTCOME_RESPONSE_CODE,
+	};
+	const struct hart_master *master = &loop->master;
+
+	if (loop->fault == HART_FAULT_NOISE && !loop->attempt.received.length)
+		return OUTCOME_DELIMITER;
+	if (loop->fault == HART_FAULT_MISMATCH &&
+	    master->receiver.frame.command != master->request.frame.command)
+		return OUTCOME_COMMAND;
+	return outcomes[loop->fault];
+}
+
+static struct hart_record *record_of_job(const struct hart_loop *loop)
+{
+	const struct job *job = &loop->job;
+
+	if (job->task && job->task->record)
+		return job->task->record;
+	if (job->task && job->task->command == HART_CMD_DYNAMIC_VARIABLES)
+		return &job->node->records[RECORD_DYNAMIC];
+	if (job->searching && hart_command_identifies(loop->master.request.frame.command))
+		return &job->node->records[RECORD_IDENTITY];
+	return NULL;
+}
+
+/* A refusal of what the loop asks for its own sake is no error: it has other ways. */
+void journal_note_done(struct hart_loop *loop, const struct hart_frame *reply)
+{
+	struct hart_record *record = record_of_job(loop);
+	struct hart_message message;
+
+	if (!reply || !hart_message_read(&message, reply)) {
+		if (record && loop->fault == HART_FAULT_REQUEST_DAMAGED)
+			record->code = loop->master.receiver.frame.data[0];
+		hart_journal_fail(&loop->journal, record, outcome_of_fault(loop));
+		return;
+	}
+	loop->journal.tally.replies++;
+	if (!record)
+		return;
+	keep_reply(record, &message, loop_now(loop));
+	if (record->outcome == OUTCOME_OK || hart_code_is_wait(message.code))
+		return;
+	keep_failure(loop);
+	hart_journal_fail(&loop->journal, record, record->outcome);
+}
+
+static void set_polling(struct hart_journal *journal, bool polling)
+{
+	struct hart_loop *loop = CONTAINER_OF(journal, struct hart_loop, journal);
+
+	if (polling == journal->polling)
+		return;
+	journal->polling = polling;
+	log_limited(&loop->log, loop_now(loop), LOG_NOTICE, "%s: polling is switched %s",
+		    loop->source.name, polling ? "on" : "off");
+	loop->round_scanned = false;
+	loop->source.scan_time = 0;
+	for (struct node *node = loop->nodes; node < loop->nodes + loop->node_count; node++) {
+		node->search.urgent |=
+			polling && (!node->device->online || !node->identity.revision);
+		if (node->device->online)
+			node->heard_at = loop_now(loop);
+	}
+	loop_wake(loop);
+}
+
+static void attach(struct hart_journal *journal, bool attached)
+{
+	struct hart_loop *loop = CONTAINER_OF(journal, struct hart_loop, journal);
+
+	journal->attached = attached;
+	for (size_t i = 0; i < loop->node_count; i++) {
+		restore_requests(&loop->nodes[i]);
+		if (attached)
+			tasks_scan_with_command_3(&loop->nodes[i]);
+	}
+	set_polling(journal, loop->conf->auto_poll);
+}
+
+static enum hart_activity activity(const struct hart_journal *journal)
+{
+	const struct hart_loop *loop =
+		(const void *)((const char *)journal - offsetof(struct hart_loop, journal));
+	const struct hart_master *master = &loop->master;
+
+	if (!loop->source.up)
+		return ACTIVITY_IDLE;
+	if (master->sending)
+		return ACTIVITY_SENDING;
+	if (master->receiver.in_frame)
+		return ACTIVITY_RECEIVING;
+	if (master->awaiting)
+		return ACTIVITY_WAITING_FOR_REPLY;
+	return loop_is_listening(loop) && !loop->source.queued ? ACTIVITY_IDLE :
+								 ACTIVITY_WAITING_TO_SEND;
+}
+
+void journal_init(struct hart_loop *loop)
+{
+	static const struct hart_journal_ops ops = { attach, set_polling, activity };
+
+	loop->journal = (struct hart_journal){
+		.ops = &ops,
+		.conf = loop->conf,
+		.records = must_alloc(loop->conf->devices.count, sizeof(struct hart_record *)),
+		.polling = loop->conf->auto_poll,
+	};
+	loop->source.journal = &loop->journal;
+}
