@@ -1,0 +1,362 @@
+// SPDX-License-Identifier: MIT
+/*
+ * Preloaded, this stands in for the kernel's spidev, GPIO and UART drivers, below libgpiod and the
+ * unmodified daemon. Their device names lead to files in the folder $HARTGW_BOARD, and never to
+ * real devices. tests/e2e/board.py makes that folder, and reads the pins' changes from `events`.
+ */
+#undef _FILE_OFFSET_BITS /* both forms of each call are defined here */
+#undef _FORTIFY_SOURCE
+
+#include <dirent.h>
+#include <dlfcn.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <linux/gpio.h>
+#include <linux/serial.h>
+#include <linux/spi/spidev.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/ioctl.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+#include <termios.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "chip.h"
+
+// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): the C library's are reserved
+#define REAL(function) ((__typeof__(&(function)))dlsym(RTLD_NEXT, #function))
+#define MAX_FD 1024
+#define GPIO_LINES 58
+#define PL011_MAJOR 204
+/* The UART is slower than its baud rate says, so that only asking it tells when it has ended. */
+#define CHARACTER_US 9167
+#define UART_LAG_US 30000
+
+enum kind { OTHER, SPI, GPIO_CHIP, GPIO_LINE, UART };
+
+static struct device {
+	enum kind kind;
+	struct chip *chip;
+	uint8_t mode;
+	uint32_t hertz;
+	unsigned line;
+	bool active_low, output;
+	bool mini; /* the Raspberry Pi's UART without parity */
+	tcflag_t flags;
+	int64_t empty_at;
+} devices[MAX_FD];
+
+static struct device *device_of(int fd)
+{
+	static struct device other;
+
+	return fd >= 0 && fd < MAX_FD ? &devices[fd] : &other;
+}
+
+static int fail(int error)
+{
+	errno = error;
+	return -1;
+}
+
+static int64_t now(void)
+{
+	struct timespec time;
+
+	clock_gettime(CLOCK_MONOTONIC, &time);
+	return (int64_t)time.tv_sec * 1000000 + time.tv_nsec / 1000;
+}
+
+static bool starts(const char *text, const char *start)
+{
+	return strncmp(text, start, strlen(start)) == 0;
+}
+
+static int open_on_board(const char *name, int flags)
+{
+	char path[PATH_MAX];
+
+	snprintf(path, sizeof(path), "%s/%s", getenv("HARTGW_BOARD"), name);
+	return REAL(open)(path, flags);
+}
+
+static void record(const char *what, long value)
+{
+	int fd = open_on_board("events", O_WRONLY | O_APPEND);
+
+	dprintf(fd, "%lld %s %ld\n", (long long)now(), what, value);
+	REAL(close)(fd);
+}
+
+/* An input is a file that holds 0 or 1, and is low without one. */
+static bool level_of(const char *name)
+{
+	int fd = open_on_board(name, O_RDONLY);
+	char level = '0';
+	bool high = read(fd, &level, 1) == 1 && level == '1';
+
+	REAL(close)(fd);
+	return high;
+}
+
+static int spi_ioctl(struct device *spi, unsigned long request, void *argument)
+{
+	const struct spi_ioc_transfer *transfer = argument;
+
+	if (request == SPI_IOC_WR_MODE)
+		spi->mode = *(uint8_t *)argument;
+	else if (request == SPI_IOC_WR_MAX_SPEED_HZ)
+		spi->hertz = *(uint32_t *)argument;
+	else if (request == SPI_IOC_WR_BITS_PER_WORD)
+		return *(uint8_t *)argument == 8 ? 0 : fail(EINVAL);
+	else if (request != SPI_IOC_MESSAGE(1))
+		return fail(ENOTTY);
+	if (request != SPI_IOC_MESSAGE(1))
+		return 0;
+	if (transfer->len != 3 || transfer->cs_change || spi->chip->troubles & CHIP_BUS_ERROR)
+		return fail(EIO);
+
+	// NOLINTBEGIN(performance-no-int-to-ptr): the kernel's interface
+	const uint8_t *out = (const uint8_t *)(uintptr_t)transfer->tx_buf;
+	uint8_t *in = (uint8_t *)(uintptr_t)transfer->rx_buf;
+	// NOLINTEND(performance-no-int-to-ptr)
+	uint32_t answer = chip_frame(spi->chip, now(), spi->mode, spi->hertz,
+				     (uint32_t)(out[0] << 16 | out[1] << 8 | out[2]));
+
+	for (int i = 0; in && i < 3; i++)
+		in[i] = (uint8_t)(answer >> (16 - 8 * i));
+	return 3;
+}
+
+static int line_ioctl(struct device *line, unsigned long request, void *argument)
+{
+	struct gpiohandle_data *data = argument;
+	char name[16];
+
+	snprintf(name, sizeof(name), "gpio%u", line->line);
+	if (request == GPIOHANDLE_GET_LINE_VALUES_IOCTL)
+		data->values[0] = level_of(name) != line->active_low;
+	else if (request == GPIOHANDLE_SET_LINE_VALUES_IOCTL && line->output)
+		record(name, (data->values[0] != 0) != line->active_low);
+	else
+		return fail(EPERM);
+	return 0;
+}
+
+/* A line's descriptor is the pipe that brings its edges, locked while the line is taken. */
+static int take_line(unsigned line, unsigned flags, int *fd)
+{
+	char name[16];
+
+	snprintf(name, sizeof(name), "edges%u", line);
+	*fd = open_on_board(name, O_RDWR | O_CLOEXEC);
+	if (*fd < 0)
+		return fail(EINVAL);
+	if (flock(*fd, LOCK_EX | LOCK_NB) < 0) {
+		close(*fd);
+		return fail(EBUSY);
+	}
+	*device_of(*fd) = (struct device){ GPIO_LINE, .line = line,
+					   .active_low = flags & GPIOHANDLE_REQUEST_ACTIVE_LOW,
+					   .output = flags & GPIOHANDLE_REQUEST_OUTPUT };
+	return 0;
+}
+
+/* The first version of the kernel's interface, which is what libgpiod 1 uses. */
+static int chip_ioctl(struct device *chip, unsigned long request, void *argument)
+{
+	struct gpiohandle_request *handle = argument;
+	struct gpioevent_request *event = argument;
+
+	switch (request) {
+	case GPIO_GET_CHIPINFO_IOCTL:
+		*(struct gpiochip_info *)argument =
+			(struct gpiochip_info){ "gpiochip0", "pinctrl-bcm2711", GPIO_LINES };
+		return 0;
+	case GPIO_GET_LINEINFO_IOCTL:
+		return 0;
+	case GPIO_GET_LINEEVENT_IOCTL:
+		return take_line(event->lineoffset, event->handleflags, &event->fd);
+	case GPIO_GET_LINEHANDLE_IOCTL:
+		if (take_line(handle->lineoffsets[0], handle->flags, &handle->fd) < 0)
+			return -1;
+		if (handle->flags & GPIOHANDLE_REQUEST_OUTPUT)
+			line_ioctl(device_of(handle->fd), GPIOHANDLE_SET_LINE_VALUES_IOCTL,
+				   handle->default_values);
+		return 0;
+	default:
+		return fail(ENOTTY);
+	}
+}
+
+static int uart_ioctl(struct device *uart, unsigned long request, void *argument)
+{
+	int *bits = argument;
+
+	if ((request == TIOCMBIS || request == TIOCMBIC) && *bits == TIOCM_RTS)
+		record("rts", request == TIOCMBIS);
+	else if (request == TIOCMGET)
+		*bits = (level_of("dcd") ? TIOCM_CD : 0) | (level_of("cts") ? TIOCM_CTS : 0);
+	else if (request == TIOCSERGETLSR)
+		*bits = now() >= uart->empty_at && !level_of("stuck") ? TIOCSER_TEMT : 0;
+	else if (request == TIOCSRS485 && !uart->mini)
+		record("rs485", ((struct serial_rs485 *)argument)->flags);
+	else
+		return fail(ENOTTY);
+	return 0;
+}
+
+int ioctl(int fd, unsigned long request, ...)
+{
+	static int (*const handlers[])(struct device *, unsigned long, void *) = {
+		[SPI] = spi_ioctl,
+		[GPIO_CHIP] = chip_ioctl,
+		[GPIO_LINE] = line_ioctl,
+		[UART] = uart_ioctl,
+	};
+	struct device *device = device_of(fd);
+	va_list arguments;
+
+	va_start(arguments, request);
+	void *argument = va_arg(arguments, void *);
+	va_end(arguments);
+	if (device->kind == OTHER)
+		return REAL(ioctl)(fd, request, argument);
+	return handlers[device->kind](device, request, argument);
+}
+
+static struct chip *map_chip(int fd)
+{
+	return mmap(NULL, sizeof(struct chip), PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+}
+
+static enum kind kind_of(const char *path)
+{
+	if (starts(path, "/dev/spidev"))
+		return SPI;
+	if (starts(path, "/dev/gpiochip"))
+		return GPIO_CHIP;
+	return starts(path, "/dev/ttyAMA") || starts(path, "/dev/ttyS") ? UART : OTHER;
+}
+
+static int open_path(const char *path, int flags, va_list arguments)
+{
+	bool creates = flags & O_CREAT || (flags & O_TMPFILE) == O_TMPFILE;
+	enum kind kind = kind_of(path);
+
+	if (starts(path, "/sys/bus/gpio/devices/"))
+		return open_on_board("device-number", flags);
+	if (kind == OTHER)
+		return REAL(open64)(path, flags, creates ? va_arg(arguments, mode_t) : 0);
+
+	int fd = open_on_board(path + strlen("/dev/"), flags);
+
+	if (fd < 0)
+		return -1;
+	/* An overlay may have left any mode and speed. */
+	*device_of(fd) = (struct device){ kind, kind == SPI ? map_chip(fd) : NULL, .mode = 3,
+					  .hertz = 125000000, .mini = starts(path, "/dev/ttyS") };
+	if (kind == UART)
+		record("rts", 1);
+	return fd;
+}
+
+int open(const char *path, int flags, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, flags);
+	int fd = open_path(path, flags, arguments);
+	va_end(arguments);
+	return fd;
+}
+
+int open64(const char *path, int flags, ...) __attribute__((alias("open")));
+
+int close(int fd)
+{
+	struct device *device = device_of(fd);
+
+	if (device->kind == SPI)
+		munmap(device->chip, sizeof(struct chip));
+	if (device->kind == UART && device->flags & HUPCL)
+		record("rts", 0);
+	if (device->kind != OTHER)
+		*device = (struct device){ OTHER };
+	return REAL(close)(fd);
+}
+
+ssize_t write(int fd, const void *bytes, size_t length)
+{
+	struct device *device = device_of(fd);
+
+	if (device->kind == UART) {
+		record("write", (long)length);
+		device->empty_at = now() + (int64_t)length * CHARACTER_US + UART_LAG_US;
+	}
+	return REAL(write)(fd, bytes, length);
+}
+
+/* A pseudo-terminal forgets parity, so the control flags are kept here. */
+int tcsetattr(int fd, int when, const struct termios *mode)
+{
+	struct device *device = device_of(fd);
+	struct termios plain = *mode;
+
+	if (device->kind == UART) {
+		device->flags = mode->c_cflag & ~(device->mini ? (tcflag_t)PARENB : 0);
+		record("cflag", (long)device->flags);
+		plain.c_cflag = (plain.c_cflag & ~(tcflag_t)(PARENB | CSIZE)) | CS8;
+	}
+	return REAL(tcsetattr)(fd, when, &plain);
+}
+
+int tcgetattr(int fd, struct termios *mode)
+{
+	int result = REAL(tcgetattr)(fd, mode);
+
+	if (device_of(fd)->flags)
+		mode->c_cflag = device_of(fd)->flags;
+	return result;
+}
+
+int fstat64(int fd, struct stat64 *status)
+{
+	int result = REAL(fstat64)(fd, status);
+
+	if (device_of(fd)->kind == UART)
+		status->st_rdev = makedev(PL011_MAJOR, 64);
+	return result;
+}
+
+/* libgpiod wants a character device whose number sysfs confirms, and looks for labels in /dev. */
+
+int stat(const char *path, struct stat *status)
+{
+	return REAL(stat)(kind_of(path) == GPIO_CHIP ? "/dev/null" : path, status);
+}
+
+int lstat(const char *path, struct stat *status)
+{
+	return REAL(lstat)(kind_of(path) == GPIO_CHIP ? "/dev/null" : path, status);
+}
+
+int access(const char *path, int mode)
+{
+	return starts(path, "/sys/bus/gpio/devices/") ? 0 : REAL(access)(path, mode);
+}
+
+int scandir(const char *path, struct dirent ***names, int (*filter)(const struct dirent *),
+	    int (*compare)(const struct dirent **, const struct dirent **))
+{
+	return REAL(scandir)(strcmp(path, "/dev") == 0 ? getenv("HARTGW_BOARD") : path, names,
+			     filter, compare);
+}
+// NOLINTEND(readability-inconsistent-declaration-parameter-name)
