@@ -19,6 +19,7 @@ enum request_status request_submit(struct source *source, struct request *reques
 	if (status == REQUEST_OK) {
 		request->source = source;
 		request->code = 0;
+		request->fault = REPLY_MISSING;
 		TAILQ_INSERT_TAIL(&source->queue, request, link);
 		source->queued++;
 	}
@@ -52,6 +53,24 @@ const char *request_status_text(enum request_status status)
 	};
 
 	return texts[status];
+}
+
+const struct link_setup *source_get_setup(const struct source *source)
+{
+	return source && source->ops->get_setup ? source->ops->get_setup(source) : NULL;
+}
+
+bool source_can_set_up(const struct source *source, const struct link_setup *setup)
+{
+	return source_get_setup(source) && (!setup || source->ops->can_set_up(source, setup));
+}
+
+bool source_set_up(struct source *source, const struct link_setup *setup)
+{
+	if (!source_can_set_up(source, setup))
+		return false;
+	source->ops->set_up(source, setup);
+	return true;
 }
 
 void source_init(struct source *source, const char *name, const char *port, enum device_kind kind,

@@ -35,6 +35,9 @@ enum request_status {
 	REQUEST_ABORTED, /* the source has stopped */
 };
 
+/* Why a Modbus request ended in REQUEST_NO_REPLY. */
+enum reply_fault { REPLY_MISSING, REPLY_DAMAGED, REPLY_CUT };
+
 /* The caller owns it, and keeps it alive until `done` or request_cancel(). */
 struct request {
 	enum request_kind kind;
@@ -44,19 +47,43 @@ struct request {
 	uint8_t bytes[REQUEST_MAX_BYTES];
 	size_t length;
 	bool no_retries;
+	bool has_unit_id; /* a PDU goes to `unit_id` instead, and `device` may be NULL */
+	uint8_t unit_id;
 	void (*done)(void *owner, struct request *request);
 	void *owner;
 
 	enum request_status status;
 	uint8_t code; /* a HART response code or a Modbus exception */
+	enum reply_fault fault;
 
 	struct source *source; /* set while the request is outstanding */
 	TAILQ_ENTRY(request) link;
 };
 
+#define LINK_HOST_SIZE 256
+
+/* The settings of a Modbus link that can be changed while it runs. */
+struct link_setup {
+	bool tcp;
+	char host[LINK_HOST_SIZE]; /* an address or a name; empty if the file gives a port */
+	uint16_t tcp_port;
+	int baud;
+	int data_bits;
+	int parity; /* an enum port_parity */
+	int stop_bits;
+	bool reverse_crc;
+	usec_t timeout;
+	usec_t request_delay;
+	usec_t write_delay;
+};
+
 struct source_ops {
 	/* Whether the request can be carried. It joins the queue if this returns REQUEST_OK. */
 	enum request_status (*accept)(struct source *source, struct request *request);
+	/* A Modbus link's only. See source_get_setup() and those after it. */
+	const struct link_setup *(*get_setup)(const struct source *source);
+	bool (*can_set_up)(const struct source *source, const struct link_setup *setup);
+	void (*set_up)(struct source *source, const struct link_setup *setup);
 };
 
 struct source_error {
@@ -96,6 +123,17 @@ enum request_status request_submit(struct source *source, struct request *reques
 /* `done` will not be called, but the device may act all the same. Accepts an idle request. */
 void request_cancel(struct request *request);
 const char *request_status_text(enum request_status status);
+
+/* What a Modbus link runs with now, up or down. NULL for any other source, and for none. */
+const struct link_setup *source_get_setup(const struct source *source);
+/* False for settings out of range, TCP without a host, or serial on a link without a `port`. */
+bool source_can_set_up(const struct source *source, const struct link_setup *setup);
+/*
+ * Overrides the file's settings, if they pass source_can_set_up(); NULL goes back to the file's.
+ * The link reopens only if its line or peer has changed, and keeps the requests that are waiting.
+ * A reload may restart it with the file's settings, so call this again on each rebind.
+ */
+bool source_set_up(struct source *source, const struct link_setup *setup);
 
 /* The rest is for sources. */
 void source_init(struct source *source, const char *name, const char *port, enum device_kind kind,
