@@ -49,8 +49,20 @@ static bool start_task(struct node *node, struct task *task, struct hart_request
 	return true;
 }
 
+static bool anyone_unsought(const struct hart_loop *loop)
+{
+	for (size_t i = 0; i < loop->node_count; i++) {
+		if (!loop->nodes[i].device->online && loop->nodes[i].search.urgent)
+			return true;
+	}
+	return false;
+}
+
+/* With nobody online, probes follow each other closely and would leave no room for a search. */
 static bool start_probe(struct hart_loop *loop, struct hart_request *request, usec_t now)
 {
+	if (anyone_unsought(loop))
+		return false;
 	for (size_t i = 0; i < loop->node_count && now >= loop->probe_at; i++) {
 		struct node *node = &loop->nodes[loop->probe_turn++ % loop->node_count];
 
