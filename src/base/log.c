@@ -94,11 +94,16 @@ void log_line(int level, const char *format, ...)
 	va_end(args);
 }
 
+bool log_has_room(const struct log_limit *limit, usec_t now)
+{
+	return limit->full_at - now <= (LOG_BURST - 1) * LOG_REFILL;
+}
+
 void log_limited(struct log_limit *limit, usec_t now, int level, const char *format, ...)
 {
 	va_list args;
 
-	if (limit->full_at - now > (LOG_BURST - 1) * LOG_REFILL) {
+	if (!log_has_room(limit, now)) {
 		limit->skipped++;
 		return;
 	}

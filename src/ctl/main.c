@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* The hartgwctl program: its command line. */
 #include <ctype.h>
-#include <errno.h>
 #include <getopt.h>
 #include <limits.h>
 #include <stdlib.h>
@@ -14,6 +13,7 @@
 
 #define WITH(option) (1U << OPT_##option)
 #define EVERYWHERE (WITH(JSON) | WITH(DIRECTORY))
+#define ANY_LOOP (WITH(CONFIG) | WITH(KEYING) | WITH(ROLE) | WITH(BAUD))
 #define MANY INT_MAX
 
 static const struct command {
@@ -24,8 +24,19 @@ static const struct command {
 	const char *words;
 	const char *help;
 } commands[] = {
-	{ "reload", ctl_reload, 0, 0, 0, "",
-	  "apply the edited file, or say what is wrong with it" },
+	{ "scan", ctl_scan, 1, 1, ANY_LOOP | WITH(ADDRESSES) | WITH(RETRIES), "LOOP",
+	  "find devices; print a block for the file" },
+	{ "send", ctl_send, 2, MANY, ANY_LOOP, "DEVICE COMMAND [HEX...]",
+	  "send a HART command; decode the reply" },
+	{ "set-address", ctl_set_address, 2, 2, ANY_LOOP | WITH(CURRENT), "DEVICE ADDRESS",
+	  "change a polling address" },
+	{ "set-tag", ctl_set_tag, 2, 2, ANY_LOOP | WITH(LONG), "DEVICE TAG", "change a tag" },
+	{ "stop-burst", ctl_stop_burst, 1, 1, ANY_LOOP, "DEVICE",
+	  "take a device out of burst mode" },
+	{ "write", ctl_write, 2, 2, 0, "POINT VALUE", "write a point" },
+	{ "trace", ctl_trace, 0, 1, WITH(PCAP) | WITH(COUNT), "[CHANNEL]",
+	  "show HART and Modbus traffic, decoded" },
+	{ "reload", ctl_reload, 0, 0, 0, "", "apply the edited file, or say why not" },
 };
 
 static const struct {
@@ -81,28 +92,6 @@ static void print_usage(FILE *to)
 	fputs("\nExit status: 0 done, 1 refused, 2 a wrong argument or name, 3 no daemon,\n"
 	      "4 no reply from the device, 5 a bad value with --check.\n",
 	      to);
-}
-
-bool ctl_connect(struct invocation *call)
-{
-	const char *directory = call->options[OPT_DIRECTORY];
-
-	return session_connect(call->session, directory ? directory : control_directory());
-}
-
-bool ctl_number(struct invocation *call, const char *what, const char *text, long min, long max,
-		long *number)
-{
-	char *end;
-
-	if (!text)
-		return true;
-	errno = 0;
-	*number = strtol(text, &end, strncasecmp(text, "0x", 2) == 0 ? 16 : 10);
-	return (!errno && end != text && !*end && *number >= min && *number <= max) ||
-	       session_fail(call->session, CONTROL_USAGE,
-			    "%s must be a whole number from %ld to %ld, not '%s'", what, min, max,
-			    text);
 }
 
 static bool is_negative_number(const char *word)

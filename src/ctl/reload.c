@@ -5,12 +5,10 @@
 
 bool ctl_reload(struct invocation *call)
 {
-	json_t *answer = NULL;
+	json_t *answer = ctl_ask(call, json_pack("{ss}", "op", "reload"));
 	json_t *fault;
 	size_t i;
 
-	if (ctl_connect(call))
-		answer = session_ask(call->session, json_pack("{ss}", "op", "reload"));
 	if (!answer)
 		return false;
 

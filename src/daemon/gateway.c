@@ -155,6 +155,17 @@ bool gateway_apply(struct gateway *gateway, struct conf *conf, FILE *errors)
 	return started;
 }
 
+bool gateway_has_part(const struct gateway *gateway, const char *name)
+{
+	const struct running *running;
+
+	TAILQ_FOREACH(running, &gateway->parts, link) {
+		if (strcmp(running->item->name, name) == 0)
+			return true;
+	}
+	return false;
+}
+
 struct gateway *gateway_create(struct evloop *events, const struct port_opener *ports)
 {
 	struct table *table = table_create(evloop_now(events));

@@ -112,6 +112,13 @@ static uint64_t reload(void *owner)
 	return loader_request(&daemon->loader);
 }
 
+static bool has_part(void *owner, const char *name)
+{
+	const struct daemon *daemon = owner;
+
+	return gateway_has_part(daemon->gateway, name);
+}
+
 static void on_signal(void *owner, int number)
 {
 	struct daemon *daemon = owner;
@@ -137,8 +144,8 @@ static bool serve(struct daemon *daemon)
 {
 	struct gateway *gateway = daemon->gateway;
 
-	daemon->control = control_create(
-		&(struct control_host){ &gateway->runtime, &gateway->conf, reload, daemon });
+	daemon->control = control_create(&(struct control_host){ &gateway->runtime, &gateway->conf,
+								 reload, has_part, daemon });
 	control_listen(daemon->control, control_directory());
 	log_line(LOG_INFO, "hartgw " PACKAGE_VERSION " is ready");
 	notify_start(&daemon->notifier, &gateway->runtime);

@@ -98,6 +98,32 @@ void source_go_down(struct source *source, const char *problem, enum request_sta
 		request_finish(TAILQ_FIRST(&source->queue), status);
 }
 
+static struct request *first_orphan(const struct source *source)
+{
+	struct request *request;
+
+	TAILQ_FOREACH(request, &source->queue, link) {
+		const struct device *device =
+			request->point ? request->point->device : request->device;
+
+		if (device && !device->source)
+			return request;
+	}
+	return NULL;
+}
+
+void source_forget_released(struct source *source)
+{
+	struct request *request;
+
+	while ((request = first_orphan(source)))
+		request_finish(request, REQUEST_ABORTED);
+	for (size_t i = 0; i < SOURCE_ERRORS_KEPT; i++) {
+		if (source->errors[i].device && !source->errors[i].device->source)
+			source->errors[i].device = NULL;
+	}
+}
+
 void source_note_error(struct source *source, struct device *device, const char *what,
 		       const uint8_t *frame, size_t length, usec_t now)
 {

@@ -26,6 +26,7 @@ struct log_limit {
 	unsigned long skipped;
 };
 
+bool log_has_room(const struct log_limit *limit, usec_t now);
 void log_limited(struct log_limit *limit, usec_t now, int level, const char *format, ...)
 	PRINTF_LIKE(4, 5);
 

@@ -26,5 +26,6 @@ void gateway_destroy(struct gateway *gateway);
  * anything is stopped; should a part fail to start all the same, the old configuration is restored.
  */
 bool gateway_apply(struct gateway *gateway, struct conf *conf, FILE *errors);
+bool gateway_has_part(const struct gateway *gateway, const char *name);
 
 #endif

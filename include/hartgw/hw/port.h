@@ -93,6 +93,11 @@ static inline void port_close(struct port *port)
 		port->ops->close(port);
 }
 
+bool port_settings_equal(const struct port_settings *a, const struct port_settings *b);
+/* For a port that is to outlive the configuration that it was opened from. */
+const struct port_settings *port_settings_copy(struct arena *arena,
+					       const struct port_settings *settings);
+
 static inline usec_t port_character_time(const struct port_settings *settings)
 {
 	int bits =

@@ -35,7 +35,7 @@ enum request_status {
 	REQUEST_ABORTED, /* the source has stopped */
 };
 
-/* Why a Modbus request ended in REQUEST_NO_REPLY. */
+/* Why a request ended in REQUEST_NO_REPLY. */
 enum reply_fault { REPLY_MISSING, REPLY_DAMAGED, REPLY_CUT };
 
 /* The caller owns it, and keeps it alive until `done` or request_cancel(). */
@@ -47,6 +47,7 @@ struct request {
 	uint8_t bytes[REQUEST_MAX_BYTES];
 	size_t length;
 	bool no_retries;
+	bool probe; /* HART: nobody need be there, so silence is not counted as an error */
 	bool has_unit_id; /* a PDU goes to `unit_id` instead, and `device` may be NULL */
 	uint8_t unit_id;
 	void (*done)(void *owner, struct request *request);
@@ -141,6 +142,8 @@ void source_init(struct source *source, const char *name, const char *port, enum
 void request_finish(struct request *request, enum request_status status);
 /* Finishes every request with `status`. Requests are refused until `up` is set again. */
 void source_go_down(struct source *source, const char *problem, enum request_status status);
+/* After a reload has taken devices from it: aborts their requests and forgets their errors. */
+void source_forget_released(struct source *source);
 /* Counts a failed attempt, for `device` too unless it is NULL, and keeps it among the latest. */
 void source_note_error(struct source *source, struct device *device, const char *what,
 		       const uint8_t *frame, size_t length, usec_t now);

@@ -24,30 +24,31 @@ static void restore_requests(struct node *node)
 	}
 }
 
-static struct hart_record user_record(const struct node *node, const struct conf_command *user)
+void journal_place_node(struct node *node)
 {
-	usec_t max_age = node_point(node, user->first_point + COMMAND_CODE)->spec->max_age;
+	node->records[RECORD_DYNAMIC].max_age = node->conf->max_age;
+	for (size_t i = 0; i < node->conf->commands.count; i++) {
+		const struct conf_command *user = &node->conf->commands.items[i];
+		const struct point *code = node_point(node, user->first_point + COMMAND_CODE);
+		struct hart_record *record = &node->records[RECORD_FIRST_USER + i];
 
-	return (struct hart_record){ .user = user,
-				     .command = (uint16_t)user->number,
-				     .on_demand = user->mode == COMMAND_MANUAL,
-				     .max_age =
-					     user->mode == COMMAND_POLL ? max_age : user->max_age };
+		record->user = user;
+		record->command = (uint16_t)user->number;
+		record->on_demand = user->mode == COMMAND_MANUAL;
+		record->max_age = user->mode == COMMAND_POLL ? code->spec->max_age : user->max_age;
+	}
+	node->loop->journal.records[node - node->loop->nodes] = node->records;
 }
 
 void journal_add_node(struct node *node)
 {
 	node->records = must_alloc(record_count(node), sizeof(*node->records));
 	node->records[RECORD_DYNAMIC].command = HART_CMD_DYNAMIC_VARIABLES;
-	node->records[RECORD_DYNAMIC].max_age = node->conf->max_age;
-	for (size_t i = 0; i < node->conf->commands.count; i++)
-		node->records[RECORD_FIRST_USER + i] =
-			user_record(node, &node->conf->commands.items[i]);
 	for (size_t i = 0; i < record_count(node); i++)
 		node->records[i].device = node->device;
+	journal_place_node(node);
 	restore_requests(node);
 	journal_forget(node);
-	node->loop->journal.records[node - node->loop->nodes] = node->records;
 }
 
 void journal_forget(struct node *node)

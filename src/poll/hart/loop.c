@@ -66,8 +66,13 @@ static void link_transmit(void *owner, const uint8_t *bytes, size_t length, size
 static void link_fault(void *owner, enum hart_fault fault)
 {
 	struct hart_loop *loop = owner;
+	struct request *request = loop->job.polling ? NULL : loop->source.active;
 
 	loop->fault = fault;
+	if (request && fault != HART_FAULT_SILENCE)
+		request->fault = REPLY_DAMAGED;
+	else if (request && request->probe)
+		return;
 	journal_note_fault(loop);
 	source_note_error(&loop->source, loop->job.node ? loop->job.node->device : NULL,
 			  hart_fault_text(fault), loop->frame, loop->frame_length, loop_now(loop));
@@ -172,10 +177,12 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 						       port_carrier };
 	const struct conf_hart_loop *conf = item;
 	struct hart_loop *loop = must_alloc(1, sizeof(*loop));
+	const struct port_settings *port = port_settings_copy(&loop->arena, &conf->port);
+	const char *name = arena_printf(&loop->arena, "%s", conf->item.name);
 
 	loop->conf = conf;
 	loop->runtime = runtime;
-	source_init(&loop->source, conf->item.name, conf->port.path, DEVICE_HART, &hart_source_ops);
+	source_init(&loop->source, name, port->path, DEVICE_HART, &hart_source_ops);
 	TAILQ_INSERT_TAIL(&runtime->table->sources, &loop->source, link);
 	journal_init(loop);
 	loop->node_count = conf->devices.count;
@@ -185,8 +192,7 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 	timer_init(&loop->link_timer, runtime->events, on_link_timer, loop);
 	timer_init(&loop->listen_timer, runtime->events, overhear_check_silence, loop);
 	timer_after(&loop->listen_timer, 0);
-	loop->port = port_open(runtime->ports, runtime->events, conf->item.name, &conf->port,
-			       &listener, loop);
+	loop->port = port_open(runtime->ports, runtime->events, name, port, &listener, loop);
 	return loop;
 }
 
@@ -203,8 +209,10 @@ static void stop(void *part)
 		node_release(&loop->nodes[i]);
 	free(loop->journal.records);
 	free(loop->nodes);
+	arena_release(&loop->arena);
 	free(loop);
 }
 
 const struct part_type hart_loop_part = { PART_OF(hart_loops, struct conf_hart_loop),
-					  .start = start, .stop = stop };
+					  .start = start, .adopt = loop_adopt,
+					  .rebind = loop_rebind, .stop = stop };

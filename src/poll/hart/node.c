@@ -68,6 +68,18 @@ static void replace(struct node *node, uint64_t unique_id)
 	node->device->online = false;
 }
 
+/* A flapping device uses up its allowance, but the state that it settles in must reach the log. */
+static bool can_catch_up(const struct node *node)
+{
+	return node->news_owed && log_has_room(&node->log, loop_now(node->loop));
+}
+
+static void log_online(struct node *node)
+{
+	node->news_owed = !log_has_room(&node->log, loop_now(node->loop));
+	node_log(node, LOG_INFO, "online, with unique_id %010" PRIX64, node->unique_id);
+}
+
 static void go_online(struct node *node)
 {
 	device_lose(node->device, QUALITY_NOT_READ);
@@ -75,7 +87,7 @@ static void go_online(struct node *node)
 	node->loss_logged = false;
 	memset(node->flags, 0, sizeof(node->flags));
 	memset(node->classes, 0, sizeof(node->classes));
-	node_log(node, LOG_INFO, "online, with unique_id %010" PRIX64, node->unique_id);
+	log_online(node);
 	tasks_restart(node);
 }
 
@@ -102,6 +114,7 @@ static void log_loss(struct node *node, const char *why)
 	static const char advice[] = "check its power, the wiring and the modem's keying";
 	const struct conf_hart_device *conf = node->conf;
 
+	node->news_owed = !log_has_room(&node->log, loop_now(node->loop));
 	if (conf->finder == FIND_BY_ADDRESS)
 		node_log(node, LOG_WARNING, "%s at address %d; %s", why, conf->address, advice);
 	else if (conf->finder == FIND_ANY)
@@ -116,7 +129,7 @@ static void log_loss(struct node *node, const char *why)
 void node_lose(struct node *node, enum quality quality, const char *why)
 {
 	device_lose(node->device, quality);
-	if (!node->loss_logged)
+	if (!node->loss_logged || can_catch_up(node))
 		log_loss(node, why);
 	node->loss_logged = true;
 }
@@ -185,6 +198,34 @@ static void follow_flags(struct node *node, const struct hart_frame *frame,
 	follow_more_status(node, reply->status & HART_MORE_STATUS, risen & HART_MORE_STATUS);
 }
 
+/* These bits make values bad while the device stays online, so nothing else would tell why. */
+static void log_status(struct node *node, uint8_t status)
+{
+	static const struct {
+		uint8_t bit;
+		const char *set;
+		const char *cleared;
+	} news[] = {
+		{ HART_MALFUNCTION, "reports a malfunction; command 48 has its details",
+		  "no longer reports a malfunction" },
+		{ HART_PV_OUT_OF_LIMITS,
+		  "reports its PV out of limits; check the sensor and the process",
+		  "has its PV within limits again" },
+	};
+	const struct sample *before = &node_point(node, HP_STATUS)->stored;
+	uint64_t edges = status ^ (before->time == NO_TIME ? 0 : before->value.whole);
+
+	if (can_catch_up(node) && node->device->online)
+		log_online(node);
+	for (size_t i = 0; i < ARRAY_SIZE(news); i++) {
+		bool set = status & news[i].bit;
+
+		if (edges & news[i].bit & ~(unsigned)node->conf->ignore_status)
+			node_log(node, set ? LOG_WARNING : LOG_INFO, "%s",
+				 set ? news[i].set : news[i].cleared);
+	}
+}
+
 void node_take(struct node *node, const struct hart_frame *frame,
 	       const struct hart_message *request)
 {
@@ -195,6 +236,7 @@ void node_take(struct node *node, const struct hart_frame *frame,
 	node->heard_at = loop_now(node->loop);
 	journal_take(node, request, &reply);
 	follow_flags(node, frame, &reply);
+	log_status(node, reply.status);
 	point_set(node_point(node, HP_STATUS), value_whole(reply.status), UNIT_NONE,
 		  node->heard_at);
 	if (reply.status & HART_MALFUNCTION & ~node->conf->ignore_status)

@@ -56,7 +56,9 @@ void control_dispatch(struct control_client *client, json_t *request)
 		const char *name;
 		control_op *run;
 	} ops[] = {
-		{ "reload", ask_for_reload },
+		{ "reload", ask_for_reload }, { "loop", control_describe_loop },
+		{ "locate", control_locate }, { "hart", control_pass_frame },
+		{ "write", control_write },   { "trace", control_trace },
 	};
 	const char *name = control_string(request, "op");
 

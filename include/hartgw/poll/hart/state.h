@@ -84,6 +84,7 @@ struct node {
 	usec_t recheck_at; /* while "configuration changed" stays set */
 	usec_t heard_at;
 	bool loss_logged;
+	bool news_owed; /* the line that says whether it is online was left out of the log */
 	struct log_limit log;
 };
 
@@ -105,6 +106,7 @@ struct job {
 struct hart_loop {
 	struct source source;
 	const struct conf_hart_loop *conf;
+	struct arena arena; /* the name and the port's settings, which outlive a reload */
 	struct runtime *runtime;
 	struct port *port;
 	struct hart_master master;
@@ -160,6 +162,10 @@ static inline bool node_is_identified(const struct node *node)
 
 /* loop.c: there may be something new to send. */
 void loop_wake(struct hart_loop *loop);
+
+/* adopt.c: as in struct part_type. */
+bool loop_adopt(void *part, const void *item);
+void loop_rebind(void *part);
 
 /* schedule.c: chooses the next transaction and sets loop->job, or says when to ask again. */
 bool schedule_next(struct hart_loop *loop, struct hart_request *request);
@@ -228,6 +234,8 @@ void command_fail(struct node *node, const struct conf_command *command, enum qu
 /* journal.c */
 void journal_init(struct hart_loop *loop);
 void journal_add_node(struct node *node);
+/* After a reload has moved the node, or given it new declarations. */
+void journal_place_node(struct node *node);
 /* As if the device had never been asked. */
 void journal_forget(struct node *node);
 /* Like command_matches(), by the request that the command has now. */

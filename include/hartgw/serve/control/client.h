@@ -41,6 +41,23 @@ typedef void control_op(struct control_client *client, json_t *request);
 
 /* ops.c: finds the operation, and runs it. */
 control_op control_dispatch;
+/* devices.c */
+control_op control_describe_loop, control_locate, control_pass_frame, control_write;
+/* Both have failed the request if there is none. */
+struct device *control_find_device(struct control_client *client, const char *name);
+bool control_find_point(struct control_client *client, const char *name, struct point_ref *ref);
+/* trace.c */
+control_op control_trace;
+
+static inline const struct conf *control_conf(const struct control_client *client)
+{
+	return *client->control->host.conf;
+}
+
+/* Records a change that a client makes. */
+#define control_log(client, format, ...) \
+	log_limited(&(client)->control->log, evloop_now((client)->runtime->events), LOG_NOTICE, \
+		    "hartgwctl " format, __VA_ARGS__)
 
 /* These take over `message`, and never free the client. */
 void control_send(struct control_client *client, json_t *message);

@@ -26,6 +26,8 @@ struct control_host {
 	struct conf *const *conf; /* where the configuration in use is to be found */
 	/* Calls for a reload, and returns the number that control_reloaded() will come with. */
 	uint64_t (*reload)(void *owner);
+	/* Whether a loop, link, server or transmitter has this name. */
+	bool (*has_part)(void *owner, const char *name);
 	void *owner;
 };
 

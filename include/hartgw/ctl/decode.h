@@ -1,0 +1,20 @@
+// SPDX-License-Identifier: MIT
+/* Frames in words, for `send` and `trace`. The caller releases what is returned. */
+#ifndef HARTGW_CTL_DECODE_H
+#define HARTGW_CTL_DECODE_H
+#include <jansson.h>
+
+#include "hartgw/hart/data.h"
+#include "hartgw/hart/frame.h"
+#include "hartgw/points/table.h"
+
+/* The address, command, status and data of a sound frame; known data also as "fields". */
+json_t *decode_hart(const struct hart_frame *frame);
+json_t *decode_identity_fields(const struct hart_identity *id);
+/* The unit id, function, exception and "fields" of a PDU of at least one byte. */
+json_t *decode_modbus(uint8_t unit, const uint8_t *pdu, size_t length, bool is_request);
+
+/* A field's value, as people read it. */
+void decode_format(char *text, size_t size, const json_t *value);
+
+#endif

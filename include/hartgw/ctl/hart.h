@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: MIT
+/* HART transactions from hartgwctl, through the daemon or on a bare port. */
+#ifndef HARTGW_CTL_HART_H
+#define HARTGW_CTL_HART_H
+#include "hartgw/ctl/command.h"
+#include "hartgw/hart/codes.h"
+#include "hartgw/hart/data.h"
+#include "hartgw/hart/frame.h"
+
+/* What a bare port's loop is called. */
+#define BARE_LOOP "loop1"
+#define BARE_SETTINGS_SIZE 1024
+
+struct target {
+	struct session *session;
+	char loop[256];
+	bool bare; /* a port that was given by its path */
+	struct hart_address address;
+	struct hart_identity identity;
+	bool bursting;
+};
+
+/* A reply. `message` points into `frame`. */
+struct reply {
+	struct hart_frame frame;
+	struct hart_message message;
+};
+
+enum probe_result { PROBE_FAILED, PROBE_SILENT, PROBE_GARBLED, PROBE_FOUND };
+
+/* A bare port's options, as a file would have them. */
+void bare_port_settings(const struct invocation *call, const char *port, char *text, size_t size);
+
+/* Whatever returns false or PROBE_FAILED here has recorded why, with session_fail(). */
+bool target_open_loop(struct target *target, struct invocation *call, const char *loop);
+/* Takes NAME, LOOP@ADDRESS or LOOP@UNIQUE_ID, and reads the device's identity. */
+bool target_open_device(struct target *target, struct invocation *call, const char *device);
+
+/* One attempt at command 0. If a device is found, it becomes the target. */
+enum probe_result target_probe(struct target *target, unsigned polling_address);
+/* With retries, and with patience for a busy device. True for any response code. */
+bool target_send(struct target *target, const struct hart_message *request, struct reply *reply);
+/* The same, but an error code or fewer than `length` bytes of data is a failure. */
+bool target_require(struct target *target, const struct hart_message *request, size_t length,
+		    struct reply *reply);
+
+#endif

@@ -1,0 +1,247 @@
+// SPDX-License-Identifier: MIT
+/* `send`, `set-address`, `set-tag`, `stop-burst` and `write`. */
+#include <inttypes.h>
+#include <string.h>
+#include <time.h>
+
+#include "hartgw/base/text.h"
+#include "hartgw/ctl/decode.h"
+#include "hartgw/ctl/hart.h"
+#include "hartgw/ctl/output.h"
+
+#define HART_5_MAX_ADDRESS 15
+#define DATE_AT (HART_TAG_SIZE + HART_DESCRIPTOR_SIZE)
+#define DATE_SIZE 3
+#define FREE_ADDRESS_PROBES 2
+
+static void print_reply(json_t *reply)
+{
+	const char *name = string_at(reply, "name");
+	char text[1024];
+	const char *key;
+	json_t *value;
+	struct grid grid;
+
+	print_line(stdout, "command %d%s%s from %s: %s (response code %d)",
+		   (int)integer_at(reply, "command"), *name ? ", " : "", name,
+		   string_at(reply, "address"), string_at(reply, "response"),
+		   (int)integer_at(reply, "code"));
+	decode_format(text, sizeof(text), json_object_get(reply, "flags"));
+	print_line(stdout, "device status %02X%s%s", (unsigned)integer_at(reply, "status"),
+		   *text ? ": " : "", text);
+	if (*string_at(reply, "data"))
+		print_line(stdout, "data %s", string_at(reply, "data"));
+	grid_start(&grid, "FIELD|VALUE");
+	json_object_foreach(json_object_get(reply, "fields"), key, value) {
+		decode_format(text, sizeof(text), value);
+		grid_cell(&grid, "%s", key);
+		grid_cell(&grid, "%s", text);
+	}
+	grid_print(&grid);
+}
+
+bool ctl_send(struct invocation *call)
+{
+	uint8_t data[HART_MAX_DATA];
+	struct hart_message request = { .data = data };
+	struct target target;
+	struct reply reply;
+	long number = 0;
+
+	if (!ctl_number(call, "the command", call->words[1], 0, UINT16_MAX, &number))
+		return false;
+	request.command = (uint16_t)number;
+	for (char **word = call->words + 2; *word; word++) {
+		int length =
+			text_parse_hex(*word, data + request.length, sizeof(data) - request.length);
+
+		if (length < 0)
+			return session_fail(
+				call->session, CONTROL_USAGE,
+				"the data is up to %d bytes in hex, such as 01 A2, not '%s'",
+				HART_MAX_DATA, *word);
+		request.length += (size_t)length;
+	}
+	if (!target_open_device(&target, call, call->words[0]) ||
+	    !target_send(&target, &request, &reply))
+		return false;
+
+	json_t *decoded = decode_hart(&reply.frame);
+
+	if (call->options[OPT_JSON])
+		print_json(decoded);
+	else
+		print_reply(decoded);
+	json_decref(decoded);
+	return hart_code_has_data(reply.message.code) ||
+	       session_fail(call->session, CONTROL_FAILED, "the device refused: %s",
+			    hart_code_text(reply.message.code));
+}
+
+/* Prints the device's own echo as JSON, or else `what` has become of it. */
+static bool report(struct invocation *call, const struct target *target, const struct reply *reply,
+		   const char *what)
+{
+	json_t *decoded = decode_hart(&reply->frame);
+
+	if (call->options[OPT_JSON])
+		print_json(decoded);
+	else
+		print_line(stdout, "%010" PRIX64 " %s", target->address.value, what);
+	json_decref(decoded);
+	return true;
+}
+
+/* Two devices at one address answer together, and then neither can be reached by it. */
+static bool check_free(const struct target *target, unsigned address)
+{
+	for (int i = 0; i < FREE_ADDRESS_PROBES; i++) {
+		struct target other = *target;
+		enum probe_result result = target_probe(&other, address);
+
+		if (result == PROBE_FAILED)
+			return false;
+		if (result == PROBE_FOUND && hart_same_address(other.address, target->address))
+			return true;
+		if (result != PROBE_SILENT)
+			return session_fail(target->session, CONTROL_FAILED,
+					    "another device answers at address %u", address);
+	}
+	return true;
+}
+
+bool ctl_set_address(struct invocation *call)
+{
+	const char *current = call->options[OPT_CURRENT];
+	struct target target;
+	struct reply reply;
+	long address = 0;
+	char what[128];
+
+	if (current && strcmp(current, "on") != 0 && strcmp(current, "off") != 0)
+		return session_fail(call->session, CONTROL_USAGE, "--current is on or off");
+	if (!ctl_number(call, "the address", call->words[1], 0, HART_MAX_POLLING_ADDRESS,
+			&address) ||
+	    !target_open_device(&target, call, call->words[0]))
+		return false;
+
+	bool old = target.identity.revision < 6;
+	const uint8_t data[] = { (uint8_t)address,
+				 current ? strcmp(current, "on") == 0 : !address };
+	struct hart_message request = { HART_CMD_WRITE_POLLING_ADDRESS, .data = data,
+					.length = old ? 1 : 2 };
+
+	if (old && (address > HART_5_MAX_ADDRESS || data[1] != !address))
+		return session_fail(call->session, CONTROL_FAILED,
+				    "a HART 5 device has addresses 0-%d, and its current works at "
+				    "address 0 only",
+				    HART_5_MAX_ADDRESS);
+	if (!check_free(&target, data[0]) ||
+	    !target_require(&target, &request, request.length, &reply))
+		return false;
+
+	const uint8_t *echo = reply.message.data;
+
+	snprintf(what, sizeof(what), "now has address %u, and its current %s", echo[0],
+		 (old ? !echo[0] : echo[1]) ? "follows the PV" : "is parked");
+	report(call, &target, &reply, what);
+	return echo[0] == address ||
+	       session_fail(call->session, CONTROL_FAILED, "the device took another address");
+}
+
+/* Command 18 writes the descriptor and the date too, so they are read first and kept. */
+static bool keep_descriptor(struct target *target, uint8_t *data)
+{
+	struct reply reply;
+	time_t now = time(NULL);
+	struct tm today;
+
+	if (!target_require(target, &(struct hart_message){ HART_CMD_TAG }, DATE_AT + DATE_SIZE,
+			    &reply))
+		return false;
+	memcpy(data + HART_TAG_SIZE, reply.message.data + HART_TAG_SIZE,
+	       HART_DESCRIPTOR_SIZE + DATE_SIZE);
+	/* Some devices come with a date of zeros, and refuse to be given it back. */
+	if ((!data[DATE_AT] || !data[DATE_AT + 1]) && localtime_r(&now, &today)) {
+		data[DATE_AT] = (uint8_t)today.tm_mday;
+		data[DATE_AT + 1] = (uint8_t)(today.tm_mon + 1);
+		data[DATE_AT + 2] = (uint8_t)today.tm_year;
+	}
+	return true;
+}
+
+bool ctl_set_tag(struct invocation *call)
+{
+	bool is_long = call->options[OPT_LONG];
+	uint8_t data[HART_LONG_TAG_SIZE];
+	struct hart_message request = { is_long ? HART_CMD_WRITE_LONG_TAG : HART_CMD_WRITE_TAG,
+					.data = data,
+					.length = is_long ? sizeof(data) : DATE_AT + DATE_SIZE };
+	struct target target;
+	struct reply reply;
+	char tag[POINT_TEXT_SIZE];
+	char what[POINT_TEXT_SIZE + 32];
+
+	if (is_long && !text_to_latin1(data, sizeof(data), call->words[1]))
+		return session_fail(call->session, CONTROL_USAGE,
+				    "a long tag is up to 32 Latin-1 characters");
+	if (!is_long && !hart_pack(data, HART_TAG_SIZE, call->words[1]))
+		return session_fail(
+			call->session, CONTROL_USAGE,
+			"a tag is up to 8 letters, digits and plain signs; with --long, "
+			"32 characters");
+	if (!target_open_device(&target, call, call->words[0]) ||
+	    (!is_long && !keep_descriptor(&target, data)) ||
+	    !target_require(&target, &request, request.length, &reply))
+		return false;
+	if (is_long)
+		text_from_latin1(tag, sizeof(tag), reply.message.data, HART_LONG_TAG_SIZE);
+	else
+		hart_unpack(tag, sizeof(tag), reply.message.data, HART_TAG_SIZE);
+	snprintf(what, sizeof(what), "now has the %stag \"%s\"", is_long ? "long " : "", tag);
+	return report(call, &target, &reply, what);
+}
+
+/* From HART 7 on, a device has several burst messages, and each is switched off by itself. */
+bool ctl_stop_burst(struct invocation *call)
+{
+	const struct hart_message identify = { HART_CMD_IDENTITY };
+	uint8_t data[] = { 0, 0 }; /* off, and the message */
+	struct target target;
+	struct reply reply;
+	struct reply check;
+
+	if (!target_open_device(&target, call, call->words[0]))
+		return false;
+
+	struct hart_message request = { HART_CMD_BURST_CONTROL, .data = data,
+					.length = target.identity.revision >= 7 ? 2 : 1 };
+
+	do {
+		/* The reply that ends a burst may still carry the flag, so ask once more. */
+		if (!target_require(&target, &request, 0, &reply) ||
+		    !target_require(&target, &identify, 0, &check))
+			return false;
+	} while (target.bursting && request.length == 2 && ++data[1]);
+	if (target.bursting)
+		return session_fail(call->session, CONTROL_FAILED, "the device is still bursting");
+	return report(call, &target, &reply, "is not bursting");
+}
+
+bool ctl_write(struct invocation *call)
+{
+	json_t *answer = ctl_ask(call, json_pack("{ss ss ss}", "op", "write", "point",
+						 call->words[0], "value", call->words[1]));
+
+	if (!answer)
+		return false;
+	if (call->options[OPT_JSON])
+		print_json(answer);
+	else if (true_at(answer, "sent"))
+		print_line(stdout, "wrote %s to %s", call->words[1], call->words[0]);
+	else
+		print_line(stdout, "%s has no effect on %s; nothing was sent", call->words[1],
+			   call->words[0]);
+	json_decref(answer);
+	return true;
+}

@@ -1,0 +1,256 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/ctl/hart.h"
+
+#include <string.h>
+
+#include "hartgw/base/text.h"
+#include "hartgw/base/text_stream.h"
+#include "hartgw/config/hart_loops.h"
+#include "hartgw/ctl/output.h"
+#include "hartgw/poll/hart/loop.h"
+
+#define PATIENCE (30 * SECOND)
+#define REPEAT_PAUSE (200 * MSEC)
+#define UNIQUE_ID_SIZE 5
+
+void bare_port_settings(const struct invocation *call, const char *port, char *text, size_t size)
+{
+	text_copy(text, size, "port = \"");
+	for (; *port; port++)
+		text_append(text, size, "%s%c", strchr("\"\\", *port) ? "\\" : "", *port);
+	text_append(text, size, "\";");
+	if (call->options[OPT_KEYING])
+		text_append(text, size, " keying = \"%s\";", call->options[OPT_KEYING]);
+	if (call->options[OPT_ROLE])
+		text_append(text, size, " role = \"%s\";", call->options[OPT_ROLE]);
+	if (call->options[OPT_BAUD])
+		text_append(text, size, " baud = %s;", call->options[OPT_BAUD]);
+}
+
+/* The options go through the reader of files, so that they are checked as a file's would be. */
+static struct conf *conf_of_port(struct invocation *call, const char *port)
+{
+	char settings[BARE_SETTINGS_SIZE];
+	char text[BARE_SETTINGS_SIZE + 64];
+	struct text_stream errors;
+
+	bare_port_settings(call, port, settings, sizeof(settings));
+	snprintf(text, sizeof(text), "hart_loops = { name = \"" BARE_LOOP "\"; %s };", settings);
+	text_stream_open(&errors);
+
+	struct conf *conf = conf_load_bytes("", (const uint8_t *)text, strlen(text), errors.file);
+
+	if (!conf) {
+		const char *fault = text_stream_text(&errors);
+
+		fault += strspn(fault, ":0123456789 ");
+		session_fail(call->session, CONTROL_USAGE, "%.*s", (int)strcspn(fault, "\n"),
+			     fault);
+	}
+	text_stream_close(&errors);
+	return conf;
+}
+
+/* Leaves only the named loop, and none of its devices: nothing is sent that was not asked for. */
+static struct conf *conf_of_loop(struct invocation *call, const char *name)
+{
+	struct conf *conf = ctl_load(call);
+
+	for (size_t i = 0; conf && i < conf->hart_loops.count; i++) {
+		if (strcmp(conf->hart_loops.items[i].item.name, name) == 0) {
+			conf->hart_loops.items += i;
+			conf->hart_loops.count = 1;
+			conf->hart_loops.items->devices.count = 0;
+			conf->device_count = 0;
+			return conf;
+		}
+	}
+	if (conf)
+		session_fail(call->session, CONTROL_USAGE, "%s has no HART loop '%s'", conf->path,
+			     name);
+	conf_release(conf);
+	return NULL;
+}
+
+bool target_open_loop(struct target *target, struct invocation *call, const char *loop)
+{
+	static const struct part_type *const types[] = { &hart_loop_part, NULL };
+	const char *const *options = call->options;
+	bool bare = strchr(loop, '/');
+
+	*target = (struct target){ .session = call->session, .bare = bare };
+	text_copy(target->loop, sizeof(target->loop), bare ? BARE_LOOP : loop);
+	if (!bare && (options[OPT_KEYING] || options[OPT_ROLE] || options[OPT_BAUD]))
+		return session_fail(call->session, CONTROL_USAGE,
+				    "--keying, --role and --baud are for a bare port, such as "
+				    "/dev/ttyUSB0");
+	if (bare && options[OPT_CONFIG])
+		return session_fail(call->session, CONTROL_USAGE,
+				    "with --config, give the name of a loop in that file");
+	if (!bare && !options[OPT_CONFIG])
+		return ctl_connect(call);
+
+	struct conf *conf = bare ? conf_of_port(call, loop) : conf_of_loop(call, loop);
+	bool hosted = conf && session_host(call->session, conf, types);
+
+	conf_release(conf);
+	return hosted;
+}
+
+static enum probe_result transact(struct target *target, const struct hart_message *request,
+				  bool probe, struct reply *reply)
+{
+	struct hart_frame frame = { .type = HART_STX, .address = target->address, .primary = true };
+	uint8_t bytes[HART_MAX_FRAME];
+	struct writer out = writer_of(bytes, sizeof(bytes));
+	char hex[3 * HART_MAX_FRAME + 1];
+
+	if (!hart_message_write(&frame, request)) {
+		session_fail(target->session, CONTROL_USAGE, "the data does not fit in a frame");
+		return PROBE_FAILED;
+	}
+	hart_frame_write(&out, &frame);
+	text_format_hex(hex, sizeof(hex), bytes, out.length);
+
+	json_t *answer =
+		session_ask(target->session, json_pack("{ss ss ss sb}", "op", "hart", "loop",
+						       target->loop, "frame", hex, "probe", probe));
+
+	if (!answer)
+		return PROBE_FAILED;
+
+	int length = text_parse_hex(string_at(answer, "frame"), bytes, sizeof(bytes));
+	bool garbled = true_at(answer, "garbled") || length > 0;
+
+	json_decref(answer);
+	if (length > 0 && hart_frame_read(&reply->frame, bytes, (size_t)length) &&
+	    hart_message_read(&reply->message, &reply->frame)) {
+		target->bursting = reply->frame.burst;
+		return PROBE_FOUND;
+	}
+	return garbled ? PROBE_GARBLED : PROBE_SILENT;
+}
+
+bool target_send(struct target *target, const struct hart_message *request, struct reply *reply)
+{
+	struct session *session = target->session;
+	usec_t give_up_at = evloop_now(session->events) + PATIENCE;
+	enum probe_result result;
+	struct reply flushed;
+
+	while ((result = transact(target, request, false, reply)) == PROBE_FOUND) {
+		if (!hart_code_is_wait(reply->message.code))
+			return true;
+		if (evloop_now(session->events) < give_up_at) {
+			session_sleep(session, REPEAT_PAUSE);
+			continue;
+		}
+		if (reply->message.code != HART_BUSY)
+			transact(target, &(struct hart_message){ HART_CMD_FLUSH_DELAYED }, false,
+				 &flushed);
+		return true;
+	}
+	if (result != PROBE_FAILED)
+		session_fail(session, CONTROL_NO_REPLY, "%s to command %u",
+			     result == PROBE_GARBLED ? "only damaged replies" : "no reply",
+			     request->command);
+	return false;
+}
+
+bool target_require(struct target *target, const struct hart_message *request, size_t length,
+		    struct reply *reply)
+{
+	const struct hart_message *message = &reply->message;
+
+	if (!target_send(target, request, reply))
+		return false;
+	if (!hart_code_has_data(message->code))
+		return session_fail(target->session, CONTROL_FAILED,
+				    "the device refused command %u: %s (response code %u)",
+				    request->command, hart_code_text(message->code), message->code);
+	return message->length >= length ||
+	       session_fail(target->session, CONTROL_FAILED, "the reply to command %u is too short",
+			    request->command);
+}
+
+static bool take_identity(struct target *target, const struct reply *reply)
+{
+	if (!hart_code_has_data(reply->message.code) ||
+	    !hart_identity_read(&target->identity, reply->message.data, reply->message.length))
+		return false;
+	target->address = (struct hart_address){ true, hart_unique_id(&target->identity) };
+	return true;
+}
+
+enum probe_result target_probe(struct target *target, unsigned polling_address)
+{
+	struct reply reply;
+
+	target->address = (struct hart_address){ false, polling_address };
+
+	enum probe_result result =
+		transact(target, &(struct hart_message){ HART_CMD_IDENTITY }, true, &reply);
+
+	return result == PROBE_FOUND && !take_identity(target, &reply) ? PROBE_GARBLED : result;
+}
+
+static bool parse_address(struct invocation *call, const char *text, struct hart_address *address)
+{
+	uint8_t bytes[UNIQUE_ID_SIZE];
+	struct reader in = reader_of(bytes, sizeof(bytes));
+	long number = 0;
+
+	if (text_parse_hex(text, bytes, sizeof(bytes)) == sizeof(bytes)) {
+		*address = (struct hart_address){ true, read_uint(&in, sizeof(bytes)) &
+								HART_UNIQUE_ID_MASK };
+		return true;
+	}
+	if (!ctl_number(call, "a polling address", text, 0, HART_MAX_POLLING_ADDRESS, &number))
+		return false;
+	*address = (struct hart_address){ false, (uint64_t)number };
+	return true;
+}
+
+static bool open_named(struct target *target, struct invocation *call, const char *name)
+{
+	if (strchr(name, '/') || call->options[OPT_CONFIG])
+		return session_fail(call->session, CONTROL_USAGE,
+				    "without the daemon, give the device as LOOP@ADDRESS");
+	if (!target_open_loop(target, call, name))
+		return false;
+
+	json_t *answer =
+		session_ask(call->session, json_pack("{ss ss}", "op", "locate", "device", name));
+
+	if (!answer)
+		return false;
+	text_copy(target->loop, sizeof(target->loop), string_at(answer, "loop"));
+	target->address = (struct hart_address){ true, (uint64_t)integer_at(answer, "unique_id") };
+	json_decref(answer);
+	return true;
+}
+
+static bool open_addressed(struct target *target, struct invocation *call, const char *device)
+{
+	const char *at = strrchr(device, '@');
+	struct hart_address address;
+	char loop[sizeof(target->loop) + 1];
+
+	snprintf(loop, sizeof(loop), "%.*s", (int)(at - device), device);
+	if (!parse_address(call, at + 1, &address) || !target_open_loop(target, call, loop))
+		return false;
+	target->address = address;
+	return true;
+}
+
+bool target_open_device(struct target *target, struct invocation *call, const char *device)
+{
+	struct reply reply;
+
+	if (!(strchr(device, '@') ? open_addressed : open_named)(target, call, device) ||
+	    !target_require(target, &(struct hart_message){ HART_CMD_IDENTITY }, 0, &reply))
+		return false;
+	return take_identity(target, &reply) ||
+	       session_fail(call->session, CONTROL_FAILED,
+			    "the reply to command 0 has no identity");
+}

@@ -1,0 +1,110 @@
+// SPDX-License-Identifier: MIT
+/* A reload that edits a loop's devices: the port stays open, and the other devices go on. */
+#include <stdlib.h>
+
+#include "hartgw/poll/hart/state.h"
+
+static void discard(struct hart_loop *loop, const struct job *job, const struct hart_frame *reply)
+{
+	if (loop->source.active && loop->source.active->kind == REQUEST_HART_FRAME)
+		request_finish(loop->source.active, REQUEST_ABORTED);
+}
+
+static void drop_node(struct hart_loop *loop, struct node *node)
+{
+	if (loop->job.node == node) {
+		loop->job = (struct job){ discard };
+		loop->master.request.retries = 0;
+	}
+	node_release(node);
+}
+
+static void move_node(struct hart_loop *loop, struct node *from, struct node *to)
+{
+	const struct conf_hart_device *conf = to->conf;
+
+	*to = *from;
+	to->conf = conf;
+	for (size_t i = 0; i < conf->commands.count; i++)
+		to->tasks[TASK_FIRST_USER + i].user = &conf->commands.items[i];
+	if (loop->job.node == from)
+		loop->job.node = to;
+}
+
+/* The fingerprint covers the name. */
+static struct node *same_node(struct node *nodes, size_t count, const struct node *old)
+{
+	for (size_t i = 0; i < count; i++) {
+		if (nodes[i].conf->item.fingerprint == old->conf->item.fingerprint)
+			return &nodes[i];
+	}
+	return NULL;
+}
+
+/* Commands may have moved, so an outlet that is attached has to attach again. */
+static void renew_journal(struct hart_loop *loop)
+{
+	struct hart_journal *journal = &loop->journal;
+
+	journal->conf = loop->conf;
+	journal->records =
+		must_grow(journal->records, loop->node_count, sizeof(struct hart_record *));
+	journal->tally.last_failed = NULL;
+	journal->attached = false;
+}
+
+bool loop_adopt(void *part, const void *item)
+{
+	struct hart_loop *loop = part;
+	const struct conf_hart_loop *conf = item;
+	size_t count = conf->devices.count;
+	size_t turn = 0;
+
+	if (conf->role != loop->conf->role || conf->auto_poll != loop->conf->auto_poll ||
+	    !port_settings_equal(&conf->port, &loop->conf->port))
+		return false;
+
+	struct node *nodes = must_alloc(count, sizeof(*nodes));
+
+	for (size_t i = 0; i < count; i++)
+		nodes[i].conf = &conf->devices.items[i];
+	for (size_t i = 0; i < loop->node_count; i++) {
+		struct node *kept = same_node(nodes, count, &loop->nodes[i]);
+
+		if (kept)
+			move_node(loop, &loop->nodes[i], kept);
+		else
+			drop_node(loop, &loop->nodes[i]);
+		if (kept && i <= loop->turn)
+			turn = (size_t)(kept - nodes);
+	}
+	free(loop->nodes);
+	loop->conf = conf;
+	loop->nodes = nodes;
+	loop->node_count = count;
+	loop->turn = turn;
+	loop->step = 0;
+	loop->master.reply_timeout = conf->timeout;
+	renew_journal(loop);
+	source_forget_released(&loop->source);
+	return true;
+}
+
+/* New devices are in the table only now. */
+void loop_rebind(void *part)
+{
+	struct hart_loop *loop = part;
+
+	for (struct node *node = loop->nodes; node < loop->nodes + loop->node_count; node++) {
+		if (node->device) {
+			journal_place_node(node);
+			continue;
+		}
+		node_init(node, loop, node->conf);
+		node->search.urgent = true;
+		if (loop->source.up)
+			loop_wake(loop);
+		else
+			device_lose(node->device, QUALITY_PORT_DOWN);
+	}
+}

@@ -1,0 +1,253 @@
+// SPDX-License-Identifier: MIT
+/* Operations that reach a device: finding it, passing a HART frame through, writing a point. */
+#include <ctype.h>
+#include <errno.h>
+#include <inttypes.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "hartgw/base/text.h"
+#include "hartgw/config/hart_loops.h"
+#include "hartgw/hart/codes.h"
+#include "hartgw/points/hart_points.h"
+#include "hartgw/serve/control/client.h"
+
+static const struct conf_hart_loop *find_loop(struct control_client *client, const char *name)
+{
+	const struct conf *conf = control_conf(client);
+	char known[256] = "";
+
+	for (size_t i = 0; i < conf->hart_loops.count; i++) {
+		if (strcmp(conf->hart_loops.items[i].item.name, name) == 0)
+			return &conf->hart_loops.items[i];
+		text_append(known, sizeof(known), "%s%s", i ? ", " : "",
+			    conf->hart_loops.items[i].item.name);
+	}
+	control_fail(client, CONTROL_USAGE, "there is no HART loop '%s'; the file has %s", name,
+		     *known ? known : "none");
+	return NULL;
+}
+
+/* 0 unless the device is online: until then nobody knows which one the name stands for. */
+static json_int_t unique_id_of(struct control_client *client, const struct device *device)
+{
+	struct sample id =
+		point_read(&device->points[HP_UNIQUE_ID], evloop_now(client->runtime->events));
+
+	return id.quality == QUALITY_GOOD ? (json_int_t)id.value.whole : 0;
+}
+
+void control_describe_loop(struct control_client *client, json_t *request)
+{
+	const struct conf_hart_loop *loop = find_loop(client, control_string(request, "loop"));
+	const struct table *table = client->runtime->table;
+
+	if (!loop)
+		return;
+
+	json_t *devices = json_array();
+	json_t *names = json_object();
+
+	for (size_t i = 0; i < loop->devices.count; i++) {
+		const struct conf_hart_device *device = &loop->devices.items[i];
+		json_int_t id = unique_id_of(client, table_device(table, device->item.name));
+
+		json_array_append_new(
+			devices,
+			json_pack("{ss si sI}", "name", device->item.name, "address",
+				  device->finder == FIND_BY_ADDRESS ? device->address : CONF_UNSET,
+				  "unique_id", id ? id : (json_int_t)device->unique_id));
+	}
+	for (size_t i = 0; i < table->device_count; i++)
+		json_object_set_new(names, table->devices[i]->spec->name, json_true());
+	control_answer(client, json_pack("{so so}", "devices", devices, "names", names));
+}
+
+struct device *control_find_device(struct control_client *client, const char *name)
+{
+	const struct table *table = client->runtime->table;
+	struct device *device = table_device(table, name);
+	struct nearest nearest = { .word = name };
+
+	for (size_t i = 0; !device && i < table->device_count; i++)
+		nearest_offer(&nearest, table->devices[i]->spec->name);
+	if (!device && nearest.best)
+		control_fail(client, CONTROL_USAGE, "there is no device '%s'; did you mean '%s'?",
+			     name, nearest.best);
+	else if (!device)
+		control_fail(client, CONTROL_USAGE, "there is no device '%s'", name);
+	return device;
+}
+
+bool control_find_point(struct control_client *client, const char *name, struct point_ref *ref)
+{
+	char why[400];
+
+	if (table_find(client->runtime->table, name, ref))
+		return true;
+	table_explain(client->runtime->table, name, why, sizeof(why));
+	control_fail(client, CONTROL_USAGE, "%s", why);
+	return false;
+}
+
+void control_locate(struct control_client *client, json_t *request)
+{
+	const struct device *device =
+		control_find_device(client, control_string(request, "device"));
+
+	if (!device)
+		return;
+
+	const struct device_spec *spec = device->spec;
+
+	if (spec->kind != DEVICE_HART)
+		control_fail(client, CONTROL_USAGE, "%s is not a HART device", spec->name);
+	else if (!unique_id_of(client, device))
+		control_fail(client, CONTROL_NO_REPLY,
+			     "%s is not online; to try an address, give %s@ADDRESS", spec->name,
+			     spec->source);
+	else
+		control_answer(client, json_pack("{ss sI}", "loop", spec->source, "unique_id",
+						 unique_id_of(client, device)));
+}
+
+static void report_failure(struct control_client *client, const struct source *source,
+			   enum request_status status)
+{
+	const char *text = request_status_text(status);
+
+	if (status == REQUEST_PORT_DOWN && source)
+		control_fail(client, CONTROL_NO_REPLY, "cannot use %s: %s", source->port,
+			     source->problem);
+	else if (status == REQUEST_PORT_DOWN || status == REQUEST_NO_REPLY)
+		control_fail(client, CONTROL_NO_REPLY, "%s", text);
+	else
+		control_fail(client, CONTROL_FAILED, "%s", text);
+}
+
+static void frame_done(void *owner, struct request *request)
+{
+	struct control_client *client = owner;
+	char hex[3 * REQUEST_MAX_BYTES + 1];
+
+	text_format_hex(hex, sizeof(hex), request->bytes, request->length);
+	if (request->status == REQUEST_OK)
+		control_answer(client, json_pack("{ss}", "frame", hex));
+	else if (request->status == REQUEST_NO_REPLY)
+		control_answer(client,
+			       json_pack("{sb}", "garbled", request->fault != REPLY_MISSING));
+	else
+		report_failure(client, NULL, request->status);
+}
+
+static void log_command(struct control_client *client, const struct source *source)
+{
+	struct hart_frame frame;
+	struct hart_message message;
+
+	if (hart_frame_read(&frame, client->request.bytes, client->request.length) &&
+	    hart_message_read(&message, &frame) && !hart_command_is_read(message.command))
+		control_log(client, "sends command %u to %s@%010" PRIX64, message.command,
+			    source->name, frame.address.value);
+}
+
+void control_pass_frame(struct control_client *client, json_t *request)
+{
+	const struct conf_hart_loop *loop = find_loop(client, control_string(request, "loop"));
+	struct request *pending = &client->request;
+	bool probe = json_is_true(json_object_get(request, "probe"));
+
+	if (!loop)
+		return;
+	if (loop->role == HART_LISTEN) {
+		control_fail(client, CONTROL_FAILED, "%s has role = \"listen\", and never sends",
+			     loop->item.name);
+		return;
+	}
+	*pending = (struct request){ .kind = REQUEST_HART_FRAME,
+				     .no_retries = probe,
+				     .probe = probe,
+				     .done = frame_done,
+				     .owner = client };
+
+	int length = text_parse_hex(control_string(request, "frame"), pending->bytes,
+				    sizeof(pending->bytes));
+	struct source *source = table_source(client->runtime->table, loop->item.name);
+
+	pending->length = (size_t)MAX(length, 0);
+
+	enum request_status status = request_submit(source, pending);
+
+	if (status == REQUEST_OK)
+		log_command(client, source);
+	else
+		report_failure(client, source, status);
+}
+
+static void write_done(void *owner, struct request *request)
+{
+	struct control_client *client = owner;
+
+	if (request->status == REQUEST_OK || request->status == REQUEST_NOTHING_TO_DO)
+		control_answer(client, json_pack("{sb}", "sent", request->status == REQUEST_OK));
+	else if (request->status != REQUEST_REFUSED)
+		report_failure(client, NULL, request->status);
+	else if (request->device->spec->kind == DEVICE_HART)
+		control_fail(client, CONTROL_FAILED, "the device refused: %s (response code %u)",
+			     hart_code_text(request->code), request->code);
+	else
+		control_fail(client, CONTROL_FAILED, "the device refused with exception %02X",
+			     request->code);
+}
+
+/* Whole numbers stay exact. */
+static bool parse_value(const char *text, struct value *value)
+{
+	bool negative = *text == '-';
+	bool hex = strncasecmp(text, "0x", 2) == 0;
+	char *end;
+
+	errno = 0;
+	if (negative)
+		*value = (struct value){ VALUE_SIGNED, .integer = strtoll(text, &end, 10) };
+	else
+		*value = value_whole(strtoull(text, &end, hex ? 16 : 10));
+	if (errno || *end)
+		*value = value_real(strtod(text, &end));
+	return end != text && !*end && !isspace((unsigned char)*text) &&
+	       isfinite(value_to_real(*value));
+}
+
+void control_write(struct control_client *client, json_t *request)
+{
+	const char *name = control_string(request, "point");
+	const char *text = control_string(request, "value");
+	struct request *pending = &client->request;
+	struct point_ref ref;
+
+	if (!control_find_point(client, name, &ref))
+		return;
+	*pending = (struct request){ .kind = REQUEST_WRITE,
+				     .device = ref.point->device,
+				     .point = ref.point,
+				     .done = write_done,
+				     .owner = client };
+	if (!(point_ref_spec(ref)->flags & POINT_WRITABLE)) {
+		control_fail(client, CONTROL_FAILED, "%s is not writable", name);
+		return;
+	}
+	if (!parse_value(text, &pending->value)) {
+		control_fail(client, CONTROL_USAGE, "'%s' is not a number", text);
+		return;
+	}
+	pending->status = request_submit(pending->device->source, pending);
+	if (pending->status == REQUEST_OK)
+		control_log(client, "writes %s to %s", text, name);
+	else if (pending->status == REQUEST_INVALID)
+		control_fail(client, CONTROL_FAILED, "%s cannot take the value %s", name, text);
+	else if (pending->status == REQUEST_NOTHING_TO_DO)
+		write_done(client, pending);
+	else
+		report_failure(client, pending->device->source, pending->status);
+}
