@@ -33,6 +33,7 @@ include mk/core.am
 include mk/dac.am
 include mk/control.am
 include mk/serial.am
+include mk/nrf590.am
 
 test-programs: $(check_PROGRAMS)
 

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <syslog.h>
 
+#include "hartgw/config/gpio_lines.h"
 #include "hartgw/config/hart_loops.h"
 #include "hartgw/config/maps.h"
 #include "hartgw/config/modbus_servers.h"
@@ -23,6 +24,7 @@ static const char *const log_levels[] = { "error", "warning", "notice", "info", 
 
 static const struct conf_option root_options[] = {
 	ROOT("hart_loops", conf_list, hart_loops, .max = 256, .section = &conf_hart_loop_section),
+	ROOT("gpio_lines", conf_list, gpio_lines, .max = 256, .section = &conf_gpio_line_section),
 	ROOT("modbus_servers", conf_list, modbus_servers, .max = 32,
 	     .section = &conf_modbus_server_section),
 	ROOT("maps", conf_list, maps, .max = 256, .section = &conf_map_section),
@@ -35,6 +37,7 @@ static const struct conf_section root_section = { "the file", CONF_OPTIONS(root_
 static void (*const declarers[])(struct conf_survey *) = {
 	conf_declare_hart_loops,
 	conf_declare_modbus_servers,
+	conf_declare_gpio_lines,
 };
 
 static void (*const resolvers[])(struct conf_survey *) = {

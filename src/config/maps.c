@@ -32,9 +32,10 @@ static void check_map(struct conf_reader *reader, void *item)
 	if (map->layout == LAYOUT_STANDARD || !conf_has(reader, "layout"))
 		conf_only(reader, "loop", "to a layout that shows one loop");
 	conf_check_hrt710(reader, map);
+	conf_check_nrf590(reader, map);
 }
 
-static const char *const layouts[] = { "standard", "hrt710", NULL };
+static const char *const layouts[] = { "standard", "hrt710", "nrf590", NULL };
 static const char *const gaps[] = { "zero", "exception", NULL };
 
 static const struct conf_option map_options[] = {
@@ -43,6 +44,7 @@ static const struct conf_option map_options[] = {
 	MAP("forward", conf_reference, forward),
 	MAP("loop", conf_reference, loop),
 	MAP(NULL, NULL, hrt710, .section = &conf_hrt710_section),
+	MAP(NULL, NULL, nrf590, .section = &conf_nrf590_section),
 	MAP("order", conf_choice, order, .choices = mb_order_names),
 	MAP("bad", conf_bad_choice, bad),
 	MAP("gaps", conf_choice, gaps, .choices = gaps),
@@ -111,9 +113,8 @@ static void resolve_forward(struct conf_survey *survey, struct conf_map *map)
 }
 
 static void (*const resolvers[LAYOUT_COUNT])(struct conf_survey *, struct conf_map *) = {
-	[LAYOUT_STANDARD] = resolve_standard,
-	[LAYOUT_HRT710] = conf_resolve_hrt710,
-	[LAYOUT_REGISTERS] = resolve_registers,
+	[LAYOUT_STANDARD] = resolve_standard,  [LAYOUT_HRT710] = conf_resolve_hrt710,
+	[LAYOUT_NRF590] = conf_resolve_nrf590, [LAYOUT_REGISTERS] = resolve_registers,
 	[LAYOUT_FORWARD] = resolve_forward,
 };
 

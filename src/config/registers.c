@@ -3,6 +3,8 @@
 
 #include <stdlib.h>
 
+#include "hartgw/config/conversion.h"
+
 #define REGISTER(key, kind, ...) CONF_OPTION(key, kind, struct conf_register, __VA_ARGS__)
 
 unsigned register_form_width(const struct register_form *form)
@@ -15,7 +17,7 @@ unsigned register_form_width(const struct register_form *form)
 bool conf_bad_choice(struct conf_reader *reader, const struct conf_option *option,
 		     const struct config_setting_t *setting, void *field)
 {
-	static const char *const words[] = { "sentinel", "last", "exception", NULL };
+	static const char *const words[] = { "sentinel", "last", "exception", "ones", NULL };
 	const struct conf_option as_word = { .key = option->key, .choices = words };
 	struct bad_choice *bad = field;
 
@@ -50,6 +52,17 @@ static void choose_tables(struct conf_reader *reader, struct conf_register *entr
 	}
 }
 
+static void check_conversion(struct conf_reader *reader, struct register_form *form)
+{
+	conf_check_conversion(reader, &form->conversion, "with 'conversion'");
+	if (form->conversion.method == CONVERSION_NONE)
+		return;
+	conf_only(reader, "scale", "without 'conversion'");
+	conf_only(reader, "offset", "without 'conversion'");
+	if (form->type != TYPE_U16 && form->type != TYPE_I16)
+		conf_only(reader, "conversion", "to types \"u16\" and \"i16\"");
+}
+
 static void check_register(struct conf_reader *reader, void *item)
 {
 	static const char *const for_numbers[] = { "scale", "offset", "units" };
@@ -58,6 +71,7 @@ static void check_register(struct conf_reader *reader, void *item)
 
 	entry->has_order = conf_has(reader, "order");
 	choose_tables(reader, entry);
+	check_conversion(reader, &entry->form);
 	if (type_size(form->type) % 2 || form->type == TYPE_PACKED)
 		conf_error(reader, conf_line(reader, "type"),
 			   "type \"%s\" does not fill whole registers",
@@ -77,6 +91,8 @@ static void check_register(struct conf_reader *reader, void *item)
 			   "'address' is out of range: this entry runs past register 65535");
 }
 
+static const char *const conversions[] = { "none", "range", "factor", NULL };
+
 static const struct conf_option register_options[] = {
 	REGISTER("address", conf_int, address, .required = true, .max = MB_ADDRESSES - 1),
 	REGISTER("point", conf_reference, point, .required = true),
@@ -90,6 +106,8 @@ static const struct conf_option register_options[] = {
 	REGISTER("point_bit", conf_int, form.point_bit, .max = 63),
 	REGISTER("length", conf_int, form.length, .min = 1, .max = POINT_TEXT_LENGTH),
 	REGISTER("bad", conf_bad_choice, form.bad),
+	REGISTER("conversion", conf_choice, form.conversion.method, .choices = conversions),
+	REGISTER(NULL, NULL, form.conversion, .section = &conf_conversion_section),
 };
 
 const struct conf_section conf_register_section = {
@@ -116,23 +134,30 @@ static void check_bad_choice(struct conf_reader *reader, const struct conf_regis
 			   value_type_names[form->type], constant);
 }
 
+void conf_check_units(struct conf_reader *reader, const struct conf_reference *name,
+		      const struct point_spec *point, unit_t unit)
+{
+	double any = 1;
+
+	if (unit != UNIT_NONE && point->unit != UNIT_VARIES &&
+	    !unit_convert(&any, point->unit, unit))
+		conf_error(reader, name->line, "'%s' has %s%s, which cannot be converted to %s",
+			   name->name, point->unit == UNIT_NONE ? "no units" : "units of ",
+			   unit_name(point->unit), unit_name(unit));
+}
+
 static void check_point(struct conf_reader *reader, const struct conf_register *entry,
 			const struct point_spec *point)
 {
 	const struct register_form *form = &entry->form;
 	bool is_text = point->flags & POINT_TEXT;
-	double any = 0;
 
 	if (is_text != (form->type == TYPE_TEXT))
 		conf_error(reader, entry->point.line, "'%s' is %s, which type \"%s\" cannot show",
 			   entry->point.name, is_text ? "text" : "a number",
 			   value_type_names[form->type]);
-	else if (form->unit != UNIT_NONE && point->unit != UNIT_VARIES &&
-		 !unit_convert(&any, point->unit, form->unit))
-		conf_error(reader, entry->point.line,
-			   "'%s' has %s%s, which cannot be converted to %s", entry->point.name,
-			   point->unit == UNIT_NONE ? "no units" : "units of ",
-			   unit_name(point->unit), unit_name(form->unit));
+	else
+		conf_check_units(reader, &entry->point, point, form->unit);
 }
 
 void conf_resolve_register(struct conf_survey *survey, struct conf_register *entry,
@@ -146,7 +171,8 @@ void conf_resolve_register(struct conf_survey *survey, struct conf_register *ent
 	if (form->bad.policy == BAD_UNSET)
 		form->bad = bad;
 	/* Both values of a bit look good, so it has no sentinel. */
-	if (form->type == TYPE_BIT && form->bad.policy <= BAD_SENTINEL)
+	if (form->type == TYPE_BIT &&
+	    (form->bad.policy <= BAD_SENTINEL || form->bad.policy == BAD_ONES))
 		form->bad.policy = BAD_EXCEPTION;
 	if (!entry->point.name || !conf_resolve_point(survey, &entry->point, &ref) ||
 	    entry->item.faulty)

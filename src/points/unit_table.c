@@ -24,11 +24,14 @@
 #define WATER_60F (999.001 * GRAVITY)
 #define WATER_68F (998.207 * GRAVITY)
 #define MERCURY_0C (13595.1 * GRAVITY)
+#define BTU 1055.05585262
+/* The thermochemical one. The International Table calorie is 0.07 % more. */
+#define CALORIE 4.184
 
-#define ROW(name, code, class, quantity, factor, zero) \
+#define ROW(name, code, class, quantity, ...) \
 	{ \
 		name, (code) >= 170 && (code) <= 219 ? UNIT_OF(class, code) : (code), class, \
-			quantity, factor, zero \
+			quantity, __VA_ARGS__ \
 	}
 #define UNIT(name, code, class, quantity, factor) \
 	ROW(name, code, class, QUANTITY_##quantity, factor, 0)
@@ -134,7 +137,15 @@ const struct unit unit_table[] = {
 
 	UNIT("ft/s", 20, 67, VELOCITY, FOOT),
 	UNIT("m/s", 21, 67, VELOCITY, 1),
+	UNIT("in/s", 114, 67, VELOCITY, INCH),
+	UNIT("in/min", 115, 67, VELOCITY, INCH / MINUTE),
+	UNIT("ft/min", 116, 67, VELOCITY, FOOT / MINUTE),
 	UNIT("m/h", 120, 67, VELOCITY, 1 / HOUR),
+	UNIT("ft/s2", 171, 96, ACCELERATION, FOOT),
+	UNIT("m/s2", 172, 96, ACCELERATION, 1),
+	UNIT("deg/s", 117, 75, ROTATION, 1.0 / 360),
+	UNIT("rev/s", 118, 75, ROTATION, 1),
+	UNIT("rpm", 119, 75, ROTATION, 1 / MINUTE),
 
 	VOLUME("gal", 40, GALLON),
 	VOLUME("l", 41, LITRE),
@@ -212,13 +223,28 @@ const struct unit unit_table[] = {
 	DENSITY("mg/l", 170, 1e-3),
 	DENSITY("mg/m3", 171, 1e-6),
 	DENSITY("t/m3", 172, 1000),
-	ALONE("SG", 90, 73),
 
+	/* Relative to water at a temperature that the code does not give, so not a density. */
+	ROW("SG", 90, 73, QUANTITY_GRAVITY, 1, 0),
+	ROW("degTwaddell", 100, 73, QUANTITY_GRAVITY, 1.0 / 200, 200),
+	ROW("degBaumeHeavy", 102, 73, QUANTITY_GRAVITY, -145, -145, true),
+	ROW("degBaumeLight", 103, 73, QUANTITY_GRAVITY, 140, 130, true),
+	ROW("degAPI", 104, 73, QUANTITY_GRAVITY, 141.5, 131.5, true),
+
+	UNIT("N.m", 69, 77, ENERGY, 1),
+	UNIT("dekatherm", 89, 77, ENERGY, 1e6 * BTU),
+	UNIT("ft.lbf", 126, 77, ENERGY, FOOT *POUND *GRAVITY),
+	UNIT("Mcal", 162, 77, ENERGY, 1e6 * CALORIE),
+	UNIT("Btu", 165, 77, ENERGY, BTU),
 	UNIT("kWh", 128, 77, ENERGY, 1000 * HOUR),
 	UNIT("MJ", 164, 77, ENERGY, 1e6),
 	UNIT("N", 68, 78, FORCE, 1),
 	UNIT("kN", 170, 78, FORCE, 1000),
 	UNIT("kW", 127, 79, POWER, 1000),
+	UNIT("hp", 129, 79, POWER, 550 * FOOT * POUND * GRAVITY),
+	UNIT("Mcal/h", 140, 79, POWER, 1e6 * CALORIE / HOUR),
+	UNIT("MJ/h", 141, 79, POWER, 1e6 / HOUR),
+	UNIT("Btu/h", 142, 79, POWER, BTU / HOUR),
 	UNIT("MW", 170, 79, POWER, 1e6),
 	UNIT("MJ/d", 171, 79, POWER, 1e6 / DAY),
 
@@ -240,14 +266,27 @@ const struct unit unit_table[] = {
 	ALONE("%", 57, 81),
 	UNIT("ppm", 139, 90, FRACTION, 1e-6),
 	UNIT("ppb", 169, 90, FRACTION, 1e-9),
+	UNIT("ppth", 170, 90, FRACTION, 1e-3),
+	ALONE("degBrix", 101, 90),
+	ALONE("%solids/wt", 105, 90),
+	ALONE("%solids/vol", 106, 90),
+	ALONE("degBalling", 107, 90),
+	ALONE("proof/vol", 108, 90),
+	ALONE("proof/mass", 109, 90),
 	ALONE("pH", 59, 81),
 	ALONE("%steam", 150, 81),
 	ALONE("%Plato", 160, 81),
 	ALONE("%LEL", 161, 81),
 	ALONE("Hz", 38, 80),
-	ALONE("rpm", 119, 75),
 	ALONE("deg", 143, 86),
-	ALONE("Pa.s", 170, 74),
+	UNIT("Pa.s", 170, 74, VISCOSITY, 1),
+	UNIT("cP", 55, 74, VISCOSITY, 1e-3),
+	ALONE("cSt", 54, 74),
+	/* How its three numbers share one float is not public. */
+	ALONE("ft-in-16ths", 151, 69),
+	ALONE("ft3/lb", 152, 89),
+	ALONE("dB", 156, 111),
+	ALONE("g/mol", 170, 111),
 	ALONE("FNU", 170, 97),
 	ALONE("FTU", 171, 97),
 	ALONE("NTU", 172, 97),

@@ -2,6 +2,7 @@
 #include "hartgw/points/units.h"
 
 #include <ctype.h>
+#include <math.h>
 #include <string.h>
 #include <strings.h>
 
@@ -101,6 +102,14 @@ bool unit_convert(double *value, unit_t from, unit_t to)
 	if (!source || !target || source->quantity != target->quantity ||
 	    source->quantity == QUANTITY_OWN)
 		return false;
-	*value = (*value + source->zero) * source->factor / target->factor - target->zero;
+
+	double shifted = *value + source->zero;
+	double si = source->inverse ? source->factor / shifted : shifted * source->factor;
+	double result =
+		(target->inverse ? target->factor / si : si / target->factor) - target->zero;
+
+	if ((source->inverse || target->inverse) && (isinf(si) || isinf(result)))
+		return false;
+	*value = result;
 	return true;
 }

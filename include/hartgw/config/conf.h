@@ -9,6 +9,7 @@
 
 struct conf {
 	CONF_LIST(struct conf_hart_loop) hart_loops;
+	CONF_LIST(struct conf_gpio_line) gpio_lines;
 	CONF_LIST(struct conf_modbus_server) modbus_servers;
 	CONF_LIST(struct conf_map) maps;
 	int log_level; /* as in syslog.h */

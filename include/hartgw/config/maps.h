@@ -4,6 +4,7 @@
 #define HARTGW_CONFIG_MAPS_H
 
 #include "hartgw/config/hrt710.h"
+#include "hartgw/config/nrf590.h"
 #include "hartgw/config/registers.h"
 
 #define CONF_ANY_UNIT (-1)
@@ -11,6 +12,7 @@
 enum conf_layout {
 	LAYOUT_STANDARD,
 	LAYOUT_HRT710,
+	LAYOUT_NRF590,
 	/* Those above are the choices of `layout`, in order. */
 	LAYOUT_REGISTERS,
 	LAYOUT_FORWARD,
@@ -29,6 +31,7 @@ struct conf_map {
 	struct conf_reference forward;
 	struct conf_reference loop;
 	struct conf_hrt710 hrt710;
+	struct conf_nrf590 nrf590;
 };
 
 extern const struct conf_section conf_map_section;

@@ -4,13 +4,14 @@
 #define HARTGW_CONFIG_REGISTERS_H
 
 #include "hartgw/config/survey.h"
+#include "hartgw/modbus/conversion.h"
 #include "hartgw/modbus/order.h"
 #include "hartgw/modbus/pdu.h"
 
 #define CONF_NO_BIT (-1)
 
 /* What a bad value reads as. */
-enum bad_policy { BAD_UNSET, BAD_SENTINEL, BAD_LAST, BAD_EXCEPTION, BAD_CONSTANT };
+enum bad_policy { BAD_UNSET, BAD_SENTINEL, BAD_LAST, BAD_EXCEPTION, BAD_ONES, BAD_CONSTANT };
 
 struct bad_choice {
 	enum bad_policy policy;
@@ -27,6 +28,7 @@ struct register_form {
 	int point_bit; /* the one bit of the point's value to show, or CONF_NO_BIT */
 	int length; /* of text, in characters */
 	struct bad_choice bad;
+	struct conversion conversion; /* of a 16-bit type, after the units and the scaling */
 };
 
 struct conf_register {
@@ -50,6 +52,9 @@ unsigned register_form_width(const struct register_form *form);
 /* Gives an entry its map's defaults, and checks it against its point. */
 void conf_resolve_register(struct conf_survey *survey, struct conf_register *entry,
 			   enum mb_order order, struct bad_choice bad);
+/* Reports a point whose units are known not to convert to `unit`, which may be UNIT_NONE. */
+void conf_check_units(struct conf_reader *reader, const struct conf_reference *name,
+		      const struct point_spec *point, unit_t unit);
 void conf_check_overlaps(struct conf_reader *reader, const struct conf_register *entries,
 			 size_t count);
 

@@ -45,6 +45,10 @@ enum quantity {
 	QUANTITY_RESISTANCE,
 	QUANTITY_CONDUCTIVITY,
 	QUANTITY_FRACTION,
+	QUANTITY_GRAVITY,
+	QUANTITY_VISCOSITY,
+	QUANTITY_ROTATION,
+	QUANTITY_ACCELERATION,
 };
 
 struct unit {
@@ -54,6 +58,7 @@ struct unit {
 	enum quantity quantity;
 	double factor; /* SI value = (value + zero) * factor */
 	double zero;
+	bool inverse; /* instead, SI value = factor / (value + zero) */
 };
 
 extern const struct unit unit_table[];
@@ -68,7 +73,7 @@ const struct unit *unit_find(unit_t unit);
 const char *unit_name(unit_t unit);
 /* Takes "degC", "°C", "m³/h" and any letter case that leaves no doubt. UNIT_NONE if unknown. */
 unit_t unit_parse(const char *name);
-/* False, with `*value` untouched, if the units do not measure the same quantity. */
+/* False, with `*value` untouched, if the units measure different things or it has no equal. */
 bool unit_convert(double *value, unit_t from, unit_t to);
 
 #endif

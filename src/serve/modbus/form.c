@@ -2,6 +2,7 @@
 #include "hartgw/serve/modbus/form.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "hartgw/base/text.h"
 
@@ -36,7 +37,11 @@ static bool encode(const struct register_form *form, struct value value, uint8_t
 	}
 	if (form->point_bit != CONF_NO_BIT && !pick_bit(&value, form->point_bit))
 		return false;
-	return encode_raw(form, value_to_raw(value, &form->scaling), bytes);
+	value = value_to_raw(value, &form->scaling);
+	if (form->conversion.method != CONVERSION_NONE)
+		value = value_real(
+			conversion_to_word(&form->conversion, form->type, value_to_real(value)));
+	return encode_raw(form, value, bytes);
 }
 
 /* Bad text is empty. A bit with no last value has nothing to show. */
@@ -50,7 +55,9 @@ static bool encode_bad(const struct register_form *form, struct value last, uint
 		return encode_raw(form, value_real(form->bad.constant), bytes);
 	if (policy == BAD_EXCEPTION || form->type == TYPE_BIT)
 		return false;
-	if (form->type != TYPE_TEXT)
+	if (policy == BAD_ONES)
+		memset(bytes, UINT8_MAX, type_size(form->type));
+	else if (form->type != TYPE_TEXT)
 		value_encode_sentinel(form->type, bytes);
 	return true;
 }
@@ -85,8 +92,12 @@ bool form_take(const struct register_form *form, const uint16_t *registers,
 	}
 	mb_from_registers(form->order, registers, bytes, register_form_width(form));
 
-	struct sample written = sample_now(
-		value_from_raw(value_decode(form->type, bytes), &form->scaling), form->unit, 0);
+	struct value raw = value_decode(form->type, bytes);
+
+	if (form->conversion.method != CONVERSION_NONE)
+		raw = value_real(conversion_from_word(&form->conversion, value_to_real(raw)));
+
+	struct sample written = sample_now(value_from_raw(raw, &form->scaling), form->unit, 0);
 
 	if (form->unit != UNIT_NONE && point->stored.unit == UNIT_NONE)
 		return false;

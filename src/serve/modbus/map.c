@@ -7,9 +7,8 @@
 #include "hartgw/serve/modbus/service.h"
 
 static const struct map_ops *const layouts[LAYOUT_COUNT] = {
-	[LAYOUT_STANDARD] = &standard_layout,
-	[LAYOUT_HRT710] = &hrt710_layout,
-	[LAYOUT_REGISTERS] = &registers_layout,
+	[LAYOUT_STANDARD] = &standard_layout, [LAYOUT_HRT710] = &hrt710_layout,
+	[LAYOUT_NRF590] = &nrf590_layout,     [LAYOUT_REGISTERS] = &registers_layout,
 	[LAYOUT_FORWARD] = &forward_layout,
 };
 

@@ -58,6 +58,7 @@ extern const struct map_ops standard_layout;
 extern const struct map_ops registers_layout;
 extern const struct map_ops forward_layout;
 extern const struct map_ops hrt710_layout;
+extern const struct map_ops nrf590_layout;
 
 /* The `list` of a layout that is not made of points. */
 void map_list_nothing(const struct map *map, map_visitor *visit, void *owner);

@@ -1,0 +1,169 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/poll/gpio/line.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "hartgw/base/log.h"
+#include "hartgw/config/gpio_lines.h"
+
+#define PLACE_SIZE 280
+
+struct gpio_line {
+	const struct conf_gpio_line *conf;
+	struct runtime *runtime;
+	struct source source;
+	struct device *device;
+	char place[PLACE_SIZE];
+	struct gpio *gpio; /* NULL while the line cannot be had */
+	bool failure_logged;
+	struct log_limit log;
+	struct watch edges;
+	struct timer timer;
+};
+
+static void close_line(struct gpio_line *line, const char *problem, enum request_status status)
+{
+	watch_stop(&line->edges);
+	gpio_close(line->gpio);
+	line->gpio = NULL;
+	device_lose(line->device, QUALITY_PORT_DOWN);
+	source_go_down(&line->source, problem, status);
+}
+
+/* Takes the cause from errno. */
+static void fail(struct gpio_line *line)
+{
+	const char *cause = strerror(errno);
+
+	if (!line->failure_logged)
+		log_limited(&line->log, evloop_now(line->runtime->events), LOG_WARNING,
+			    "%s: cannot use %s: %s; check the chip, the line and who else has it",
+			    line->source.name, line->place, cause);
+	line->failure_logged = true;
+	close_line(line, cause, REQUEST_PORT_DOWN);
+	timer_after(&line->timer, GPIO_REFRESH);
+}
+
+/* Each edge puts off the reading, so a contact that never settles goes stale. */
+static void on_edge(void *owner, uint32_t what)
+{
+	struct gpio_line *line = owner;
+
+	errno = ENODEV;
+	if (what & (EPOLLERR | EPOLLHUP) || gpio_take_edge(line->gpio) < 0)
+		fail(line);
+	else
+		timer_after(&line->timer, line->conf->debounce);
+}
+
+static bool open_line(struct gpio_line *line)
+{
+	const struct conf_gpio_line *conf = line->conf;
+
+	if (conf->direction == DIRECTION_OUTPUT) {
+		line->gpio = gpio_open_output(&conf->gpio);
+		return line->gpio != NULL;
+	}
+	line->gpio = gpio_open_input(&conf->gpio);
+	return line->gpio && watch_start(&line->edges, line->runtime->events,
+					 gpio_edge_fd(line->gpio), EPOLLIN, on_edge, line) == 0;
+}
+
+static bool read_line(struct gpio_line *line)
+{
+	usec_t now = evloop_now(line->runtime->events);
+	int state = gpio_get(line->gpio);
+
+	if (state < 0)
+		return false;
+	if (line->failure_logged)
+		log_limited(&line->log, now, LOG_NOTICE, "%s: %s works now", line->source.name,
+			    line->place);
+	line->failure_logged = false;
+	line->source.up = true;
+	line->source.problem[0] = '\0';
+	line->device->online = true;
+	point_set(&line->device->points[GPIO_STATE], value_whole(state != 0), UNIT_NONE, now);
+	return true;
+}
+
+/* One write at a time, because finishing it may bring the next. */
+static void on_timer(void *owner)
+{
+	struct gpio_line *line = owner;
+	struct request *request = TAILQ_FIRST(&line->source.queue);
+
+	if ((!line->gpio && !open_line(line)) ||
+	    (request && gpio_set(line->gpio, value_to_real(request->value) != 0) < 0) ||
+	    !read_line(line)) {
+		fail(line);
+		return;
+	}
+	timer_after(&line->timer, request ? 0 : GPIO_REFRESH);
+	if (request)
+		request_finish(request, REQUEST_OK);
+}
+
+static enum request_status accept_write(struct source *source, struct request *request)
+{
+	struct gpio_line *line = CONTAINER_OF(source, struct gpio_line, source);
+	double value = value_to_real(request->value);
+
+	if (request->kind != REQUEST_WRITE || !(request->point->spec->flags & POINT_WRITABLE) ||
+	    (value != 0 && value != 1))
+		return REQUEST_INVALID;
+	timer_after(&line->timer, 0);
+	return REQUEST_OK;
+}
+
+static void *start(struct runtime *runtime, const void *item, FILE *errors)
+{
+	static const struct source_ops ops = { accept_write };
+	const struct conf_gpio_line *conf = item;
+	struct gpio_line *line = must_alloc(1, sizeof(*line));
+
+	line->conf = conf;
+	line->runtime = runtime;
+	snprintf(line->place, sizeof(line->place), "line %d of %s", conf->gpio.line,
+		 conf->gpio.chip);
+	source_init(&line->source, conf->item.name, line->place, DEVICE_INTERNAL, &ops);
+	TAILQ_INSERT_TAIL(&runtime->table->sources, &line->source, link);
+	line->device = table_device(runtime->table, conf->item.name);
+	line->device->source = &line->source;
+	timer_init(&line->timer, runtime->events, on_timer, line);
+	on_timer(line);
+	return line;
+}
+
+/* A new `slot` is no reason to drop a relay. */
+static bool adopt(void *part, const void *item)
+{
+	struct gpio_line *line = part;
+	const struct conf_gpio_line *old = line->conf, *conf = item;
+
+	if (strcmp(old->gpio.chip, conf->gpio.chip) != 0 || old->gpio.line != conf->gpio.line ||
+	    old->gpio.active != conf->gpio.active || old->direction != conf->direction)
+		return false;
+	line->conf = conf;
+	line->source.name = conf->item.name;
+	return true;
+}
+
+static void stop(void *part)
+{
+	struct gpio_line *line = part;
+
+	/* What a line does once it is given up depends on the chip: many go on driving it. */
+	if (line->gpio && line->conf->direction == DIRECTION_OUTPUT)
+		gpio_set(line->gpio, false);
+	close_line(line, "stopped", REQUEST_ABORTED);
+	TAILQ_REMOVE(&line->runtime->table->sources, &line->source, link);
+	timer_stop(&line->timer);
+	line->device->source = NULL;
+	free(line);
+}
+
+const struct part_type gpio_line_part = { PART_OF(gpio_lines, struct conf_gpio_line),
+					  .start = start, .adopt = adopt, .stop = stop };
