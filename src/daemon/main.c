@@ -13,6 +13,7 @@
 #include "hartgw/daemon/gateway.h"
 #include "hartgw/daemon/loader.h"
 #include "hartgw/daemon/notify.h"
+#include "hartgw/hw/failsafe.h"
 #include "hartgw/hw/serial.h"
 #include "hartgw/serve/control/server.h"
 #include "hartgw/serve/control/socket.h"
@@ -21,11 +22,12 @@
 #define MAX_FAULTS_LOGGED 50
 
 static const char usage[] =
-	"Usage: hartgw [--check] [-c FILE]\n"
+	"Usage: hartgw [--check | --make-safe] [-c FILE]\n"
 	"A gateway between HART and Modbus. SIGHUP reloads the file.\n"
 	"\n"
 	"  -c, --config FILE  the configuration (default " CONF_DEFAULT_PATH ")\n"
 	"      --check        check the file and exit; opens no port or socket\n"
+	"      --make-safe    after a crash: drive the alarm currents and unkey the modems\n"
 	"  -h, --help         show this text\n"
 	"  -V, --version      show the version\n";
 
@@ -167,6 +169,7 @@ static int run(const char *path)
 
 	log_setup(LOG_INFO);
 	raise_descriptor_limit();
+	failsafe_keep_notes(control_directory());
 	if (daemon.events &&
 	    signals_start(&daemon.signals, daemon.events, on_signal, &daemon) == 0 &&
 	    loader_start(&daemon.loader, daemon.events) == 0)
@@ -195,14 +198,18 @@ static int check(const char *path)
 	return status;
 }
 
+static int make_safe(const char *path)
+{
+	log_setup(LOG_NOTICE);
+	return failsafe_run(control_directory()) ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
 int main(int argc, char **argv)
 {
 	static const struct option options[] = {
-		{ "config", required_argument, NULL, 'c' },
-		{ "check", no_argument, NULL, 'k' },
-		{ "help", no_argument, NULL, 'h' },
-		{ "version", no_argument, NULL, 'V' },
-		{ 0 },
+		{ "config", required_argument, NULL, 'c' }, { "check", no_argument, NULL, 'k' },
+		{ "make-safe", no_argument, NULL, 's' },    { "help", no_argument, NULL, 'h' },
+		{ "version", no_argument, NULL, 'V' },	    { 0 },
 	};
 	const char *path = CONF_DEFAULT_PATH;
 	int (*action)(const char *) = run;
@@ -213,6 +220,8 @@ int main(int argc, char **argv)
 			path = optarg;
 		else if (option == 'k')
 			action = check;
+		else if (option == 's')
+			action = make_safe;
 		else
 			return fputs(option == 'h' ? usage : "hartgw " PACKAGE_VERSION "\n",
 				     stdout) == EOF;

@@ -9,6 +9,7 @@
 #include "hartgw/base/log.h"
 #include "hartgw/base/text.h"
 #include "hartgw/hw/dac_family.h"
+#include "hartgw/hw/failsafe.h"
 #include "hartgw/hw/spi.h"
 
 /* Instead of a code: the chip's own alarm command. */
@@ -25,6 +26,7 @@ struct dac {
 	double wanted; /* NaN for the alarm */
 	int32_t driven; /* a code, or FORCED */
 	bool present; /* it has answered since it was last set up */
+	bool noted; /* hw/failsafe.h knows of it */
 	unsigned faults;
 	usec_t watchdog_shown_until;
 	int logged_error;
@@ -143,12 +145,21 @@ static unsigned examine(struct dac *dac)
 	return dac->present ? faults : DAC_LOST;
 }
 
+static void keep_note(struct dac *dac)
+{
+	if (dac->link.handle < 0)
+		return;
+	failsafe_note_dac(&dac->settings, dac->link.alarm);
+	dac->noted = true;
+}
+
 static void open_link(struct dac *dac)
 {
 	dac->link.handle = spi_layer()->open(dac->device, dac->family->spi_mode,
 					     (uint32_t)dac->settings.speed);
 	dac->link.error = dac->link.handle < 0 ? errno : 0;
 	dac->present = false;
+	keep_note(dac);
 }
 
 static void close_link(struct dac *dac)
@@ -219,6 +230,8 @@ void dac_close(struct dac *dac)
 	drive(dac);
 	if (dac->present && holds_code(dac))
 		dac->family->configure(&dac->link, false);
+	if (dac->noted)
+		failsafe_forget(dac->device);
 	timer_stop(&dac->timer);
 	close_link(dac);
 	free(dac);
@@ -259,6 +272,7 @@ bool dac_set_alarm(struct dac *dac, double alarm)
 	if (alarm == dac->link.alarm)
 		return true;
 	dac->link.alarm = alarm;
+	keep_note(dac);
 	dac->family->configure(&dac->link, dac->settings.watchdog);
 	dac_set(dac, dac->wanted);
 	return true;

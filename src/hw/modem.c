@@ -5,6 +5,8 @@
 #include <linux/serial.h>
 #include <stdio.h>
 #include <string.h>
+
+#include "hartgw/hw/failsafe.h"
 #include <sys/ioctl.h>
 
 /* One way of switching the transmitter. Either step may be absent. */
@@ -83,6 +85,8 @@ int modem_open(struct modem *modem, const struct port_settings *settings, const 
 
 	const char *failed = take_lines(modem);
 
+	if (!failed && modem_is_keyed_by_us(modem))
+		failsafe_note_port(settings);
 	if (!failed)
 		return 0;
 	snprintf(reason, size, "cannot use %s: %s", failed, strerror(errno));
@@ -95,6 +99,7 @@ void modem_close(struct modem *modem)
 	if (!modem->settings)
 		return;
 	modem_key(modem, false);
+	failsafe_forget(modem->settings->path);
 	gpio_close(modem->key);
 	gpio_close(modem->carrier);
 	*modem = (struct modem){ 0 };
