@@ -17,6 +17,7 @@ struct gpio_line {
 	struct device *device;
 	char place[PLACE_SIZE];
 	struct gpio *gpio; /* NULL while the line cannot be had */
+	bool driven; /* what an output has been set to */
 	bool failure_logged;
 	struct log_limit log;
 	struct watch edges;
@@ -28,6 +29,7 @@ static void close_line(struct gpio_line *line, const char *problem, enum request
 	watch_stop(&line->edges);
 	gpio_close(line->gpio);
 	line->gpio = NULL;
+	line->driven = false;
 	device_lose(line->device, QUALITY_PORT_DOWN);
 	source_go_down(&line->source, problem, status);
 }
@@ -71,10 +73,18 @@ static bool open_line(struct gpio_line *line)
 					 gpio_edge_fd(line->gpio), EPOLLIN, on_edge, line) == 0;
 }
 
+/* Not every chip can read an output back, but setting it again shows that the line is there. */
+static int line_state(struct gpio_line *line)
+{
+	if (line->conf->direction == DIRECTION_INPUT)
+		return gpio_get(line->gpio);
+	return gpio_set(line->gpio, line->driven) < 0 ? -1 : line->driven;
+}
+
 static bool read_line(struct gpio_line *line)
 {
 	usec_t now = evloop_now(line->runtime->events);
-	int state = gpio_get(line->gpio);
+	int state = line_state(line);
 
 	if (state < 0)
 		return false;
@@ -95,9 +105,9 @@ static void on_timer(void *owner)
 	struct gpio_line *line = owner;
 	struct request *request = TAILQ_FIRST(&line->source.queue);
 
-	if ((!line->gpio && !open_line(line)) ||
-	    (request && gpio_set(line->gpio, value_to_real(request->value) != 0) < 0) ||
-	    !read_line(line)) {
+	if (request)
+		line->driven = value_to_real(request->value) != 0;
+	if ((!line->gpio && !open_line(line)) || !read_line(line)) {
 		fail(line);
 		return;
 	}
