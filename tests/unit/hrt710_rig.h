@@ -5,7 +5,7 @@
 
 #include "talker.h"
 
-#define DEVICE(settings) "devices = { name = 'd'; address = 0; " settings " }"
+#define DEVICE(settings) "devices = ({ name = 'd'; address = 0; " settings " });"
 #define COMMAND(settings) DEVICE("commands = { name = 'c'; " settings " }")
 
 /* The write frames of the FAQ, which presume swapped bytes. */

@@ -321,19 +321,50 @@ START_TEST(reloads)
 	rig_run(2);
 	ck_assert_str_eq(rig_modbus(1, "03 0000 0001"), "03 02 42 00");
 	ck_assert_str_eq(rig_modbus(1, "03 01F5 0002"), "03 04 00 00 05 00");
-	trigger(6, 0);
-	hrt_load("retries = 2;" MANUAL, BYTE);
+
+	/* A new neighbour's command takes the first place, and the PLC's byte moves with its own.
+	 */
+	hrt_load("devices = ({ name = 'e'; address = 1; commands = { name = 'c'; number = 6;"
+		 "mode = 'manual'; request = '07'; } }, { name = 'd'; address = 0; commands = {"
+		 "name = 'c'; number = 137; mode = 'manual'; in_size = 2; out_size = 1; } });",
+		 BYTE);
+	ck_assert_str_eq(rig_modbus(1, "03 0000 0002"), "03 04 07 00 42 00");
+	ck_assert_str_eq(rig_modbus(1, "03 01F5 0002"), "03 04 00 00 05 00");
+
+	/* The loop is restarted under a waiting trigger, which the PLC then writes again. */
+	trigger(6, 1);
+	hrt_load("latency = 0.03;" MANUAL, BYTE);
 	rig_run(5);
 	trigger(6, 0);
 	rig_run(5);
 	ck_assert_uint_eq(rig.sent[137], 1);
+	ck_assert_str_eq(rig_modbus(1, "03 0000 0001"), "03 02 00 00");
 	ck_assert_str_eq(rig_modbus(1, "03 01F5 0001"), "03 02 01 00");
 
 	/* A loop that its map has left is not stuck with polling off. */
 	hrt_write(501, "0000 0700");
-	rig_gateway("hart_loops = { name = 'l'; port = 'hart'; retries = 2;" MANUAL " };");
+	rig_gateway("hart_loops = { name = 'l'; port = 'hart'; latency = 0.03;" MANUAL " };");
 	rig_run(60);
 	assert_value("d.pv", 10);
+	hrt_stop();
+}
+
+START_TEST(a_device_is_edited_under_its_triggers)
+{
+	hrt_sim(STEADY);
+	hrt_start(MANUAL, BYTE);
+	hrt_write(501, "0000");
+	rig_run(2);
+	trigger(1, 0);
+	trigger(2, 0);
+	rig_run(0.1);
+	hrt_load(COMMAND("number = 1; mode = 'manual';"), BYTE);
+	rig_run(5);
+	ck_assert_uint_eq(rig.sent[137], 1);
+	assert_input(1050, "01 01");
+	trigger(3, 0);
+	rig_run(5);
+	assert_input(0, "00 00 0C 41 20 00 00 00");
 	hrt_stop();
 }
 
@@ -434,6 +465,7 @@ SUITE(hrt710, FOR_EACH(a_failure_has_its_status_and_the_reset_clears_the_module,
       FOR_EACH(what_a_bad_value_reads, policies), ONCE(a_replaced_device_inherits_nothing),
       ONCE(the_areas_and_their_edges), ONCE(sixteen_devices_and_a_hundred_commands),
       FOR_EACH(command_3_is_sent_although_variables_would_replace_it, both_ways), ONCE(reloads),
+      ONCE(a_device_is_edited_under_its_triggers),
       FOR_EACH(the_timeout_waits_for_a_slow_device, both_ways),
       ONCE(the_longest_interval_makes_nothing_stale),
       ONCE(auto_configure_finds_any_address_and_comes_back_to_it),

@@ -25,7 +25,7 @@ START_TEST(s4_5_command_0)
 	rig_change("d status = 0x10");
 	hrt_start(DEVICE(""), "");
 	/* The manual's transmitter is past its cold start. */
-	hrt_load("retries = 2;" DEVICE(""), "");
+	hrt_load("latency = 0.03;" DEVICE(""), "");
 	rig_run(3);
 	assert_answer(&plc, "01 04 01 FA 00 07 90 05",
 		      "01 04 0E 10 00 3F FE 08 04 01 05 1B 10 1B 00 E8 97 33 CC");

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* RTU and ASCII framing, against frames from manuals and the Modbus specification. */
+#include <stdlib.h>
+
 #include "hartgw/base/text.h"
 #include "hartgw/modbus/receiver.h"
 #include "suite.h"
@@ -166,6 +168,50 @@ START_TEST(ascii_streams)
 	ck_assert_str_eq(heard, texts[_i][1]);
 }
 
-SUITE(modbus_line, ONCE(frames_are_written), FOR_EACH(rtu_streams_in_any_batches, streams),
-      ONCE(no_request_is_taken_for_a_reply), ONCE(parity_errors_and_long_noise),
-      ONCE(an_echo_is_not_the_reply), FOR_EACH(ascii_streams, texts))
+/* Few different bytes, so that much of the noise looks like the start of a frame. */
+START_TEST(any_noise_is_followed_by_a_clean_start)
+{
+	static const uint8_t alphabet[] = { 0,	  1,   3,   14,	 16,   43,  0x83,
+					    0xFF, ':', '0', 'A', '\r', '\n' };
+	const struct mb_line line = { .framing = _i, .character = 1146 };
+	const uint8_t pdu[] = { 3, 0, 0, 0, 2 };
+	uint8_t bytes[600];
+	unsigned seed = 1;
+
+	start(line, MB_REQUESTS);
+	for (int round = 0; round < 200; round++) {
+		size_t length = 1 + (size_t)rand_r(&seed) % sizeof(bytes);
+		size_t kinds = 1 + (size_t)rand_r(&seed) % sizeof(alphabet);
+
+		for (size_t i = 0; i < length; i++)
+			bytes[i] = alphabet[(round + (size_t)rand_r(&seed) % kinds) %
+					    sizeof(alphabet)];
+		push(bytes, length, -1);
+		heard[0] = '\0';
+		push(bytes, mb_line_write(&line, bytes, 1, pdu, sizeof(pdu)), -1);
+		fall_silent();
+		assert_contains(heard, HEARD_READ);
+	}
+}
+
+START_TEST(the_longest_frame_fits)
+{
+	const struct mb_line line = { .framing = _i, .character = 1146 };
+	const uint8_t pdu[MB_MAX_PDU] = { 0x41 };
+	uint8_t frame[MB_MAX_LINE_FRAME];
+	size_t length = mb_line_write(&line, frame, 1, pdu, sizeof(pdu));
+
+	ck_assert_uint_eq(length, _i == MB_RTU ? 256 : 513);
+	start(line, MB_REQUESTS);
+	push(frame, length, -1);
+	fall_silent();
+	ck_assert_uint_eq(strlen(heard), strlen("[1: ]") + 3 * sizeof(pdu) - 1);
+}
+
+static const enum mb_framing framings[] = { MB_RTU, MB_ASCII };
+
+SUITE(modbus_line, FOR_EACH(any_noise_is_followed_by_a_clean_start, framings),
+      FOR_EACH(the_longest_frame_fits, framings), ONCE(frames_are_written),
+      FOR_EACH(rtu_streams_in_any_batches, streams), ONCE(no_request_is_taken_for_a_reply),
+      ONCE(parity_errors_and_long_noise), ONCE(an_echo_is_not_the_reply),
+      FOR_EACH(ascii_streams, texts))

@@ -8,9 +8,7 @@
 #define LOOP \
 	"hart_loops = { name = 'l'; port = 'hart'; devices = { name = 'd'; address = 0;" \
 	"commands = { name = 'zero'; number = 137; mode = 'manual'; } } };"
-#define RUN_MAP(unit) \
-	"{ unit_id = " #unit "; registers = { address = 0; point = 'd.zero.run'; type = 'u16'; } " \
-			     "}"
+#define RUN "registers = { address = 0; point = 'd.zero.run'; type = 'u16'; }"
 #define WRITE "01 06 00 00 00 01 48 0A"
 
 static struct talker master;
@@ -30,7 +28,7 @@ static void start_with_device(const char *settings)
 {
 	rig_sim("hart_loops = { port = 'hart'; devices = { name = 'd';"
 		"replies = { command = 137; } } };");
-	start(settings, LOOP "maps = (" RUN_MAP(1) "," RUN_MAP(2) ");");
+	start(settings, LOOP "maps = ({ unit_id = 1; " RUN " }, { unit_id = 2; " RUN " });");
 	rig_wait("d.pv", QUALITY_GOOD, 5);
 }
 
@@ -87,7 +85,7 @@ START_TEST(unit_ids_choose_among_the_maps)
 	port_close(master.port);
 }
 
-/* The last two are a neighbour's data that holds a request to us, sound and damaged. */
+/* The last two are a neighbour's data that holds a request to us, damaged and sound. */
 static const char *const disturbances[] = {
 	"11 03 00 6B 00 03 76 87",
 	"11 03 06 AE 41 56 52 43 40 49 AD",
@@ -98,8 +96,8 @@ static const char *const disturbances[] = {
 	"01 03 00 00 00 02 C4 0C",
 	"00",
 	"FF FE 55 AA 01 01 01 03 03 10",
-	"11 03 08 " READ " 00 00",
-	"11 03 0A 00 00 " READ " 12 34",
+	"11 03 08 01 03 00 00 00 02 C4 0B 00 00",
+	"11 03 08 01 03 00 00 00 02 C4 0B 81 1C",
 };
 
 START_TEST(it_keeps_quiet_and_then_answers_at_once)

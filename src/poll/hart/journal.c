@@ -18,6 +18,7 @@ static void restore_requests(struct node *node)
 	for (size_t i = RECORD_FIRST_USER; i < record_count(node); i++) {
 		struct hart_record *record = &node->records[i];
 
+		memset(record->request, 0, sizeof(record->request));
 		record->request_length = record->user->request.length;
 		if (record->request_length)
 			memcpy(record->request, record->user->request.data, record->request_length);
@@ -227,11 +228,13 @@ static void attach(struct hart_journal *journal, bool attached)
 
 	journal->attached = attached;
 	for (size_t i = 0; i < loop->node_count; i++) {
-		restore_requests(&loop->nodes[i]);
 		if (attached)
 			tasks_scan_with_command_3(&loop->nodes[i]);
+		else
+			restore_requests(&loop->nodes[i]);
 	}
-	set_polling(journal, loop->conf->auto_poll);
+	if (!attached)
+		set_polling(journal, loop->conf->auto_poll);
 }
 
 static enum hart_activity activity(const struct hart_journal *journal)

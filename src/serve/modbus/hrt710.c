@@ -9,7 +9,7 @@ static struct hrt710 *layout_of(struct map *map)
 	return CONTAINER_OF(map, struct hrt710, map);
 }
 
-/* A loop that has been restarted may have other commands, and so starts from the file again. */
+/* A loop that a reload has changed is no longer attached, and may have other commands. */
 static void bind_loop(struct map *map)
 {
 	struct hrt710 *layout = layout_of(map);
@@ -22,7 +22,7 @@ static void bind_loop(struct map *map)
 
 	journal->ops->attach(journal, true);
 	hrt710_plan(&layout->plan, journal->conf);
-	hrt710_load_defaults(layout);
+	hrt710_load_output(layout);
 }
 
 static void release(struct map *map)

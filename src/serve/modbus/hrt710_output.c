@@ -34,15 +34,15 @@ static void hand_over_requests(struct hrt710 *layout)
 }
 
 /* The trigger keeps its value, or a PLC that writes it over and over would set it off. */
-void hrt710_load_defaults(struct hrt710 *layout)
+void hrt710_load_output(struct hrt710 *layout)
 {
 	memset(layout->output, 0, HRT710_USER_BYTES);
 	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
 		const struct hrt710_place *place = &layout->plan.places[i];
 
-		if (place->conf && place->conf->request.length)
-			memcpy(layout->output + place->out_at, place->conf->request.data,
-			       place->conf->request.length);
+		if (place->conf)
+			memcpy(layout->output + place->out_at,
+			       hrt710_record(layout, place)->request, place->out_size);
 	}
 	layout->output[AUTO_POLL] = layout->loop->journal->polling;
 	hand_over_requests(layout);

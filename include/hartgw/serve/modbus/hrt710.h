@@ -64,8 +64,8 @@ static inline struct hart_record *hrt710_record(const struct hrt710 *layout,
 bool hrt710_draw_input(const struct hrt710 *layout, struct hrt710_window window,
 		       uint8_t area[HRT710_INPUT_SIZE], usec_t now);
 
-/* hrt710_output.c */
-void hrt710_load_defaults(struct hrt710 *layout);
+/* hrt710_output.c: fills the output area from the requests and the switch that the loop has. */
+void hrt710_load_output(struct hrt710 *layout);
 /* Takes `area`, which differs from the output area only in the window, and acts on it. */
 enum mb_exception hrt710_take_output(struct hrt710 *layout, struct hrt710_window window,
 				     const uint8_t area[HRT710_OUTPUT_SIZE]);
