@@ -162,8 +162,8 @@ static void add_row(struct nrf590 *nrf, enum nrf_block block, size_t index)
 		add_computed(nrf, cell, binding, 0);
 	else if (row->kind != NRF_WORD)
 		add_float(nrf, cell, binding->ref, nrf_row_unit(spec, conf, row),
-			  binding->ref.point &&
-				  (row->kind != NRF_PERCENT || conf->points[index].name));
+			  row->kind == NRF_PERCENT ? conf && conf->points[index].name :
+						     binding->ref.point != NULL);
 	else if (binding->ref.point)
 		add(nrf, cell, binding->ref);
 }
