@@ -11,6 +11,7 @@ The GPIO chip is gpiochip0, labelled pinctrl-bcm2711. tests/board/ holds the chi
 import ctypes
 import enum
 import functools
+import itertools
 import mmap
 import os
 import subprocess
@@ -117,6 +118,10 @@ class Board:
         rows = (line.split() for line in (self.folder / "events").read_text().split("\n")[:-1])
         return [Event(int(when) / 1e6, what, int(value))
                 for when, what, value in rows if what in kinds]
+
+    def levels(self, what):
+        """The values that one kind of event has gone through."""
+        return [value for value, _ in itertools.groupby(e.value for e in self.events(what))]
 
     def level(self, what):
         """The latest value of one kind of event, or None."""
