@@ -15,6 +15,13 @@ AM_CONDITIONAL([GPIOD_2], [test "$gpiod_api" = 2])
 PKG_CHECK_MODULES([CHECK], [check], [have_check=yes], [have_check=no])
 AM_CONDITIONAL([HAVE_CHECK], [test "$have_check" = yes])
 
+AC_CHECK_PROG([DTC], [dtc], [dtc])
+AM_CONDITIONAL([HAVE_DTC], [test -n "$DTC"])
+AS_IF([test -z "$DTC"], [AC_MSG_WARN([no dtc: the device tree overlays will not be built])])
+AC_CHECK_PROG([LOWDOWN], [lowdown], [lowdown])
+AM_CONDITIONAL([HAVE_LOWDOWN], [test -n "$LOWDOWN"])
+AS_IF([test -z "$LOWDOWN"], [AC_MSG_WARN([no lowdown: the manual pages will not be built])])
+
 AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [make warnings errors])])
 AS_IF([test "$enable_werror" = yes], [AC_SUBST([WERROR], [-Werror])])
 

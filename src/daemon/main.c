@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
+#include <sysexits.h>
 
 #include "hartgw/base/log.h"
 #include "hartgw/base/signals.h"
@@ -65,19 +66,22 @@ static bool apply(struct daemon *daemon, struct conf *conf, FILE *errors)
 	return true;
 }
 
-static bool load_first(struct daemon *daemon)
+/* Returns an exit status. The one for a faulty file tells systemd not to try again. */
+static int load_first(struct daemon *daemon)
 {
 	struct text_stream errors;
 
 	text_stream_open(&errors);
 
 	struct conf *conf = conf_load(daemon->path, errors.file);
-	bool applied = apply(daemon, conf, errors.file);
+	int status = conf ? EXIT_FAILURE : EX_CONFIG;
 
+	if (apply(daemon, conf, errors.file))
+		status = EXIT_SUCCESS;
 	log_faults(text_stream_text(&errors));
 	text_stream_close(&errors);
 	conf_release(conf);
-	return applied;
+	return status;
 }
 
 static void on_reload_begun(void *owner)
@@ -179,14 +183,16 @@ static int run(const char *path)
 		return EXIT_FAILURE;
 	}
 
-	bool served = load_first(&daemon) && serve(&daemon);
+	int status = load_first(&daemon);
 
+	if (status == EXIT_SUCCESS && !serve(&daemon))
+		status = EXIT_FAILURE;
 	/* Outputs are made safe first, because a reading of the file may take long to end. */
 	gateway_destroy(daemon.gateway);
 	loader_stop(&daemon.loader);
 	signals_stop(&daemon.signals);
 	evloop_destroy(daemon.events);
-	return served ? EXIT_SUCCESS : EXIT_FAILURE;
+	return status;
 }
 
 static int check(const char *path)

@@ -1,4 +1,5 @@
 """Starting, checking, and files as people save them."""
+import os
 import socket
 
 import pytest
@@ -33,7 +34,7 @@ def test_a_file_past_the_size_limit(bench):
 
 def test_a_missing_file(bench):
     result = bench.run("hartgw", "-c", bench.folder / "none.conf")
-    assert result.returncode == 1 and "No such file" in result.stderr
+    assert result.returncode == os.EX_CONFIG and "No such file" in result.stderr
 
 
 def test_the_shipped_file_is_sound(bench):

@@ -1,0 +1,45 @@
+# shellcheck shell=bash
+# Completion for hartgw, hartgwctl and hartgw-sim. Commands and options come from --help, and the
+# names of loops, devices and points from the running daemon.
+
+# Offers the lines of its input. They are never expanded, as compgen -W would do.
+_hartgw_offer() {
+	local word
+	while read -r word; do
+		[[ $word != "$cur"* ]] || COMPREPLY+=("$word")
+	done
+}
+
+_hartgw_names() {
+	{ "${words[0]}" --json status && "${words[0]}" --json points; } 2>/dev/null |
+		grep -oE '"(name|point)": ?"[A-Za-z0-9_.-]+"' | cut -d'"' -f4 | sort -u
+}
+
+_hartgw() {
+	local cur prev words cword help commands word value
+	_init_completion || return
+	help=$("${words[0]}" --help 2>/dev/null)
+	commands=$(sed -nE '/^Commands:/,/^$/s/^  ([a-z][a-z-]*).*/\1/p' <<<"$help")
+
+	[[ $prev =~ ^--?[a-z-]+$ ]] &&
+		value=$(sed -nE "s/^ +($prev, --[a-z-]+|(-., )?$prev) ([^ ]+).*/\3/p" <<<"$help")
+	case $value in
+	FILE) _filedir ;;
+	DIR) _filedir -d ;;
+	*) _hartgw_offer < <([[ $value != *'|'* ]] || tr '|' '\n' <<<"$value") ;;
+	esac
+	[[ -z $value ]] || return
+
+	if [[ $cur == -* || -z $commands ]]; then
+		_hartgw_offer < <(sed -nE 's/^ +(-., )?(--[a-z-]+).*/\2/p' <<<"$help")
+		return
+	fi
+	for word in "${words[@]:1:cword-1}"; do
+		grep -qxF -- "$word" <<<"$commands" || continue
+		if [[ $cur == [/.]* ]]; then _filedir; else _hartgw_offer < <(_hartgw_names); fi
+		return
+	done
+	_hartgw_offer <<<"$commands"
+}
+
+complete -F _hartgw hartgw hartgwctl hartgw-sim
