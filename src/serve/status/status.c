@@ -1,0 +1,189 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/serve/status/status.h"
+
+#include <inttypes.h>
+#include <math.h>
+
+#include "hartgw/base/text.h"
+#include "hartgw/serve/modbus/service.h"
+#include "hartgw/serve/status/health.h"
+
+#define LARGEST_EXACT (INT64_C(1) << 53)
+
+json_t *status_text(const char *text)
+{
+	char safe[1024];
+
+	text_copy(safe, sizeof(safe), text);
+	text_make_safe(safe);
+	return json_string(safe);
+}
+
+json_t *status_value(struct value value)
+{
+	switch (value.kind) {
+	case VALUE_TEXT:
+		return status_text(value.text);
+	case VALUE_UNSIGNED:
+		return value.whole > LARGEST_EXACT ? json_sprintf("%" PRIu64, value.whole) :
+						     json_integer(value.integer);
+	case VALUE_SIGNED:
+		return value.integer > LARGEST_EXACT || value.integer < -LARGEST_EXACT ?
+			       json_sprintf("%" PRId64, value.integer) :
+			       json_integer(value.integer);
+	default:
+		return isfinite(value.real) ? json_real(value.real) : json_null();
+	}
+}
+
+const char *status_units(unit_t unit, char *text)
+{
+	if (unit == UNIT_NONE || *unit_name(unit))
+		return unit_name(unit);
+	snprintf(text, STATUS_UNITS_SIZE, "code %u", unit_to_hart(unit));
+	return text;
+}
+
+const char *status_kind(enum device_kind kind)
+{
+	static const char *const names[] = {
+		[DEVICE_HART] = "hart", [DEVICE_MODBUS] = "modbus", [DEVICE_INTERNAL] = "internal"
+	};
+
+	return names[kind];
+}
+
+static json_t *seconds_since(usec_t time, usec_t now)
+{
+	return time == NO_TIME ? json_null() : json_real(usec_to_seconds(now - time));
+}
+
+static void add_quality(json_t *object, enum quality quality)
+{
+	json_object_update_new(object, json_pack("{sb ss si ss}", "good", quality == QUALITY_GOOD,
+						 "quality", quality_name(quality), "quality_code",
+						 quality, "reason", quality_reason(quality)));
+}
+
+json_t *status_sample(struct sample sample, usec_t now)
+{
+	char units[STATUS_UNITS_SIZE];
+	bool good = sample.quality == QUALITY_GOOD;
+	json_t *object =
+		json_pack("{so? ss so}", "value", good ? status_value(sample.value) : NULL, "units",
+			  status_units(sample.unit, units), "age", seconds_since(sample.time, now));
+
+	add_quality(object, sample.quality);
+	if (!good && sample.time != NO_TIME)
+		json_object_set_new(object, "last_value", status_value(sample.value));
+	return object;
+}
+
+static json_t *counters_of(const struct counters *counters)
+{
+	return json_pack("{sI sI sI sI}", "requests", (json_int_t)counters->requests, "replies",
+			 (json_int_t)counters->replies, "errors", (json_int_t)counters->errors,
+			 "bursts", (json_int_t)counters->bursts);
+}
+
+static json_t *points_of(const struct device *device, enum status_points which, usec_t now)
+{
+	json_t *points = json_object();
+
+	for (size_t i = DEVICE_POINT_COUNT; i < device->spec->point_count; i++) {
+		const struct point *point = &device->points[i];
+
+		if (which == STATUS_ALL_POINTS || !(point->spec->flags & POINT_DETAIL))
+			json_object_set_new(points, point->spec->name,
+					    status_sample(point_read(point, now), now));
+	}
+	return points;
+}
+
+/* Unlike the point `age`, this does not stop at what a register holds. */
+static usec_t oldest_headline(const struct device *device, usec_t now)
+{
+	usec_t oldest = now;
+
+	for (size_t i = DEVICE_POINT_COUNT; i < device->spec->point_count; i++) {
+		if (device->spec->points[i].flags & POINT_HEADLINE)
+			oldest = MIN(oldest, point_read(&device->points[i], now).time);
+	}
+	return oldest;
+}
+
+json_t *status_device(const struct device *device, enum status_points which, usec_t now)
+{
+	const struct device_spec *spec = device->spec;
+	struct health health = device_health(device, now);
+	json_t *object = json_pack(
+		"{so ss so si so sb so ss ss so}", "name", status_text(spec->name), "kind",
+		status_kind(spec->kind), "source", status_text(spec->source), "slot", spec->slot,
+		"tag", status_text(device_tag(device)), "online", device->online, "age",
+		seconds_since(oldest_headline(device, now), now), "ne107", ne107_name(health.state),
+		"ne107_reason", health.reason, "counters", counters_of(&device->counters));
+
+	add_quality(object, health.quality);
+	if (which != STATUS_NO_POINTS)
+		json_object_set_new(object, "points", points_of(device, which, now));
+	return object;
+}
+
+static json_t *errors_of(const struct source *source, usec_t now)
+{
+	json_t *errors = json_array();
+
+	for (uint64_t back = 1; back <= MIN(source->error_count, SOURCE_ERRORS_KEPT); back++) {
+		const struct source_error *error =
+			&source->errors[(source->error_count - back) % SOURCE_ERRORS_KEPT];
+		char frame[3 * SOURCE_ERROR_BYTES + 1];
+
+		text_format_hex(frame, sizeof(frame), error->frame, error->length);
+		json_array_append_new(
+			errors,
+			json_pack("{so so? ss ss}", "age", seconds_since(error->time, now),
+				  "device",
+				  error->device ? status_text(error->device->spec->name) : NULL,
+				  "what", error->what, "frame", frame));
+	}
+	return errors;
+}
+
+json_t *status_source(const struct source *source, usec_t now)
+{
+	json_t *counters = counters_of(&source->counters);
+
+	if (source->kind == DEVICE_HART)
+		json_object_update_new(counters, json_pack("{sI sI}", "other_requests",
+							   (json_int_t)source->other_requests,
+							   "other_replies",
+							   (json_int_t)source->other_replies));
+	return json_pack("{so ss so sb so? so? so so}", "name", status_text(source->name), "kind",
+			 status_kind(source->kind), "port", status_text(source->port), "up",
+			 source->up, "problem", source->up ? NULL : status_text(source->problem),
+			 "scan_time",
+			 source->scan_time ? json_real(usec_to_seconds(source->scan_time)) : NULL,
+			 "counters", counters, "errors", errors_of(source, now));
+}
+
+json_t *status_gateway(const struct runtime *runtime)
+{
+	static const char *const figures[] = { "devices_configured", "devices_online",
+					       "devices_good", "ports_down" };
+	const struct table *table = runtime->table;
+	usec_t now = evloop_now(runtime->events);
+	json_t *object = json_pack("{ss so sI s{sI sI sI}}", "version", PACKAGE_VERSION, "uptime",
+				   seconds_since(table->started, now), "generation",
+				   (json_int_t)runtime->modbus->generation, "modbus", "clients",
+				   (json_int_t)table->served.clients, "requests",
+				   (json_int_t)table->served.requests, "exceptions",
+				   (json_int_t)table->served.exceptions);
+	struct point_ref ref;
+
+	for (size_t i = 0; i < ARRAY_SIZE(figures); i++) {
+		if (device_find(table->gateway, figures[i], &ref))
+			json_object_set_new(object, figures[i],
+					    status_value(point_ref_read(ref, now).value));
+	}
+	return object;
+}
