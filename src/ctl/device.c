@@ -145,8 +145,8 @@ bool ctl_set_address(struct invocation *call)
 	snprintf(what, sizeof(what), "now has address %u, and its current %s", echo[0],
 		 (old ? !echo[0] : echo[1]) ? "follows the PV" : "is parked");
 	report(call, &target, &reply, what);
-	return echo[0] == address ||
-	       session_fail(call->session, CONTROL_FAILED, "the device took another address");
+	return memcmp(echo, data, request.length) == 0 ||
+	       session_fail(call->session, CONTROL_FAILED, "that is not what was asked for");
 }
 
 /* Command 18 writes the descriptor and the date too, so they are read first and kept. */

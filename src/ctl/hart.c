@@ -7,6 +7,7 @@
 #include "hartgw/base/text_stream.h"
 #include "hartgw/config/hart_loops.h"
 #include "hartgw/ctl/output.h"
+#include "hartgw/hw/serial.h"
 #include "hartgw/poll/hart/loop.h"
 
 #define PATIENCE (30 * SECOND)
@@ -91,7 +92,7 @@ bool target_open_loop(struct target *target, struct invocation *call, const char
 		return ctl_connect(call);
 
 	struct conf *conf = bare ? conf_of_port(call, loop) : conf_of_loop(call, loop);
-	bool hosted = conf && session_host(call->session, conf, types);
+	bool hosted = conf && session_host(call->session, conf, types, &serial_opener);
 
 	conf_release(conf);
 	return hosted;

@@ -36,6 +36,8 @@ static const struct command {
 	{ "write", ctl_write, 2, 2, 0, "POINT VALUE", "write a point" },
 	{ "trace", ctl_trace, 0, 1, WITH(PCAP) | WITH(COUNT), "[CHANNEL]",
 	  "show HART and Modbus traffic, decoded" },
+	{ "map", ctl_map, 0, 1, WITH(CSV) | WITH(CONFIG), "[UNIT_ID]",
+	  "list every served register" },
 	{ "reload", ctl_reload, 0, 0, 0, "", "apply the edited file, or say why not" },
 };
 

@@ -10,7 +10,6 @@
 #include <unistd.h>
 
 #include "hartgw/base/log.h"
-#include "hartgw/hw/serial.h"
 #include "hartgw/serve/control/socket.h"
 
 #define READ_SIZE 65536
@@ -99,13 +98,14 @@ bool session_connect(struct session *session, const char *directory)
 					      "is hartgw running?");
 }
 
-bool session_host(struct session *session, struct conf *conf, const struct part_type *const *types)
+bool session_host(struct session *session, struct conf *conf, const struct part_type *const *types,
+		  const struct port_opener *ports)
 {
 	int pair[2];
 
 	/* What goes wrong comes back in the answers. */
 	log_setup(LOG_CRIT);
-	session->gateway = gateway_create(session->events, &serial_opener);
+	session->gateway = gateway_create(session->events, ports);
 	if (!session->gateway ||
 	    socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0, pair) < 0)
 		return session_fail(session, CONTROL_FAILED, "cannot start: %s", strerror(errno));

@@ -29,7 +29,8 @@ bool session_init(struct session *session);
 void session_release(struct session *session);
 bool session_connect(struct session *session, const char *directory);
 /* Runs those parts of `conf` that are of the given types, in this process. */
-bool session_host(struct session *session, struct conf *conf, const struct part_type *const *types);
+bool session_host(struct session *session, struct conf *conf, const struct part_type *const *types,
+		  const struct port_opener *ports);
 
 /* Takes over `request`, and returns the answer, which the caller releases. */
 json_t *session_ask(struct session *session, json_t *request);

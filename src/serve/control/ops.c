@@ -58,7 +58,8 @@ void control_dispatch(struct control_client *client, json_t *request)
 	} ops[] = {
 		{ "reload", ask_for_reload }, { "loop", control_describe_loop },
 		{ "locate", control_locate }, { "hart", control_pass_frame },
-		{ "write", control_write },   { "trace", control_trace },
+		{ "write", control_write },   { "map", control_list_map },
+		{ "trace", control_trace },
 	};
 	const char *name = control_string(request, "op");
 

@@ -1,0 +1,34 @@
+// SPDX-License-Identifier: MIT
+/* A map as SCADA has to be told of it: one row for each thing that can be read or written. */
+#ifndef HARTGW_SERVE_MODBUS_LISTING_H
+#define HARTGW_SERVE_MODBUS_LISTING_H
+#include "hartgw/serve/modbus/map.h"
+
+#define ROW_NAME_SIZE 128
+
+struct map_row {
+	unsigned address;
+	unsigned count;
+	unsigned tables; /* a bit for each enum mb_table */
+	int bit; /* where a bit or a byte starts in its register, or CONF_NO_BIT */
+	char name[ROW_NAME_SIZE];
+	const char *type; /* as in files, or "bytes" */
+	enum mb_order order;
+	struct scaling scaling;
+	unit_t unit; /* UNIT_VARIES if the device has not told yet */
+	bool writable;
+	char bad[32]; /* what a bad value reads as */
+	char note[160];
+};
+
+typedef void row_visitor(void *owner, const struct map_row *row);
+
+/* Shows the rows from `first` on, at most `count` of them, and returns how many the map has. */
+size_t map_describe(struct map *map, size_t first, size_t count, row_visitor *visit, void *owner);
+
+/* For layouts: the units that the point has now. */
+unit_t row_unit(struct point_ref ref);
+/* hrt710_list.c */
+void hrt710_describe(struct map *map, row_visitor *visit, void *owner);
+
+#endif

@@ -1,0 +1,169 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/serve/modbus/listing.h"
+
+#include <inttypes.h>
+#include <math.h>
+
+#include "hartgw/base/text.h"
+#include "hartgw/serve/modbus/form.h"
+
+struct listing {
+	struct map *map;
+	size_t first, count;
+	row_visitor *visit;
+	void *owner;
+	size_t seen;
+};
+
+static bool wants_next(struct listing *listing)
+{
+	size_t index = listing->seen++;
+
+	return index >= listing->first && index - listing->first < listing->count;
+}
+
+unit_t row_unit(struct point_ref ref)
+{
+	unit_t declared = point_ref_spec(ref)->unit;
+
+	if (declared == UNIT_VARIES && ref.point->stored.time != NO_TIME)
+		return ref.point->stored.unit;
+	return declared;
+}
+
+/* The layout itself is asked, with a write that is tried and not carried out. */
+static bool is_writable(struct map *map, const struct map_entry *entry)
+{
+	static const uint8_t zeros[2 * FORM_MAX_WIDTH];
+	bool coil = entry->tables >> MB_COIL & 1;
+	const struct mb_request request = { .function = coil ? MB_WRITE_COILS : MB_WRITE_REGISTERS,
+					    .table = coil ? MB_COIL : MB_HOLDING,
+					    .write = { entry->address, entry->width },
+					    .written = zeros };
+	struct map_write write = { 0 };
+	enum mb_exception exception;
+
+	if (!map->ops->next_write || !(entry->tables >> request.table & 1))
+		return false;
+	do
+		exception = map->ops->next_write(map, &request, &write);
+	while (exception == MB_OK && write.point);
+	return exception != MB_ILLEGAL_ADDRESS;
+}
+
+/* What the registers would hold, so that the listing cannot drift from what is served. */
+static void describe_bad(const struct register_form *form, char *text, size_t size)
+{
+	const struct sample lost = { value_text(""), .quality = QUALITY_NO_REPLY };
+	uint16_t registers[FORM_MAX_WIDTH];
+	uint8_t bytes[2 * FORM_MAX_WIDTH];
+
+	if (form->bad.policy == BAD_LAST) {
+		text_copy(text, size, "last");
+	} else if (!form_show(form, lost, registers)) {
+		text_copy(text, size, "exception");
+	} else if (form->type == TYPE_TEXT) {
+		text_copy(text, size, "empty");
+	} else if (form->type == TYPE_BIT) {
+		snprintf(text, size, "%u", registers[0]);
+	} else {
+		mb_from_registers(form->order, registers, bytes, register_form_width(form));
+
+		struct value raw = value_decode(form->type, bytes);
+
+		if (raw.kind == VALUE_UNSIGNED)
+			snprintf(text, size, "%" PRIu64, raw.whole);
+		else if (raw.kind == VALUE_SIGNED)
+			snprintf(text, size, "%" PRId64, raw.integer);
+		else
+			snprintf(text, size, isnan(raw.real) ? "NaN" : "%.9g", raw.real);
+	}
+}
+
+/* A word conversion is a straight line too, so SCADA needs only one scale and one offset. */
+static void fold_conversion(const struct conversion *c, struct map_row *row)
+{
+	struct scaling word = { 1 / c->output_scale, 0 };
+
+	if (c->method == CONVERSION_RANGE) {
+		word.scale =
+			(c->input_scale - c->input_offset) / (c->output_scale - c->output_offset);
+		word.offset = c->input_offset - c->output_offset * word.scale;
+	}
+	row->scaling.offset += word.offset * row->scaling.scale;
+	row->scaling.scale *= word.scale;
+	text_copy(row->note, sizeof(row->note), "held at the ends of its range");
+}
+
+static void take_entry(void *owner, const struct map_entry *entry)
+{
+	struct listing *listing = owner;
+	const struct register_form *form = entry->form;
+	const struct point *point = entry->ref.point;
+
+	if (!wants_next(listing))
+		return;
+
+	struct map_row row = {
+		.address = entry->address,
+		.count = entry->width,
+		.tables = entry->tables,
+		.bit = form->type == TYPE_BIT && entry->tables & CONF_REGISTER_TABLES ? form->bit :
+											CONF_NO_BIT,
+		.type = value_type_names[form->type],
+		.order = form->order,
+		.scaling = form->scaling,
+		.unit = form->unit == UNIT_NONE ? row_unit(entry->ref) : form->unit,
+		.writable = is_writable(listing->map, entry),
+	};
+
+	snprintf(row.name, sizeof(row.name), "%s.%s%s", point->device->spec->name,
+		 point->spec->name, aspect_suffixes[entry->ref.aspect]);
+	describe_bad(form, row.bad, sizeof(row.bad));
+	if (form->conversion.method != CONVERSION_NONE)
+		fold_conversion(&form->conversion, &row);
+	if (form->point_bit != CONF_NO_BIT) {
+		snprintf(row.note, sizeof(row.note), "bit %d of the point", form->point_bit);
+		row.unit = UNIT_NONE;
+	}
+	listing->visit(listing->owner, &row);
+}
+
+static void take_row(void *owner, const struct map_row *row)
+{
+	struct listing *listing = owner;
+
+	if (wants_next(listing))
+		listing->visit(listing->owner, row);
+}
+
+static void describe_forward(struct map *map, row_visitor *visit, void *owner)
+{
+	struct map_row row = { .count = MB_ADDRESSES,
+			       .tables = CONF_REGISTER_TABLES | CONF_BIT_TABLES,
+			       .bit = CONF_NO_BIT,
+			       .type = "forward",
+			       .scaling.scale = 1,
+			       .writable = true,
+			       .bad = "exception",
+			       .note = "the instrument's own registers; see its manual" };
+
+	text_copy(row.name, sizeof(row.name), map->conf->forward.name);
+	visit(owner, &row);
+}
+
+size_t map_describe(struct map *map, size_t first, size_t count, row_visitor *visit, void *owner)
+{
+	/* The layouts that are not made of points. */
+	static void (*const describers[LAYOUT_COUNT])(struct map *, row_visitor *, void *) = {
+		[LAYOUT_HRT710] = hrt710_describe,
+		[LAYOUT_FORWARD] = describe_forward,
+	};
+	struct listing listing = { map, first, count, visit, owner };
+
+	if (describers[map->conf->layout])
+		describers[map->conf->layout](map, take_row, &listing);
+	else
+		map->ops->list(map, take_entry, &listing);
+	return listing.seen;
+}
