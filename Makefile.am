@@ -34,6 +34,7 @@ include mk/http.am
 include mk/dac.am
 include mk/control.am
 include mk/serial.am
+include mk/modbus_master.am
 include mk/nrf590.am
 include mk/package.am
 

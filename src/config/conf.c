@@ -8,7 +8,9 @@
 #include "hartgw/config/hart_loops.h"
 #include "hartgw/config/leds.h"
 #include "hartgw/config/maps.h"
+#include "hartgw/config/modbus_links.h"
 #include "hartgw/config/modbus_servers.h"
+#include "hartgw/config/models.h"
 
 #define ROOT(key, kind, ...) CONF_OPTION(key, kind, struct conf, __VA_ARGS__)
 
@@ -25,6 +27,9 @@ static const char *const log_levels[] = { "error", "warning", "notice", "info", 
 
 static const struct conf_option root_options[] = {
 	ROOT("hart_loops", conf_list, hart_loops, .max = 256, .section = &conf_hart_loop_section),
+	ROOT("modbus_links", conf_list, modbus_links, .max = 256,
+	     .section = &conf_modbus_link_section),
+	ROOT("model_path", conf_list, model_path, .max = 16, .section = &conf_model_folder_section),
 	ROOT("gpio_lines", conf_list, gpio_lines, .max = 256, .section = &conf_gpio_line_section),
 	ROOT("modbus_servers", conf_list, modbus_servers, .max = 32,
 	     .section = &conf_modbus_server_section),
@@ -37,10 +42,8 @@ static const struct conf_section root_section = { "the file", CONF_OPTIONS(root_
 
 /* The order of the first list is the order of the slots. */
 static void (*const declarers[])(struct conf_survey *) = {
-	conf_declare_hart_loops,
-	conf_declare_modbus_servers,
-	conf_declare_leds,
-	conf_declare_gpio_lines,
+	conf_declare_hart_loops, conf_declare_modbus_links, conf_declare_modbus_servers,
+	conf_declare_leds,	 conf_declare_gpio_lines,
 };
 
 static void (*const resolvers[])(struct conf_survey *) = {

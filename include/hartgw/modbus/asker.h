@@ -1,0 +1,27 @@
+// SPDX-License-Identifier: MIT
+/*
+ * A master's requests, built by libmodbus, and the replies, checked by it. It talks to a socket
+ * pair in which a reply is already waiting, so it never touches a peer and never waits.
+ */
+#ifndef HARTGW_MODBUS_ASKER_H
+#define HARTGW_MODBUS_ASKER_H
+
+#include "hartgw/modbus/pdu.h"
+
+struct mb_asker;
+
+/* NULL with errno set on failure. */
+struct mb_asker *mb_asker_create(void);
+void mb_asker_destroy(struct mb_asker *asker);
+
+/* Builds a request of function 1-7, 15 or 16 and returns its length. `values` are for a write. */
+size_t mb_ask(struct mb_asker *asker, enum mb_function function, struct mb_span span,
+	      const uint16_t *values, uint8_t pdu[MB_MAX_PDU]);
+/*
+ * Whether `reply` answers `request`, with an exception or without. What function 1-4 or 7 has read
+ * goes to `values`, which has room for MB_MAX_READ_BITS. Of others only the function is checked.
+ */
+bool mb_answers(struct mb_asker *asker, struct reader request, struct reader reply,
+		uint16_t *values);
+
+#endif

@@ -1,0 +1,254 @@
+// SPDX-License-Identifier: MIT
+/* Works out which points each Modbus instrument has, and how old they may get. */
+#include <string.h>
+
+#include "hartgw/base/text.h"
+#include "hartgw/config/conf.h"
+#include "hartgw/config/modbus_links.h"
+#include "hartgw/config/models.h"
+
+/* What is allowed for an instrument to start its reply, in a round in which all of them do. */
+#define TURNAROUND (100 * MSEC)
+#define AGE_MARGIN (2 * SECOND)
+/* The characters of an RTU read and its reply, without the data. */
+#define READ_OVERHEAD 20
+
+static const struct conf_instrument usual = {
+	.order = MB_ABCD,
+	.writes = WRITES_AUTO,
+	/* Reading these costs less than another request. */
+	.max_gap = 8,
+	.max_registers = MB_MAX_READ_REGISTERS,
+	.max_bits = MB_MAX_READ_BITS,
+};
+
+struct resolving {
+	struct conf_reader reader; /* with the path of the point's own file */
+	struct conf_modbus_device *device;
+	struct conf_modbus_point *point;
+};
+
+static void *copy_of(struct arena *arena, const void *items, size_t count, size_t size)
+{
+	return count ? memcpy(arena_alloc(arena, count, size), items, count * size) : NULL;
+}
+
+/* The lists are copied because a model's are shared, and siblings are found device by device. */
+static void take_cases(struct resolving *resolving)
+{
+	const struct conf_instrument *instrument = &resolving->device->instrument;
+	struct conf_modbus_point *point = resolving->point;
+	struct arena *arena = resolving->reader.arena;
+
+	point->invalid.items = copy_of(arena, point->invalid.items, point->invalid.count,
+				       sizeof(struct conf_invalid));
+	point->cases.items = &point->own_case;
+	point->cases.count = 1;
+	if (!point->format.name)
+		return;
+	for (size_t i = 0; i < instrument->formats.count; i++) {
+		const struct conf_format *format = &instrument->formats.items[i];
+
+		if (strcmp(format->item.name, point->format.name) != 0)
+			continue;
+		point->cases.count = format->cases.count;
+		point->cases.items = copy_of(arena, format->cases.items, format->cases.count,
+					     sizeof(struct conf_case));
+		for (size_t j = 0; j < point->cases.count; j++) {
+			if (!point->cases.items[j].unit)
+				point->cases.items[j].unit = point->own_case.unit ?
+								     point->own_case.unit :
+								     resolving->device->unit;
+		}
+		return;
+	}
+	conf_error(&resolving->reader, point->format.line, "there is no format '%.80s'",
+		   point->format.name);
+}
+
+static void resolve_sibling(void *owner, struct conf_sibling *sibling)
+{
+	struct resolving *resolving = owner;
+	const struct conf_instrument *instrument = &resolving->device->instrument;
+	const struct conf_item *item = &resolving->point->item;
+	struct nearest nearest = { .word = sibling->reference.name };
+
+	for (size_t i = 0; i < instrument->points.count; i++) {
+		struct conf_modbus_point *other = &instrument->points.items[i];
+
+		if (strcmp(other->item.name, nearest.word) != 0) {
+			nearest_offer(&nearest, other->item.name);
+			continue;
+		}
+		if (!other->poll || other->type == TYPE_TEXT || other->type <= TYPE_F64)
+			conf_error(&resolving->reader, item->line,
+				   "'%s' depends on '%s', which must be an integer or a bit that "
+				   "is polled",
+				   item->name, nearest.word);
+		sibling->index = i;
+		other->governs = true;
+		other->interval = MIN(other->interval, resolving->point->interval);
+		return;
+	}
+	conf_error(&resolving->reader, item->line, "'%s' depends on an unknown point, '%.80s'%s",
+		   item->name, nearest.word,
+		   nearest.best ? arena_printf(resolving->reader.arena, "; did you mean '%s'?",
+					       nearest.best) :
+				  "");
+}
+
+static void resolve_points(struct conf_reader *reader, struct conf_modbus_device *device)
+{
+	const struct conf_instrument *instrument = &device->instrument;
+
+	for (size_t i = 0; i < instrument->points.count; i++) {
+		struct conf_modbus_point *point = &instrument->points.items[i];
+
+		if (point->order == CONF_INHERIT)
+			point->order = type_size(point->type) > 2 ? instrument->order : MB_ABCD;
+		if (point->interval == CONF_INHERIT)
+			point->interval = point->role == ROLE_SETTING ?
+						  MAX(device->settings_interval, device->interval) :
+						  device->interval;
+	}
+	for (size_t i = 0; i < instrument->points.count; i++) {
+		struct resolving resolving = { *reader, device, &instrument->points.items[i] };
+
+		resolving.reader.path = resolving.point->path;
+		take_cases(&resolving);
+		conf_visit_siblings(resolving.point, resolve_sibling, &resolving);
+		reader->fault_count = resolving.reader.fault_count;
+	}
+}
+
+static unit_t unit_of(const struct conf_modbus_point *point)
+{
+	unit_t unit = point->cases.count ? point->cases.items[0].unit : point->own_case.unit;
+
+	for (size_t i = 0; i < point->cases.count; i++) {
+		if (point->cases.items[i].units_from.reference.name ||
+		    point->cases.items[i].unit != unit)
+			return UNIT_VARIES;
+	}
+	return unit;
+}
+
+/* Even a faulty point is declared, so that what names it is not reported as well. */
+static void declare_points(struct arena *arena, struct conf_modbus_device *device, usec_t slack)
+{
+	static const unsigned role_flags[] = { [ROLE_MAIN] = POINT_HEADLINE,
+					       [ROLE_DETAIL] = POINT_DETAIL,
+					       [ROLE_SETTING] = POINT_DETAIL };
+	struct device_spec *spec = &device->spec;
+
+	spec->point_count = DEVICE_POINT_COUNT + device->instrument.points.count;
+	spec->points = arena_alloc(arena, spec->point_count, sizeof(*spec->points));
+	memcpy(spec->points, device_point_specs, sizeof(device_point_specs));
+	for (size_t i = 0; i < device->instrument.points.count; i++) {
+		const struct conf_modbus_point *point = &device->instrument.points.items[i];
+		usec_t slower_by = MAX(point->interval - device->interval, 0);
+
+		spec->points[DEVICE_POINT_COUNT + i] = (struct point_spec){
+			.name = point->item.name ? point->item.name : "",
+			.flags = role_flags[point->role] | (point->writable ? POINT_WRITABLE : 0) |
+				 (point->type == TYPE_TEXT ? POINT_TEXT : 0),
+			.unit = unit_of(point),
+			.max_age = device->max_age ? device->max_age + 2 * slower_by :
+						     2 * point->interval + slack,
+		};
+	}
+}
+
+/* How long it takes to make each of the device's requests once. */
+static usec_t round_of(const struct conf_modbus_link *link, const struct conf_modbus_device *device)
+{
+	usec_t character = link->connect.host ? 0 : port_character_time(&link->port);
+	usec_t round = 0;
+
+	if (link->line.framing == MB_ASCII)
+		character *= 2;
+	for (size_t first = 0, end = 1; first < device->plan.count; end++) {
+		if (end < device->plan.count && device->plan.items[end]->joins)
+			continue;
+
+		usec_t count = conf_plan_span(device->plan.items + first, end - first).count;
+		usec_t bytes =
+			conf_point_is_bits(device->plan.items[first]) ? count / 8 : 2 * count;
+
+		round += (READ_OVERHEAD + bytes) * character + TURNAROUND + link->request_delay +
+			 MAX(link->frame_gap, 0);
+		first = end;
+	}
+	return round;
+}
+
+/* An edited model must restart the links that use it, so it counts in their fingerprints. */
+static void gather_points(struct conf_models *models, struct conf_modbus_link *link,
+			  struct conf_modbus_device *device, bool sound)
+{
+	struct conf_reader *reader = models->reader;
+	const struct conf_model *model =
+		device->model.name ? conf_find_model(models, &device->model) : NULL;
+
+	if (model) {
+		conf_inherit(reader->arena, &device->instrument, &model->instrument);
+		link->item.fingerprint = hash_bytes(link->item.fingerprint, &model->fingerprint,
+						    sizeof(model->fingerprint));
+	}
+	conf_inherit(reader->arena, &device->instrument, &usual);
+	if (!sound || (device->model.name && !model))
+		return;
+	resolve_points(reader, device);
+	conf_plan_requests(reader->arena, device);
+}
+
+static bool lists_are_sound(const struct conf_instrument *instrument)
+{
+	bool sound = true;
+
+	for (size_t i = 0; i < instrument->formats.count; i++)
+		sound &= !instrument->formats.items[i].item.faulty;
+	for (size_t i = 0; i < instrument->points.count; i++) {
+		const struct conf_modbus_point *point = &instrument->points.items[i];
+
+		sound &= !point->item.faulty;
+		for (size_t j = 0; j < point->invalid.count; j++)
+			sound &= point->invalid.items[j].condition.when.reference.name != NULL;
+	}
+	return sound;
+}
+
+static void declare_link(struct conf_survey *survey, struct conf_models *models,
+			 struct conf_modbus_link *link)
+{
+	/* Each attempt at a request may be followed by as long a wait for a late reply. */
+	usec_t slack = AGE_MARGIN + (link->retries + 1) * 2 * link->timeout + link->write_delay;
+
+	conf_claim_channel(survey, &link->item);
+	conf_claim_port(survey->reader, &survey->claims, link->item.line, &link->port);
+	for (size_t i = 0; i < link->devices.count; i++) {
+		struct conf_modbus_device *device = &link->devices.items[i];
+
+		gather_points(models, link, device, lists_are_sound(&device->instrument));
+		slack += 2 * round_of(link, device);
+	}
+	for (size_t i = 0; i < link->devices.count; i++) {
+		struct conf_modbus_device *device = &link->devices.items[i];
+
+		if (!device->item.name)
+			continue;
+		device->spec.name = device->item.name;
+		device->spec.source = link->item.name ? link->item.name : "";
+		device->spec.kind = DEVICE_MODBUS;
+		declare_points(survey->reader->arena, device, slack);
+		conf_declare_device(survey, &device->spec, device->item.line);
+	}
+}
+
+void conf_declare_modbus_links(struct conf_survey *survey)
+{
+	struct conf_models models = { .reader = survey->reader, .conf = survey->conf };
+
+	for (size_t i = 0; i < survey->conf->modbus_links.count; i++)
+		declare_link(survey, &models, &survey->conf->modbus_links.items[i]);
+}

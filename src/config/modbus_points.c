@@ -1,0 +1,319 @@
+// SPDX-License-Identifier: MIT
+/* The options of a Modbus instrument's points. */
+#include "hartgw/config/modbus_points.h"
+
+#include <limits.h>
+#include <math.h>
+
+#include "hartgw/config/registers.h"
+
+#define CONDITION(key, kind, ...) CONF_OPTION(key, kind, struct conf_condition, __VA_ARGS__)
+#define INVALID(key, kind, ...) CONF_OPTION(key, kind, struct conf_invalid, __VA_ARGS__)
+#define CODE(key, kind, ...) CONF_OPTION(key, kind, struct conf_unit_code, __VA_ARGS__)
+#define CASE(key, kind, ...) CONF_OPTION(key, kind, struct conf_case, __VA_ARGS__)
+#define FORMAT(key, kind, ...) CONF_OPTION(key, kind, struct conf_format, __VA_ARGS__)
+#define POINT(key, kind, ...) CONF_OPTION(key, kind, struct conf_modbus_point, __VA_ARGS__)
+#define INSTRUMENT(key, kind, ...) CONF_OPTION(key, kind, struct conf_instrument, __VA_ARGS__)
+
+static void check_condition(struct conf_reader *reader, void *item)
+{
+	static const char *const keys[] = { "mask", "is", "from", "to" };
+	struct conf_condition *condition = item;
+
+	for (size_t i = 0; i < ARRAY_SIZE(keys) && !condition->when.reference.name; i++)
+		conf_only(reader, keys[i], "with 'when'");
+	if (!conf_has(reader, "mask"))
+		condition->mask = ~0;
+	if (conf_has(reader, "is")) {
+		conf_only(reader, "from", "without 'is'");
+		conf_only(reader, "to", "without 'is'");
+		condition->to = condition->from;
+		return;
+	}
+	if (!conf_has(reader, "from"))
+		condition->from = !conf_has(reader, "to");
+	if (!conf_has(reader, "to"))
+		condition->to = INT_MAX;
+	if (condition->from > condition->to)
+		conf_error(reader, conf_line(reader, "from"), "'from' is above 'to'");
+}
+
+static const struct conf_option condition_options[] = {
+	CONDITION("when", conf_reference, when.reference),
+	CONDITION("mask", conf_int, mask, .min = 1, .max = UINT16_MAX),
+	CONDITION("is", conf_int, from, .max = UINT16_MAX),
+	CONDITION("from", conf_int, from, .max = UINT16_MAX),
+	CONDITION("to", conf_int, to, .max = UINT16_MAX),
+};
+
+static const struct conf_section condition_section = { "a condition",
+						       CONF_OPTIONS(condition_options),
+						       .check = check_condition };
+
+static bool read_bad_quality(struct conf_reader *reader, const struct conf_option *option,
+			     const struct config_setting_t *setting, void *field)
+{
+	const char *names[QUALITY_COUNT] = { 0 };
+	const struct conf_option as_choice = { .key = option->key, .choices = names };
+
+	for (enum quality quality = 1; quality < QUALITY_COUNT; quality++)
+		names[quality - 1] = quality_name(quality);
+	if (!conf_choice(reader, &as_choice, setting, field))
+		return false;
+	++*(enum quality *)field;
+	return true;
+}
+
+static void check_invalid(struct conf_reader *reader, void *item)
+{
+	const struct conf_invalid *invalid = item;
+
+	if (!invalid->condition.when.reference.name)
+		conf_error(reader, invalid->item.line, "a member of 'invalid' needs 'when'");
+}
+
+static const struct conf_option invalid_options[] = {
+	INVALID(NULL, NULL, condition, .section = &condition_section),
+	INVALID("quality", read_bad_quality, quality),
+};
+
+static const struct conf_section invalid_section = {
+	"a member of 'invalid'",
+	CONF_OPTIONS(invalid_options),
+	.size = sizeof(struct conf_invalid),
+	.defaults = &(const struct conf_invalid){ .quality = QUALITY_BAD_STATUS },
+	.check = check_invalid,
+};
+
+static const struct conf_option code_options[] = {
+	CODE("code", conf_int, code, .required = true, .max = UINT16_MAX),
+	CODE("units", conf_units, unit, .required = true),
+	CODE("scale", conf_scale, scale),
+};
+
+static const struct conf_section code_section = {
+	"a unit code",
+	CONF_OPTIONS(code_options),
+	.size = sizeof(struct conf_unit_code),
+	.defaults = &(const struct conf_unit_code){ .scale = 1 },
+};
+
+static void check_meaning(struct conf_reader *reader, void *item)
+{
+	struct conf_case *meaning = item;
+
+	if (meaning->decimals_from.reference.name)
+		conf_only(reader, "decimals", "without 'decimals_from'");
+	if (meaning->units_from.reference.name) {
+		conf_only(reader, "units", "without 'units_from'");
+	} else {
+		conf_only(reader, "unit_codes", "with 'units_from'");
+		conf_only(reader, "hart_codes", "with 'units_from'");
+	}
+	if (!conf_has(reader, "hart_codes"))
+		meaning->hart_codes = !meaning->unit_codes.count;
+}
+
+static const struct conf_option meaning_options[] = {
+	CASE("decimals", conf_int, decimals, .max = CONF_MAX_DECIMALS),
+	CASE("decimals_from", conf_reference, decimals_from.reference),
+	CASE("units", conf_units, unit),
+	CASE("units_from", conf_reference, units_from.reference),
+	CASE("unit_codes", conf_list, unit_codes, .max = 256, .section = &code_section),
+	CASE("hart_codes", conf_bool, hart_codes),
+};
+
+static const struct conf_section meaning_section = { "a case", CONF_OPTIONS(meaning_options),
+						     .check = check_meaning };
+
+static const struct conf_option case_options[] = {
+	CASE(NULL, NULL, condition, .section = &condition_section),
+	{ .section = &meaning_section },
+};
+
+static const struct conf_section case_section = { "a case", CONF_OPTIONS(case_options),
+						  .size = sizeof(struct conf_case) };
+
+static const struct conf_option format_options[] = {
+	FORMAT("name", conf_name, item.name, .required = true),
+	FORMAT("cases", conf_list, cases, .required = true, .min = 1, .max = 32,
+	       .section = &case_section),
+};
+
+static const struct conf_section format_section = { "a format", CONF_OPTIONS(format_options),
+						    .size = sizeof(struct conf_format) };
+
+static void check_register_type(struct conf_reader *reader, const struct conf_modbus_point *point)
+{
+	if (type_size(point->type) % 2 || point->type == TYPE_PACKED)
+		conf_error(reader, conf_line(reader, "type"),
+			   "type \"%s\" does not fill whole registers",
+			   value_type_names[point->type]);
+	if (point->type == TYPE_BIT && !conf_has(reader, "bit"))
+		conf_error(reader, point->item.line,
+			   "type \"bit\" in a register needs 'bit', its place there");
+	if (point->type == TYPE_TEXT && !point->length)
+		conf_error(reader, point->item.line, "type \"text\" needs 'length', in characters");
+}
+
+static void check_place(struct conf_reader *reader, struct conf_modbus_point *point)
+{
+	bool is_status = point->table == CONF_STATUS_TABLE;
+	bool is_bit = conf_point_is_bits(point) || conf_has(reader, "bit");
+	enum value_type natural = is_bit ? TYPE_BIT : is_status ? TYPE_U8 : TYPE_U16;
+
+	if (!conf_has(reader, "type"))
+		point->type = natural;
+	if (is_status) {
+		conf_only(reader, "address", "outside table \"status\"");
+		if (point->bit > 7)
+			conf_error(reader, conf_line(reader, "bit"),
+				   "the status byte has bits 0-7");
+	} else if (!conf_has(reader, "address")) {
+		conf_error(reader, point->item.line, "a point needs 'address'");
+	}
+	if (conf_point_is_bits(point))
+		conf_only(reader, "bit", "in registers");
+	if (is_status || conf_point_is_bits(point))
+		conf_only(reader, "order", "in registers");
+	if (!is_status && !is_bit)
+		check_register_type(reader, point);
+	else if (point->type != natural)
+		conf_error(reader, conf_line(reader, "type"), "'type' must be \"%s\" here",
+			   value_type_names[natural]);
+	point->width = register_form_width(
+		&(struct register_form){ .type = point->type, .length = point->length });
+	if ((unsigned)point->address + point->width > MB_ADDRESSES)
+		conf_error(reader, conf_line(reader, "address"),
+			   "'address' is out of range: this point runs past register 65535");
+}
+
+static void check_writing(struct conf_reader *reader, const struct conf_modbus_point *point)
+{
+	if (!point->writable) {
+		conf_only(reader, "min", "with writable = true");
+		conf_only(reader, "max", "with writable = true");
+		if (!point->poll)
+			conf_only(reader, "poll", "with writable = true");
+	} else if (point->table != MB_COIL &&
+		   (point->table != MB_HOLDING || point->type == TYPE_BIT)) {
+		conf_error(reader, conf_line(reader, "writable"),
+			   "only a coil or whole holding registers can be 'writable'");
+	}
+	if (point->min > point->max)
+		conf_error(reader, conf_line(reader, "min"), "'min' is above 'max'");
+}
+
+static void check_point(struct conf_reader *reader, void *item)
+{
+	static const char *const for_numbers[] = { "scale",    "offset",	"units",
+						   "decimals", "decimals_from", "units_from",
+						   "format",   "min",		"max" };
+	static const char *const in_formats[] = { "decimals", "decimals_from", "units_from" };
+	struct conf_modbus_point *point = item;
+
+	point->path = reader->path;
+	check_place(reader, point);
+	check_writing(reader, point);
+	if (point->type != TYPE_TEXT)
+		conf_only(reader, "length", "to type \"text\"");
+	for (size_t i = 0; i < ARRAY_SIZE(for_numbers) && !type_size(point->type); i++)
+		conf_only(reader, for_numbers[i], "to numbers");
+	for (size_t i = 0; i < ARRAY_SIZE(in_formats) && point->format.name; i++)
+		conf_only(reader, in_formats[i], "without 'format'");
+	if (!conf_has(reader, "role") && (!point->poll || point->type == TYPE_TEXT))
+		point->role = ROLE_DETAIL;
+}
+
+static const char *const tables[] = { "holding", "input", "coil", "discrete", "status", NULL };
+static const char *const roles[] = { "main", "value", "detail", "setting", NULL };
+
+static const struct conf_option point_options[] = {
+	POINT("name", conf_name, item.name, .required = true),
+	POINT("table", conf_choice, table, .choices = tables),
+	POINT("address", conf_int, address, .max = MB_ADDRESSES - 1),
+	POINT("type", conf_choice, type, .choices = value_type_names),
+	POINT("order", conf_choice, order, .choices = mb_order_names),
+	POINT("bit", conf_int, bit, .max = 15),
+	POINT("length", conf_int, length, .min = 1, .max = POINT_TEXT_LENGTH),
+	POINT("scale", conf_scale, scaling.scale),
+	POINT("offset", conf_real, scaling.offset),
+	POINT(NULL, NULL, own_case, .section = &meaning_section),
+	POINT("format", conf_reference, format),
+	POINT("invalid", conf_list, invalid, .max = 16, .section = &invalid_section),
+	POINT("role", conf_choice, role, .choices = roles),
+	POINT("interval", conf_seconds, interval, .max = 86400),
+	POINT("poll", conf_bool, poll),
+	POINT("writable", conf_bool, writable),
+	POINT("min", conf_real, min),
+	POINT("max", conf_real, max),
+};
+
+static const struct conf_section point_section = {
+	"a point",
+	CONF_OPTIONS(point_options),
+	.size = sizeof(struct conf_modbus_point),
+	.defaults = &(const struct conf_modbus_point){ .order = CONF_INHERIT,
+						       .scaling.scale = 1,
+						       .interval = CONF_INHERIT,
+						       .poll = true,
+						       .min = -INFINITY,
+						       .max = INFINITY },
+	.check = check_point,
+};
+
+static void claim_name(struct conf_reader *reader, struct conf_claims *names, const char *what,
+		       const struct conf_item *item)
+{
+	if (item->name)
+		conf_claim(reader, names, item->line, "%s name '%s'", what, item->name);
+}
+
+static void check_instrument(struct conf_reader *reader, void *item)
+{
+	const struct conf_instrument *instrument = item;
+	struct conf_claims names = { 0 };
+
+	for (size_t i = 0; i < DEVICE_POINT_COUNT; i++)
+		claim_name(reader, &names, "point",
+			   &(struct conf_item){ .name = device_point_specs[i].name });
+	for (size_t i = 0; i < instrument->points.count; i++)
+		claim_name(reader, &names, "point", &instrument->points.items[i].item);
+	for (size_t i = 0; i < instrument->formats.count; i++)
+		claim_name(reader, &names, "format", &instrument->formats.items[i].item);
+	conf_claims_release(&names);
+}
+
+static const char *const writes[] = { "auto", "single", "multiple", NULL };
+
+static const struct conf_option instrument_options[] = {
+	INSTRUMENT("order", conf_choice, order, .choices = mb_order_names),
+	INSTRUMENT("writes", conf_choice, writes, .choices = writes),
+	INSTRUMENT("max_gap", conf_int, max_gap, .max = MB_MAX_READ_REGISTERS),
+	INSTRUMENT("max_registers", conf_int, max_registers, .min = 1,
+		   .max = MB_MAX_READ_REGISTERS),
+	INSTRUMENT("max_bits", conf_int, max_bits, .min = 1, .max = MB_MAX_READ_BITS),
+	INSTRUMENT("formats", conf_list, formats, .max = 64, .section = &format_section),
+	INSTRUMENT("points", conf_list, points, .max = 2048, .section = &point_section),
+};
+
+const struct conf_section conf_instrument_section = { "an instrument",
+						      CONF_OPTIONS(instrument_options),
+						      .check = check_instrument };
+
+void conf_visit_siblings(const struct conf_modbus_point *point,
+			 void (*visit)(void *owner, struct conf_sibling *sibling), void *owner)
+{
+	for (size_t i = 0; i < point->invalid.count; i++)
+		visit(owner, &point->invalid.items[i].condition.when);
+	for (size_t i = 0; i < point->cases.count; i++) {
+		struct conf_case *one = &point->cases.items[i];
+		struct conf_sibling *siblings[] = { &one->condition.when, &one->decimals_from,
+						    &one->units_from };
+
+		for (size_t j = 0; j < ARRAY_SIZE(siblings); j++) {
+			if (siblings[j]->reference.name)
+				visit(owner, siblings[j]);
+		}
+	}
+}

@@ -1,0 +1,231 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/config/models.h"
+
+#include <dirent.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "hartgw/base/text.h"
+#include "hartgw/config/conf.h"
+#include "hartgw/config/file.h"
+
+#define MODEL(key, kind, ...) CONF_OPTION(key, kind, struct conf_model, __VA_ARGS__)
+#define SUFFIX ".conf"
+
+static const struct conf_option folder_options[] = {
+	CONF_OPTION("folder", conf_text, struct conf_model_folder, item.name, .required = true,
+		    .min = 1, .max = 1024),
+};
+
+const struct conf_section conf_model_folder_section = { "a folder", CONF_OPTIONS(folder_options),
+							.size = sizeof(struct conf_model_folder),
+							.shorthand = true };
+
+static const struct conf_option model_options[] = {
+	MODEL("extends", conf_reference, extends),
+	MODEL(NULL, NULL, instrument, .section = &conf_instrument_section),
+};
+
+static const struct conf_section model_section = { "a model", CONF_OPTIONS(model_options) };
+
+/* `path` as seen from the folder that `file` is in. */
+static const char *beside(struct arena *arena, const char *file, const char *path)
+{
+	const char *slash = strrchr(file, '/');
+
+	return arena_printf(arena, "%.*s%s", slash && path[0] != '/' ? (int)(slash + 1 - file) : 0,
+			    file, path);
+}
+
+/* NULL after the last. The program's own place finds a build tree, or a prefix that has moved. */
+static const char *folder_at(const struct conf_models *models, size_t index)
+{
+	const struct conf *conf = models->conf;
+	struct arena *arena = models->reader->arena;
+	char program[PATH_MAX] = "";
+
+	if (index < conf->model_path.count) {
+		const char *folder = conf->model_path.items[index].item.name;
+
+		return beside(arena, conf->path, folder ? folder : "models");
+	}
+	if (readlink("/proc/self/exe", program, sizeof(program) - 1) < 0)
+		text_copy(program, sizeof(program), PKGDATADIR "/");
+
+	const struct {
+		const char *file;
+		const char *path;
+	} usual[] = {
+		{ conf->path, "models" },
+		{ "", SYSCONFDIR "/hartgw/models" },
+		{ program, "../share/hartgw/models" },
+		{ program, "models" },
+		{ "", PKGDATADIR "/models" },
+	};
+
+	index -= conf->model_path.count;
+	return index < ARRAY_SIZE(usual) ? beside(arena, usual[index].file, usual[index].path) :
+					   NULL;
+}
+
+static const char *locate(const struct conf_models *models, const char *name)
+{
+	const char *folder;
+
+	for (size_t i = 0; !strchr(name, '/') && (folder = folder_at(models, i)); i++) {
+		const char *path =
+			arena_printf(models->reader->arena, "%s/%s" SUFFIX, folder, name);
+
+		if (access(path, F_OK) == 0)
+			return path;
+	}
+	return NULL;
+}
+
+static void offer_folder(struct arena *arena, const char *folder, struct nearest *nearest)
+{
+	DIR *listing = opendir(folder);
+	const struct dirent *entry;
+
+	if (!listing)
+		return;
+	while ((entry = readdir(listing))) {
+		const char *dot = strrchr(entry->d_name, '.');
+
+		if (dot && strcmp(dot, SUFFIX) == 0)
+			nearest_offer(nearest,
+				      arena_printf(arena, "%.*s", (int)(dot - entry->d_name),
+						   entry->d_name));
+	}
+	closedir(listing);
+}
+
+static void report_missing(const struct conf_models *models, struct conf_reader *reader,
+			   const struct conf_reference *name)
+{
+	struct nearest nearest = { .word = name->name };
+	char folders[700] = "";
+	const char *folder;
+
+	for (size_t i = 0; (folder = folder_at(models, i)); i++) {
+		offer_folder(reader->arena, folder, &nearest);
+		text_append(folders, sizeof(folders), "%s%s", i ? ", " : "", folder);
+	}
+	if (nearest.best)
+		conf_error(reader, name->line, "unknown model '%.80s'; did you mean '%s'?",
+			   name->name, nearest.best);
+	else
+		conf_error(reader, name->line,
+			   "unknown model '%.80s': there is no such " SUFFIX " file in %s",
+			   name->name, folders);
+}
+
+static struct conf_model *find(struct conf_models *models, struct conf_reader *asker,
+			       const struct conf_reference *name);
+
+static void read_model(struct conf_models *models, struct conf_reader *reader,
+		       struct conf_model *model)
+{
+	struct conf_fault fault;
+	size_t length = 0;
+	uint8_t *bytes = conf_slurp(reader->path, &length, &fault);
+
+	if (!bytes) {
+		conf_error(reader, fault.line, "%s", fault.text);
+		return;
+	}
+	model->fingerprint = hash_bytes(HASH_START, bytes, length);
+	conf_read_bytes(reader, bytes, length, &model_section, model);
+	free(bytes);
+	if (model->extends.name) {
+		const struct conf_model *base = find(models, reader, &model->extends);
+
+		if (!base) {
+			conf_error(
+				reader, model->extends.line,
+				"cannot extend '%.80s', which is missing, faulty or extends this "
+				"model",
+				model->extends.name);
+			return;
+		}
+		conf_inherit(reader->arena, &model->instrument, &base->instrument);
+		model->fingerprint += base->fingerprint;
+	}
+	model->sound = !reader->fault_count;
+}
+
+static struct conf_model *find(struct conf_models *models, struct conf_reader *asker,
+			       const struct conf_reference *name)
+{
+	struct conf_model *model;
+
+	for (model = models->loaded; model; model = model->next) {
+		if (strcmp(model->name, name->name) == 0)
+			return model->sound ? model : NULL;
+	}
+
+	struct conf_reader reader = { locate(models, name->name), asker->errors, asker->arena };
+
+	if (!reader.path) {
+		report_missing(models, asker, name);
+		return NULL;
+	}
+	model = arena_alloc(reader.arena, 1, sizeof(*model));
+	*model = (struct conf_model){ .name = name->name,
+				      .instrument = CONF_INSTRUMENT_DEFAULTS,
+				      .next = models->loaded };
+	models->loaded = model;
+	read_model(models, &reader, model);
+	asker->fault_count += reader.fault_count;
+	return model->sound ? model : NULL;
+}
+
+struct conf_model *conf_find_model(struct conf_models *models, const struct conf_reference *name)
+{
+	return find(models, models->reader, name);
+}
+
+/* Both are CONF_LISTs of members of `size` bytes. */
+static void inherit_list(struct arena *arena, void *own_list, const void *base_list, size_t size)
+{
+	CONF_LIST(char) own, base, both;
+
+	memcpy(&own, own_list, sizeof(own));
+	memcpy(&base, base_list, sizeof(base));
+	if (!base.count)
+		return;
+	both.items = arena_alloc(arena, base.count + own.count, size);
+	both.count = base.count;
+	memcpy(both.items, base.items, base.count * size);
+	for (size_t i = 0; i < own.count; i++) {
+		const struct conf_item *item = (void *)(own.items + i * size);
+		size_t at = item->name ? 0 : base.count;
+
+		while (at < base.count &&
+		       strcmp(((struct conf_item *)(void *)(base.items + at * size))->name,
+			      item->name) != 0)
+			at++;
+		memcpy(both.items + (at < base.count ? at : both.count++) * size, item, size);
+	}
+	memcpy(own_list, &both, sizeof(both));
+}
+
+static void inherit_setting(int *own, int base)
+{
+	if (*own == CONF_INHERIT)
+		*own = base;
+}
+
+void conf_inherit(struct arena *arena, struct conf_instrument *own,
+		  const struct conf_instrument *base)
+{
+	inherit_setting(&own->order, base->order);
+	inherit_setting(&own->writes, base->writes);
+	inherit_setting(&own->max_gap, base->max_gap);
+	inherit_setting(&own->max_registers, base->max_registers);
+	inherit_setting(&own->max_bits, base->max_bits);
+	inherit_list(arena, &own->formats, &base->formats, sizeof(struct conf_format));
+	inherit_list(arena, &own->points, &base->points, sizeof(struct conf_modbus_point));
+}

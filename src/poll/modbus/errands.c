@@ -1,0 +1,250 @@
+// SPDX-License-Identifier: MIT
+/* Requests from outlets: writing a point, and passing a PDU through. They go between the polls. */
+#include <string.h>
+
+#include "hartgw/poll/modbus/state.h"
+
+static struct instrument *instrument_of(struct link *link, const struct request *request)
+{
+	const struct device *device =
+		request->kind == REQUEST_WRITE ? request->point->device : request->device;
+	bool by_unit_id = request->kind == REQUEST_MODBUS_PDU && request->has_unit_id;
+
+	for (size_t i = 0; i < link->conf->devices.count; i++) {
+		struct instrument *instrument = &link->instruments[i];
+
+		if (by_unit_id ? instrument->conf->unit_id == request->unit_id :
+				 instrument->device == device)
+			return instrument;
+	}
+	return NULL;
+}
+
+/* Checks the request, and fills in what carrying it out starts from. */
+static enum request_status prepare(struct link *link, const struct request *request,
+				   struct errand *errand)
+{
+	struct instrument *instrument = instrument_of(link, request);
+
+	*errand = (struct errand){ .instrument = instrument,
+				   .unit_id = instrument ? (uint8_t)instrument->conf->unit_id :
+							   request->unit_id,
+				   .busy_since = NEVER };
+	if (request->kind == REQUEST_MODBUS_PDU) {
+		errand->stage = ERRAND_PASSING;
+		return (instrument || request->has_unit_id) &&
+				       (link->setup.tcp || errand->unit_id != MB_BROADCAST) &&
+				       request->length >= 1 && request->length <= MB_MAX_PDU &&
+				       request->bytes[0] &&
+				       !(request->bytes[0] & MB_EXCEPTION_BIT) ?
+			       REQUEST_OK :
+			       REQUEST_INVALID;
+	}
+	if (request->kind != REQUEST_WRITE || !instrument ||
+	    !(request->point->spec->flags & POINT_WRITABLE))
+		return REQUEST_INVALID;
+	errand->stage = ERRAND_WRITING;
+	errand->point = instrument->conf->instrument.points.items +
+			(request->point - instrument->device->points - DEVICE_POINT_COUNT);
+	return values_encode(instrument, errand->point, request->value, errand->words);
+}
+
+/* A write is encoded again when its turn comes, because the decimal point may have moved. */
+enum request_status errand_accept(struct source *source, struct request *request)
+{
+	struct link *link = CONTAINER_OF(source, struct link, source);
+	struct errand errand;
+	enum request_status status = prepare(link, request, &errand);
+
+	if (status == REQUEST_OK)
+		link_wake(link);
+	return status;
+}
+
+static struct block *block_written(const struct errand *errand)
+{
+	return errand->instrument->readings[point_index(errand->instrument, errand->point)].block;
+}
+
+static bool writes_by_word(const struct errand *errand)
+{
+	return errand->instrument->conf->instrument.writes == WRITES_SINGLE;
+}
+
+/* Whatever has become of a write, the point is read back before the next request is begun. */
+static void finish(struct link *link, enum request_status status, unsigned exception)
+{
+	struct errand *errand = &link->errand;
+	struct request *request = link->source.active;
+	bool wrote = errand->stage == ERRAND_WRITING && errand->begun;
+
+	if (wrote && errand->written && status != REQUEST_OK)
+		log_limited(&link->log, link_now(link), LOG_ERR,
+			    "%s: only part of %s.%s was written; write it again", link->source.name,
+			    errand->instrument->conf->item.name, errand->point->item.name);
+	errand->stage = wrote && block_written(errand) && status != REQUEST_NO_REPLY ?
+				ERRAND_READING_BACK :
+				ERRAND_NONE;
+	if (!request)
+		return;
+	request->code = (uint8_t)exception;
+	request->fault = link->job.fault;
+	request_finish(request, status);
+}
+
+static bool may_repeat(const struct link *link)
+{
+	const struct errand *errand = &link->errand;
+	const struct job *job = &link->job;
+	const struct request *request = link->source.active;
+	bool harmless = mb_pdu_only_reads(job->pdu, job->length);
+
+	/* Whoever sent a PDU that acts must decide whether it can be done twice. */
+	if (errand->stage == ERRAND_PASSING && !harmless)
+		return false;
+	if (job->in_doubt && errand->failures <= link->conf->retries + 1)
+		return true;
+	return errand->failures <= link->conf->retries && !(request && request->no_retries) &&
+	       !(errand->instrument && errand->instrument->lost);
+}
+
+static void take_silence(struct link *link)
+{
+	struct instrument *instrument = link->errand.instrument;
+
+	link->errand.failures++;
+	if (may_repeat(link))
+		return;
+	/* An instrument without points has no poll that would notice. */
+	if (instrument && !instrument->block_count)
+		instrument_lose(instrument, "no valid reply");
+	finish(link, REQUEST_NO_REPLY, MB_OK);
+}
+
+static bool waits_for_busy(struct link *link)
+{
+	struct errand *errand = &link->errand;
+	const struct request *request = link->source.active;
+	usec_t now = link_now(link);
+
+	errand->busy_since = MIN(errand->busy_since, now);
+	errand->not_before = now + BUSY_PAUSE;
+	return now - errand->busy_since < link->conf->busy_timeout &&
+	       !(request && request->no_retries);
+}
+
+static void take_acknowledgement(struct link *link)
+{
+	struct errand *errand = &link->errand;
+
+	errand->written += writes_by_word(errand) ? 1 : errand->point->width;
+	errand->failures = 0;
+	errand->busy_since = NEVER;
+	/* The rest of the value follows at once. */
+	if (errand->written < errand->point->width)
+		link->errand_at = 0;
+	else
+		finish(link, REQUEST_OK, MB_OK);
+}
+
+/* The polls get as long as the step took, so requests never have more than half of the wire. */
+static void step_done(struct link *link, struct reader reply)
+{
+	struct errand *errand = &link->errand;
+	struct request *request = link->source.active;
+	unsigned exception = reply.data ? reply_exception(reply) : MB_NO_RESPONSE;
+
+	link->errand_at = link->rested_at + (link_now(link) - link->job.started);
+	if (!reply.data) {
+		take_silence(link);
+		return;
+	}
+	if (errand->instrument && !exception_is_silence(exception))
+		instrument_replied(errand->instrument);
+	if (exception == MB_DEVICE_BUSY && waits_for_busy(link))
+		return;
+	if (errand->stage == ERRAND_PASSING) {
+		if (request) {
+			memcpy(request->bytes, reply.data, reply.length);
+			request->length = reply.length;
+		}
+		finish(link, REQUEST_OK, exception);
+	} else if (exception != MB_OK) {
+		finish(link, REQUEST_REFUSED, exception);
+	} else {
+		take_acknowledgement(link);
+	}
+}
+
+/* Word by word, the most significant goes first, wherever the order puts it. */
+static size_t ask_write(struct link *link, uint8_t *pdu)
+{
+	const struct errand *errand = &link->errand;
+	const struct conf_modbus_point *point = errand->point;
+	bool reversed = point->type != TYPE_TEXT && point->order & MB_CDAB;
+	unsigned at = reversed ? point->width - 1 - errand->written : errand->written;
+	struct mb_span span = { (unsigned)point->address + at, 1 };
+	bool single =
+		writes_by_word(errand) ||
+		(point->width == 1 && errand->instrument->conf->instrument.writes == WRITES_AUTO);
+
+	if (single)
+		return mb_ask(link->asker,
+			      point->table == MB_COIL ? MB_WRITE_COIL : MB_WRITE_REGISTER, span,
+			      errand->words + at, pdu);
+	span = (struct mb_span){ (unsigned)point->address, point->width };
+	return mb_ask(link->asker, point->table == MB_COIL ? MB_WRITE_COILS : MB_WRITE_REGISTERS,
+		      span, errand->words, pdu);
+}
+
+/* A cancelled request is dropped, unless that could leave half of a value in the instrument. */
+static bool is_wanted(const struct link *link)
+{
+	const struct errand *errand = &link->errand;
+
+	return link->source.active || errand->stage == ERRAND_READING_BACK ||
+	       (errand->stage == ERRAND_WRITING && errand->begun && writes_by_word(errand) &&
+		errand->point->width > 1);
+}
+
+usec_t errand_next(struct link *link)
+{
+	struct errand *errand = &link->errand;
+
+	if (errand->stage != ERRAND_NONE && is_wanted(link))
+		return MAX(errand->not_before, link_unit_free_at(link, errand->unit_id));
+	errand->stage = ERRAND_NONE;
+	return TAILQ_EMPTY(&link->source.queue) ? NEVER : 0;
+}
+
+bool errand_start(struct link *link)
+{
+	struct errand *errand = &link->errand;
+	struct job *job = &link->job;
+
+	if (errand->stage == ERRAND_NONE) {
+		link->source.active = TAILQ_FIRST(&link->source.queue);
+
+		enum request_status status = prepare(link, link->source.active, errand);
+
+		if (status != REQUEST_OK)
+			finish(link, status, MB_OK);
+		return false;
+	}
+	if (errand->stage == ERRAND_READING_BACK) {
+		errand->stage = ERRAND_NONE;
+		poll_start(errand->instrument, block_written(errand));
+		return true;
+	}
+	job->done = step_done;
+	job->instrument = errand->instrument;
+	job->unit_id = errand->unit_id;
+	errand->begun = true;
+	if (errand->stage == ERRAND_WRITING) {
+		job->length = ask_write(link, job->pdu);
+	} else {
+		job->length = link->source.active->length;
+		memcpy(job->pdu, link->source.active->bytes, job->length);
+	}
+	return true;
+}

@@ -1,0 +1,266 @@
+// SPDX-License-Identifier: MIT
+/*
+ * From registers to points and back. A point's decimal point, units and validity may be in other
+ * registers, which can change between two requests. So a reading is published only when those
+ * have been read both before and after it, or with it, and meant the same each time.
+ */
+#include <math.h>
+#include <string.h>
+
+#include "hartgw/base/text.h"
+#include "hartgw/poll/modbus/state.h"
+
+#define HART_UNIT_UNKNOWN 252
+
+/* Working out a meaning. */
+struct inquiry {
+	const struct instrument *instrument;
+	struct meaning meaning;
+	uint64_t confirmed; /* all that was consulted has been read at this number or later */
+};
+
+static const struct conf_modbus_point *point_at(const struct instrument *instrument, size_t index)
+{
+	return &instrument->conf->instrument.points.items[index];
+}
+
+/* `text` is needed only for text. */
+static struct value raw_value(const struct conf_modbus_point *point, const uint16_t *words,
+			      char *text)
+{
+	enum mb_order order = (enum mb_order)point->order;
+	uint8_t bytes[2 * POINT_MAX_WIDTH];
+
+	mb_from_registers(point->type == TYPE_TEXT ? mb_text_order(order) : order, words, bytes,
+			  point->width);
+	switch (point->type) {
+	case TYPE_BIT:
+		return value_whole(value_decode(TYPE_U16, bytes).whole >> point->bit & 1);
+	case TYPE_U8:
+		return value_whole(words[0]);
+	case TYPE_TEXT:
+		text_from_latin1(text, POINT_TEXT_SIZE, bytes, (size_t)point->length);
+		return value_text(text);
+	default:
+		return value_decode(point->type, bytes);
+	}
+}
+
+static void doubt(struct inquiry *inquiry, enum quality quality)
+{
+	if (inquiry->meaning.quality == QUALITY_GOOD)
+		inquiry->meaning.quality = quality;
+}
+
+/* A sibling's bits, without its sign, so that a mask can pick any of them. */
+static uint64_t consult(struct inquiry *inquiry, const struct conf_sibling *sibling)
+{
+	const struct conf_modbus_point *point = point_at(inquiry->instrument, sibling->index);
+	const struct reading *reading = &inquiry->instrument->readings[sibling->index];
+
+	doubt(inquiry, reading->quality);
+	inquiry->confirmed = MIN(inquiry->confirmed, reading->number);
+	return raw_value(point, reading->words, NULL).whole &
+	       UINT64_MAX >> (64 - 16 * point->width);
+}
+
+static bool holds(struct inquiry *inquiry, const struct conf_condition *condition)
+{
+	if (!condition->when.reference.name)
+		return true;
+
+	uint64_t value = consult(inquiry, &condition->when) & (uint64_t)(int64_t)condition->mask;
+	int bounded = (int)MIN(value, INT32_MAX);
+
+	return bounded >= condition->from && bounded <= condition->to;
+}
+
+static void find_units(struct inquiry *inquiry, const struct conf_case *one)
+{
+	uint64_t code = consult(inquiry, &one->units_from);
+
+	for (size_t i = 0; i < one->unit_codes.count; i++) {
+		if ((uint64_t)one->unit_codes.items[i].code == code) {
+			inquiry->meaning.unit = one->unit_codes.items[i].unit;
+			inquiry->meaning.scale = one->unit_codes.items[i].scale;
+			return;
+		}
+	}
+	if (!one->hart_codes || code > UINT8_MAX)
+		doubt(inquiry, QUALITY_UNITS);
+	inquiry->meaning.unit =
+		code == HART_UNIT_UNKNOWN ? UNIT_NONE : unit_from_hart((uint8_t)code, 0);
+}
+
+/* The decimal point and the units, but not whether the value is valid. */
+static struct inquiry inquire(const struct instrument *instrument,
+			      const struct conf_modbus_point *point)
+{
+	struct inquiry inquiry = { instrument, { .scale = 1 }, UINT64_MAX };
+
+	for (size_t i = 0; i < point->cases.count; i++) {
+		const struct conf_case *one = &point->cases.items[i];
+		uint64_t decimals = (uint64_t)one->decimals;
+
+		if (!holds(&inquiry, &one->condition))
+			continue;
+		if (one->decimals_from.reference.name)
+			decimals = consult(&inquiry, &one->decimals_from);
+		if (decimals > CONF_MAX_DECIMALS)
+			doubt(&inquiry, QUALITY_UNITS);
+		inquiry.meaning.decimals = (int)MIN(decimals, CONF_MAX_DECIMALS);
+		inquiry.meaning.unit = one->unit;
+		if (one->units_from.reference.name)
+			find_units(&inquiry, one);
+		return inquiry;
+	}
+	doubt(&inquiry, QUALITY_UNITS);
+	return inquiry;
+}
+
+static bool is_same_meaning(const struct meaning *a, const struct meaning *b)
+{
+	return a->quality == b->quality && a->decimals == b->decimals && a->unit == b->unit &&
+	       a->scale == b->scale;
+}
+
+static void hurry(struct instrument *instrument, size_t index)
+{
+	struct block *block = instrument->readings[index].block;
+
+	if (block && block->busy_since == NEVER)
+		block->due = MIN(block->due, link_now(instrument->link));
+}
+
+static void hurry_sibling(void *owner, struct conf_sibling *sibling)
+{
+	hurry(owner, sibling->index);
+}
+
+static void publish(struct point *target, const struct conf_modbus_point *point,
+		    const struct reading *reading)
+{
+	const struct meaning *meaning = &reading->meaning;
+	char text[POINT_TEXT_SIZE];
+	struct value value =
+		value_from_raw(raw_value(point, reading->words, text), &point->scaling);
+
+	/* Dividing gives the nearest double to what the instrument shows; multiplying may not. */
+	if (meaning->decimals || meaning->scale != 1)
+		value = value_real(value_to_real(value) * meaning->scale /
+				   pow(10, meaning->decimals));
+	point_set(target, value, meaning->unit, reading->time);
+}
+
+static void judge(struct instrument *instrument, size_t index)
+{
+	const struct conf_modbus_point *point = point_at(instrument, index);
+	struct reading *reading = &instrument->readings[index];
+	struct point *target = &instrument->device->points[DEVICE_POINT_COUNT + index];
+	struct inquiry inquiry = inquire(instrument, point);
+
+	for (size_t i = 0; i < point->invalid.count; i++) {
+		if (holds(&inquiry, &point->invalid.items[i].condition))
+			doubt(&inquiry, point->invalid.items[i].quality);
+	}
+	if (inquiry.meaning.quality != QUALITY_GOOD)
+		inquiry.meaning = (struct meaning){ inquiry.meaning.quality };
+	if (!is_same_meaning(&inquiry.meaning, &reading->meaning)) {
+		reading->meaning = inquiry.meaning;
+		reading->meaning_since = instrument->read_count;
+		if (inquiry.confirmed != UINT64_MAX) {
+			hurry(instrument, index);
+			conf_visit_siblings(point, hurry_sibling, instrument);
+		}
+	}
+	if (reading->quality != QUALITY_GOOD || reading->meaning.quality != QUALITY_GOOD) {
+		point_spoil(target, reading->quality ? reading->quality : reading->meaning.quality);
+		reading->pending = false;
+	} else if (reading->pending && reading->number >= reading->meaning_since &&
+		   reading->number <= inquiry.confirmed) {
+		publish(target, point, reading);
+		reading->pending = false;
+	}
+}
+
+static void judge_all(struct instrument *instrument, const struct block *block)
+{
+	const struct conf_modbus_device *conf = instrument->conf;
+	size_t first = block->governs ? 0 : block->first;
+	size_t end = block->governs ? conf->plan.count : block->first + block->count;
+
+	for (size_t i = first; i < end; i++)
+		judge(instrument, point_index(instrument, conf->plan.items[i]));
+}
+
+void values_take(struct instrument *instrument, const struct block *block, const struct job *job)
+{
+	const struct errand *errand = &instrument->link->errand;
+	struct conf_modbus_point *const *plan = instrument->conf->plan.items + block->first;
+
+	instrument->read_count++;
+	for (size_t i = 0; i < block->count; i++) {
+		struct reading *reading = &instrument->readings[point_index(instrument, plan[i])];
+
+		/* Half of it may be the old value and half the new. */
+		if (errand->stage == ERRAND_WRITING && errand->begun && errand->point == plan[i] &&
+		    plan[i]->width > 1)
+			continue;
+		memcpy(reading->words, job->values + (plan[i]->address - plan[0]->address),
+		       plan[i]->width * sizeof(uint16_t));
+		reading->quality = QUALITY_GOOD;
+		reading->time = job->taken;
+		reading->number = instrument->read_count;
+		reading->pending = true;
+	}
+	judge_all(instrument, block);
+}
+
+void values_spoil(struct instrument *instrument, const struct block *block, enum quality quality)
+{
+	struct conf_modbus_point *const *plan = instrument->conf->plan.items + block->first;
+
+	for (size_t i = 0; i < block->count; i++)
+		instrument->readings[point_index(instrument, plan[i])].quality = quality;
+	judge_all(instrument, block);
+}
+
+static bool encode_number(const struct conf_modbus_point *point, const struct meaning *meaning,
+			  struct value value, uint8_t *bytes)
+{
+	if (meaning->decimals || meaning->scale != 1)
+		value = value_real(value_to_real(value) * pow(10, meaning->decimals) /
+				   meaning->scale);
+
+	double real = value_to_real(value);
+
+	if (point->type == TYPE_BIT)
+		return (real == 0 || real == 1) && value_encode(TYPE_U16, value, bytes);
+	/* The limits are in the last digit's counts, to which the value is about to be rounded. */
+	if (meaning->decimals && point->type > TYPE_F64)
+		real = round(real);
+	return real >= point->min && real <= point->max &&
+	       value_encode(point->type, value_to_raw(value, &point->scaling), bytes);
+}
+
+enum request_status values_encode(const struct instrument *instrument,
+				  const struct conf_modbus_point *point, struct value value,
+				  uint16_t *words)
+{
+	struct meaning meaning = inquire(instrument, point).meaning;
+	enum mb_order order = (enum mb_order)point->order;
+	uint8_t bytes[2 * POINT_MAX_WIDTH] = { 0 };
+
+	if (meaning.quality != QUALITY_GOOD)
+		return instrument->device->online ? REQUEST_INVALID : REQUEST_NO_REPLY;
+	if (point->type != TYPE_TEXT) {
+		if (!encode_number(point, &meaning, value, bytes))
+			return REQUEST_INVALID;
+	} else if (value.kind != VALUE_TEXT ||
+		   !text_to_latin1(bytes, (size_t)point->length, value.text)) {
+		return REQUEST_INVALID;
+	}
+	mb_to_registers(point->type == TYPE_TEXT ? mb_text_order(order) : order, bytes, words,
+			point->width);
+	return REQUEST_OK;
+}
