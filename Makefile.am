@@ -37,6 +37,7 @@ include mk/serial.am
 include mk/modbus_master.am
 include mk/nrf590.am
 include mk/package.am
+include mk/bench.am
 
 test-programs: $(check_PROGRAMS)
 
