@@ -75,8 +75,8 @@ static const struct mb_adu *as_plain_read(const struct mb_adu *adu, struct mb_ad
 	return plain;
 }
 
-void mb_reply(struct mb_replier *replier, const struct mb_adu *adu,
-	      const struct mb_request *request, const uint16_t *values, struct mb_adu *reply)
+bool mb_reply_to_socket(struct mb_replier *replier, int fd, const struct mb_adu *adu,
+			const struct mb_request *request, const uint16_t *values)
 {
 	const struct mb_span *span = request->read.count ? &request->read : &request->write;
 	int start = (int)span->address;
@@ -85,9 +85,6 @@ void mb_reply(struct mb_replier *replier, const struct mb_adu *adu,
 	uint8_t bits[MB_MAX_READ_BITS];
 	modbus_mapping_t mapping = { count, start, count, start, count,	    start,
 				     count, start, bits,  bits,	 registers, registers };
-	struct mb_adu plain;
-	const struct mb_adu *asked =
-		request->function == MB_WRITE_AND_READ ? as_plain_read(adu, &plain) : adu;
 
 	if (mb_table_is_bits(request->table)) {
 		for (unsigned i = 0; i < request->read.count; i++)
@@ -95,7 +92,22 @@ void mb_reply(struct mb_replier *replier, const struct mb_adu *adu,
 	} else {
 		memcpy(registers, values, request->read.count * sizeof(*values));
 	}
-	modbus_reply(replier->context, asked->bytes, (int)asked->length, &mapping);
+	modbus_set_socket(replier->context, fd);
+
+	int sent = modbus_reply(replier->context, adu->bytes, (int)adu->length, &mapping);
+
+	modbus_set_socket(replier->context, replier->ends[0]);
+	return sent > 0;
+}
+
+void mb_reply(struct mb_replier *replier, const struct mb_adu *adu,
+	      const struct mb_request *request, const uint16_t *values, struct mb_adu *reply)
+{
+	struct mb_adu plain;
+	const struct mb_adu *asked =
+		request->function == MB_WRITE_AND_READ ? as_plain_read(adu, &plain) : adu;
+
+	mb_reply_to_socket(replier, replier->ends[0], asked, request, values);
 	collect(replier, adu, reply);
 	reply->bytes[MBAP_SIZE] = (reply->bytes[MBAP_SIZE] & MB_EXCEPTION_BIT) | request->function;
 }

@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from harness import adu, connect, receive_adu, registers, until
+from harness import PATIENCE, adu, connect, receive_adu, registers, until
 
 READ_TEST = bytes.fromhex("03 0000 0002")
 TEST_FLOAT = bytes.fromhex("03 04 4640E400")
@@ -87,6 +87,21 @@ def test_a_client_that_never_reads_holds_up_nobody(port):
             while True:
                 deaf.sendall(adu(bytes.fromhex("03 0000 0064")) * 1000)
         assert answers(other)
+
+
+def test_a_client_that_reads_late_gets_every_reply_whole(port):
+    """Replies go straight to the socket until it fills, and one of them is then taken in part."""
+    with connect(port) as late:
+        late.settimeout(1)
+        requests = b"".join(adu(bytes.fromhex("03 0000 0064"), 1, n) for n in range(1 << 16))
+        sent = 0
+        with pytest.raises(TimeoutError):
+            while True:
+                sent += late.send(requests[sent % len(requests):])
+        late.settimeout(PATIENCE)
+        for number in range(min(sent // 12, 5000)):
+            assert receive_adu(late)[:13] == adu(bytes.fromhex("03 C8 4640E400") + bytes(196),
+                                                 1, number)[:13]
 
 
 def test_the_257th_client_replaces_the_longest_idle(port):

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
  * Replies, built by libmodbus. It writes them into a socket pair and we read them back, so it
- * never touches a peer and never waits.
+ * never waits. Only the reply to a plain read can go straight to a peer's socket.
  */
 #ifndef HARTGW_MODBUS_REPLIER_H
 #define HARTGW_MODBUS_REPLIER_H
@@ -18,6 +18,12 @@ void mb_replier_destroy(struct mb_replier *replier);
  */
 void mb_reply(struct mb_replier *replier, const struct mb_adu *adu,
 	      const struct mb_request *request, const uint16_t *values, struct mb_adu *reply);
+/*
+ * The same for functions 1-4, written to a non-blocking TCP socket, which saves two system calls.
+ * libmodbus forgets the rest of a short write, so after a failure the connection is of no use.
+ */
+bool mb_reply_to_socket(struct mb_replier *replier, int fd, const struct mb_adu *adu,
+			const struct mb_request *request, const uint16_t *values);
 void mb_reply_exception(struct mb_replier *replier, const struct mb_adu *adu, unsigned exception,
 			struct mb_adu *reply);
 

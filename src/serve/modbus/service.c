@@ -3,6 +3,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <sys/socket.h>
 
 #include "hartgw/modbus/identify.h"
 
@@ -54,7 +55,12 @@ static bool conclude(struct exchange *exchange, unsigned exception, struct mb_ad
 	if (exception == MB_OK && request->read.count)
 		exception = map->ops->read(map, request->table, request->read, values,
 					   evloop_now(service->events));
-	if (exception == MB_OK) {
+	if (exception == MB_OK && exchange->socket && !request->write.count) {
+		reply->length = 0;
+		if (!mb_reply_to_socket(service->replier, *exchange->socket, &exchange->adu,
+					request, values))
+			shutdown(*exchange->socket, SHUT_RDWR);
+	} else if (exception == MB_OK) {
 		mb_reply(service->replier, &exchange->adu, request, values, reply);
 	} else {
 		service->table->served.exceptions++;

@@ -6,9 +6,11 @@
 #include "hartgw/serve/modbus/tcp.h"
 
 #include <errno.h>
+#include <linux/sockios.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/epoll.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "hartgw/config/conf.h"
@@ -19,6 +21,8 @@
 #define INPUT_SIZE (2 * MB_MAX_ADU)
 /* Replies that wait for a slow reader grow old, so the kernel is not to hold many. */
 #define SEND_BUFFER 16384
+/* With the kernel's overhead, this many replies are sure to fit an almost empty send buffer. */
+#define SURE_REPLIES 16
 
 struct client {
 	struct server *server;
@@ -32,6 +36,7 @@ struct client {
 	struct exchange exchange;
 	struct mb_adu reply;
 	size_t reply_sent;
+	int room; /* how many more replies are sure to fit */
 	TAILQ_ENTRY(client) link;
 };
 
@@ -94,6 +99,20 @@ static bool flush(struct client *client)
 	return true;
 }
 
+/* Whether the next reply can go straight to the socket: it must fit whole, and not be traced. */
+static bool can_reply_directly(struct client *client)
+{
+	int queued;
+
+	if (!client->room && ioctl(client->watch.fd, SIOCOUTQ, &queued) == 0 &&
+	    queued <= MB_MAX_ADU)
+		client->room = SURE_REPLIES;
+	if (!client->room)
+		return false;
+	client->room--;
+	return TAILQ_EMPTY(&client->server->runtime->table->taps);
+}
+
 static void take_request(struct client *client, size_t length)
 {
 	struct server *server = client->server;
@@ -108,6 +127,7 @@ static void take_request(struct client *client, size_t length)
 	TAILQ_REMOVE(&server->clients, client, link);
 	TAILQ_INSERT_TAIL(&server->clients, client, link);
 	show(client, adu, false);
+	client->exchange.socket = can_reply_directly(client) ? &client->watch.fd : NULL;
 	if (exchange_start(&client->exchange, &client->reply))
 		show(client, &client->reply, true);
 }

@@ -29,6 +29,8 @@ struct exchange {
 	/* Gets a reply that had to wait for an instrument. It may free the exchange. */
 	void (*replied)(void *owner, const struct mb_adu *reply);
 	void *owner;
+	/* Optional: a TCP socket with room for a reply. A read is then answered straight to it. */
+	const int *socket;
 
 	struct mb_adu adu;
 	struct mb_request request;
@@ -44,8 +46,10 @@ void modbus_service_destroy(struct modbus_service *service);
 void modbus_service_set_map(struct modbus_service *service, int unit_id, struct map *map);
 struct map *modbus_service_map(const struct modbus_service *service, uint8_t unit_id);
 
-/* Takes the request in exchange->adu. True if `reply` is filled in; if not, `replied` will be
- * called. */
+/*
+ * Takes the request in exchange->adu. True if `reply` is filled in, or empty because it has gone to
+ * `socket`; if not, `replied` will be called.
+ */
 bool exchange_start(struct exchange *exchange, struct mb_adu *reply);
 bool exchange_is_waiting(const struct exchange *exchange);
 /* Accepts an exchange that is not waiting. */
