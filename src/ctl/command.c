@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <strings.h>
 
+#include "hartgw/ctl/output.h"
 #include "hartgw/serve/control/socket.h"
 
 bool ctl_connect(struct invocation *call)
@@ -29,6 +30,19 @@ bool ctl_number(struct invocation *call, const char *what, const char *text, lon
 			    text);
 }
 
+bool ctl_real(struct invocation *call, const char *what, const char *text, double min, double max,
+	      double *number)
+{
+	char *end;
+
+	if (!text)
+		return true;
+	*number = strtod(text, &end);
+	return (end != text && !*end && *number >= min && *number <= max) ||
+	       session_fail(call->session, CONTROL_USAGE,
+			    "%s must be a number from %g to %g, not '%s'", what, min, max, text);
+}
+
 json_t *ctl_ask(struct invocation *call, json_t *request)
 {
 	struct session *session = call->session;
@@ -37,6 +51,38 @@ json_t *ctl_ask(struct invocation *call, json_t *request)
 		return session_ask(session, request);
 	json_decref(request);
 	return NULL;
+}
+
+json_t *ctl_ask_rows(struct invocation *call, json_t *request)
+{
+	json_t *rows = json_array();
+	json_int_t generation = 0;
+	json_int_t first = 0;
+
+	for (bool more = true; more;) {
+		json_object_set_new(request, "first", json_integer(first));
+
+		json_t *page = ctl_ask(call, json_incref(request));
+
+		if (!page) {
+			json_decref(rows);
+			rows = NULL;
+			break;
+		}
+		if (first && generation != integer_at(page, "generation")) {
+			/* A reload may have moved the devices, so start again. */
+			json_array_clear(rows);
+			first = 0;
+		} else {
+			json_array_extend(rows, json_object_get(page, "rows"));
+			generation = integer_at(page, "generation");
+			first = integer_at(page, "next");
+			more = first != 0;
+		}
+		json_decref(page);
+	}
+	json_decref(request);
+	return rows;
 }
 
 struct conf *ctl_load(struct invocation *call)

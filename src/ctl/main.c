@@ -24,6 +24,11 @@ static const struct command {
 	const char *words;
 	const char *help;
 } commands[] = {
+	{ "status", ctl_status, 0, 0, WITH(CHECK), "", "show ports, devices and the last errors" },
+	{ "points", ctl_points, 0, MANY, WITH(CHECK) | WITH(ALL), "[NAME...]",
+	  "show values with their quality and age" },
+	{ "watch", ctl_watch, 0, MANY, WITH(ALL) | WITH(INTERVAL) | WITH(COUNT), "[NAME...]",
+	  "the same, over and over" },
 	{ "scan", ctl_scan, 1, 1, ANY_LOOP | WITH(ADDRESSES) | WITH(RETRIES), "LOOP",
 	  "find devices; print a block for the file" },
 	{ "send", ctl_send, 2, MANY, ANY_LOOP, "DEVICE COMMAND [HEX...]",

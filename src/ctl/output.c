@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "hartgw/ctl/output.h"
 
+#include <float.h>
+#include <math.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
@@ -8,6 +10,7 @@
 #include "hartgw/base/text.h"
 
 #define LINE_SIZE 4096
+#define FLOAT_DIGITS 7
 #define MAX_COLUMNS 32
 #define CELLS_AT_ONCE 1024
 
@@ -48,6 +51,57 @@ bool true_at(const json_t *object, const char *key)
 	return json_is_true(json_object_get(object, key));
 }
 
+size_t count_without(const json_t *list, const char *key)
+{
+	size_t count = 0;
+
+	for (size_t i = 0; i < json_array_size(list); i++)
+		count += !true_at(json_array_get(list, i), key);
+	return count;
+}
+
+/* The digits of a float, and more where a total would otherwise lose its thousandths. */
+static int digits_for(double real)
+{
+	bool single = fabs(real) <= FLT_MAX && (double)(float)real == real;
+	int whole = fabs(real) < 1 ? 0 : (int)log10(fabs(real)) + 1;
+
+	return whole > DBL_DIG ? FLOAT_DIGITS :
+				 MAX(FLOAT_DIGITS, single ? whole : MIN(whole + 3, DBL_DIG));
+}
+
+const char *format_value(char *text, const json_t *value)
+{
+	double real = json_real_value(value);
+
+	if (json_is_integer(value))
+		snprintf(text, VALUE_TEXT_SIZE, "%" JSON_INTEGER_FORMAT, json_integer_value(value));
+	else if (json_is_real(value))
+		snprintf(text, VALUE_TEXT_SIZE, "%.*g", digits_for(real), real);
+	else
+		text_copy(text, VALUE_TEXT_SIZE,
+			  json_is_string(value) ? json_string_value(value) : "-");
+	return text;
+}
+
+const char *format_duration(char *text, const json_t *seconds)
+{
+	static const struct {
+		double seconds;
+		const char *name;
+	} units[] = { { 1, "s" }, { 60, "min" }, { 3600, "h" }, { 86400, "d" } };
+	double time = json_number_value(seconds);
+	size_t i = 0;
+
+	if (!json_is_number(seconds))
+		return format_value(text, NULL);
+	while (i + 1 < ARRAY_SIZE(units) && time >= 2 * units[i + 1].seconds)
+		i++;
+	snprintf(text, VALUE_TEXT_SIZE, "%.*f %s", time < 10 ? 2 : 1, time / units[i].seconds,
+		 units[i].name);
+	return text;
+}
+
 void grid_cell(struct grid *grid, const char *format, ...)
 {
 	char text[LINE_SIZE];
@@ -60,6 +114,20 @@ void grid_cell(struct grid *grid, const char *format, ...)
 	if (grid->count % CELLS_AT_ONCE == 0)
 		grid->cells = must_grow(grid->cells, grid->count + CELLS_AT_ONCE, sizeof(char *));
 	grid->cells[grid->count++] = arena_printf(&grid->arena, "%s", text);
+}
+
+void grid_value(struct grid *grid, const json_t *value)
+{
+	char text[VALUE_TEXT_SIZE];
+
+	grid_cell(grid, "%s", format_value(text, value));
+}
+
+void grid_duration(struct grid *grid, const json_t *seconds)
+{
+	char text[VALUE_TEXT_SIZE];
+
+	grid_cell(grid, "%s", format_duration(text, seconds));
 }
 
 void grid_start(struct grid *grid, const char *titles)

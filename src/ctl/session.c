@@ -38,7 +38,7 @@ static void on_signal(void *owner, int number)
 /* Signals go through the event loop, so that a modem is never left keyed or a capture cut. */
 bool session_init(struct session *session)
 {
-	*session = (struct session){ .events = evloop_create() };
+	*session = (struct session){ .events = evloop_create(), .patience = ANSWER_TIMEOUT };
 	if (!session->events ||
 	    signals_start(&session->signals, session->events, on_signal, session) < 0)
 		return session_fail(session, CONTROL_FAILED, "cannot start: %s", strerror(errno));
@@ -175,13 +175,13 @@ json_t *session_ask(struct session *session, json_t *request)
 		send(session->watch.fd, line, length, MSG_NOSIGNAL);
 	session->status = CONTROL_OK;
 
-	json_t *answer = session_next(session, ANSWER_TIMEOUT);
+	json_t *answer = session_next(session, session->patience);
 
 	if (!answer && session->interrupted)
 		session_fail(session, CONTROL_FAILED, "interrupted");
 	else if (!answer && !session->status)
 		session_fail(session, CONTROL_NO_DAEMON, "the daemon has not answered in %d s",
-			     (int)(ANSWER_TIMEOUT / SECOND));
+			     (int)(session->patience / SECOND));
 	return answer;
 }
 

@@ -36,6 +36,7 @@ struct invocation {
 /* Returns false after session_fail(). */
 typedef bool ctl_command(struct invocation *call);
 
+ctl_command ctl_points, ctl_status, ctl_watch;
 ctl_command ctl_map, ctl_reload, ctl_scan, ctl_trace;
 ctl_command ctl_send, ctl_set_address, ctl_set_tag, ctl_stop_burst, ctl_write;
 
@@ -43,10 +44,14 @@ ctl_command ctl_send, ctl_set_address, ctl_set_tag, ctl_stop_burst, ctl_write;
 bool ctl_connect(struct invocation *call);
 /* As session_ask(), connecting to the daemon first if there is no session yet. */
 json_t *ctl_ask(struct invocation *call, json_t *request);
+/* As ctl_ask(), for an answer that comes in pages. Returns the rows of them all. */
+json_t *ctl_ask_rows(struct invocation *call, json_t *request);
 /* The file of --config, which the caller releases; NULL after its faults have been printed. */
 struct conf *ctl_load(struct invocation *call);
 /* Reads a whole number, decimal or with 0x; `what` names it in the error. NULL leaves `*number`. */
 bool ctl_number(struct invocation *call, const char *what, const char *text, long min, long max,
 		long *number);
+bool ctl_real(struct invocation *call, const char *what, const char *text, double min, double max,
+	      double *number);
 
 #endif

@@ -13,6 +13,7 @@ struct session {
 	struct evloop *events;
 	struct signals signals;
 	bool interrupted; /* by Ctrl-C or SIGTERM */
+	usec_t patience; /* for an answer */
 	struct watch watch;
 	char *input;
 	size_t input_length;

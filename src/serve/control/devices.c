@@ -70,6 +70,7 @@ struct device *control_find_device(struct control_client *client, const char *na
 	struct device *device = table_device(table, name);
 	struct nearest nearest = { .word = name };
 
+	nearest_offer(&nearest, GATEWAY_DEVICE);
 	for (size_t i = 0; !device && i < table->device_count; i++)
 		nearest_offer(&nearest, table->devices[i]->spec->name);
 	if (!device && nearest.best)

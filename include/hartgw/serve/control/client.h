@@ -46,6 +46,8 @@ control_op control_describe_loop, control_locate, control_pass_frame, control_wr
 /* Both have failed the request if there is none. */
 struct device *control_find_device(struct control_client *client, const char *name);
 bool control_find_point(struct control_client *client, const char *name, struct point_ref *ref);
+/* status.c */
+control_op control_status, control_list_devices, control_list_points;
 /* map.c and trace.c */
 control_op control_list_map, control_trace;
 

@@ -1,0 +1,131 @@
+// SPDX-License-Identifier: MIT
+/* `status`. */
+#include <string.h>
+
+#include "hartgw/ctl/command.h"
+#include "hartgw/ctl/output.h"
+
+static void print_summary(const json_t *status)
+{
+	const json_t *gateway = json_object_get(status, "gateway");
+	const json_t *modbus = json_object_get(gateway, "modbus");
+	char uptime[VALUE_TEXT_SIZE];
+
+	print_line(stdout, "hartgw %s, up for %s, with %s", string_at(gateway, "version"),
+		   format_duration(uptime, json_object_get(gateway, "uptime")),
+		   string_at(status, "file"));
+	print_line(stdout, "%lld of %lld devices online, %lld good",
+		   integer_at(gateway, "devices_online"), integer_at(gateway, "devices_configured"),
+		   integer_at(gateway, "devices_good"));
+	print_line(stdout, "Modbus servers: clients %lld, requests %lld, exceptions %lld",
+		   integer_at(modbus, "clients"), integer_at(modbus, "requests"),
+		   integer_at(modbus, "exceptions"));
+}
+
+static void add_counters(struct grid *grid, const json_t *item)
+{
+	const json_t *counters = json_object_get(item, "counters");
+
+	grid_value(grid, json_object_get(counters, "requests"));
+	grid_value(grid, json_object_get(counters, "replies"));
+	grid_value(grid, json_object_get(counters, "errors"));
+}
+
+static void add_source(struct grid *grid, const json_t *source)
+{
+	grid_cell(grid, "%s", string_at(source, "name"));
+	grid_cell(grid, "%s", string_at(source, "kind"));
+	grid_cell(grid, "%s", string_at(source, "port"));
+	grid_duration(grid, json_object_get(source, "scan_time"));
+	add_counters(grid, source);
+	grid_cell(grid, "%s%s",
+		  true_at(source, "up") ? "up" : "down: ", string_at(source, "problem"));
+}
+
+static void add_device(struct grid *grid, const json_t *device)
+{
+	grid_cell(grid, "%s", string_at(device, "name"));
+	grid_cell(grid, "%s", string_at(device, "source"));
+	grid_cell(grid, "%s", string_at(device, "tag"));
+	grid_duration(grid, json_object_get(device, "age"));
+	add_counters(grid, device);
+	if (!true_at(device, "good"))
+		grid_cell(grid, "%s: %s", string_at(device, "quality"),
+			  string_at(device, "reason"));
+	else if (strcmp(string_at(device, "ne107"), "ok") != 0)
+		grid_cell(grid, "good, but %s", string_at(device, "ne107_reason"));
+	else
+		grid_cell(grid, "good");
+}
+
+static void add_errors(struct grid *grid, const json_t *source)
+{
+	json_t *error;
+	size_t i;
+
+	json_array_foreach(json_object_get(source, "errors"), i, error) {
+		const char *device = string_at(error, "device");
+
+		grid_cell(grid, "%s%s%s", string_at(source, "name"), *device ? "/" : "", device);
+		grid_duration(grid, json_object_get(error, "age"));
+		grid_cell(grid, "%s", string_at(error, "what"));
+		grid_cell(grid, "%s", string_at(error, "frame"));
+	}
+}
+
+static const struct section {
+	const char *list;
+	const char *titles;
+	void (*add)(struct grid *grid, const json_t *item);
+} sections[] = {
+	{ "sources", "SOURCE|KIND|PORT|>SCAN|>REQUESTS|>REPLIES|>ERRORS|STATE", add_source },
+	{ "devices", "DEVICE|SOURCE|TAG|>AGE|>REQUESTS|>REPLIES|>ERRORS|QUALITY", add_device },
+	{ "sources", "LAST ERRORS|>AGE|WHAT|FRAME", add_errors },
+};
+
+static void print_section(const json_t *status, const struct section *section)
+{
+	struct grid grid;
+	json_t *item;
+	size_t i;
+
+	grid_start(&grid, section->titles);
+	json_array_foreach(json_object_get(status, section->list), i, item)
+		section->add(&grid, item);
+	if (grid.count > grid.columns)
+		putchar('\n');
+	grid_print(&grid);
+}
+
+static bool check(struct invocation *call, const json_t *status)
+{
+	size_t down = count_without(json_object_get(status, "sources"), "up");
+	size_t bad = count_without(json_object_get(status, "devices"), "good");
+
+	return (!down && !bad) || session_fail(call->session, CONTROL_BAD_VALUE,
+					       "ports down: %zu; bad devices: %zu", down, bad);
+}
+
+bool ctl_status(struct invocation *call)
+{
+	json_t *status = ctl_ask(call, json_pack("{ss}", "op", "status"));
+	json_t *devices = status ? ctl_ask_rows(call, json_pack("{ss}", "op", "devices")) : NULL;
+
+	if (!devices) {
+		json_decref(status);
+		return false;
+	}
+	json_object_set_new(status, "devices", devices);
+	if (call->options[OPT_JSON]) {
+		print_json(status);
+	} else {
+		print_summary(status);
+		for (size_t i = 0; i < ARRAY_SIZE(sections); i++)
+			print_section(status, &sections[i]);
+	}
+
+	bool sound = !call->options[OPT_CHECK] || check(call, status);
+
+	json_decref(status);
+	return sound;
+}

@@ -1,0 +1,107 @@
+// SPDX-License-Identifier: MIT
+/* Operations that only look. Devices come a few at a time, so that no answer holds up the loop. */
+#include <string.h>
+
+#include "hartgw/serve/control/client.h"
+#include "hartgw/serve/modbus/service.h"
+#include "hartgw/serve/status/status.h"
+
+#define DEVICES_AT_ONCE 8
+
+typedef void device_lister(json_t *rows, struct device *device, const json_t *request, usec_t now);
+
+void control_status(struct control_client *client, json_t *request)
+{
+	const struct runtime *runtime = client->runtime;
+	json_t *sources = json_array();
+	const struct source *source;
+
+	TAILQ_FOREACH(source, &runtime->table->sources, link)
+		json_array_append_new(sources, status_source(source, evloop_now(runtime->events)));
+	control_answer(client,
+		       json_pack("{so so so}", "file", control_text(control_conf(client)->path),
+				 "gateway", status_gateway(runtime), "sources", sources));
+}
+
+/* The page that starts at "first". "next" is missing from the last one. */
+static void answer_page(struct control_client *client, const json_t *request, device_lister *list)
+{
+	const struct runtime *runtime = client->runtime;
+	const struct table *table = runtime->table;
+	size_t at = (size_t)json_integer_value(json_object_get(request, "first"));
+	json_t *rows = json_array();
+	json_t *page = json_pack("{so sI}", "rows", rows, "generation",
+				 (json_int_t)runtime->modbus->generation);
+
+	for (int i = 0; i < DEVICES_AT_ONCE && at < table->device_count; i++)
+		list(rows, table->devices[at++], request, evloop_now(runtime->events));
+	if (at < table->device_count)
+		json_object_set_new(page, "next", json_integer((json_int_t)at));
+	control_answer(client, page);
+}
+
+static void list_device(json_t *rows, struct device *device, const json_t *request, usec_t now)
+{
+	json_array_append_new(rows, status_device(device, STATUS_NO_POINTS, now));
+}
+
+void control_list_devices(struct control_client *client, json_t *request)
+{
+	answer_page(client, request, list_device);
+}
+
+static void list_point(json_t *rows, struct point_ref ref, usec_t now)
+{
+	json_t *row = json_pack("{so}", "point",
+				json_sprintf("%s.%s%s", ref.point->device->spec->name,
+					     ref.point->spec->name, aspect_suffixes[ref.aspect]));
+
+	json_object_update_new(row, status_sample(point_ref_read(ref, now), now));
+	json_array_append_new(rows, row);
+}
+
+/* Few devices have all four variables, and that is no fault unless it is one that counts. */
+static bool is_of_interest(const struct point *point, usec_t now)
+{
+	if (point->spec->flags & POINT_HEADLINE)
+		return true;
+	return !(point->spec->flags & POINT_DETAIL) &&
+	       point_read(point, now).quality != QUALITY_NOT_SUPPLIED;
+}
+
+static void list_points(json_t *rows, struct device *device, const json_t *request, usec_t now)
+{
+	bool all = json_is_true(json_object_get(request, "all"));
+
+	for (size_t i = 0; i < device->spec->point_count; i++) {
+		if (all || is_of_interest(&device->points[i], now))
+			list_point(rows, (struct point_ref){ &device->points[i] }, now);
+	}
+}
+
+static void answer_named(struct control_client *client, const json_t *request, const char *name)
+{
+	usec_t now = evloop_now(client->runtime->events);
+	struct device *device = NULL;
+	struct point_ref ref;
+
+	if (strchr(name, '.') ? !control_find_point(client, name, &ref) :
+				!(device = control_find_device(client, name)))
+		return;
+
+	json_t *rows = json_array();
+
+	if (device)
+		list_points(rows, device, request, now);
+	else
+		list_point(rows, ref, now);
+	control_answer(client, json_pack("{so}", "rows", rows));
+}
+
+void control_list_points(struct control_client *client, json_t *request)
+{
+	if (json_object_get(request, "name"))
+		answer_named(client, request, control_string(request, "name"));
+	else
+		answer_page(client, request, list_points);
+}
