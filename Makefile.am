@@ -36,6 +36,7 @@ include mk/control.am
 include mk/serial.am
 include mk/modbus_master.am
 include mk/nrf590.am
+include mk/hart_ip.am
 include mk/package.am
 include mk/bench.am
 

@@ -20,6 +20,7 @@
 #define ADDRESS "polling_address:u1 loop_current_mode:u1"
 #define RANGE "range_units:n upper_range:f lower_range:f"
 #define MAPPING "pv_variable:u1 sv_variable:u1 tv_variable:u1 qv_variable:u1"
+#define PLACE "card:u1 channel:u1"
 #define VARIABLES "[ variable:u1 ]"
 
 static const struct layout {
@@ -74,6 +75,19 @@ static const struct layout {
 	  "variable:u1 sensor_serial:u3 units:n upper_limit:f lower_limit:f damping:f min_span:f "
 	  "class:u1 family:u1 period:t properties:x1" },
 	{ 59, "write reply preambles", "preambles:u1" },
+	{ 74, "read I/O system capabilities", "",
+	  "cards:u1 channels:u1 devices_per_channel:u1 devices:u2 delayed_responses:u1 "
+	  "master_mode:u1 retries:u1" },
+	{ 75, "poll sub-device", PLACE " polling_address:u1", "" },
+	{ 77, "send to sub-device", PLACE " preambles:u1", PLACE },
+	{ 84, "read sub-device identity", "index:u2",
+	  "index:u2 " PLACE " manufacturer:u2 device_type:u2 device_id:u3 hart_revision:u1 "
+	  "long_tag:l32 device_revision:u1 profile:u1 distributor:u2" },
+	{ 85, "read channel counters", PLACE,
+	  PLACE " requests:u2 replies:u2 other_requests:u2 other_replies:u2 bursts:u2" },
+	{ 86, "read sub-device counters", "index:u2", "index:u2 requests:u2 replies:u2 bursts:u2" },
+	{ 87, "write master mode", "master_mode:u1" },
+	{ 88, "write retry count", "retries:u1" },
 	{ 103, "write burst period", "message:u1 period:t max_period:t" },
 	{ 104, "write burst trigger", "message:u1 mode:u1 class:c units:n level:f" },
 	{ 105, "read burst configuration", "message:u1", "control:u1" },
@@ -81,6 +95,8 @@ static const struct layout {
 	{ 107, "write burst variables", "" },
 	{ 108, "write burst command", "" },
 	{ 109, "burst control", "control:u1 message:u1" },
+	{ 532, "read subscription", "unique_id:x5 subscribed:x2" },
+	{ 533, "write subscription", "unique_id:x5 subscribed:x2" },
 };
 
 struct decoding {
@@ -288,6 +304,33 @@ json_t *decode_hart(const struct hart_frame *frame)
 							 flags_of(message.status)));
 	json_object_set_new(result, "data", json_hex(message.data, message.length));
 	json_object_set_new(result, "fields", fields_of(layout, &message, is_reply));
+	return result;
+}
+
+json_t *decode_hart_ip(const struct hart_ip_message *message)
+{
+	static const char *const ids[] = { "initiate", "close", "keep-alive", "frame" };
+	static const struct layout initiate = { .request = "master_type:u1 inactivity_ms:u4" };
+	const char *type = message->type == HART_IP_REQUEST ? "request" : "reply";
+	json_t *result =
+		json_pack("{ss ss si}", "type", message->type == HART_IP_NAK ? "refusal" : type,
+			  "message", message->id < ARRAY_SIZE(ids) ? ids[message->id] : "unknown",
+			  "sequence", message->sequence);
+	const struct hart_message body = { .data = message->body, .length = message->length };
+	struct hart_frame frame;
+	bool sound;
+
+	if (message->id == HART_IP_FRAME && hart_ip_read_frame(&frame, &sound, message)) {
+		json_object_update_new(result, decode_hart(&frame));
+		return result;
+	}
+
+	json_t *fields =
+		fields_of(message->id == HART_IP_INITIATE ? &initiate : NULL, &body, false);
+
+	if (message->status)
+		json_object_set_new(fields, "status", json_integer(message->status));
+	json_object_set_new(result, "fields", fields);
 	return result;
 }
 

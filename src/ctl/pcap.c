@@ -3,7 +3,7 @@
 
 #include <netinet/ip.h>
 
-#include "hartgw/hart/frame.h"
+#include "hartgw/hart/ip.h"
 #include "hartgw/hw/port.h"
 
 #define MAGIC 0xA1B2C3D4
@@ -13,14 +13,10 @@
 #define UDP_SIZE 8
 #define TCP_SIZE 20
 #define TCP_PUSH_ACK 0x5018
-#define HART_IP_SIZE 8
 #define MAX_SEGMENT (TCP_SIZE + PORT_MAX_FRAME)
 
 #define MASTER_PORT 49152
-#define HART_IP_PORT 5094
 #define DISCARD_PORT 9
-
-enum { HART_IP_REQUEST, HART_IP_RESPONSE, HART_IP_PUBLISH, HART_IP_PASS_THROUGH };
 
 /* Readers tell the byte order of the file from its first word. */
 void pcap_start(FILE *file)
@@ -99,25 +95,30 @@ static void write_udp(struct writer *out, bool from_master, unsigned port, size_
 	write_u16(out, 0);
 }
 
-void pcap_hart(FILE *file, struct pcap_wire *wire, usec_t time, const uint8_t *frame, size_t length)
+void pcap_hart_ip(FILE *file, struct pcap_wire *wire, usec_t time,
+		  const struct hart_ip_message *message)
 {
 	uint8_t segment[MAX_SEGMENT];
 	struct writer out = writer_of(segment, sizeof(segment));
-	unsigned type = frame[0] & 7;
-	bool from_master = type == HART_STX;
-	unsigned reply = type == HART_BACK ? HART_IP_PUBLISH : HART_IP_RESPONSE;
+	bool from_master = message->type == HART_IP_REQUEST;
 
-	if (from_master)
-		wire->transaction++;
-	write_udp(&out, from_master, HART_IP_PORT, HART_IP_SIZE + length);
-	write_u8(&out, 1);
-	write_u8(&out, from_master ? HART_IP_REQUEST : reply);
-	write_u8(&out, HART_IP_PASS_THROUGH);
-	write_u8(&out, 0);
-	write_u16(&out, wire->transaction);
-	write_uint(&out, HART_IP_SIZE + length, 2);
-	write_bytes(&out, frame, length);
+	write_udp(&out, from_master, HART_IP_PORT, HART_IP_HEADER_SIZE + message->length);
+	hart_ip_write(&out, message);
 	write_packet(file, wire, time, from_master, IPPROTO_UDP, &out);
+}
+
+void pcap_hart(FILE *file, struct pcap_wire *wire, usec_t time, const uint8_t *frame, size_t length)
+{
+	unsigned type = frame[0] & 7;
+	struct hart_ip_message message = { HART_IP_VERSION, HART_IP_REQUEST, HART_IP_FRAME,
+					   .body = frame, .length = length };
+
+	if (type == HART_STX)
+		wire->transaction++;
+	else
+		message.type = type == HART_BACK ? HART_IP_PUBLISH : HART_IP_RESPONSE;
+	message.sequence = wire->transaction;
+	pcap_hart_ip(file, wire, time, &message);
 }
 
 void pcap_modbus(FILE *file, struct pcap_wire *wire, usec_t time, bool from_master,

@@ -28,6 +28,7 @@ struct seen {
 	struct traffic traffic; /* its time is since 1970 */
 	uint8_t bytes[PORT_MAX_FRAME];
 	struct hart_frame hart;
+	struct hart_ip_message message;
 	struct mb_adu adu;
 };
 
@@ -36,6 +37,7 @@ static const char *const protocols[] = {
 	[TRAFFIC_MODBUS_RTU] = "modbus-rtu",
 	[TRAFFIC_MODBUS_ASCII] = "modbus-ascii",
 	[TRAFFIC_MODBUS_TCP] = "modbus-tcp",
+	[TRAFFIC_HART_IP] = "hart-ip",
 };
 
 static usec_t wall_time(usec_t since_boot)
@@ -81,6 +83,8 @@ static bool unwrap(struct seen *seen, struct pcap_wire *wire)
 
 	if (seen->traffic.protocol == TRAFFIC_HART)
 		return hart_frame_read(&seen->hart, seen->bytes, length);
+	if (seen->traffic.protocol == TRAFFIC_HART_IP)
+		return hart_ip_read(&seen->message, seen->bytes, length);
 	if (is_request(&seen->traffic))
 		wire->transaction++;
 	if (seen->traffic.protocol == TRAFFIC_MODBUS_ASCII)
@@ -117,6 +121,8 @@ static void capture(struct trace *trace, struct pcap_wire *wire, const struct se
 		pcap_damaged(trace->capture, wire, traffic->time, seen->bytes, traffic->length);
 	else if (traffic->protocol == TRAFFIC_HART)
 		pcap_hart(trace->capture, wire, traffic->time, seen->bytes, traffic->length);
+	else if (traffic->protocol == TRAFFIC_HART_IP)
+		pcap_hart_ip(trace->capture, wire, traffic->time, &seen->message);
 	else
 		pcap_modbus(trace->capture, wire, traffic->time, is_request(traffic), &seen->adu);
 }
@@ -133,6 +139,9 @@ static void put_in_words(char *text, size_t size, json_t *frame)
 			 strcmp(string_at(frame, "master"), "primary") != 0 ? "secondary " : "",
 			 string_at(frame, "type"), string_at(frame, "address"),
 			 (int)integer_at(frame, "command"));
+	else if (json_object_get(frame, "message"))
+		snprintf(text, size, "%s %s", string_at(frame, "type"),
+			 string_at(frame, "message"));
 	else
 		snprintf(text, size, "%s unit %d, function %d", string_at(frame, "type"),
 			 (int)integer_at(frame, "unit_id"), (int)integer_at(frame, "function"));
@@ -178,6 +187,8 @@ static void print_frame(struct trace *trace, const struct seen *seen, const char
 
 	if (!traffic->damaged && traffic->protocol == TRAFFIC_HART)
 		json_object_update_new(frame, decode_hart(&seen->hart));
+	else if (!traffic->damaged && traffic->protocol == TRAFFIC_HART_IP)
+		json_object_update_new(frame, decode_hart_ip(&seen->message));
 	else if (!traffic->damaged)
 		json_object_update_new(frame,
 				       decode_modbus(mb_adu_unit(adu), mb_adu_pdu(adu),

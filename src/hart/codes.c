@@ -48,10 +48,15 @@ const char *hart_code_text(uint8_t code)
 
 bool hart_command_is_read(uint16_t command)
 {
-	static const uint8_t reads[] = { 0,  1,	 2,  3,	 7,  8,	 9,  11, 12, 13, 14, 15, 16,
-					 20, 21, 33, 48, 50, 54, 74, 75, 84, 85, 86, 105 };
+	static const uint16_t reads[] = { 0,  1,  2,  3,  7,  8,  9,  11, 12, 13,  14,	15,  16, 20,
+					  21, 33, 48, 50, 54, 57, 60, 61, 62, 63,  70,	74,  75, 76,
+					  80, 81, 84, 85, 86, 90, 91, 93, 94, 101, 105, 520, 532 };
 
-	return command <= UINT8_MAX && memchr(reads, command, sizeof(reads));
+	for (size_t i = 0; i < ARRAY_SIZE(reads); i++) {
+		if (reads[i] == command)
+			return true;
+	}
+	return false;
 }
 
 bool hart_command_identifies(uint16_t command)

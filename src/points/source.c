@@ -19,6 +19,7 @@ enum request_status request_submit(struct source *source, struct request *reques
 	if (status == REQUEST_OK) {
 		request->source = source;
 		request->code = 0;
+		request->turns = 0;
 		request->fault = REPLY_MISSING;
 		TAILQ_INSERT_TAIL(&source->queue, request, link);
 		source->queued++;

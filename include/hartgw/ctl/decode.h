@@ -5,11 +5,13 @@
 #include <jansson.h>
 
 #include "hartgw/hart/data.h"
-#include "hartgw/hart/frame.h"
+#include "hartgw/hart/ip.h"
 #include "hartgw/points/table.h"
 
 /* The address, command, status and data of a sound frame; known data also as "fields". */
 json_t *decode_hart(const struct hart_frame *frame);
+/* The "message" and its "sequence"; with a frame in it, also what decode_hart() gives. */
+json_t *decode_hart_ip(const struct hart_ip_message *message);
 json_t *decode_identity_fields(const struct hart_identity *id);
 /* The unit id, function, exception and "fields" of a PDU of at least one byte. */
 json_t *decode_modbus(uint8_t unit, const uint8_t *pdu, size_t length, bool is_request);

@@ -7,6 +7,7 @@
 #define HARTGW_CTL_PCAP_H
 #include <stdio.h>
 
+#include "hartgw/hart/ip.h"
 #include "hartgw/modbus/mbap.h"
 #include "hartgw/points/table.h"
 
@@ -21,6 +22,8 @@ void pcap_start(FILE *file);
 /* `time` is since 1970. */
 void pcap_hart(FILE *file, struct pcap_wire *wire, usec_t time, const uint8_t *frame,
 	       size_t length);
+void pcap_hart_ip(FILE *file, struct pcap_wire *wire, usec_t time,
+		  const struct hart_ip_message *message);
 void pcap_modbus(FILE *file, struct pcap_wire *wire, usec_t time, bool from_master,
 		 const struct mb_adu *adu);
 /* Goes to the discard port, where it is shown as bytes and never as values. */

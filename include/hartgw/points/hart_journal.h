@@ -14,6 +14,7 @@
 
 struct conf_command;
 struct conf_hart_loop;
+struct hart_identity;
 
 /* PLCs read the numbers of these two enumerations. */
 enum hart_outcome {
@@ -86,6 +87,8 @@ struct hart_journal {
 	uint64_t failure_count;
 	bool polling; /* if not, the loop listens, and sends only what it is asked to */
 	bool attached;
+	int role; /* an enum hart_role. These two are the file's, until set_master() */
+	int retries;
 };
 
 struct hart_journal_ops {
@@ -96,6 +99,11 @@ struct hart_journal_ops {
 	void (*attach)(struct hart_journal *journal, bool attached);
 	void (*set_polling)(struct hart_journal *journal, bool polling);
 	enum hart_activity (*activity)(const struct hart_journal *journal);
+	/* Of the device last found at this place in the loop's list. Revision 0 if none is known.
+	 */
+	const struct hart_identity *(*identity)(struct hart_journal *journal, size_t index);
+	/* Neither to nor from the role of a listener. Call it again after a reload. */
+	void (*set_master)(struct hart_journal *journal, int role, int retries);
 };
 
 /* A reply that is too old, or from a device that has been lost since, counts as a timeout. */

@@ -48,6 +48,11 @@ struct request {
 	size_t length;
 	bool no_retries;
 	bool probe; /* HART: nobody need be there, so silence is not counted as an error */
+	/*
+	 * A HART frame that yields to the polls: one attempt at a time, never more than half of
+	 * the wire, and only when no value would go stale. It may wait for ever.
+	 */
+	bool guest;
 	bool has_unit_id; /* a PDU goes to `unit_id` instead, and `device` may be NULL */
 	uint8_t unit_id;
 	void (*done)(void *owner, struct request *request);
@@ -56,6 +61,7 @@ struct request {
 	enum request_status status;
 	uint8_t code; /* a HART response code or a Modbus exception */
 	enum reply_fault fault;
+	unsigned turns; /* HART: how often it has had the wire */
 
 	struct source *source; /* set while the request is outstanding */
 	TAILQ_ENTRY(request) link;

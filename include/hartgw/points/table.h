@@ -11,7 +11,8 @@ enum traffic_protocol {
 	TRAFFIC_HART,
 	TRAFFIC_MODBUS_RTU,
 	TRAFFIC_MODBUS_ASCII,
-	TRAFFIC_MODBUS_TCP
+	TRAFFIC_MODBUS_TCP,
+	TRAFFIC_HART_IP
 };
 
 /* One frame on one of the gateway's wires. A HART frame is without its preambles. */
@@ -33,10 +34,10 @@ struct tap {
 	TAILQ_ENTRY(tap) link;
 };
 
-/* What the Modbus servers have done, all together. */
+/* What the servers of one protocol have done, all together. */
 struct server_counters {
 	uint64_t requests;
-	uint64_t exceptions;
+	uint64_t exceptions; /* HART-IP: writes that were refused */
 	uint64_t clients; /* connected now */
 };
 
@@ -47,7 +48,8 @@ struct table {
 	struct device *gateway; /* the gateway's own status, which is not in `devices` */
 	TAILQ_HEAD(, source) sources; /* sources add and remove themselves */
 	TAILQ_HEAD(, tap) taps; /* and so do taps */
-	struct server_counters served;
+	struct server_counters served; /* Modbus */
+	struct server_counters hart_ip;
 	usec_t started;
 };
 

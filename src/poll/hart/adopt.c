@@ -47,6 +47,7 @@ static void renew_journal(struct hart_loop *loop)
 	struct hart_journal *journal = &loop->journal;
 
 	journal->conf = loop->conf;
+	journal->retries = loop->conf->retries;
 	journal->records =
 		must_grow(journal->records, loop->node_count, sizeof(struct hart_record *));
 	journal->tally.last_failed = NULL;

@@ -255,15 +255,30 @@ static enum hart_activity activity(const struct hart_journal *journal)
 								 ACTIVITY_WAITING_TO_SEND;
 }
 
+static const struct hart_identity *identity(struct hart_journal *journal, size_t index)
+{
+	return &CONTAINER_OF(journal, struct hart_loop, journal)->nodes[index].identity;
+}
+
+static void set_master(struct hart_journal *journal, int role, int retries)
+{
+	journal->role = role;
+	journal->retries = retries;
+	CONTAINER_OF(journal, struct hart_loop, journal)->master.role = (enum hart_role)role;
+}
+
 void journal_init(struct hart_loop *loop)
 {
-	static const struct hart_journal_ops ops = { attach, set_polling, activity };
+	static const struct hart_journal_ops ops = { attach, set_polling, activity, identity,
+						     set_master };
 
 	loop->journal = (struct hart_journal){
 		.ops = &ops,
 		.conf = loop->conf,
 		.records = must_alloc(loop->conf->devices.count, sizeof(struct hart_record *)),
 		.polling = loop->conf->auto_poll,
+		.role = (int)loop->conf->role,
+		.retries = loop->conf->retries,
 	};
 	loop->source.journal = &loop->journal;
 }

@@ -89,6 +89,7 @@ static void link_done(void *owner, const struct hart_frame *reply)
 	}
 	if (loop->job.polling)
 		loop->poll_at = loop_now(loop) + loop->conf->command_interval;
+	guests_note_done(loop, reply);
 	loop->job.done(loop, &loop->job, reply);
 	journal_note_done(loop, reply);
 }
@@ -126,7 +127,8 @@ static void port_up(void *owner)
 	loop->source.problem[0] = '\0';
 	loop->other_request.type = 0;
 	loop->round_scanned = false;
-	hart_master_init(&loop->master, loop->conf->role, timing, &ops, loop, loop_now(loop));
+	loop->free_since = 0;
+	hart_master_init(&loop->master, loop->journal.role, timing, &ops, loop, loop_now(loop));
 	loop->master.reply_timeout = loop->conf->timeout;
 	for (size_t i = 0; i < loop->node_count; i++) {
 		device_lose(loop->nodes[i].device, QUALITY_NOT_READ);

@@ -136,7 +136,7 @@ void node_lose(struct node *node, enum quality quality, const char *why)
 
 static bool is_our_bit(const struct node *node, const struct hart_frame *frame)
 {
-	enum hart_role role = node->loop->conf->role;
+	enum hart_role role = node->loop->journal.role;
 
 	return role != HART_LISTEN && frame->primary == (role == HART_PRIMARY);
 }

@@ -128,7 +128,7 @@ void overhear(struct hart_loop *loop, const struct hart_frame *frame)
 {
 	struct hart_frame *request = &loop->other_request;
 	bool ours =
-		!loop_is_listening(loop) && frame->primary == (loop->conf->role == HART_PRIMARY);
+		!loop_is_listening(loop) && frame->primary == (loop->journal.role == HART_PRIMARY);
 
 	if (frame->type == HART_STX) {
 		if (ours)

@@ -4,6 +4,8 @@
 
 /* Probes that take `auto_configure` to every address. */
 #define WHOLE_SWEEP (2 * (HART_MAX_POLLING_ADDRESS + 1))
+/* The rest of the queue is kept for the writes of a PLC. */
+#define GUEST_QUEUE (SOURCE_MAX_QUEUE * 3 / 4)
 
 static struct node *node_of(struct hart_loop *loop, const struct device *device)
 {
@@ -39,6 +41,8 @@ static enum request_status check(struct hart_loop *loop, const struct request *r
 
 	if (loop->conf->role == HART_LISTEN || request->kind == REQUEST_MODBUS_PDU)
 		return REQUEST_INVALID;
+	if (request->guest && loop->source.queued >= GUEST_QUEUE)
+		return REQUEST_QUEUE_FULL;
 	if (request->kind == REQUEST_HART_FRAME)
 		return hart_frame_read(&frame, request->bytes, request->length) &&
 				       frame.type == HART_STX && !frame.expansion ?
@@ -78,6 +82,11 @@ static void charge(struct hart_loop *loop, const struct job *job)
 	loop->request_at = now + (now - job->started) + 3 * HART_RT2;
 }
 
+static unsigned retries_of(const struct hart_loop *loop, const struct request *request)
+{
+	return request->no_retries ? 0 : (unsigned)loop->journal.retries;
+}
+
 /* The reply goes back with the master bit that the request had. */
 static void frame_done(struct hart_loop *loop, const struct job *job,
 		       const struct hart_frame *reply)
@@ -96,6 +105,8 @@ static void frame_done(struct hart_loop *loop, const struct job *job,
 		hart_frame_write(&out, &answer);
 		request->length = out.length;
 	}
+	if (request && !reply && request->guest && request->turns <= retries_of(loop, request))
+		return;
 	if (request)
 		request_finish(request, reply ? REQUEST_OK : REQUEST_NO_REPLY);
 }
@@ -164,11 +175,22 @@ static void start_command(struct node *node, const struct request *request,
 							   .length = request->length });
 }
 
-void requests_start(struct hart_loop *loop, struct hart_request *sending)
+/* Guests and the others take turns, so a PLC's write waits for one guest at most. */
+struct request *requests_next(const struct hart_loop *loop)
 {
-	struct request *request = TAILQ_FIRST(&loop->source.queue);
+	struct request *guest = guests_next(loop);
+	struct request *own = TAILQ_FIRST(&loop->source.queue);
 
+	while (own && own->guest)
+		own = TAILQ_NEXT(own, link);
+	return own && (!guest || loop->guest_went_last) ? own : guest;
+}
+
+void requests_start(struct hart_loop *loop, struct request *request, struct hart_request *sending)
+{
 	loop->source.active = request;
+	loop->guest_went_last = request->guest;
+	request->turns++;
 	if (request->kind == REQUEST_WRITE) {
 		struct node *node = node_of(loop, request->point->device);
 
@@ -185,5 +207,5 @@ void requests_start(struct hart_loop *loop, struct hart_request *sending)
 		if (loop->job.node && loop->job.node->device->online)
 			node_address(loop->job.node, sending);
 	}
-	sending->retries = request->no_retries ? 0 : (unsigned)loop->conf->retries;
+	sending->retries = request->guest ? 0 : retries_of(loop, request);
 }

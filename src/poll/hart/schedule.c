@@ -150,7 +150,7 @@ static usec_t next_due(const struct hart_loop *loop)
 bool schedule_next(struct hart_loop *loop, struct hart_request *request)
 {
 	usec_t now = loop_now(loop);
-	bool queued = !TAILQ_EMPTY(&loop->source.queue);
+	struct request *queued = requests_next(loop);
 	bool polling = (!queued || now < loop->request_at) && start_poll(loop, request, now);
 
 	if (!polling && !queued) {
@@ -160,11 +160,16 @@ bool schedule_next(struct hart_loop *loop, struct hart_request *request)
 		 */
 		if (now >= loop->poll_at)
 			loop->round_started = due;
+		if (loop->source.queued && now < loop->request_at)
+			due = MIN(due, loop->request_at);
 		hart_master_wake(&loop->master, due);
+		loop->free_since = 0;
 		return false;
 	}
 	if (!polling)
-		requests_start(loop, request);
+		requests_start(loop, queued, request);
+	if (loop->free_since)
+		loop->gap = now - loop->free_since;
 	loop->round_started = MIN(loop->round_started, now);
 	loop->job.started = now;
 	loop->job.polling = polling;

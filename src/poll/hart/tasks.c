@@ -144,7 +144,7 @@ void task_start(struct node *node, struct task *task, struct hart_request *reque
 	request->frame.type = HART_STX;
 	hart_message_write(&request->frame, &message);
 	node_address(node, request);
-	request->retries = task->back_off ? 0 : (unsigned)node->loop->conf->retries;
+	request->retries = task->back_off ? 0 : (unsigned)node->loop->journal.retries;
 }
 
 static usec_t interval_of(const struct node *node, const struct task *task)
@@ -299,7 +299,9 @@ void tasks_take_burst(struct node *node, const struct hart_message *burst)
 		if (task->kind != TASK_ONCE && task->due != NEVER &&
 		    task->command == burst->command &&
 		    (task->user ? record_matches(task->record, NULL, burst) :
-				  has_all_variables(&request, burst)))
+				  has_all_variables(&request, burst))) {
 			task->due = MAX(task->due, loop_now(node->loop) + cover);
+			task->answered_at = loop_now(node->loop);
+		}
 	}
 }

@@ -78,7 +78,7 @@ static void on_traffic(void *owner, const struct traffic *traffic)
 	struct leds *leds = owner;
 	struct led *led = &leds->leds[traffic->protocol == TRAFFIC_HART ? LED_HART : LED_MODBUS];
 
-	if (!led->gpio || led->flash.armed)
+	if (!led->gpio || led->flash.armed || traffic->protocol == TRAFFIC_HART_IP)
 		return;
 	light(led, true);
 	timer_after(&led->flash, FLASH);

@@ -48,6 +48,8 @@ struct task {
 	usec_t due;
 	usec_t back_off; /* after failures; 0 after a success */
 	usec_t patient_until; /* 0 unless the device has told us to wait */
+	usec_t answered_at; /* when its values last came; 0 before they have */
+	usec_t took; /* on the wire, without retries */
 };
 
 /* How to ask for variables. It starts at the best that the revision has, and falls back. */
@@ -132,6 +134,9 @@ struct hart_loop {
 	usec_t request_at; /* until then, polls go before requests */
 	const struct request *waiting; /* compared, never followed: the device told it to wait */
 	usec_t waiting_until;
+	bool guest_went_last; /* of the requests */
+	usec_t free_since; /* the end of the latest transaction; 0 once the loop has been idle */
+	usec_t gap; /* the latest wait for the token */
 
 	struct hart_frame other_request; /* the other master's latest; type 0 once answered */
 	uint64_t stranger; /* the last unconfigured device that was logged */
@@ -260,6 +265,13 @@ void overhear_check_silence(void *owner);
 
 /* requests.c: writes and passed-through frames. */
 extern const struct source_ops hart_source_ops;
-void requests_start(struct hart_loop *loop, struct hart_request *sending);
+/* The request to send if it is the turn of one, or NULL. */
+struct request *requests_next(const struct hart_loop *loop);
+void requests_start(struct hart_loop *loop, struct request *request, struct hart_request *sending);
+
+/* guests.c: the oldest guest's request that may go now, or NULL. */
+struct request *guests_next(const struct hart_loop *loop);
+/* Times the transaction that has just ended. */
+void guests_note_done(struct hart_loop *loop, const struct hart_frame *reply);
 
 #endif
