@@ -3,6 +3,7 @@ import contextlib
 import os
 import select
 import subprocess
+import termios
 import threading
 import tty
 
@@ -12,6 +13,7 @@ from pymodbus.framer.ascii_framer import ModbusAsciiFramer
 from pymodbus.framer.rtu_framer import ModbusRtuFramer
 from pymodbus.mei_message import ReadDeviceInformationRequest
 
+from board import Board
 from harness import ROOT, floats, mbpoll, until
 
 MAPS = """
@@ -111,6 +113,27 @@ def test_pymodbus(bench, cable, framer, settings):
         assert client.read_holding_registers(100, 1, slave=1).exception_code == 2
         names = client.execute(ReadDeviceInformationRequest(read_code=2, unit=1)).information
         assert (names[0], names[4]) == (b"hartgw", b"HART and Modbus gateway")
+
+
+@pytest.mark.parametrize("keying, line", [
+    ('keying = "rts";', "rts"),
+    ('keying = "gpio"; key_gpio = { chip = "gpiochip0"; line = 17; active = "high"; };', "gpio17"),
+])
+def test_the_driver_is_on_only_for_a_reply(bench, cable, keying, line):
+    board = Board(bench)
+    board.uart("/dev/ttyAMA2", cable.server)
+    bench.gateway(f"""modbus_servers = {{ port = "/dev/ttyAMA2"; baud = 1200; parity = "odd";
+                                          stop_bits = 2; {keying} }};""").wait_for_log("opened")
+    with pytest.raises(subprocess.CalledProcessError):
+        rtu("-a", 2, "-o", 0.2, "-r", 0, cable.master)
+    assert rtu("-t", "3:float", "-B", "-r", 0, cable.master) == {0: "12345"}
+    until(lambda: board.level(line) == 0)
+    idle, on, frame, off = board.events(line, "write")[-4:]
+    assert [idle.value, on.value, frame.value, off.value] == [0, 1, 9, 0]
+    assert len(board.events("write")) == 1
+    assert off.time - frame.time >= 9 * 12 / 1200
+    wanted = termios.CS8 | termios.PARENB | termios.PARODD | termios.CSTOPB | termios.B1200
+    assert board.level("cflag") & (termios.CSIZE | termios.CBAUD | wanted) == wanted
 
 
 def test_identification_over_tcp(bench):

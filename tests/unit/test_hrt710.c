@@ -149,6 +149,72 @@ START_TEST(a_trigger_for_an_absent_device_times_out)
 	hrt_stop();
 }
 
+/* The loop counts the device as lost in each case, but the module would have sent the command. */
+static const struct {
+	const char *switched, *change;
+} absences[] = {
+	{ "0000", "d fault = 'none'" },
+	{ "0100", "d fault = 'silent'" },
+};
+
+START_TEST(a_trigger_reaches_a_device_that_has_not_been_found_again)
+{
+	hrt_sim(STEADY);
+	hrt_start(MANUAL, BYTE);
+	hrt_write(501, absences[_i].switched);
+	rig_change("%s", absences[_i].change);
+	rig_run(60);
+	rig_change("d fault = 'none'");
+	hrt_write(501, "0100 0100");
+	rig_run(5);
+	ck_assert_uint_eq(rig.sent[137], 1);
+	assert_input(1050, "00 01");
+	hrt_stop();
+}
+
+START_TEST(a_trigger_at_power_up_is_not_lost)
+{
+	hrt_sim(STEADY);
+	hrt_load(MANUAL, BYTE);
+	rig_run(0.1);
+	trigger(1, 0);
+	rig_run(5);
+	ck_assert_uint_eq(rig.sent[137], 1);
+	assert_input(1050, "00 01");
+}
+
+static const char *const other_modes[] = {
+	COMMAND("number = 137; mode = 'initial'; in_size = 2;"),
+	COMMAND("number = 137; mode = 'poll'; in_size = 2;"),
+};
+
+START_TEST(a_command_of_any_mode_can_be_triggered)
+{
+	hrt_sim(STEADY);
+	hrt_start(other_modes[_i], BYTE);
+	hrt_write(501, "0000");
+	rig_run(2);
+
+	unsigned before = rig.sent[137];
+
+	trigger(1, 0);
+	rig_run(3);
+	ck_assert_uint_eq(rig.sent[137], before + 1);
+	assert_input(1050, "00 01");
+	hrt_stop();
+}
+
+START_TEST(a_polled_command_sends_what_the_plc_writes)
+{
+	hrt_sim("{ name = 'd'; variables = (10, 20); }");
+	hrt_start(COMMAND("number = 33; request = '00';"), BYTE);
+	assert_input(1, "00 0C 41 20 00 00");
+	hrt_write(0, "0100");
+	rig_run(3);
+	assert_input(1, "01 0C 41 A0 00 00");
+	hrt_stop();
+}
+
 START_TEST(quick_triggers_each_send_their_own_bytes)
 {
 	hrt_sim("{ name = 'd'; replies = ({ command = 137; request = '01'; data = 'AA'; },"
@@ -459,6 +525,10 @@ SUITE(hrt710, FOR_EACH(a_failure_has_its_status_and_the_reset_clears_the_module,
       FOR_EACH(replies_that_no_sound_device_gives, strange_replies),
       ONCE(three_error_records_in_turn), ONCE(the_state_machine_goes_round),
       FOR_EACH(a_trigger_for_an_absent_device_times_out, absent),
+      FOR_EACH(a_trigger_reaches_a_device_that_has_not_been_found_again, absences),
+      ONCE(a_trigger_at_power_up_is_not_lost),
+      FOR_EACH(a_command_of_any_mode_can_be_triggered, other_modes),
+      ONCE(a_polled_command_sends_what_the_plc_writes),
       ONCE(quick_triggers_each_send_their_own_bytes),
       ONCE(nothing_is_sent_through_a_server_that_is_not_writable),
       FOR_EACH(through_mode_sends_only_a_whole_request, bad_frames),

@@ -329,6 +329,16 @@ START_TEST(q21_the_update_period)
 	hrt_stop();
 }
 
+/* The module takes 3000 ms with its default interval. This is with ours. */
+START_TEST(q21_both_devices_are_identified_within_three_seconds)
+{
+	hrt_sim(TWO_SIMULATED);
+	hrt_load(TWO_DEVICES, "");
+	rig_run(3);
+	ck_assert_uint_eq(bytes_of(hrt_read(1000, 1)).data[1], 0);
+	ck_assert_uint_eq(bytes_of(hrt_read(1001, 1)).data[1], 0);
+}
+
 START_TEST(q25_stopping_a_burst_in_through_mode)
 {
 	hrt_sim(BURSTER("burst = 3;"));
@@ -452,6 +462,7 @@ SUITE(hrt710_manual, ONCE(s4_5_command_0), ONCE(q05_q06_commands_1_and_3), ONCE(
       ONCE(q11_q17_q20_longer_and_device_specific_replies), ONCE(q12_setting_the_address),
       ONCE(q15_writing_with_command_19), ONCE(q16_two_devices_in_simple_form),
       ONCE(q18_burst_mode_on_and_off), ONCE(q19_resetting_a_totalizer),
-      FOR_EACH(q21_the_update_period, periods), ONCE(q25_stopping_a_burst_in_through_mode),
-      ONCE(q26_in_offset), ONCE(q30_command_9), ONCE(q31_a_bursting_device_beside_a_polled_one),
-      FOR_EACH(sizes_of_standard_commands, sizes))
+      FOR_EACH(q21_the_update_period, periods),
+      ONCE(q21_both_devices_are_identified_within_three_seconds),
+      ONCE(q25_stopping_a_burst_in_through_mode), ONCE(q26_in_offset), ONCE(q30_command_9),
+      ONCE(q31_a_bursting_device_beside_a_polled_one), FOR_EACH(sizes_of_standard_commands, sizes))

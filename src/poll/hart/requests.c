@@ -54,9 +54,13 @@ static enum request_status check(struct hart_loop *loop, const struct request *r
 	 * alone. */
 	if (value_to_real(request->value) == 0)
 		return REQUEST_NOTHING_TO_DO;
-	/* While polling is off nobody looks for a device, so the request has to. */
-	return request->point->device->online || !loop->journal.polling ? REQUEST_OK :
-									  REQUEST_NO_REPLY;
+	/*
+	 * While polling is off nobody looks for a device, so the request has to. It also does for
+	 * the journal's outlet, whose PLC has had its reply and will not try again.
+	 */
+	if (!loop->journal.polling || loop->journal.attached)
+		return REQUEST_OK;
+	return request->point->device->online ? REQUEST_OK : REQUEST_NO_REPLY;
 }
 
 static enum request_status accept_request(struct source *source, struct request *request)
