@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* The layouts of HART's universal and common-practice commands. */
+#include <float.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
@@ -109,13 +110,14 @@ struct decoding {
 static json_t *json_float(float value)
 {
 	char text[32];
-	int digits = 6;
 
 	if (!isfinite(value))
 		return json_null();
-	do
-		snprintf(text, sizeof(text), "%.*g", digits++, (double)value);
-	while (strtof(text, NULL) != value);
+	for (int digits = FLT_DIG; digits <= FLT_DECIMAL_DIG; digits++) {
+		snprintf(text, sizeof(text), "%.*g", digits, (double)value);
+		if (strtof(text, NULL) == value)
+			break;
+	}
 	return json_real(strtod(text, NULL));
 }
 

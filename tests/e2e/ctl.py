@@ -15,6 +15,12 @@ def ctl_json(bench, *arguments, status=0):
     return json.loads(ctl(bench, "--json", *arguments, status=status).stdout)
 
 
+def tshark(path, shown, *fields):
+    command = ["tshark", "-r", path, "-Y", shown, "-T", "fields", *(f"-e{f}" for f in fields)]
+    output = subprocess.run(command, check=True, text=True, capture_output=True).stdout
+    return [line.split("\t") for line in output.splitlines()]
+
+
 class Trace:
     """`hartgwctl trace`, from the moment that it is listening."""
 

@@ -1,12 +1,11 @@
 """hartgwctl's scan, set-up commands and trace. The simulated wires are fast, to save time."""
 import json
 import re
-import subprocess
 import time
 
 import pytest
 
-from ctl import Trace, ctl, ctl_json
+from ctl import Trace, ctl, ctl_json, tshark
 from harness import adu, connect, receive_adu, registers
 
 FAST = "baud = 19200;"
@@ -129,12 +128,6 @@ def test_a_wrong_command_line_is_explained(bench, words, message):
     bench.gateway('hart_loops = { name = "l"; port = "/nonexistent"; '
                   'devices = { name = "pt101"; address = 1; } };')
     assert message in ctl(bench, *words.split(), status=2).stderr
-
-
-def tshark(path, shown, *fields):
-    command = ["tshark", "-r", path, "-Y", shown, "-T", "fields", *(f"-e{f}" for f in fields)]
-    output = subprocess.run(command, check=True, text=True, capture_output=True).stdout
-    return [line.split("\t") for line in output.splitlines()]
 
 
 def test_trace_as_text_and_as_a_capture_that_tshark_decodes(bench):

@@ -33,7 +33,8 @@ def read(port, row):
     words = [data[i:i + 2] for i in range(0, len(data), 2)]
     if row["order"] in ("CDAB", "DCBA") and row["type"] != "bytes":
         words.reverse()
-    data = b"".join(word[::-1] if row["order"] in ("BA", "BADC", "DCBA") else word for word in words)
+    swapped = row["order"] in ("BA", "BADC", "DCBA")
+    data = b"".join(word[::-1] if swapped else word for word in words)
     if row["type"] not in FORMATS:
         return data
     return struct.unpack(">" + FORMATS[row["type"]], data)[0] * row["scale"] + row["offset"]

@@ -44,6 +44,9 @@ class Machine:
         assert result.returncode == 0, result.stdout + result.stderr + self.journal()
         return result.stdout.strip()
 
+    def write(self, path, text):
+        (self.root / path.lstrip("/")).write_text(text)
+
     def journal(self):
         return self.attempt("journalctl --sync; journalctl -o cat -u hartgw").stdout
 

@@ -1,0 +1,49 @@
+"""What users read and type: the manual pages, the completion, and the messages that docs quote."""
+import errno
+import os
+import re
+import subprocess
+
+import pytest
+
+from harness import BUILD, ROOT
+
+PROGRAMS = ("hartgw", "hartgwctl", "hartgw-sim")
+COMPLETE = '''. /usr/share/bash-completion/bash_completion; . "$0"
+    COMP_WORDS=("$@") COMP_CWORD=$(($# - 1)) COMP_LINE="$*"; COMP_POINT=${#COMP_LINE}
+    _hartgw; printf '%s\\n' "${COMPREPLY[@]}"'''
+
+
+@pytest.mark.parametrize("program", PROGRAMS[:2])
+def test_a_manual_page_has_every_command_and_option(bench, program):
+    path, = (BUILD / "man").glob(program + ".[18]")
+    page = subprocess.run(["man", "--warnings", "-l", path], text=True, capture_output=True,
+                          env={**os.environ, "LC_ALL": "C.UTF-8"}, check=True)
+    words = re.findall(r"^  (?:-., |    )?([a-z-]+)", bench.run(program, "--help").stdout, re.M)
+    assert len(words) > 4 and page.stderr == ""
+    assert [word for word in words if word not in page.stdout] == []
+
+
+def test_completion(bench):
+    def offered(*words):
+        return subprocess.run(["bash", "-c", COMPLETE, ROOT / "etc" / "completion.bash",
+                               BUILD / words[0], *words[1:]], env=bench.env, text=True,
+                              capture_output=True, check=True).stdout.split()
+
+    bench.gateway('hart_loops = { name = "loop1"; port = "/nonexistent"; '
+                  'devices = { name = "pt101"; address = 1; }; };')
+    assert offered("hartgw", "--ch") == ["--check"]
+    assert offered("hartgwctl", "set") == ["set-address", "set-tag"]
+    assert offered("hartgwctl", "set-address", "--current", "") == ["on", "off"]
+    assert offered("hartgwctl", "scan", "lo") == ["loop1"]
+    assert offered("hartgwctl", "watch", "pt101.p") == ["pt101.percent", "pt101.pv"]
+
+
+def test_the_symptoms_on_the_troubleshooting_page_are_real_messages():
+    known = b"".join((BUILD / program).read_bytes() for program in PROGRAMS)
+    known += " ".join([*map(os.strerror, errno.errorcode), "Watchdog timeout"]).encode()
+    symptoms = re.findall(r"^\|(.*?)\|", (ROOT / "docs" / "troubleshooting.md").read_text(), re.M)
+    phrases = [phrase.strip(" :") for quote in re.findall("`(.*?)`", "\n".join(symptoms))
+               for phrase in re.split(r"\.\.\.|: | at |\bN\b", quote)]
+    assert len(phrases) > 30
+    assert [phrase for phrase in phrases if phrase.encode() not in known] == []
