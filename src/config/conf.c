@@ -6,6 +6,7 @@
 
 #include "hartgw/config/gpio_lines.h"
 #include "hartgw/config/hart_loops.h"
+#include "hartgw/config/http.h"
 #include "hartgw/config/leds.h"
 #include "hartgw/config/maps.h"
 #include "hartgw/config/modbus_links.h"
@@ -34,6 +35,7 @@ static const struct conf_option root_options[] = {
 	ROOT("modbus_servers", conf_list, modbus_servers, .max = 32,
 	     .section = &conf_modbus_server_section),
 	ROOT("maps", conf_list, maps, .max = 256, .section = &conf_map_section),
+	ROOT("http", conf_list, http, .max = 1, .section = &conf_http_section),
 	ROOT("leds", conf_list, leds, .max = 1, .section = &conf_leds_section),
 	ROOT("log_level", read_log_level, log_level, .choices = log_levels),
 };
@@ -43,7 +45,7 @@ static const struct conf_section root_section = { "the file", CONF_OPTIONS(root_
 /* The order of the first list is the order of the slots. */
 static void (*const declarers[])(struct conf_survey *) = {
 	conf_declare_hart_loops, conf_declare_modbus_links, conf_declare_modbus_servers,
-	conf_declare_leds,	 conf_declare_gpio_lines,
+	conf_declare_http,	 conf_declare_leds,	    conf_declare_gpio_lines,
 };
 
 static void (*const resolvers[])(struct conf_survey *) = {

@@ -38,6 +38,13 @@ static void check_map(struct conf_reader *reader, void *item)
 static const char *const layouts[] = { "standard", "hrt710", "nrf590", NULL };
 static const char *const gaps[] = { "zero", "exception", NULL };
 
+const char *conf_layout_name(enum conf_layout layout)
+{
+	if (layout < LAYOUT_REGISTERS)
+		return layouts[layout];
+	return layout == LAYOUT_REGISTERS ? "registers" : "forward";
+}
+
 static const struct conf_option map_options[] = {
 	MAP("unit_id", conf_int, unit_id, .required = true, .max = UINT8_MAX),
 	MAP("layout", conf_choice, layout, .choices = layouts),

@@ -36,6 +36,8 @@ struct conf_map {
 
 extern const struct conf_section conf_map_section;
 
+/* As in the file: "standard", or "registers" and "forward" after their keys. */
+const char *conf_layout_name(enum conf_layout layout);
 void conf_resolve_maps(struct conf_survey *survey);
 /* The loop that a map names. NULL if it names none, or after reporting that there is no such. */
 const struct conf_hart_loop *conf_loop_of_map(struct conf_survey *survey,

@@ -86,6 +86,12 @@ static json_t *counters_of(const struct counters *counters)
 			 "bursts", (json_int_t)counters->bursts);
 }
 
+bool status_shows(const struct point *point, enum status_points which)
+{
+	return which == STATUS_ALL_POINTS ||
+	       (which == STATUS_PROCESS_POINTS && !(point->spec->flags & POINT_DETAIL));
+}
+
 static json_t *points_of(const struct device *device, enum status_points which, usec_t now)
 {
 	json_t *points = json_object();
@@ -93,7 +99,7 @@ static json_t *points_of(const struct device *device, enum status_points which, 
 	for (size_t i = DEVICE_POINT_COUNT; i < device->spec->point_count; i++) {
 		const struct point *point = &device->points[i];
 
-		if (which == STATUS_ALL_POINTS || !(point->spec->flags & POINT_DETAIL))
+		if (status_shows(point, which))
 			json_object_set_new(points, point->spec->name,
 					    status_sample(point_read(point, now), now));
 	}

@@ -17,6 +17,8 @@ enum status_points {
 	STATUS_ALL_POINTS,
 };
 
+bool status_shows(const struct point *point, enum status_points which);
+
 /* version, uptime, generation, devices_configured, devices_online, devices_good, modbus... */
 json_t *status_gateway(const struct runtime *runtime);
 /* name, kind, port, up, problem, scan_time, counters, errors (the newest first) */

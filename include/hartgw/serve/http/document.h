@@ -1,0 +1,89 @@
+// SPDX-License-Identifier: MIT
+/*
+ * The body of a reply. It is written in small steps, a few in each turn of the event loop and only
+ * as fast as the client reads, so neither the time nor the memory that it takes at once grows with
+ * the table.
+ */
+#ifndef HARTGW_SERVE_HTTP_DOCUMENT_H
+#define HARTGW_SERVE_HTTP_DOCUMENT_H
+
+#include <sys/types.h>
+
+#include "hartgw/base/text_stream.h"
+#include "hartgw/config/http.h"
+#include "hartgw/serve/http/trends.h"
+#include "hartgw/serve/status/status.h"
+
+/* The most points or rows in one step. A usual device fits, so it is read at one instant. */
+#define DOCUMENT_BATCH 64
+
+/* What the documents of one server are made from. */
+struct site {
+	const struct runtime *runtime;
+	const struct conf_http *conf;
+	struct trends trends;
+	int clients;
+	/* Those that want to take steps, which they do in turn. */
+	TAILQ_HEAD(, document) waiting;
+	/* Nobody takes a step after this time, until the server sets it anew. */
+	usec_t turn_ends;
+};
+
+#define QUERY_MATCH_SIZE 128
+
+struct query {
+	enum status_points points;
+	size_t first, count;
+	char match[QUERY_MATCH_SIZE];
+	bool attention;
+	bool strict;
+};
+
+struct document;
+
+/* Writes a little to `out`. It is called again and again until it returns true. */
+typedef bool document_step(struct document *document, FILE *out, usec_t now);
+
+struct document {
+	struct site *site;
+	struct query query;
+	document_step *const *steps; /* the current one first, ending with NULL */
+	/* What the path has named. */
+	const struct device *device;
+	struct map *map;
+
+	/* For steps to keep their place in. Zeroed when one has finished. */
+	struct place {
+		size_t family, item, point;
+		size_t matched;
+		bool begun, has_elements, has_points;
+	} at;
+
+	unsigned generation;
+	struct text_stream text;
+	size_t sent;
+	bool is_waiting;
+	TAILQ_ENTRY(document) link;
+};
+
+#define DOCUMENT_ENDED (-1)
+/* A reload has rearranged the table, so the rest would not belong with the start. */
+#define DOCUMENT_OUTDATED (-2)
+
+/* Copies `pattern`, which is filled in as far as `map`. */
+struct document *document_create(const struct document *pattern);
+void document_destroy(struct document *document);
+/* Returns a byte count, which is 0 if it has to wait for its turn, or one of the codes above. */
+ssize_t document_read(struct document *document, char *bytes, size_t size);
+
+/* NULL after the last. */
+const struct source *document_source(const struct document *document, size_t index);
+
+/* api.c and metrics.c */
+extern document_step *const api_status[], *const api_sources[], *const api_devices[];
+extern document_step *const api_device[], *const api_maps[], *const api_map[];
+extern document_step *const metrics_steps[];
+/* Writes `value` and releases it. */
+void api_write(FILE *out, json_t *value);
+
+#endif

@@ -1,0 +1,90 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/serve/http/document.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "hartgw/serve/modbus/service.h"
+
+#define SLICE_SIZE 8192
+
+struct document *document_create(const struct document *pattern)
+{
+	struct document *document = must_alloc(1, sizeof(*document));
+
+	*document = *pattern;
+	document->generation = pattern->site->runtime->modbus->generation;
+	return document;
+}
+
+static void leave_queue(struct document *document)
+{
+	if (document->is_waiting)
+		TAILQ_REMOVE(&document->site->waiting, document, link);
+	document->is_waiting = false;
+}
+
+void document_destroy(struct document *document)
+{
+	leave_queue(document);
+	text_stream_close(&document->text);
+	free(document);
+}
+
+static bool gets_turn(struct document *document)
+{
+	struct site *site = document->site;
+
+	if (!document->is_waiting)
+		TAILQ_INSERT_TAIL(&site->waiting, document, link);
+	document->is_waiting = true;
+	if (TAILQ_FIRST(&site->waiting) != document || clock_now() >= site->turn_ends)
+		return false;
+	leave_queue(document);
+	return true;
+}
+
+static void write_slice(struct document *document)
+{
+	const struct site *site = document->site;
+	struct text_stream *text = &document->text;
+
+	text_stream_close(text);
+	text_stream_open(text);
+	document->sent = 0;
+	do {
+		if ((*document->steps)(document, text->file, evloop_now(site->runtime->events))) {
+			document->steps++;
+			document->at = (struct place){ 0 };
+		}
+		text_stream_text(text);
+	} while (*document->steps && text->length < SLICE_SIZE && clock_now() < site->turn_ends);
+}
+
+ssize_t document_read(struct document *document, char *bytes, size_t size)
+{
+	if (document->sent == document->text.length) {
+		if (!*document->steps)
+			return DOCUMENT_ENDED;
+		if (document->generation != document->site->runtime->modbus->generation)
+			return DOCUMENT_OUTDATED;
+		if (!gets_turn(document))
+			return 0;
+		write_slice(document);
+	}
+
+	size_t count = MIN(size, document->text.length - document->sent);
+
+	memcpy(bytes, document->text.text + document->sent, count);
+	document->sent += count;
+	return (ssize_t)count;
+}
+
+const struct source *document_source(const struct document *document, size_t index)
+{
+	const struct source *source = TAILQ_FIRST(&document->site->runtime->table->sources);
+
+	while (source && index--)
+		source = TAILQ_NEXT(source, link);
+	return source;
+}

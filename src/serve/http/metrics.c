@@ -1,0 +1,293 @@
+// SPDX-License-Identifier: MIT
+/* Prometheus's text format. It wants all of a family together, so each is a pass over the table. */
+#include <math.h>
+
+#include "hartgw/base/text.h"
+#include "hartgw/serve/http/document.h"
+#include "hartgw/serve/status/health.h"
+
+/* What a family is being written for. */
+struct subject {
+	FILE *out;
+	const struct family *family;
+	const struct site *site;
+	usec_t now;
+	const struct source *source;
+	const struct device *device;
+	const struct point *point;
+};
+
+struct family {
+	const char *name;
+	const char *type;
+	/* Writes the next few of the family's series. True after the last. */
+	bool (*walk)(struct document *document, struct subject *subject);
+	void (*write)(const struct subject *subject);
+	const char *help;
+	size_t offset; /* of a counter in its struct */
+};
+
+static void write_label(FILE *out, bool *begun, const char *name, const char *value)
+{
+	char safe[256];
+
+	text_copy(safe, sizeof(safe), value);
+	text_make_safe(safe);
+	fprintf(out, "%c%s=\"", *begun ? ',' : '{', name);
+	for (const char *c = safe; *c; c++) {
+		if (*c == '"' || *c == '\\')
+			fputc('\\', out);
+		fputc(*c, out);
+	}
+	fputc('"', out);
+	*begun = true;
+}
+
+/* `labels` are names and values that follow the subject's own, ending with NULL. */
+static void write_series(const struct subject *s, const char *const *labels, double value)
+{
+	bool begun = false;
+
+	fprintf(s->out, "hartgw_%s", s->family->name);
+	if (s->source)
+		write_label(s->out, &begun, "source", s->source->name);
+	if (s->device) {
+		write_label(s->out, &begun, "source", s->device->spec->source);
+		write_label(s->out, &begun, "device", s->device->spec->name);
+	}
+	if (s->point)
+		write_label(s->out, &begun, "point", s->point->spec->name);
+	for (; *labels; labels += 2)
+		write_label(s->out, &begun, labels[0], labels[1]);
+	fprintf(s->out, "%s %.15g\n", begun ? "}" : "", value);
+}
+
+#define SERIES(subject, value, ...) \
+	write_series(subject, (const char *const[]){ __VA_ARGS__, NULL }, value)
+
+static void plain(const struct subject *s, double value)
+{
+	SERIES(s, value, NULL);
+}
+
+static void counter_in(const struct subject *s, const void *counters)
+{
+	plain(s, (double)*(const uint64_t *)(const void *)((const char *)counters +
+							   s->family->offset));
+}
+
+static void age_of(const struct subject *s, usec_t time)
+{
+	if (time != NO_TIME)
+		plain(s, usec_to_seconds(s->now - time));
+}
+
+static void build_info(const struct subject *s)
+{
+	SERIES(s, 1, "version", PACKAGE_VERSION);
+}
+
+static void uptime(const struct subject *s)
+{
+	age_of(s, s->site->runtime->table->started);
+}
+
+static void served(const struct subject *s)
+{
+	counter_in(s, s->site->runtime->table);
+}
+
+static void http_clients(const struct subject *s)
+{
+	plain(s, s->site->clients);
+}
+
+static void source_info(const struct subject *s)
+{
+	SERIES(s, 1, "kind", status_kind(s->source->kind), "port", s->source->port);
+}
+
+static void source_up(const struct subject *s)
+{
+	plain(s, s->source->up);
+}
+
+static void source_scan(const struct subject *s)
+{
+	if (s->source->up && s->source->scan_time)
+		plain(s, usec_to_seconds(s->source->scan_time));
+}
+
+static void source_counter(const struct subject *s)
+{
+	counter_in(s, &s->source->counters);
+}
+
+static void device_info(const struct subject *s)
+{
+	SERIES(s, 1, "kind", status_kind(s->device->spec->kind), "tag", device_tag(s->device));
+}
+
+static void device_online(const struct subject *s)
+{
+	plain(s, s->device->online);
+}
+
+static void device_quality(const struct subject *s)
+{
+	plain(s, device_health(s->device, s->now).quality);
+}
+
+static void device_ne107(const struct subject *s)
+{
+	enum ne107 current = device_health(s->device, s->now).state;
+
+	for (enum ne107 state = 0; state < NE107_COUNT; state++)
+		SERIES(s, state == current, "state", ne107_name(state));
+}
+
+static void device_counter(const struct subject *s)
+{
+	counter_in(s, &s->device->counters);
+}
+
+/* A series that is left out goes stale in Prometheus at once. NaN would spoil every sum. */
+static void point_value(const struct subject *s)
+{
+	struct sample sample = point_read(s->point, s->now);
+	char units[STATUS_UNITS_SIZE];
+
+	if (sample.quality == QUALITY_GOOD && sample.value.kind != VALUE_TEXT)
+		SERIES(s, value_to_real(sample.value), "units", status_units(sample.unit, units));
+}
+
+static void point_quality(const struct subject *s)
+{
+	plain(s, point_read(s->point, s->now).quality);
+}
+
+static void point_age(const struct subject *s)
+{
+	age_of(s, point_read(s->point, s->now).time);
+}
+
+static bool once(struct document *document, struct subject *s)
+{
+	s->family->write(s);
+	return true;
+}
+
+static bool each_source(struct document *document, struct subject *s)
+{
+	s->source = document_source(document, document->at.item++);
+	if (s->source)
+		s->family->write(s);
+	return !s->source;
+}
+
+static bool each_device(struct document *document, struct subject *s)
+{
+	const struct table *table = s->site->runtime->table;
+
+	if (document->at.item == table->device_count)
+		return true;
+	s->device = table->devices[document->at.item++];
+	s->family->write(s);
+	return false;
+}
+
+static bool each_point(struct document *document, struct subject *s)
+{
+	const struct table *table = s->site->runtime->table;
+	struct place *at = &document->at;
+
+	if (at->item == table->device_count)
+		return true;
+	s->device = table->devices[at->item];
+	for (size_t written = 0; at->point < s->device->spec->point_count; at->point++) {
+		s->point = &s->device->points[at->point];
+		if (!status_shows(s->point, STATUS_PROCESS_POINTS))
+			continue;
+		if (written++ == DOCUMENT_BATCH)
+			return false;
+		s->family->write(s);
+	}
+	at->point = 0;
+	at->item++;
+	return false;
+}
+
+#define IN_TABLE(member) offsetof(struct table, member)
+#define COUNTERS(of, walk, write) \
+	{ of "_requests_total", \
+	  "counter", \
+	  walk, \
+	  write, \
+	  "Requests sent, retries included.", \
+	  offsetof(struct counters, requests) }, \
+		{ of "_replies_total", \
+		  "counter", \
+		  walk, \
+		  write, \
+		  "Sound replies received.", \
+		  offsetof(struct counters, replies) }, \
+		{ of "_errors_total", \
+		  "counter", \
+		  walk, \
+		  write, \
+		  "Requests that got no sound reply.", \
+		  offsetof(struct counters, errors) }, \
+	{ \
+		of "_bursts_total", "counter", walk, write, "HART burst frames received.", \
+			offsetof(struct counters, bursts) \
+	}
+
+static const struct family families[] = {
+	{ "build_info", "gauge", once, build_info, "Always 1; the label is the version." },
+	{ "uptime_seconds", "gauge", once, uptime, "Time since the daemon started." },
+	{ "http_clients", "gauge", once, http_clients, "Connections to this HTTP server." },
+	{ "modbus_clients", "gauge", once, served, "Connections to the Modbus TCP servers.",
+	  IN_TABLE(served.clients) },
+	{ "modbus_requests_total", "counter", once, served, "Requests to the Modbus servers.",
+	  IN_TABLE(served.requests) },
+	{ "modbus_exceptions_total", "counter", once, served,
+	  "Requests that were answered with an exception.", IN_TABLE(served.exceptions) },
+
+	{ "source_info", "gauge", each_source, source_info,
+	  "Always 1; the labels describe a loop or link." },
+	{ "source_up", "gauge", each_source, source_up, "1 while its port or connection is open." },
+	{ "source_scan_seconds", "gauge", each_source, source_scan,
+	  "How long the latest round of all live devices took." },
+	COUNTERS("source", each_source, source_counter),
+
+	{ "device_info", "gauge", each_device, device_info,
+	  "Always 1; the labels describe a device." },
+	{ "device_online", "gauge", each_device, device_online, "1 while the device answers." },
+	{ "device_quality", "gauge", each_device, device_quality,
+	  "The quality code of its main values; 0 is good." },
+	{ "device_ne107", "gauge", each_device, device_ne107,
+	  "1 for the NAMUR NE 107 state that it is in." },
+	COUNTERS("device", each_device, device_counter),
+
+	{ "point_value", "gauge", each_point, point_value,
+	  "A process value. Absent unless it is good." },
+	{ "point_quality", "gauge", each_point, point_quality, "Its quality code; 0 is good." },
+	{ "point_age_seconds", "gauge", each_point, point_age, "Time since its last good value." },
+};
+
+static bool next_series(struct document *document, FILE *out, usec_t now)
+{
+	struct place *at = &document->at;
+	const struct family *family = &families[at->family];
+	struct subject subject = { out, family, document->site, now };
+
+	if (!at->begun)
+		fprintf(out, "# HELP hartgw_%s %s\n# TYPE hartgw_%s %s\n", family->name,
+			family->help, family->name, family->type);
+	at->begun = true;
+	if (family->walk(document, &subject))
+		*at = (struct place){ .family = at->family + 1 };
+	return at->family == ARRAY_SIZE(families);
+}
+
+document_step *const metrics_steps[] = { next_series, NULL };

@@ -1,0 +1,247 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/serve/http/routes.h"
+
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "hartgw/base/text.h"
+#include "hartgw/serve/http/query.h"
+#include "hartgw/serve/modbus/service.h"
+#include "hartgw/serve/status/health.h"
+
+#define BLOCK_SIZE 8192
+#define HTML "text/html; charset=utf-8"
+#define JSON "application/json"
+#define TEXT "text/plain; charset=utf-8"
+#define METRICS "text/plain; version=0.0.4; charset=utf-8"
+
+/* The page may reach only us, and cannot turn a string into markup even by mistake. */
+#define POLICY \
+	"default-src 'none'; connect-src 'self'; img-src data:; style-src 'unsafe-inline'; " \
+	"script-src 'unsafe-inline'; base-uri 'none'; form-action 'none'; " \
+	"require-trusted-types-for 'script'"
+
+struct call {
+	struct MHD_Connection *connection;
+	const struct route *route;
+	const char *name; /* what follows the route's path */
+	struct document document;
+};
+
+struct route {
+	const char *path; /* a name follows one that ends in '*' */
+	enum MHD_Result (*answer)(struct call *call);
+	const char *type;
+	document_step *const *steps;
+	unsigned parameters;
+	enum status_points points;
+};
+
+static enum MHD_Result reply(struct MHD_Connection *connection, unsigned status, const char *type,
+			     struct MHD_Response *response)
+{
+	if (!response)
+		return MHD_NO;
+	MHD_add_response_header(response, "Content-Type", type);
+	MHD_add_response_header(response, "Cache-Control", "no-store");
+	MHD_add_response_header(response, "X-Content-Type-Options", "nosniff");
+	MHD_add_response_header(response, "Content-Security-Policy", POLICY);
+	if (status == MHD_HTTP_METHOD_NOT_ALLOWED)
+		MHD_add_response_header(response, "Allow", "GET, HEAD");
+
+	enum MHD_Result result = MHD_queue_response(connection, status, response);
+
+	MHD_destroy_response(response);
+	return result;
+}
+
+/* Closes the stream. */
+static enum MHD_Result reply_text(struct MHD_Connection *connection, unsigned status,
+				  const char *type, struct text_stream *body)
+{
+	fputc('\n', body->file);
+	text_stream_text(body);
+
+	struct MHD_Response *response =
+		MHD_create_response_from_buffer(body->length, body->text, MHD_RESPMEM_MUST_COPY);
+
+	text_stream_close(body);
+	return reply(connection, status, type, response);
+}
+
+static enum MHD_Result reply_json(struct MHD_Connection *connection, unsigned status, json_t *value)
+{
+	struct text_stream body;
+
+	text_stream_open(&body);
+	api_write(body.file, value);
+	return reply_text(connection, status, JSON, &body);
+}
+
+enum MHD_Result routes_refuse(struct MHD_Connection *connection, unsigned status,
+			      const char *format, ...)
+{
+	char why[400];
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(why, sizeof(why), format, args);
+	va_end(args);
+	return reply_json(connection, status, json_pack("{so}", "error", status_text(why)));
+}
+
+static ssize_t read_document(void *document, uint64_t position, char *bytes, size_t size)
+{
+	ssize_t count = document_read(document, bytes, size);
+
+	if (count == DOCUMENT_OUTDATED)
+		return MHD_CONTENT_READER_END_WITH_ERROR;
+	return count == DOCUMENT_ENDED ? MHD_CONTENT_READER_END_OF_STREAM : count;
+}
+
+static void release_document(void *document)
+{
+	document_destroy(document);
+}
+
+static enum MHD_Result stream(struct call *call)
+{
+	struct document *document = document_create(&call->document);
+	struct MHD_Response *response = MHD_create_response_from_callback(
+		MHD_SIZE_UNKNOWN, BLOCK_SIZE, read_document, document, release_document);
+
+	if (!response)
+		document_destroy(document);
+	return reply(call->connection, MHD_HTTP_OK, call->route->type, response);
+}
+
+static enum MHD_Result page(struct call *call)
+{
+	const struct MHD_IoVec whole = { http_page, http_page_size };
+
+	return reply(call->connection, MHD_HTTP_OK, HTML,
+		     MHD_create_response_from_iovec(&whole, 1, NULL, NULL));
+}
+
+static enum MHD_Result device(struct call *call)
+{
+	const struct table *table = call->document.site->runtime->table;
+
+	call->document.device = table_device(table, call->name);
+	if (!call->document.device || call->document.device == table->gateway)
+		return routes_refuse(call->connection, MHD_HTTP_NOT_FOUND,
+				     "there is no instrument \"%.80s\"", call->name);
+	return stream(call);
+}
+
+static enum MHD_Result point(struct call *call)
+{
+	const struct runtime *runtime = call->document.site->runtime;
+	usec_t now = evloop_now(runtime->events);
+	struct point_ref ref;
+	char why[300];
+
+	if (table_find(runtime->table, call->name, &ref))
+		return reply_json(call->connection, MHD_HTTP_OK,
+				  status_sample(point_ref_read(ref, now), now));
+	table_explain(runtime->table, call->name, why, sizeof(why));
+	return routes_refuse(call->connection, MHD_HTTP_NOT_FOUND, "%s", why);
+}
+
+static enum MHD_Result map(struct call *call)
+{
+	size_t unit_id;
+
+	if (query_number(call->name, &unit_id) && unit_id < MB_UNITS)
+		call->document.map =
+			modbus_service_map(call->document.site->runtime->modbus, (uint8_t)unit_id);
+	if (!call->document.map)
+		return routes_refuse(call->connection, MHD_HTTP_NOT_FOUND,
+				     "no map has unit id \"%.80s\"", call->name);
+	return stream(call);
+}
+
+/* Writes the first thing that is wrong, if anything is. */
+static bool find_trouble(const struct runtime *runtime, FILE *out)
+{
+	usec_t now = evloop_now(runtime->events);
+	const struct source *source;
+
+	TAILQ_FOREACH(source, &runtime->table->sources, link) {
+		if (!source->up)
+			return fprintf(out, "%s: %s", source->name,
+				       quality_reason(QUALITY_PORT_DOWN));
+	}
+	for (size_t i = 0; i < runtime->table->device_count; i++) {
+		const struct device *instrument = runtime->table->devices[i];
+		enum quality quality = device_health(instrument, now).quality;
+
+		if (quality != QUALITY_GOOD)
+			return fprintf(out, "%s: %s", instrument->spec->name,
+				       quality_reason(quality));
+	}
+	return false;
+}
+
+static enum MHD_Result health(struct call *call)
+{
+	struct text_stream body;
+
+	text_stream_open(&body);
+	if (call->document.query.strict && find_trouble(call->document.site->runtime, body.file))
+		return reply_text(call->connection, MHD_HTTP_SERVICE_UNAVAILABLE, TEXT, &body);
+	fputs("ok", body.file);
+	return reply_text(call->connection, MHD_HTTP_OK, TEXT, &body);
+}
+
+#define LIST (QUERY_FIRST | QUERY_COUNT | QUERY_MATCH)
+#define DEVICES (LIST | QUERY_POINTS | QUERY_ATTENTION)
+
+static const struct route routes[] = {
+	{ "/", page, .parameters = QUERY_IGNORED },
+	{ "/healthz", health, .parameters = QUERY_STRICT },
+	{ "/metrics", stream, METRICS, metrics_steps, QUERY_IGNORED },
+	{ "/api/v1/status", stream, JSON, api_status, DEVICES, STATUS_PROCESS_POINTS },
+	{ "/api/v1/sources", stream, JSON, api_sources },
+	{ "/api/v1/devices", stream, JSON, api_devices, DEVICES, STATUS_PROCESS_POINTS },
+	{ "/api/v1/devices/*", device, JSON, api_device, QUERY_POINTS, STATUS_ALL_POINTS },
+	{ "/api/v1/points/*", point },
+	{ "/api/v1/maps", stream, JSON, api_maps },
+	{ "/api/v1/maps/*", map, JSON, api_map, LIST },
+};
+
+static bool find_route(struct call *call, const char *path)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(routes); i++) {
+		size_t length = strcspn(routes[i].path, "*");
+
+		if (strncmp(path, routes[i].path, length) == 0 &&
+		    (routes[i].path[length] || !path[length])) {
+			call->route = &routes[i];
+			call->name = path + length;
+			return true;
+		}
+	}
+	return false;
+}
+
+enum MHD_Result routes_answer(struct site *site, struct MHD_Connection *connection,
+			      const char *path)
+{
+	struct call call = { .connection = connection };
+	char why[QUERY_FAULT_SIZE];
+
+	if (!find_route(&call, path))
+		return routes_refuse(
+			connection, MHD_HTTP_NOT_FOUND,
+			"there is no \"%.80s\"; try /, /api/v1/status, /metrics or /healthz", path);
+	call.document = (struct document){
+		.site = site,
+		.query = { .points = call.route->points, .count = SIZE_MAX },
+		.steps = call.route->steps,
+	};
+	if (!query_read(&call.document.query, connection, call.route->parameters, why))
+		return routes_refuse(connection, MHD_HTTP_BAD_REQUEST, "%s", why);
+	return call.route->answer(&call);
+}

@@ -1,0 +1,156 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/serve/http/trends.h"
+
+#include <float.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "hartgw/base/text.h"
+#include "hartgw/config/kinds.h"
+#include "hartgw/serve/status/status.h"
+
+/* Shorter than TREND_INTERVAL, so that a brief outage leaves its gap. */
+#define LOOK_INTERVAL SECOND
+
+struct trend {
+	char name[CONF_MAX_NAME + 1];
+	const struct point *point; /* or NULL */
+	uint64_t point_name; /* a hash, which outlives the point */
+	unit_t unit;
+	bool spoilt; /* it has been bad in this period */
+	float values[TREND_LENGTH]; /* a ring, by period; NaN is a gap */
+};
+
+static void clear(struct trend *trend)
+{
+	for (size_t i = 0; i < TREND_LENGTH; i++)
+		trend->values[i] = NAN;
+}
+
+static void record(struct trend *trend, int64_t last, int64_t period, usec_t now)
+{
+	struct sample sample = point_read(trend->point, now);
+	double real = value_to_real(sample.value);
+
+	/* More than one has begun if the computer was suspended. */
+	for (int64_t begun = MAX(last, period - TREND_LENGTH) + 1; begun <= period; begun++) {
+		trend->values[begun % TREND_LENGTH] = NAN;
+		trend->spoilt = false;
+	}
+	if (sample.quality != QUALITY_GOOD || fabs(real) > FLT_MAX) {
+		trend->spoilt = true;
+	} else if (sample.unit != trend->unit) {
+		trend->unit = sample.unit;
+		clear(trend);
+	}
+	trend->values[period % TREND_LENGTH] = trend->spoilt ? NAN : (float)real;
+}
+
+static void look(void *owner)
+{
+	struct trends *trends = owner;
+	usec_t now = evloop_now(trends->runtime->events);
+	int64_t period = now / TREND_INTERVAL;
+
+	for (size_t i = 0; i < trends->count; i++) {
+		if (trends->items[i].point)
+			record(&trends->items[i], trends->period, period, now);
+	}
+	trends->period = period;
+	timer_after(&trends->timer, LOOK_INTERVAL);
+}
+
+static int compare_name(const void *name, const void *trend)
+{
+	return strcmp(name, ((const struct trend *)trend)->name);
+}
+
+static const struct trend *find(const struct trends *trends, const char *name)
+{
+	if (!trends->count)
+		return NULL;
+	return bsearch(name, trends->items, trends->count, sizeof(struct trend), compare_name);
+}
+
+static const struct point *main_point(const struct device *device)
+{
+	for (size_t i = DEVICE_POINT_COUNT; i < device->spec->point_count; i++) {
+		if ((device->spec->points[i].flags & (POINT_HEADLINE | POINT_TEXT)) ==
+		    POINT_HEADLINE)
+			return &device->points[i];
+	}
+	return NULL;
+}
+
+static void bind_trend(struct trend *trend, const struct device *device, const struct trend *old)
+{
+	const struct point *point = main_point(device);
+	const char *name = point ? point->spec->name : "";
+	uint64_t point_name = hash_bytes(HASH_START, name, strlen(name));
+
+	/* One that starts afresh may be another instrument under the old name. */
+	if (old && point && old->point_name == point_name && point->stored.time != NO_TIME)
+		*trend = *old;
+	else
+		clear(trend);
+	text_copy(trend->name, sizeof(trend->name), device->spec->name);
+	trend->point = point;
+	trend->point_name = point_name;
+}
+
+void trends_rebind(struct trends *trends)
+{
+	const struct table *table = trends->runtime->table;
+	struct trend *items = must_alloc(table->device_count, sizeof(*items));
+
+	for (size_t i = 0; i < table->device_count; i++)
+		bind_trend(&items[i], table->by_name[i],
+			   find(trends, table->by_name[i]->spec->name));
+	free(trends->items);
+	trends->items = items;
+	trends->count = table->device_count;
+}
+
+void trends_start(struct trends *trends, const struct runtime *runtime)
+{
+	*trends = (struct trends){ .runtime = runtime };
+	timer_init(&trends->timer, runtime->events, look, trends);
+	trends_rebind(trends);
+	look(trends);
+}
+
+void trends_stop(struct trends *trends)
+{
+	timer_stop(&trends->timer);
+	free(trends->items);
+}
+
+/* Without the digits that a float does not have, which would double the size of a reply. */
+static json_t *short_real(float value)
+{
+	char text[24];
+
+	if (isnan(value))
+		return json_null();
+	snprintf(text, sizeof(text), "%.7g", (double)value);
+	return json_real(strtod(text, NULL));
+}
+
+json_t *trends_describe(const struct trends *trends, const struct device *device)
+{
+	const struct trend *trend = find(trends, device->spec->name);
+	char units[STATUS_UNITS_SIZE];
+
+	if (!trend || !trend->point)
+		return json_null();
+
+	json_t *values = json_array();
+
+	for (int64_t i = 1; i <= TREND_LENGTH; i++)
+		json_array_append_new(
+			values, short_real(trend->values[(trends->period + i) % TREND_LENGTH]));
+	return json_pack("{ss ss sf so}", "point", trend->point->spec->name, "units",
+			 status_units(trend->unit, units), "interval",
+			 usec_to_seconds(TREND_INTERVAL), "values", values);
+}
