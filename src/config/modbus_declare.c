@@ -133,6 +133,23 @@ static unit_t unit_of(const struct conf_modbus_point *point)
 	return unit;
 }
 
+/* Without a main point the device's own quality would be good whatever became of it. */
+static void choose_headline(struct conf_modbus_device *device)
+{
+	struct point_spec *specs = device->spec.points + DEVICE_POINT_COUNT;
+	size_t count = device->instrument.points.count;
+	size_t first = count;
+
+	for (size_t i = 0; i < count; i++) {
+		if (specs[i].flags & POINT_HEADLINE)
+			return;
+		if (device->instrument.points.items[i].poll)
+			first = MIN(first, i);
+	}
+	if (first < count)
+		specs[first].flags |= POINT_HEADLINE;
+}
+
 /* Even a faulty point is declared, so that what names it is not reported as well. */
 static void declare_points(struct arena *arena, struct conf_modbus_device *device, usec_t slack)
 {
@@ -182,7 +199,7 @@ static usec_t round_of(const struct conf_modbus_link *link, const struct conf_mo
 	return round;
 }
 
-/* An edited model must restart the links that use it, so it counts in their fingerprints. */
+/* An edited model must restart the devices that use it, so it counts in their fingerprints. */
 static void gather_points(struct conf_models *models, struct conf_modbus_link *link,
 			  struct conf_modbus_device *device, bool sound)
 {
@@ -192,8 +209,8 @@ static void gather_points(struct conf_models *models, struct conf_modbus_link *l
 
 	if (model) {
 		conf_inherit(reader->arena, &device->instrument, &model->instrument);
-		link->item.fingerprint = hash_bytes(link->item.fingerprint, &model->fingerprint,
-						    sizeof(model->fingerprint));
+		link->item.fingerprint += model->fingerprint;
+		device->item.fingerprint += model->fingerprint;
 	}
 	conf_inherit(reader->arena, &device->instrument, &usual);
 	if (!sound || (device->model.name && !model))
@@ -241,6 +258,7 @@ static void declare_link(struct conf_survey *survey, struct conf_models *models,
 		device->spec.source = link->item.name ? link->item.name : "";
 		device->spec.kind = DEVICE_MODBUS;
 		declare_points(survey->reader->arena, device, slack);
+		choose_headline(device);
 		conf_declare_device(survey, &device->spec, device->item.line);
 	}
 }

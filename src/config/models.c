@@ -152,6 +152,7 @@ static void read_model(struct conf_models *models, struct conf_reader *reader,
 		}
 		conf_inherit(reader->arena, &model->instrument, &base->instrument);
 		model->fingerprint += base->fingerprint;
+		model->base = base;
 	}
 	model->sound = !reader->fault_count;
 }

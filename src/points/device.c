@@ -19,6 +19,9 @@ static struct sample headline(const struct device *device, usec_t now)
 		if (worst.quality == QUALITY_GOOD)
 			worst.quality = sample.quality;
 	}
+	/* An instrument that is only forwarded to has no points to tell this. */
+	if (worst.quality == QUALITY_GOOD && device->spec->kind == DEVICE_MODBUS && !device->online)
+		worst.quality = device->counters.requests ? QUALITY_NO_REPLY : QUALITY_NOT_READ;
 	return worst;
 }
 

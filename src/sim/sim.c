@@ -4,7 +4,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "hartgw/config/conf.h"
 #include "hartgw/sim/hart.h"
+#include "hartgw/sim/modbus.h"
 #include "hartgw/sim/pty.h"
 
 #define LINE(key, kind, ...) CONF_OPTION(key, kind, struct sim_line, __VA_ARGS__)
@@ -12,6 +14,8 @@
 
 struct sim_file {
 	CONF_LIST(struct sim_hart_loop) hart_loops;
+	CONF_LIST(struct sim_modbus_link) modbus_links;
+	struct conf search; /* where to look for models */
 };
 
 static const struct conf_option line_options[] = {
@@ -26,6 +30,10 @@ const struct conf_section sim_line_section = { "a line", CONF_OPTIONS(line_optio
 
 static const struct conf_option root_options[] = {
 	ROOT("hart_loops", conf_list, hart_loops, .max = 256, .section = &sim_hart_loop_section),
+	ROOT("modbus_links", conf_list, modbus_links, .max = 256,
+	     .section = &sim_modbus_link_section),
+	ROOT("model_path", conf_list, search.model_path, .max = 16,
+	     .section = &conf_model_folder_section),
 };
 
 static const struct conf_section root_section = { "the file", CONF_OPTIONS(root_options) };
@@ -75,17 +83,22 @@ bool sim_add_line(struct sim *sim, const struct sim_line *line, FILE *errors)
 bool sim_start(struct sim *sim, const char *path, const char *text, FILE *errors)
 {
 	struct conf_reader reader = { .path = path, .errors = errors, .arena = &sim->arena };
-	struct sim_file file = { 0 };
+	struct sim_file file = { .search.path = path };
+	struct conf_models models = { .reader = &reader, .conf = &file.search };
 
 	if (text)
 		conf_read_bytes(&reader, (const uint8_t *)text, strlen(text), &root_section, &file);
 	else
 		conf_read_file(&reader, &root_section, &file);
+	for (size_t i = 0; i < file.modbus_links.count && !reader.fault_count; i++)
+		sim_modbus_link_resolve(&models, &file.modbus_links.items[i]);
 
 	bool started = !reader.fault_count;
 
 	for (size_t i = 0; i < file.hart_loops.count && started; i++)
 		started = sim_hart_loop_start(sim, &file.hart_loops.items[i], errors);
+	for (size_t i = 0; i < file.modbus_links.count && started; i++)
+		started = sim_modbus_link_start(sim, &file.modbus_links.items[i], errors);
 	return started;
 }
 

@@ -13,6 +13,7 @@ struct conf_model_folder {
 struct conf_model {
 	const char *name;
 	struct conf_reference extends;
+	const struct conf_model *base; /* the one that it extends */
 	struct conf_instrument instrument; /* with all that it extends */
 	uint64_t fingerprint; /* of its files */
 	bool sound; /* false too while it is being read */

@@ -20,6 +20,12 @@ static struct instrument *instrument_of(struct link *link, const struct request 
 	return NULL;
 }
 
+static bool is_request_pdu(const struct request *request)
+{
+	return request->length >= 1 && request->length <= MB_MAX_PDU && request->bytes[0] &&
+	       !(request->bytes[0] & MB_EXCEPTION_BIT);
+}
+
 /* Checks the request, and fills in what carrying it out starts from. */
 static enum request_status prepare(struct link *link, const struct request *request,
 				   struct errand *errand)
@@ -31,14 +37,11 @@ static enum request_status prepare(struct link *link, const struct request *requ
 							   request->unit_id,
 				   .busy_since = NEVER };
 	if (request->kind == REQUEST_MODBUS_PDU) {
+		bool addressed = (instrument || request->has_unit_id) &&
+				 (link->setup.tcp || errand->unit_id != MB_BROADCAST);
+
 		errand->stage = ERRAND_PASSING;
-		return (instrument || request->has_unit_id) &&
-				       (link->setup.tcp || errand->unit_id != MB_BROADCAST) &&
-				       request->length >= 1 && request->length <= MB_MAX_PDU &&
-				       request->bytes[0] &&
-				       !(request->bytes[0] & MB_EXCEPTION_BIT) ?
-			       REQUEST_OK :
-			       REQUEST_INVALID;
+		return addressed && is_request_pdu(request) ? REQUEST_OK : REQUEST_INVALID;
 	}
 	if (request->kind != REQUEST_WRITE || !instrument ||
 	    !(request->point->spec->flags & POINT_WRITABLE))
@@ -46,6 +49,7 @@ static enum request_status prepare(struct link *link, const struct request *requ
 	errand->stage = ERRAND_WRITING;
 	errand->point = instrument->conf->instrument.points.items +
 			(request->point - instrument->device->points - DEVICE_POINT_COUNT);
+	errand->count = errand->point->width;
 	return values_encode(instrument, errand->point, request->value, errand->words);
 }
 
@@ -71,20 +75,48 @@ static bool writes_by_word(const struct errand *errand)
 	return errand->instrument->conf->instrument.writes == WRITES_SINGLE;
 }
 
+/* The new high word and the old low word make a value that nobody has asked for. */
+static bool start_restoring(struct errand *errand)
+{
+	const struct reading *old =
+		&errand->instrument->readings[point_index(errand->instrument, errand->point)];
+
+	if (errand->restoring || old->quality != QUALITY_GOOD)
+		return false;
+	memcpy(errand->words, old->words, sizeof(errand->words));
+	errand->restoring = true;
+	errand->count = errand->written;
+	errand->written = 0;
+	errand->failures = 0;
+	errand->busy_since = NEVER;
+	return true;
+}
+
 /* Whatever has become of a write, the point is read back before the next request is begun. */
-static void finish(struct link *link, enum request_status status, unsigned exception)
+static void end_write(struct link *link, enum request_status status)
 {
 	struct errand *errand = &link->errand;
-	struct request *request = link->source.active;
-	bool wrote = errand->stage == ERRAND_WRITING && errand->begun;
 
-	if (wrote && errand->written && status != REQUEST_OK)
+	if (status == REQUEST_REFUSED && errand->written && start_restoring(errand)) {
+		link->errand_at = 0;
+		return;
+	}
+	if (status != REQUEST_OK && (errand->written || errand->restoring))
 		log_limited(&link->log, link_now(link), LOG_ERR,
 			    "%s: only part of %s.%s was written; write it again", link->source.name,
 			    errand->instrument->conf->item.name, errand->point->item.name);
-	errand->stage = wrote && block_written(errand) && status != REQUEST_NO_REPLY ?
-				ERRAND_READING_BACK :
-				ERRAND_NONE;
+	errand->stage = block_written(errand) && status != REQUEST_NO_REPLY ? ERRAND_READING_BACK :
+									      ERRAND_NONE;
+}
+
+static void finish(struct link *link, enum request_status status, unsigned exception)
+{
+	struct request *request = link->source.active;
+
+	if (link->errand.stage == ERRAND_WRITING && link->errand.begun)
+		end_write(link, status);
+	else
+		link->errand.stage = ERRAND_NONE;
 	if (!request)
 		return;
 	request->code = (uint8_t)exception;
@@ -118,6 +150,8 @@ static void take_silence(struct link *link)
 	/* An instrument without points has no poll that would notice. */
 	if (instrument && !instrument->block_count)
 		instrument_lose(instrument, "no valid reply");
+	if (instrument && instrument->lost && link->conf->devices.count > 1)
+		instrument->errands_at = link_next_probe(link);
 	finish(link, REQUEST_NO_REPLY, MB_OK);
 }
 
@@ -141,7 +175,7 @@ static void take_acknowledgement(struct link *link)
 	errand->failures = 0;
 	errand->busy_since = NEVER;
 	/* The rest of the value follows at once. */
-	if (errand->written < errand->point->width)
+	if (errand->written < errand->count)
 		link->errand_at = 0;
 	else
 		finish(link, REQUEST_OK, MB_OK);
@@ -227,6 +261,11 @@ bool errand_start(struct link *link)
 
 		enum request_status status = prepare(link, link->source.active, errand);
 
+		/* A client that keeps asking for a lost device must not hold up the others. */
+		if (status == REQUEST_OK && errand->instrument && errand->instrument->lost &&
+		    link_now(link) < errand->instrument->errands_at)
+			status = REQUEST_NO_REPLY;
+		job->fault = REPLY_MISSING;
 		if (status != REQUEST_OK)
 			finish(link, status, MB_OK);
 		return false;

@@ -5,8 +5,6 @@
 
 #include "hartgw/poll/modbus/state.h"
 
-#define MERGE_PERIOD (600 * SECOND)
-
 static struct conf_modbus_point *const *plan_of(const struct instrument *instrument,
 						const struct block *block)
 {
@@ -47,7 +45,7 @@ void instrument_merge(struct instrument *instrument)
 }
 
 /* The cut goes at the widest gap, where the refused addresses most likely are, or else midway. */
-bool instrument_split(struct instrument *instrument, struct block *block)
+bool instrument_split(struct instrument *instrument, struct block *block, usec_t merge_at)
 {
 	struct conf_modbus_point *const *plan = plan_of(instrument, block);
 	size_t first = block->first;
@@ -70,7 +68,7 @@ bool instrument_split(struct instrument *instrument, struct block *block)
 	set_block(instrument, block, first, cut);
 	set_block(instrument, &instrument->blocks[instrument->block_count++], first + cut,
 		  count - cut);
-	instrument->merge_at = link_now(instrument->link) + MERGE_PERIOD;
+	instrument->merge_at = MIN(instrument->merge_at, merge_at);
 	return true;
 }
 
@@ -91,6 +89,7 @@ void instrument_reset(struct instrument *instrument, enum quality quality)
 	instrument_merge(instrument);
 	instrument->lost = false;
 	instrument->not_before = 0;
+	instrument->errands_at = 0;
 }
 
 void instrument_lose(struct instrument *instrument, const char *why)
@@ -121,6 +120,10 @@ void instrument_replied(struct instrument *instrument)
 	instrument->not_before = 0;
 	for (size_t i = 0; i < instrument->block_count; i++)
 		instrument->blocks[i].due = MIN(instrument->blocks[i].due, now);
+	for (size_t i = 0; i < instrument->conf->instrument.points.count; i++) {
+		if (!instrument->readings[i].block)
+			point_forget(&instrument->device->points[DEVICE_POINT_COUNT + i]);
+	}
 }
 
 void instrument_init(struct instrument *instrument, struct link *link,

@@ -130,8 +130,8 @@ static void open_channel(struct link *link)
 		snprintf(link->where, sizeof(link->where),
 			 strchr(setup->host, ':') ? "[%s]:%u" : "%s:%u", setup->host,
 			 setup->tcp_port);
-	link->source.port = setup->tcp ? link->where : link->conf->port.path;
-	link->reopen = false;
+	link->source.port = setup->tcp ? link->where : link->port->path;
+	link->opened = *setup;
 	link->channel = setup->tcp ? &tcp_channel_ops : &serial_channel_ops;
 	link->channel->open(link);
 }
@@ -143,9 +143,11 @@ static void step(void *owner)
 	struct instrument *instrument = NULL;
 	struct block *block = NULL;
 
-	if (link->reopen)
+	if (link->job.done)
+		return;
+	if (!link_is_same_channel(&link->opened, &link->setup))
 		open_channel(link);
-	if (link->job.done || !link->source.up)
+	if (!link->source.up)
 		return;
 
 	usec_t poll_at = poll_next(link, &instrument, &block);
@@ -190,7 +192,9 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 	link->runtime = runtime;
 	link->asker = asker;
 	link->setup = link_setup_of(conf);
-	source_init(&link->source, conf->item.name, "", DEVICE_MODBUS, &link_source_ops);
+	link->port = port_settings_copy(&link->arena, &conf->port);
+	source_init(&link->source, arena_printf(&link->arena, "%s", conf->item.name), "",
+		    DEVICE_MODBUS, &link_source_ops);
 	TAILQ_INSERT_TAIL(&runtime->table->sources, &link->source, link);
 	link->instruments = must_alloc(conf->devices.count, sizeof(*link->instruments));
 	for (size_t i = 0; i < conf->devices.count; i++)
@@ -214,8 +218,10 @@ static void stop(void *part)
 		instrument_release(&link->instruments[i]);
 	mb_asker_destroy(link->asker);
 	free(link->instruments);
+	arena_release(&link->arena);
 	free(link);
 }
 
 const struct part_type modbus_link_part = { PART_OF(modbus_links, struct conf_modbus_link),
-					    .start = start, .stop = stop };
+					    .start = start, .adopt = link_adopt,
+					    .rebind = link_rebind, .stop = stop };

@@ -2,12 +2,12 @@
 /* Which block is polled next, and what becomes of the reply. */
 #include "hartgw/poll/modbus/state.h"
 
-/* After a request that was not expected to be answered, the others get this many times as long. */
-#define PROBE_SHARE 9
-#define LONGEST_PROBE_WAIT (30 * SECOND)
 #define PROBE_PERIOD SECOND
 /* For details that the instrument says that it does not have. */
 #define REFUSED_PERIOD (10 * SECOND)
+/* How long a request stays split if its addresses were refused, and if something else was wrong. */
+#define MERGE_PERIOD (600 * SECOND)
+#define SHORT_MERGE_PERIOD (30 * SECOND)
 
 struct turn {
 	struct instrument *instrument;
@@ -114,8 +114,7 @@ static void take_failure(struct instrument *instrument, struct block *block, con
 
 	instrument->not_before = now + (instrument->lost ? PROBE_PERIOD : 0);
 	if (instrument->lost || block->failures >= attempts)
-		link->probe_at =
-			now + MIN(PROBE_SHARE * (now - link->job.started), LONGEST_PROBE_WAIT);
+		link->probe_at = link_next_probe(link);
 	if (instrument->lost) {
 		instrument->probes++;
 		return;
@@ -126,7 +125,8 @@ static void take_failure(struct instrument *instrument, struct block *block, con
 		instrument_lose(instrument, why);
 	} else if (is_ignored(link, block)) {
 		values_spoil(instrument, block, QUALITY_NO_REPLY);
-		if (!instrument_split(instrument, block))
+		/* Not merged again: the silence would have the whole instrument lost each time. */
+		if (!instrument_split(instrument, block, NEVER))
 			block->due =
 				now + MAX(first_point(instrument, block)->interval, REFUSED_PERIOD);
 	}
@@ -149,7 +149,9 @@ static void take_refusal(struct instrument *instrument, struct block *block, uns
 	bool details = true;
 	usec_t now = link_now(instrument->link);
 
-	if (instrument_split(instrument, block))
+	if (instrument_split(
+		    instrument, block,
+		    now + (exception <= MB_ILLEGAL_VALUE ? MERGE_PERIOD : SHORT_MERGE_PERIOD)))
 		return;
 	for (size_t i = 0; i < block->count; i++)
 		details &= instrument->conf->plan.items[block->first + i]->role >= ROLE_DETAIL;

@@ -7,6 +7,8 @@
 #define ASCII_PAUSE SECOND
 #define RTU_PAUSE (100 * MSEC)
 #define RTU_OVERHEAD 3
+/* Whatever had the port before may have left a request unanswered. */
+#define OPENING_PAUSE (100 * MSEC)
 
 /* The longest that a frame can take, with pauses between its characters. */
 static usec_t longest_frame(const struct link *link)
@@ -167,12 +169,13 @@ static void port_up(void *owner)
 	struct serial_channel *serial = &link->serial;
 	struct mb_line line = link->conf->line;
 
-	line.reverse_crc = link->setup.reverse_crc;
+	line.reverse_crc = link->opened.reverse_crc;
 	line.character = serial->port->character;
 	line.latency = serial->port->latency;
 	mb_receiver_init(&serial->receiver, &line, MB_REPLIES, on_heard, link);
 	serial->sending = false;
 	serial->quiet_since = link_now(link);
+	link->rested_at = MAX(link->rested_at, link_now(link) + OPENING_PAUSE);
 	link_up(link);
 }
 
@@ -198,7 +201,7 @@ static void open_port(struct link *link)
 						       port_sent };
 	struct serial_channel *serial = &link->serial;
 
-	serial->settings = link->conf->port;
+	serial->settings = *link->port;
 	serial->settings.baud = link->setup.baud;
 	serial->settings.data_bits = link->setup.data_bits;
 	serial->settings.parity = (enum port_parity)link->setup.parity;

@@ -58,7 +58,7 @@ static bool can_set_up(const struct source *source, const struct link_setup *set
 	       is_within(setup->stop_bits, 1, 2);
 }
 
-static bool is_same_channel(const struct link_setup *a, const struct link_setup *b)
+bool link_is_same_channel(const struct link_setup *a, const struct link_setup *b)
 {
 	if (a->tcp || b->tcp)
 		return a->tcp == b->tcp && a->tcp_port == b->tcp_port &&
@@ -72,10 +72,8 @@ static bool is_same_channel(const struct link_setup *a, const struct link_setup 
 static void set_up(struct source *source, const struct link_setup *setup)
 {
 	struct link *link = CONTAINER_OF(source, struct link, source);
-	struct link_setup wanted = setup ? *setup : link_setup_of(link->conf);
 
-	link->reopen |= !is_same_channel(&link->setup, &wanted);
-	link->setup = wanted;
+	link->setup = setup ? *setup : link_setup_of(link->conf);
 	link_wake(link);
 }
 

@@ -16,8 +16,8 @@ static void dial(void *owner)
 {
 	struct link *link = owner;
 
-	dialer_start(&link->tcp.dialer, link->runtime->events, link->setup.host,
-		     link->setup.tcp_port, MAX(link->setup.timeout, LEAST_PATIENCE));
+	dialer_start(&link->tcp.dialer, link->runtime->events, link->opened.host,
+		     link->opened.tcp_port, MAX(link->setup.timeout, LEAST_PATIENCE));
 }
 
 static void go_down(void *owner, const char *reason)
@@ -65,6 +65,7 @@ static void take_message(struct link *link, const struct mb_adu *adu)
 				  adu->length, link_now(link));
 	} else if (link_is_answered(link, mb_adu_unit(adu), reply)) {
 		tcp->has_replied = true;
+		tcp->back_off = 0;
 		link_succeed(link, reply, link_now(link));
 	} else {
 		link->job.fault = REPLY_DAMAGED;

@@ -137,6 +137,15 @@ static void hurry_sibling(void *owner, struct conf_sibling *sibling)
 	hurry(owner, sibling->index);
 }
 
+/* One that is refused keeps its own pace, and spoils the value only if it is consulted. */
+static void hurry_sound_sibling(void *owner, struct conf_sibling *sibling)
+{
+	struct instrument *instrument = owner;
+
+	if (instrument->readings[sibling->index].quality == QUALITY_GOOD)
+		hurry(instrument, sibling->index);
+}
+
 static void publish(struct point *target, const struct conf_modbus_point *point,
 		    const struct reading *reading)
 {
@@ -203,7 +212,8 @@ void values_take(struct instrument *instrument, const struct block *block, const
 		struct reading *reading = &instrument->readings[point_index(instrument, plan[i])];
 
 		/* Half of it may be the old value and half the new. */
-		if (errand->stage == ERRAND_WRITING && errand->begun && errand->point == plan[i] &&
+		if (errand->stage == ERRAND_WRITING && errand->begun &&
+		    errand->instrument == instrument && errand->point == plan[i] &&
 		    plan[i]->width > 1)
 			continue;
 		memcpy(reading->words, job->values + (plan[i]->address - plan[0]->address),
@@ -214,6 +224,11 @@ void values_take(struct instrument *instrument, const struct block *block, const
 		reading->pending = true;
 	}
 	judge_all(instrument, block);
+	/* Blocks that govern each other would hurry each other for ever. */
+	for (size_t i = 0; i < block->count && !block->governs; i++) {
+		if (instrument->readings[point_index(instrument, plan[i])].pending)
+			conf_visit_siblings(plan[i], hurry_sound_sibling, instrument);
+	}
 }
 
 void values_spoil(struct instrument *instrument, const struct block *block, enum quality quality)

@@ -14,6 +14,9 @@
 #define POINT_MAX_WIDTH (POINT_TEXT_LENGTH / 2)
 /* How long a device that is busy is left alone. */
 #define BUSY_PAUSE (100 * MSEC)
+/* After a request that was not expected to be answered, the others get this many times as long. */
+#define PROBE_SHARE 9
+#define LONGEST_PROBE_WAIT (30 * SECOND)
 
 /* What the instrument's settings and status make of a point's raw number. */
 struct meaning {
@@ -57,6 +60,7 @@ struct instrument {
 	bool lost;
 	size_t probes;
 	usec_t not_before;
+	usec_t errands_at; /* before this, requests to it fail at once while it is lost */
 	usec_t round_started;
 	usec_t round_time;
 	struct log_limit log;
@@ -86,7 +90,9 @@ struct errand {
 	uint8_t unit_id;
 	const struct conf_modbus_point *point;
 	uint16_t words[POINT_MAX_WIDTH];
-	unsigned written; /* how many of them have been acknowledged */
+	unsigned count; /* how many of them are to be written */
+	unsigned written; /* and how many have been acknowledged */
+	bool restoring; /* they are the old ones, after only a part of the new was taken */
 	bool begun;
 	int failures;
 	usec_t busy_since;
@@ -147,7 +153,9 @@ struct link {
 	const struct conf_modbus_link *conf;
 	struct runtime *runtime;
 	struct link_setup setup;
-	bool reopen; /* the channel is still the one of an earlier set-up */
+	struct link_setup opened; /* what the channel was opened with */
+	struct arena arena; /* for what the port needs, which must outlive a reload */
+	const struct port_settings *port;
 	char where[LINK_HOST_SIZE + 8];
 	struct mb_asker *asker;
 	struct instrument *instruments;
@@ -170,6 +178,14 @@ struct link {
 static inline usec_t link_now(const struct link *link)
 {
 	return evloop_now(link->runtime->events);
+}
+
+/* After the job has drawn no reply from a device that was known to be lost. */
+static inline usec_t link_next_probe(const struct link *link)
+{
+	usec_t now = link_now(link);
+
+	return now + MIN(PROBE_SHARE * (now - link->job.started), LONGEST_PROBE_WAIT);
 }
 
 /* The exception code in a reply that mb_answers() has passed, or MB_OK. */
@@ -218,6 +234,11 @@ usec_t debt_take_reply(struct debt *debt, bool awaited, usec_t timeout, usec_t n
 /* setup.c */
 extern const struct source_ops link_source_ops;
 struct link_setup link_setup_of(const struct conf_modbus_link *conf);
+bool link_is_same_channel(const struct link_setup *a, const struct link_setup *b);
+
+/* adopt.c */
+bool link_adopt(void *part, const void *item);
+void link_rebind(void *part);
 
 /* schedule.c: the first returns when the next poll is due, and the second makes it the job. */
 usec_t poll_next(struct link *link, struct instrument **instrument, struct block **block);
@@ -233,8 +254,8 @@ void instrument_lose(struct instrument *instrument, const char *why);
 void instrument_replied(struct instrument *instrument);
 /* Goes back to the planned blocks, all due now. */
 void instrument_merge(struct instrument *instrument);
-/* False if there is nothing smaller to ask for. */
-bool instrument_split(struct instrument *instrument, struct block *block);
+/* Until `merge_at` at the latest. False if there is nothing smaller to ask for. */
+bool instrument_split(struct instrument *instrument, struct block *block, usec_t merge_at);
 struct mb_span block_span(const struct instrument *instrument, const struct block *block);
 
 /* values.c */

@@ -1,0 +1,108 @@
+// SPDX-License-Identifier: MIT
+/*
+ * A reload that edits a link's devices or its times. The channel stays open, with its memory of
+ * replies that are owed, and the devices that were not edited go on.
+ */
+#include <stdlib.h>
+
+#include "hartgw/poll/modbus/state.h"
+
+static void discard(struct link *link, struct reader reply)
+{
+}
+
+static void drop_instrument(struct link *link, struct instrument *instrument)
+{
+	if (link->job.instrument == instrument) {
+		link->job.instrument = NULL;
+		link->job.done = link->job.done ? discard : NULL;
+	}
+	if (link->errand.instrument == instrument)
+		link->errand = (struct errand){ ERRAND_NONE };
+	instrument_release(instrument);
+}
+
+static void move_instrument(struct link *link, struct instrument *from, struct instrument *to)
+{
+	const struct conf_modbus_device *conf = to->conf;
+	struct errand *errand = &link->errand;
+
+	*to = *from;
+	to->conf = conf;
+	if (link->job.instrument == from)
+		link->job.instrument = to;
+	if (errand->instrument != from)
+		return;
+	errand->instrument = to;
+	if (errand->point)
+		errand->point = conf->instrument.points.items + point_index(from, errand->point);
+}
+
+/* The fingerprint covers the name and the model's files. */
+static struct instrument *same_instrument(struct instrument *instruments, size_t count,
+					  const struct instrument *old)
+{
+	for (size_t i = 0; i < count; i++) {
+		if (instruments[i].conf->item.fingerprint == old->conf->item.fingerprint)
+			return &instruments[i];
+	}
+	return NULL;
+}
+
+static bool has_same_channel(const struct conf_modbus_link *a, const struct conf_modbus_link *b)
+{
+	struct link_setup first = link_setup_of(a);
+	struct link_setup second = link_setup_of(b);
+
+	return link_is_same_channel(&first, &second) && port_settings_equal(&a->port, &b->port) &&
+	       a->line.framing == b->line.framing && a->line.echo == b->line.echo;
+}
+
+bool link_adopt(void *part, const void *item)
+{
+	struct link *link = part;
+	const struct conf_modbus_link *conf = item;
+	size_t count = conf->devices.count;
+
+	if (!has_same_channel(conf, link->conf))
+		return false;
+
+	struct instrument *instruments = must_alloc(count, sizeof(*instruments));
+
+	for (size_t i = 0; i < count; i++)
+		instruments[i].conf = &conf->devices.items[i];
+	for (size_t i = 0; i < link->conf->devices.count; i++) {
+		struct instrument *old = &link->instruments[i];
+		struct instrument *kept = same_instrument(instruments, count, old);
+
+		if (kept)
+			move_instrument(link, old, kept);
+		else
+			drop_instrument(link, old);
+	}
+	free(link->instruments);
+	link->instruments = instruments;
+	link->conf = conf;
+	link->setup = link_setup_of(conf);
+	if (link->source.active && link->errand.stage == ERRAND_NONE)
+		request_finish(link->source.active, REQUEST_ABORTED);
+	source_forget_released(&link->source);
+	return true;
+}
+
+/* New devices are in the table only now. */
+void link_rebind(void *part)
+{
+	struct link *link = part;
+
+	for (size_t i = 0; i < link->conf->devices.count; i++) {
+		struct instrument *instrument = &link->instruments[i];
+
+		if (instrument->device)
+			continue;
+		instrument_init(instrument, link, instrument->conf);
+		instrument_reset(instrument,
+				 link->source.up ? QUALITY_NOT_READ : QUALITY_PORT_DOWN);
+	}
+	link_wake(link);
+}
