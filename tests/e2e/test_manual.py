@@ -47,3 +47,9 @@ def test_the_symptoms_on_the_troubleshooting_page_are_real_messages():
                for phrase in re.split(r"\.\.\.|: | at |\bN\b", quote)]
     assert len(phrases) > 30
     assert [phrase for phrase in phrases if phrase.encode() not in known] == []
+
+
+def test_the_package_asks_for_every_library_that_the_build_needs():
+    build = re.findall("^build:.*", (ROOT / "scripts" / "packages").read_text(), re.M)
+    libraries = set(re.findall(r"lib\S+-dev", " ".join(build))) - {"libc6-dev"}
+    assert libraries == set(re.findall(r"lib\S+-dev", (ROOT / "debian" / "control").read_text()))
