@@ -1,5 +1,4 @@
 """Memory, processor time and start-up, at 8 loops of 16 devices and at ten times that."""
-import contextlib
 import os
 import socket
 import statistics
@@ -75,8 +74,8 @@ def request_cost(plant, seconds=3):
 
 
 def measure(loops):
-    with contextlib.ExitStack() as stack:
-        plant = start(stack.enter_context(tools.new_bench()), loops)
+    with tools.new_bench() as bench:
+        plant = start(bench, loops)
         tools.wait_until_settled(plant.port, plant.devices)
         return {"processor": (percent_of_core(plant.gateway), "%"),
                 "request cost": (1e6 * request_cost(plant), "us"),

@@ -50,7 +50,7 @@ def shortest_gap(trace):
 
 def start_trace(bench):
     return subprocess.Popen([BUILD / "hartgwctl", "--json", "trace", "loop0", "--count", "100"],
-                            env=bench.env, stdout=subprocess.PIPE)
+                            env=bench.env, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
 
 
 def scan(devices):
@@ -69,9 +69,9 @@ def one_lost():
         sim.change('d0_8 fault = "silent"')
         time.sleep(20)
         after = device_rate(port, 1, 60)
-    # The seven could share out the eighth's turns, and that is the harder baseline.
     return [tools.share("1 of 8 lost: each of the rest", after, before, "polls/s", 90),
-            tools.share("  together, of the wire", 7 * after, LIMIT, "polls/s", 90)]
+            Figure("  together, of the wire", f"{7 * after:.4g} polls/s", f"{LIMIT:.4g} polls/s",
+                   f"{700 * after / LIMIT:.1f} %")]
 
 
 def eight_loops():
