@@ -91,7 +91,9 @@ usec_t poll_next(struct link *link, struct instrument **instrument, struct block
 /* Keeps to the interval's beat, but does not make up for polls that were missed. */
 static void schedule_again(struct instrument *instrument, struct block *block)
 {
-	usec_t due = block->due + first_point(instrument, block)->interval;
+	/* A block that is read back after a write was not due yet. */
+	usec_t beat = MIN(block->due, instrument->link->job.started);
+	usec_t due = beat + first_point(instrument, block)->interval;
 
 	block->due = MAX(due, link_now(instrument->link));
 }
