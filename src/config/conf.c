@@ -5,6 +5,7 @@
 #include <syslog.h>
 
 #include "hartgw/config/gpio_lines.h"
+#include "hartgw/config/hart_ip.h"
 #include "hartgw/config/hart_loops.h"
 #include "hartgw/config/http.h"
 #include "hartgw/config/leds.h"
@@ -36,6 +37,7 @@ static const struct conf_option root_options[] = {
 	     .section = &conf_modbus_server_section),
 	ROOT("maps", conf_list, maps, .max = 256, .section = &conf_map_section),
 	ROOT("http", conf_list, http, .max = 1, .section = &conf_http_section),
+	ROOT("hart_ip", conf_list, hart_ip, .max = 1, .section = &conf_hart_ip_section),
 	ROOT("leds", conf_list, leds, .max = 1, .section = &conf_leds_section),
 	ROOT("log_level", read_log_level, log_level, .choices = log_levels),
 };
@@ -45,7 +47,8 @@ static const struct conf_section root_section = { "the file", CONF_OPTIONS(root_
 /* The order of the first list is the order of the slots. */
 static void (*const declarers[])(struct conf_survey *) = {
 	conf_declare_hart_loops, conf_declare_modbus_links, conf_declare_modbus_servers,
-	conf_declare_http,	 conf_declare_leds,	    conf_declare_gpio_lines,
+	conf_declare_http,	 conf_declare_hart_ip,	    conf_declare_leds,
+	conf_declare_gpio_lines,
 };
 
 static void (*const resolvers[])(struct conf_survey *) = {

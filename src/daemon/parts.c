@@ -4,6 +4,7 @@
 #include "hartgw/poll/gpio/line.h"
 #include "hartgw/poll/hart/loop.h"
 #include "hartgw/poll/modbus/link.h"
+#include "hartgw/serve/hart_ip/server.h"
 #include "hartgw/serve/http/server.h"
 #include "hartgw/serve/leds/leds.h"
 #include "hartgw/serve/modbus/map.h"
@@ -11,6 +12,6 @@
 #include "hartgw/serve/modbus/tcp.h"
 
 const struct part_type *const part_types[] = {
-	&hart_loop_part,     &modbus_link_part, &gpio_line_part, &map_part, &modbus_tcp_part,
-	&modbus_serial_part, &http_part,	&leds_part,	 NULL,
+	&hart_loop_part,     &modbus_link_part, &gpio_line_part, &map_part,  &modbus_tcp_part,
+	&modbus_serial_part, &http_part,	&hart_ip_part,	 &leds_part, NULL,
 };

@@ -109,8 +109,10 @@ static void frame_done(struct hart_loop *loop, const struct job *job,
 		hart_frame_write(&out, &answer);
 		request->length = out.length;
 	}
-	if (request && !reply && request->guest && request->turns <= retries_of(loop, request))
+	if (request && !reply && request->guest && request->turns <= retries_of(loop, request)) {
+		loop->source.active = NULL;
 		return;
+	}
 	if (request)
 		request_finish(request, reply ? REQUEST_OK : REQUEST_NO_REPLY);
 }

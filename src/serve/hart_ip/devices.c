@@ -1,0 +1,253 @@
+// SPDX-License-Identifier: MIT
+/* The I/O system's channels and sub-devices. */
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "hartgw/base/text.h"
+#include "hartgw/config/hart_loops.h"
+#include "hartgw/points/hart_journal.h"
+#include "hartgw/points/hart_points.h"
+#include "hartgw/serve/hart_ip/state.h"
+
+#define LOOP_CARD 0
+#define PROFILE_PROCESS_DEVICE 1
+
+/* Command 48's standardized status 2. */
+enum { LIST_CHANGED = 0x01, DEVICE_MISSING = 0x04, DUPLICATE_ADDRESS = 0x08 };
+
+#define FOR_DEVICES(device, server) \
+	for (const struct hip_device *device = (server)->devices; \
+	     device < (server)->devices + (server)->device_count; device++)
+
+static void add_loop(struct hip_server *server, struct source *loop)
+{
+	if (!loop || !loop->journal)
+		return;
+	for (size_t i = 0; i < server->channel_count; i++) {
+		if (server->channels[i].loop == loop)
+			return;
+	}
+
+	struct hip_channel *channel = &server->channels[server->channel_count];
+
+	*channel = (struct hip_channel){ { LOOP_CARD, (uint8_t)server->channel_count++ },
+					 loop->name,
+					 loop };
+	for (size_t i = 0; i < loop->journal->conf->devices.count; i++)
+		server->devices[server->device_count++] =
+			(struct hip_device){ channel, loop->journal->records[i]->device, i };
+}
+
+/* The table has its devices in the order of the file, but its sources in the order of starting. */
+void hip_devices_arrange(struct hip_server *server)
+{
+	struct table *table = server->runtime->table;
+	struct source *source;
+	size_t most = table->device_count;
+
+	TAILQ_FOREACH(source, &table->sources, link)
+		most++;
+	hip_devices_release(server);
+	server->channels = must_alloc(most, sizeof(*server->channels));
+	server->devices = must_alloc(most, sizeof(*server->devices));
+	server->sorted = must_alloc(most, sizeof(*server->sorted));
+	for (size_t i = 0; i < table->device_count; i++)
+		add_loop(server, table->devices[i]->source);
+	TAILQ_FOREACH(source, &table->sources, link)
+		add_loop(server, source);
+}
+
+void hip_devices_release(struct hip_server *server)
+{
+	free(server->channels);
+	free(server->devices);
+	free(server->sorted);
+	server->channel_count = server->device_count = 0;
+}
+
+uint8_t hip_channel_at(const struct hip_server *server, struct hart_place place,
+		       const struct hip_channel **channel)
+{
+	bool has_card = place.card == LOOP_CARD;
+
+	for (size_t i = 0; i < server->channel_count; i++) {
+		*channel = &server->channels[i];
+		has_card |= (*channel)->place.card == place.card;
+		if ((*channel)->place.card == place.card &&
+		    (*channel)->place.channel == place.channel)
+			return HART_SUCCESS;
+	}
+	return has_card ? HART_BAD_CHANNEL : HART_BAD_CARD;
+}
+
+static const struct hart_identity *identity_of(const struct hip_device *device)
+{
+	struct hart_journal *journal = device->channel->loop->journal;
+
+	return journal->ops->identity(journal, device->index);
+}
+
+static bool is_online(const struct hip_device *device)
+{
+	return device->device->online;
+}
+
+/* A lost device stays, so that the others keep their index and a host shows it as silent. */
+static bool is_listed(const struct hip_device *device)
+{
+	return identity_of(device)->revision != 0;
+}
+
+static uint64_t address_of(const struct hip_device *device)
+{
+	return hart_unique_id(identity_of(device));
+}
+
+size_t hip_device_count(const struct hip_server *server)
+{
+	size_t count = 0;
+
+	FOR_DEVICES(device, server)
+	count += is_listed(device);
+	return count;
+}
+
+const struct hip_device *hip_device_by_index(const struct hip_server *server, unsigned index)
+{
+	FOR_DEVICES(device, server)
+	{
+		if (is_listed(device) && --index == 0)
+			return device;
+	}
+	return NULL;
+}
+
+/* A device that was moved is also listed where it was lost. Between two live ones we never guess.
+ */
+const struct hip_device *hip_device_by_address(struct hip_server *server, uint64_t unique_id)
+{
+	const struct hip_device *found = NULL;
+
+	FOR_DEVICES(device, server)
+	{
+		if (!is_listed(device) || address_of(device) != unique_id)
+			continue;
+		if (!found || !is_online(found)) {
+			found = device;
+		} else if (is_online(device) && device->channel != found->channel) {
+			hip_warn(server,
+				 "%s and %s both have a device with unique_id %010" PRIX64
+				 ", so only command 77 reaches them",
+				 found->channel->name, device->channel->name, unique_id);
+			return NULL;
+		}
+	}
+	return found;
+}
+
+const struct hip_device *hip_device_on(const struct hip_server *server,
+				       const struct hip_channel *channel,
+				       struct hart_address address)
+{
+	FOR_DEVICES(device, server)
+	{
+		if (device->channel == channel && address.is_long && is_listed(device) &&
+		    address_of(device) == address.value)
+			return device;
+	}
+	return NULL;
+}
+
+bool hip_has_tag(const struct hip_summary *summary, const struct hart_message *request)
+{
+	bool is_long = request->command == HART_CMD_FIND_LONG_TAG;
+	size_t size = is_long ? HART_LONG_TAG_SIZE : HART_TAG_SIZE;
+
+	return (is_long || request->command == HART_CMD_FIND_TAG) && request->length >= size &&
+	       memcmp(request->data, is_long ? summary->long_tag : summary->tag, size) == 0;
+}
+
+const struct hip_device *hip_device_by_tag(const struct hip_server *server,
+					   const struct hart_message *request)
+{
+	FOR_DEVICES(device, server)
+	{
+		struct hip_summary summary = hip_summarize(device);
+
+		if (is_listed(device) && is_online(device) && hip_has_tag(&summary, request))
+			return device;
+	}
+	return NULL;
+}
+
+/* The latest that was read, even from a device that has been lost since. */
+static const char *text_of(const struct device *device, enum hart_point point,
+			   const char *otherwise)
+{
+	const struct sample *sample = &device->points[point].stored;
+
+	return sample->time != NO_TIME && *sample->value.text ? sample->value.text : otherwise;
+}
+
+struct hip_summary hip_summarize(const struct hip_device *listed)
+{
+	const struct device *device = listed->device;
+	const struct sample *status = &device->points[HP_STATUS].stored;
+	const char *tag = text_of(device, HP_TAG, device->spec->name);
+	struct hip_summary summary = { listed->channel->place, *identity_of(listed),
+				       .counters = device->counters };
+
+	hart_pack(summary.tag, sizeof(summary.tag), tag);
+	text_to_latin1(summary.long_tag, sizeof(summary.long_tag),
+		       text_of(device, HP_LONG_TAG, tag));
+	if (status->time != NO_TIME)
+		summary.status = (uint8_t)(status->value.whole & ~(unsigned)HART_COLD_START);
+	if (summary.identity.revision < 7) {
+		summary.identity.distributor = summary.identity.manufacturer;
+		summary.identity.profile = PROFILE_PROCESS_DEVICE;
+	}
+	return summary;
+}
+
+uint64_t hip_devices_hash(const struct hip_server *server)
+{
+	uint64_t hash = HASH_START;
+
+	FOR_DEVICES(device, server)
+	{
+		uint64_t address = address_of(device);
+
+		if (!is_listed(device))
+			continue;
+		hash = hash_bytes(hash, &address, sizeof(address));
+		hash = hash_bytes(hash, &device->channel->place, sizeof(struct hart_place));
+	}
+	return hash;
+}
+
+static int by_value(const void *a, const void *b)
+{
+	return memcmp(a, b, sizeof(uint64_t));
+}
+
+uint8_t hip_devices_flags(const struct hip_session *session)
+{
+	struct hip_server *server = session->server;
+	uint8_t flags = session->listed == hip_devices_hash(server) ? 0 : LIST_CHANGED;
+	size_t count = 0;
+
+	FOR_DEVICES(device, server)
+	{
+		if (!is_online(device))
+			flags |= DEVICE_MISSING;
+		else if (is_listed(device))
+			server->sorted[count++] = address_of(device);
+	}
+	qsort(server->sorted, count, sizeof(*server->sorted), by_value);
+	for (size_t i = 1; i < count; i++) {
+		if (server->sorted[i] == server->sorted[i - 1])
+			flags |= DUPLICATE_ADDRESS;
+	}
+	return flags;
+}

@@ -1,0 +1,85 @@
+// SPDX-License-Identifier: MIT
+/* The gateway as a HART device of its own. */
+#include <limits.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "hartgw/base/text.h"
+#include "hartgw/serve/hart_ip/state.h"
+
+#define NO_PLACE 251
+#define FLAG_BRIDGE 0x04
+#define PROFILE_IO_SYSTEM 4
+#define SIGNALLING_SPECIAL 6
+#define STANDARDIZED_2_AT 11
+
+static uint32_t id_of_host(const char *host)
+{
+	char id[64] = "";
+	FILE *file = fopen("/etc/machine-id", "re");
+	bool has_id = file && fgets(id, sizeof(id), file);
+
+	if (file)
+		fclose(file);
+	if (has_id)
+		host = id;
+	return hash_bytes(HASH_START, host, strlen(host)) >> 16 & 0xFFFFFF;
+}
+
+void hip_self_configure(struct hip_server *server)
+{
+	const struct conf_hart_ip *conf = server->conf;
+	struct hip_summary *self = &server->self;
+	char host[HOST_NAME_MAX + 1] = "";
+
+	gethostname(host, sizeof(host) - 1);
+	self->place = (struct hart_place){ NO_PLACE, NO_PLACE };
+	self->identity = (struct hart_identity){
+		.expanded_type = (uint16_t)conf->device_type,
+		.request_preambles = HART_DEFAULT_PREAMBLES,
+		.revision = 7,
+		.device_revision = 1,
+		.software_revision = 1,
+		.hardware = 1 << 3 | SIGNALLING_SPECIAL,
+		.flags = FLAG_BRIDGE,
+		.device_id = conf->device_id < 0 ? id_of_host(host) : (uint32_t)conf->device_id,
+		.response_preambles = HART_DEFAULT_PREAMBLES,
+		.manufacturer = (uint16_t)conf->manufacturer,
+		.distributor = (uint16_t)conf->manufacturer,
+		.profile = PROFILE_IO_SYSTEM,
+	};
+	hart_pack(self->tag, sizeof(self->tag), conf->tag);
+	text_to_latin1(self->long_tag, sizeof(self->long_tag),
+		       conf->long_tag ? conf->long_tag : host);
+}
+
+uint8_t hip_self_status(struct hip_session *session)
+{
+	uint8_t flags = hip_devices_flags(session);
+
+	if (flags != session->acknowledged)
+		session->acknowledged = 0;
+	return flags && !session->acknowledged ? HART_MORE_STATUS : 0;
+}
+
+int hip_run_universal(struct hip_session *session, const struct hart_message *request,
+		      struct writer *out)
+{
+	const struct hip_summary *self = &session->server->self;
+
+	if (hart_command_identifies(request->command)) {
+		hart_identity_write(out, &self->identity);
+	} else if (request->command == HART_CMD_LONG_TAG) {
+		write_bytes(out, self->long_tag, sizeof(self->long_tag));
+	} else if (request->command == HART_CMD_MORE_STATUS) {
+		write_fill(out, 0, STANDARDIZED_2_AT);
+		write_u8(out, hip_devices_flags(session));
+		write_fill(out, 0, 2);
+		if (request->length == out->length &&
+		    !memcmp(request->data, out->data, out->length))
+			session->acknowledged = out->data[STANDARDIZED_2_AT];
+	} else {
+		return HART_NOT_IMPLEMENTED;
+	}
+	return HART_SUCCESS;
+}
