@@ -51,6 +51,20 @@ bool conf_unique_id(struct conf_reader *reader, const struct conf_option *option
 		       option->key);
 }
 
+static void check_variables(struct conf_reader *reader, const struct conf_hart_device *device)
+{
+	struct conf_claims codes = { 0 };
+
+	for (size_t i = 0; i < device->variables.count; i++) {
+		const struct conf_variable *variable = &device->variables.items[i];
+
+		if (!variable->item.faulty)
+			conf_claim(reader, &codes, variable->item.line, "device variable %d",
+				   variable->code);
+	}
+	conf_claims_release(&codes);
+}
+
 static void check_device(struct conf_reader *reader, void *item)
 {
 	static const char *const finders[] = { [FIND_BY_ADDRESS] = "address",
@@ -77,6 +91,7 @@ static void check_device(struct conf_reader *reader, void *item)
 	if (device->tag && !text_to_latin1(long_tag, sizeof(long_tag), device->tag))
 		conf_error(reader, conf_line(reader, "tag"),
 			   "'tag' has a character that HART cannot carry; it must be Latin-1");
+	check_variables(reader, device);
 	if (device->max_age && device->max_age <= device->interval)
 		conf_error(reader, conf_line(reader, "max_age"),
 			   "'max_age' must be longer than 'interval'");

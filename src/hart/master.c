@@ -35,6 +35,8 @@ static usec_t link_grant(const struct hart_master *master, usec_t now)
 
 static void note_activity(struct hart_master *master, usec_t now)
 {
+	if (master->token_lost || master->awaiting)
+		master->token_at = now;
 	master->quiet_since = now;
 	master->wait = token_lost_after(master);
 	master->token_lost = false;
@@ -43,8 +45,9 @@ static void note_activity(struct hart_master *master, usec_t now)
 void hart_master_init(struct hart_master *master, enum hart_role role, struct hart_timing timing,
 		      const struct hart_master_ops *ops, void *owner, usec_t now)
 {
-	*master =
-		(struct hart_master){ .ops = ops, .owner = owner, .role = role, .timing = timing };
+	*master = (struct hart_master){
+		.ops = ops, .owner = owner, .role = role, .timing = timing, .token_at = now
+	};
 	note_activity(master, now);
 }
 
@@ -287,10 +290,24 @@ void hart_master_tick(struct hart_master *master, usec_t now)
 {
 	if (now < hart_master_deadline(master))
 		return;
+	master->token_at = now;
 	if (master->awaiting)
 		time_out(master);
 	else
 		use_token(master, now);
+}
+
+usec_t hart_master_waited(const struct hart_master *master, usec_t now)
+{
+	if (master->role == HART_LISTEN || master->token_lost || master->awaiting)
+		return 0;
+	return now - master->token_at;
+}
+
+void hart_master_give_up(struct hart_master *master)
+{
+	if (master->pending && !master->awaiting)
+		finish(master, NULL);
 }
 
 const char *hart_fault_text(enum hart_fault fault)

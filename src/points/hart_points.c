@@ -90,4 +90,5 @@ void hart_points_declare(struct point_spec *points, usec_t max_age)
 		if (points[i].max_age == SCANNED)
 			points[i].max_age = max_age;
 	}
+	points[HP_EXTENDED_STATUS].max_age += HART_MORE_STATUS_PERIOD;
 }

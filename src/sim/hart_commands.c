@@ -25,6 +25,14 @@ struct reading {
 	int status;
 };
 
+static uint8_t extended_status(const struct sim_hart_settings *settings)
+{
+	const struct conf_bytes *bytes = &settings->more_status;
+
+	return bytes->length > HART_MORE_STATUS_EXTENDED ? bytes->data[HART_MORE_STATUS_EXTENDED] :
+							   0;
+}
+
 struct hart_identity sim_hart_identity(const struct sim_hart_device *device)
 {
 	const struct sim_hart_settings *settings = &device->settings;
@@ -44,6 +52,7 @@ struct hart_identity sim_hart_identity(const struct sim_hart_device *device)
 		.response_preambles = (uint8_t)settings->preambles,
 		.last_variable = (uint8_t)(settings->variables.count - 1),
 		.change_count = device->change_count,
+		.extended_status = extended_status(&device->settings),
 		.manufacturer = (uint16_t)settings->manufacturer,
 		.distributor = (uint16_t)settings->manufacturer,
 		.profile = 1,
@@ -185,7 +194,7 @@ static int variables_with_status(const struct call *call)
 	size_t slots =
 		MIN(call->request->length, is_new ? (size_t)call->settings->slots : OLD_SLOTS);
 
-	write_u8(call->out, 0);
+	write_u8(call->out, extended_status(call->settings));
 	for (size_t i = 0; i < slots; i++) {
 		struct reading reading = read_code(call, call->request->data[i]);
 

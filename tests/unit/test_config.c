@@ -29,6 +29,8 @@ static const struct {
 	  "is already used on line 2" },
 	{ DEVICES("{ name = 'd'; address = 1; },\n{ name = 'e'; address = 2; slot = 1; }"),
 	  "test.conf:3: duplicate: slot 1" },
+	{ DEVICES("{ name = 'd'; address = 1; variables = (2,\n{ code = 2; name = 'two'; }); }"),
+	  "test.conf:3: duplicate: device variable 2 is already used on line 2" },
 	{ LOOP("retries = 1;\nretries = 2;"), "test.conf:3: " },
 	{ LOOP("keying = 'gpio';"), "needs 'key_gpio'" },
 	{ LOOP("baud = 1234;"), "test.conf:2: 'baud'" },

@@ -37,6 +37,8 @@ static const struct {
 	{ "burst = 3;", "", 1, false, 1800 },
 	{ "burst = 3;", "", 1, true, 1800 },
 	{ "burst = 9;", "carrier = 'dcd';", 1, false, 1600 },
+	{ "burst = 3;", "", 16, false, 1600 },
+	{ "burst = 3;", "", 48, false, 1600 },
 	{ "", "", 1, false, 3600 },
 	{ "", "", 16, false, 3200 },
 	{ "", "carrier = 'dcd';", 16, true, 3200 },

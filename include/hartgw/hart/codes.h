@@ -125,6 +125,8 @@ enum hart_variable_code {
 #define HART_DYNAMIC_VARIABLES 4
 #define HART_MAX_SLOTS 8
 #define HART_MORE_STATUS_SIZE 25
+/* The byte of command 48 that has the extended status, from HART 6 on. */
+#define HART_MORE_STATUS_EXTENDED 6
 
 /* Success or a warning: the reply comes with its data. */
 bool hart_code_has_data(uint8_t code);

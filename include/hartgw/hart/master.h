@@ -54,6 +54,7 @@ struct hart_master {
 	usec_t quiet_since;
 	usec_t wait; /* the silence after which we may send */
 	bool token_lost; /* silent for so long that anyone may send, at any time */
+	usec_t token_at; /* when we last had it */
 	bool carrier;
 	usec_t carrier_since;
 	bool bursting;
@@ -84,6 +85,10 @@ void hart_master_sent(struct hart_master *master, usec_t now);
 void hart_master_wake(struct hart_master *master, usec_t when);
 usec_t hart_master_deadline(const struct hart_master *master);
 void hart_master_tick(struct hart_master *master, usec_t now);
+/* For how long there has been no chance to send. */
+usec_t hart_master_waited(const struct hart_master *master, usec_t now);
+/* Fails a request that is waiting for its next attempt. */
+void hart_master_give_up(struct hart_master *master);
 
 const char *hart_fault_text(enum hart_fault fault);
 

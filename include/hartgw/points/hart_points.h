@@ -42,6 +42,8 @@ enum hart_point {
 	HP_SENSOR_SERIAL,
 	HP_COUNT
 };
+/* How often command 48 is read while a device flags more status. */
+#define HART_MORE_STATUS_PERIOD (10 * SECOND)
 
 /* Fills in the first HP_COUNT points. Those that the scan refreshes go stale after `max_age`. */
 void hart_points_declare(struct point_spec *points, usec_t max_age);

@@ -4,7 +4,6 @@
 #include "hartgw/poll/hart/state.h"
 
 #define NO_UNITS (-1)
-#define MORE_STATUS_EXTENDED 6
 
 /* One point's place in one command's reply. */
 struct field {
@@ -108,9 +107,9 @@ static void decode_more_status(struct node *node, const struct hart_message *rep
 		point_set(node_point(node, HP_MORE_STATUS + i), value_whole(high << 8 | low),
 			  UNIT_NONE, now);
 	}
-	if (node->identity.revision >= 6 && reply->length > MORE_STATUS_EXTENDED)
+	if (node->identity.revision >= 6 && reply->length > HART_MORE_STATUS_EXTENDED)
 		point_set(node_point(node, HP_EXTENDED_STATUS),
-			  value_whole(reply->data[MORE_STATUS_EXTENDED]), UNIT_NONE, now);
+			  value_whole(reply->data[HART_MORE_STATUS_EXTENDED]), UNIT_NONE, now);
 }
 
 void decode_reply(struct node *node, const struct hart_message *reply)

@@ -87,6 +87,9 @@ static void link_done(void *owner, const struct hart_frame *reply)
 		if (loop->job.node)
 			loop->job.node->device->counters.replies++;
 	}
+	if (loop->job.node && !loop->job.searching && loop->master.request.frame.length &&
+	    (!reply || loop->master.attempts > 1))
+		loop->job.node->unsettled = true;
 	if (loop->job.polling)
 		loop->poll_at = loop_now(loop) + loop->conf->command_interval;
 	guests_note_done(loop, reply);

@@ -6,10 +6,6 @@
 
 #include "hartgw/poll/hart/state.h"
 
-/* While a flag stays set, a further change shows no edge, so we look again this often. */
-#define CHANGED_RECHECK (30 * SECOND)
-#define MORE_STATUS_RECHECK (10 * SECOND)
-
 void node_init(struct node *node, struct hart_loop *loop, const struct conf_hart_device *conf)
 {
 	*node = (struct node){ .loop = loop,
@@ -31,15 +27,15 @@ void node_release(struct node *node)
 	free(node->records);
 }
 
-static void spoil_points(struct node *node, size_t first, size_t end, enum quality quality)
+void node_spoil(struct node *node, size_t first, size_t end, enum quality quality)
 {
 	for (size_t i = first; i < end; i++)
 		point_spoil(node_point(node, i), quality);
 }
 
-static void forget_setup(struct node *node)
+void node_forget_setup(struct node *node)
 {
-	spoil_points(node, HP_TAG, HP_COUNT, QUALITY_NOT_READ);
+	node_spoil(node, HP_TAG, HP_COUNT, QUALITY_NOT_READ);
 	for (size_t i = 0; i < node->conf->commands.count; i++) {
 		const struct conf_command *command = &node->conf->commands.items[i];
 
@@ -53,7 +49,7 @@ static void forget_setup(struct node *node)
 /* Its polling address or tag may be what changed, and then it is no longer the device meant. */
 void node_changed(struct node *node)
 {
-	forget_setup(node);
+	node_forget_setup(node);
 	node->search.urgent = true;
 }
 
@@ -84,7 +80,7 @@ static void go_online(struct node *node)
 {
 	device_lose(node->device, QUALITY_NOT_READ);
 	node->device->online = true;
-	node->loss_logged = false;
+	node->loss_logged = node->unsettled = node->failing = false;
 	memset(node->flags, 0, sizeof(node->flags));
 	memset(node->classes, 0, sizeof(node->classes));
 	log_online(node);
@@ -101,12 +97,18 @@ void node_found(struct node *node, uint64_t unique_id, const struct hart_identit
 		node->identity = identity ? *identity : (struct hart_identity){ 0 };
 	node->unique_id = unique_id;
 	node->heard_at = loop_now(node->loop);
-	if (!node->device->online)
+	if (!node->device->online) {
 		go_online(node);
-	else if (before.revision && before.change_count != node->identity.change_count)
-		forget_setup(node);
-	if (identity)
-		decode_identity(node);
+	} else if (before.revision && before.change_count != node->identity.change_count) {
+		node_forget_setup(node);
+		node->recheck_at = 0;
+	}
+	if (!identity)
+		return;
+	if (identity->revision >= 6 && before.revision)
+		node->unchanged_at = node->heard_at;
+	decode_identity(node);
+	status_note_extended(node, identity->extended_status);
 }
 
 static void log_loss(struct node *node, const char *why)
@@ -134,98 +136,6 @@ void node_lose(struct node *node, enum quality quality, const char *why)
 	node->loss_logged = true;
 }
 
-static bool is_our_bit(const struct node *node, const struct hart_frame *frame)
-{
-	enum hart_role role = node->loop->journal.role;
-
-	return role != HART_LISTEN && frame->primary == (role == HART_PRIMARY);
-}
-
-/* From HART 6 on, the change counter that the search reads tells whether there is anything new. */
-static void follow_own_changed_flag(struct node *node, bool rose)
-{
-	usec_t now = loop_now(node->loop);
-
-	if (!rose && now < node->recheck_at)
-		return;
-	node->recheck_at = now + CHANGED_RECHECK;
-	if (node->conf->reset_changed)
-		task_call(node, TASK_RESET_CHANGED);
-	if (rose)
-		return;
-	node->search.urgent = true;
-	if (node->identity.revision < 6)
-		tasks_read_setup(node);
-}
-
-static void follow_more_status(struct node *node, bool set, bool rose)
-{
-	struct task *task = &node->tasks[TASK_MORE_STATUS];
-	usec_t now = loop_now(node->loop);
-
-	if (rose)
-		task->due = now;
-	else if (set && task->due == NEVER)
-		task->due = now + MORE_STATUS_RECHECK;
-	if (set)
-		return;
-	task->due = NEVER;
-	for (size_t i = 0; i < HP_MORE_STATUS_WORDS; i++)
-		point_set(node_point(node, HP_MORE_STATUS + i), value_whole(0), UNIT_NONE, now);
-}
-
-/* Comes before the reply's values are taken, so that they never meet an outdated range. */
-static void follow_flags(struct node *node, const struct hart_frame *frame,
-			 const struct hart_message *reply)
-{
-	uint8_t edges = reply->status ^ node->flags[frame->primary];
-	uint8_t risen = edges & reply->status;
-
-	node->flags[frame->primary] = reply->status;
-	if (risen & HART_COLD_START)
-		tasks_restart(node);
-	if (risen & HART_CONFIG_CHANGED) {
-		forget_setup(node);
-		node->search.urgent |= !hart_command_identifies(reply->command);
-	}
-	if (edges & HART_MORE_STATUS)
-		spoil_points(node, HP_MORE_STATUS, HP_MORE_STATUS + HP_MORE_STATUS_WORDS,
-			     QUALITY_NOT_READ);
-	if (!is_our_bit(node, frame))
-		return;
-	if (reply->status & HART_CONFIG_CHANGED)
-		follow_own_changed_flag(node, risen & HART_CONFIG_CHANGED);
-	follow_more_status(node, reply->status & HART_MORE_STATUS, risen & HART_MORE_STATUS);
-}
-
-/* These bits make values bad while the device stays online, so nothing else would tell why. */
-static void log_status(struct node *node, uint8_t status)
-{
-	static const struct {
-		uint8_t bit;
-		const char *set;
-		const char *cleared;
-	} news[] = {
-		{ HART_MALFUNCTION, "reports a malfunction; command 48 has its details",
-		  "no longer reports a malfunction" },
-		{ HART_PV_OUT_OF_LIMITS,
-		  "reports its PV out of limits; check the sensor and the process",
-		  "has its PV within limits again" },
-	};
-	const struct sample *before = &node_point(node, HP_STATUS)->stored;
-	uint64_t edges = status ^ (before->time == NO_TIME ? 0 : before->value.whole);
-
-	if (can_catch_up(node) && node->device->online)
-		log_online(node);
-	for (size_t i = 0; i < ARRAY_SIZE(news); i++) {
-		bool set = status & news[i].bit;
-
-		if (edges & news[i].bit & ~(unsigned)node->conf->ignore_status)
-			node_log(node, set ? LOG_WARNING : LOG_INFO, "%s",
-				 set ? news[i].set : news[i].cleared);
-	}
-}
-
 void node_take(struct node *node, const struct hart_frame *frame,
 	       const struct hart_message *request)
 {
@@ -235,12 +145,9 @@ void node_take(struct node *node, const struct hart_frame *frame,
 		return;
 	node->heard_at = loop_now(node->loop);
 	journal_take(node, request, &reply);
-	follow_flags(node, frame, &reply);
-	log_status(node, reply.status);
-	point_set(node_point(node, HP_STATUS), value_whole(reply.status), UNIT_NONE,
-		  node->heard_at);
-	if (reply.status & HART_MALFUNCTION & ~node->conf->ignore_status)
-		variables_spoil(node, QUALITY_DEVICE_FAULT);
+	if (can_catch_up(node) && node->device->online)
+		log_online(node);
+	status_follow(node, frame, &reply);
 	if (hart_code_is_wait(reply.code))
 		return;
 	if (hart_code_has_data(reply.code))

@@ -2,10 +2,12 @@
 /* Frames that the scan did not ask for: bursts, the other master's traffic, passed-through replies.
  */
 #include <inttypes.h>
+#include <string.h>
 
 #include "hartgw/poll/hart/state.h"
 
 #define FIRST_DEVICE_SPECIFIC 128
+#define BLOCKED_AFTER (20 * SECOND)
 
 /* One reply, with what is known about it. */
 struct heard {
@@ -14,6 +16,15 @@ struct heard {
 	const struct hart_message *request; /* NULL if that was not heard */
 	const struct hart_identity *identity; /* NULL unless the reply has one */
 };
+
+static enum tag_kind tag_kind_of(uint16_t command)
+{
+	if (command == HART_CMD_FIND_TAG || command == HART_CMD_TAG ||
+	    command == HART_CMD_WRITE_TAG)
+		return TAG_SHORT;
+	return command >= HART_CMD_LONG_TAG && command <= HART_CMD_WRITE_LONG_TAG ? TAG_LONG :
+										    TAG_UNKNOWN;
+}
 
 /* A listener cannot search, so it waits for a frame that proves which device is which. */
 static void learn(struct node *node, const struct heard *heard)
@@ -24,10 +35,13 @@ static void learn(struct node *node, const struct heard *heard)
 		(command == HART_CMD_TAG || command == HART_CMD_LONG_TAG) && address.is_long;
 	bool by_tag = node->conf->finder == FIND_BY_TAG;
 	bool asked_by_tag = by_tag && heard->request && search_tag_matches(node, heard->request);
+	bool told_tag = by_tag && tells_tag && search_tag_matches(node, &heard->reply);
 
+	if (told_tag || (heard->identity && asked_by_tag))
+		node->tag_kind = tag_kind_of(command);
 	if (heard->identity && (asked_by_tag || node_has_address(node, address)))
 		node_found(node, hart_unique_id(heard->identity), heard->identity);
-	else if (by_tag && tells_tag && search_tag_matches(node, &heard->reply))
+	else if (told_tag)
 		node_found(node, address.value, NULL);
 	else if (!node->device->online && node_has_address(node, address))
 		node_found(node, node->unique_id, NULL);
@@ -45,9 +59,8 @@ static bool has_moved(const struct node *node, const struct heard *heard)
 	bool from_it = node_has_address(node, address) && hart_code_has_data(reply->code);
 
 	if (conf->finder == FIND_BY_TAG)
-		return from_it &&
-		       (reply->command == HART_CMD_WRITE_TAG ||
-			reply->command == HART_CMD_WRITE_LONG_TAG) &&
+		return from_it && reply->length && !hart_command_identifies(reply->command) &&
+		       tag_kind_of(reply->command) == node->tag_kind &&
 		       !search_tag_matches(node, reply);
 	if (conf->finder != FIND_BY_ADDRESS)
 		return false;
@@ -124,6 +137,16 @@ void overhear_reply(struct hart_loop *loop, const struct hart_frame *reply,
 		log_stranger(loop, reply->address);
 }
 
+/* The next reply may then be a late one to the first, and would not show it. */
+static bool is_confusable(const struct hart_frame *unanswered, const struct hart_frame *next)
+{
+	return unanswered->type == HART_STX && unanswered->primary == next->primary &&
+	       hart_same_address(unanswered->address, next->address) &&
+	       unanswered->command == next->command &&
+	       (unanswered->length != next->length ||
+		memcmp(unanswered->data, next->data, next->length) != 0);
+}
+
 void overhear(struct hart_loop *loop, const struct hart_frame *frame)
 {
 	struct hart_frame *request = &loop->other_request;
@@ -137,7 +160,10 @@ void overhear(struct hart_loop *loop, const struct hart_frame *frame)
 				"%s: another master on the loop has our role; make one of them %s",
 				loop->source.name, frame->primary ? "secondary" : "primary");
 		loop->source.other_requests++;
-		*request = *frame;
+		if (is_confusable(request, frame))
+			request->type = 0;
+		else
+			*request = *frame;
 		return;
 	}
 	loop->source.counters.bursts += frame->type == HART_BACK;
@@ -151,15 +177,38 @@ void overhear(struct hart_loop *loop, const struct hart_frame *frame)
 	request->type = 0;
 }
 
+/* A write that waited for the line would be carried out long after anybody wanted it. */
+static void check_line(struct hart_loop *loop, usec_t now)
+{
+	bool blocked = loop->source.up && hart_master_waited(&loop->master, now) > BLOCKED_AFTER;
+
+	if (blocked != loop->blocked)
+		log_limited(
+			&loop->log, now, blocked ? LOG_ERR : LOG_INFO, "%s: %s", loop->source.name,
+			blocked ? "cannot send, because the line is never free; check for noise, "
+				  "a modem that stays keyed, and the sense of carrier detect" :
+				  "the line is no longer blocked");
+	loop->blocked = blocked;
+	if (!blocked)
+		return;
+	hart_master_give_up(&loop->master);
+	for (size_t left = loop->source.queued; left && loop->source.queued; left--)
+		request_finish(TAILQ_FIRST(&loop->source.queue), REQUEST_NO_REPLY);
+}
+
 void overhear_check_silence(void *owner)
 {
 	struct hart_loop *loop = owner;
+	usec_t now = loop_now(loop);
 
+	check_line(loop, now);
 	for (struct node *node = loop->nodes;
 	     node < loop->nodes + loop->node_count && loop->source.up; node++) {
-		if (loop_is_listening(loop) &&
-		    loop_now(loop) - node->heard_at > node->conf->max_age)
-			node_lose(node, QUALITY_NO_REPLY, "nothing heard");
+		if ((!loop_is_listening(loop) && !loop->blocked) ||
+		    now - node->heard_at <= node->conf->max_age)
+			continue;
+		node->search.urgent |= loop->blocked && node->device->online;
+		node_lose(node, QUALITY_NO_REPLY, "nothing heard");
 	}
 	timer_after(&loop->listen_timer, SECOND);
 }

@@ -205,6 +205,11 @@ void requests_start(struct hart_loop *loop, struct request *request, struct hart
 			search_start(node, sending);
 			return;
 		}
+		if (task_needs_scan_first(node, task_of(node, request->point))) {
+			loop->job = (struct job){ task_done, node, node->tasks };
+			task_start(node, node->tasks, sending);
+			return;
+		}
 		start_command(node, request, sending);
 	} else {
 		hart_frame_read(&sending->frame, request->bytes, request->length);

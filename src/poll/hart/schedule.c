@@ -20,18 +20,32 @@ static bool anyone_online(const struct hart_loop *loop)
 	return false;
 }
 
-static void searched(struct hart_loop *loop, const struct job *job, const struct hart_frame *reply)
+void schedule_pause_probes(struct node *node, usec_t took)
 {
-	usec_t now = loop_now(loop);
+	struct hart_loop *loop = node->loop;
+	usec_t repaid = loop->probe_debt / TAG_STRIDE;
 	usec_t pause = LONE_PROBE_PAUSE / (usec_t)loop->node_count;
 
-	search_done(job->node, reply);
-	if (job->node->conf->finder == FIND_ANY)
+	if (node->conf->finder == FIND_ANY)
 		pause = 0;
 	if (anyone_online(loop))
-		pause = PROBE_PAUSE_FACTOR * (now - job->started + PROBE_AFTERMATH);
-	if (!job->node->device->online && !job->node->search.urgent)
-		loop->probe_at = MAX(loop->probe_at, now + pause);
+		pause = PROBE_PAUSE_FACTOR * (took + PROBE_AFTERMATH) + repaid;
+	loop->probe_debt -= repaid;
+	loop->probe_at = MAX(loop->probe_at, loop_now(loop) + pause);
+}
+
+/* One pause for both kinds of tag together would keep a device waiting for over 20 s. */
+static void searched(struct hart_loop *loop, const struct job *job, const struct hart_frame *reply)
+{
+	struct node *node = job->node;
+	usec_t took = loop_now(loop) - job->started;
+
+	node->search_took = took + HART_RT2 + (node->search.confirming ? node->search_took : 0);
+	search_done(node, reply);
+	if (node->search.aside && !node->search.confirming)
+		loop->probe_debt += PROBE_PAUSE_FACTOR * (took + PROBE_AFTERMATH);
+	else if (!node->device->online && !node->search.urgent)
+		schedule_pause_probes(node, took);
 }
 
 static bool start_search(struct node *node, struct hart_request *request)
@@ -43,6 +57,12 @@ static bool start_search(struct node *node, struct hart_request *request)
 
 static bool start_task(struct node *node, struct task *task, struct hart_request *request)
 {
+	if (task_needs_scan_first(node, task)) {
+		node->loop->step--;
+		task = node->tasks;
+	}
+	if (task->kind == TASK_ONCE)
+		node->reset_went_last = task == &node->tasks[TASK_RESET_CHANGED];
 	node->loop->job = (struct job){ task_done, node, task };
 	node->loop->round_scanned |= task->kind == TASK_SCAN;
 	task_start(node, task, request);
@@ -72,10 +92,13 @@ static bool start_probe(struct hart_loop *loop, struct hart_request *request, us
 	return false;
 }
 
+/* What is read before the "changed" flag is cleared has to be read again, so that goes first. */
 static struct task *longest_due_once(struct node *node, usec_t now)
 {
 	struct task *best = NULL;
 
+	if (node->tasks[TASK_RESET_CHANGED].due <= now && !node->reset_went_last)
+		return &node->tasks[TASK_RESET_CHANGED];
 	for (struct task *task = node->tasks; task < node->tasks + node->task_count; task++) {
 		if (task->kind == TASK_ONCE && task->due <= now && (!best || task->due < best->due))
 			best = task;

@@ -72,7 +72,7 @@ void search_start(struct node *node, struct hart_request *request)
 		.preambles = MAX(HART_SAFE_PREAMBLES, node->identity.request_preambles),
 		.retries = node->device->online || node->search.confirming ?
 				   retries :
-				   MIN(retries, node->search.urgent),
+				   MIN(retries, node->search.urgent && !node->search.aside),
 	};
 	if (conf->finder == FIND_BY_ADDRESS || conf->finder == FIND_ANY)
 		request->frame.address = (struct hart_address){ false, polling_address(node) };
@@ -80,18 +80,34 @@ void search_start(struct node *node, struct hart_request *request)
 		ask_by_tag(node, request);
 }
 
-/* The first search for a tag tries both kinds before it gives up. */
-static void fail(struct node *node, const char *why)
+/* An urgent search tries both kinds of tag. So does a probe now and then, for a new device. */
+static bool try_other_tag(struct node *node)
 {
 	struct search *search = &node->search;
-	bool by_tag = node->conf->finder == FIND_BY_TAG;
-	bool go_on = by_tag && search->urgent && !search->by_long_tag && !search->confirming &&
-		     !node->device->online;
+	uint8_t tag[HART_LONG_TAG_SIZE];
 
-	*search = (struct search){ .urgent = go_on, .by_long_tag = by_tag && !search->by_long_tag };
+	if (node->conf->finder != FIND_BY_TAG || node->device->online || search->other_kind ||
+	    search->confirming || !tag_bytes(node, false, tag))
+		return false;
+	if (!search->urgent && (node->tag_kind == TAG_UNKNOWN || ++node->tag_misses % TAG_STRIDE))
+		return false;
+	*search = (struct search){ .urgent = true,
+				   .by_long_tag = !search->by_long_tag,
+				   .other_kind = true,
+				   .aside = !search->urgent };
+	return true;
+}
+
+static void fail(struct node *node, const char *why)
+{
+	bool by_long_tag = node->tag_kind == TAG_UNKNOWN ? !node->search.by_long_tag :
+							   node->tag_kind == TAG_LONG;
+
+	if (try_other_tag(node))
+		return;
+	node->search = (struct search){ .by_long_tag = by_long_tag };
 	node->sweep += node->conf->finder == FIND_ANY;
-	if (!go_on)
-		node_lose(node, QUALITY_NO_REPLY, why);
+	node_lose(node, QUALITY_NO_REPLY, why);
 }
 
 static void succeed(struct node *node, const struct hart_identity *identity,
@@ -105,7 +121,16 @@ static void succeed(struct node *node, const struct hart_identity *identity,
 	node->sweep = 0;
 	node_found(node, hart_unique_id(identity), identity);
 	node_take(node, reply, &request);
-	node->search.urgent = node->search.confirming = false;
+	node->tag_kind = node->search.by_long_tag ? TAG_LONG : TAG_SHORT;
+	node->search = (struct search){ .by_long_tag = node->search.by_long_tag };
+}
+
+/* A device is often busy just after a change, and the one that we had needs no second proof. */
+static bool is_confirmed(const struct node *node, const struct hart_message *reply)
+{
+	if (hart_code_is_wait(reply->code))
+		return hart_unique_id(&node->search.candidate) == node->unique_id;
+	return search_tag_matches(node, reply);
 }
 
 /*
@@ -120,12 +145,13 @@ void search_done(struct node *node, const struct hart_frame *reply)
 	if (!reply || !hart_message_read(&message, reply)) {
 		fail(node, hart_fault_text(node->loop->fault));
 	} else if (search->confirming) {
-		if (search_tag_matches(node, &message))
+		if (is_confirmed(node, &message))
 			succeed(node, &search->candidate, reply);
 		else
 			fail(node, "a reply with another tag");
 	} else if (!hart_code_has_data(message.code) ||
-		   !hart_identity_read(&search->candidate, message.data, message.length)) {
+		   !hart_identity_read(&search->candidate, message.data, message.length) ||
+		   hart_unique_id(&search->candidate) == HART_BROADCAST) {
 		fail(node, "a reply without an identity");
 	} else if (node->conf->finder == FIND_BY_TAG) {
 		search->urgent = search->confirming = true;

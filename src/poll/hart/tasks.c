@@ -9,6 +9,8 @@
 /* A burst frame stands in for polls for this long. */
 #define BURST_COVER (2 * SECOND)
 #define OLD_SLOTS 4
+/* A device that is found and lost this often without one scan is treated as lost throughout. */
+#define FUTILE_SCANS 2
 
 static const uint16_t once_commands[TASK_FIRST_USER] = {
 	[TASK_FLUSH] = HART_CMD_FLUSH_DELAYED,
@@ -144,7 +146,18 @@ void task_start(struct node *node, struct task *task, struct hart_request *reque
 	request->frame.type = HART_STX;
 	hart_message_write(&request->frame, &message);
 	node_address(node, request);
-	request->retries = task->back_off ? 0 : (unsigned)node->loop->journal.retries;
+	request->retries = task->back_off || node->scan_losses >= FUTILE_SCANS ?
+				   0 :
+				   (unsigned)node->loop->journal.retries;
+}
+
+/*
+ * A reply does not say which request bytes it answers. But a device answers in order, so once it
+ * has answered the scan, nothing older can come.
+ */
+bool task_needs_scan_first(const struct node *node, const struct task *task)
+{
+	return node->unsettled && task->user && !loop_is_listening(node->loop);
 }
 
 static usec_t interval_of(const struct node *node, const struct task *task)
@@ -169,12 +182,17 @@ static void back_off(struct node *node, struct task *task)
 		loop_now(node->loop) + MAX(task->back_off, task->user ? task->user->interval : 0);
 }
 
-/* Some devices ignore a command that they lack, so only the scan decides that one is lost. */
-static void take_silence(struct node *node, struct task *task)
+/* Some devices ignore a command that they lack, so only the first decides that one is lost. */
+static void take_silence(struct node *node, struct task *task, usec_t started)
 {
-	if (task->kind == TASK_SCAN) {
+	if (task == node->tasks) {
 		node_lose(node, QUALITY_NO_REPLY, hart_fault_text(node->loop->fault));
-		node->search.urgent = true;
+		node->search.urgent = node->scan_losses < FUTILE_SCANS;
+		if (node->search.urgent)
+			node->scan_losses++;
+		else
+			schedule_pause_probes(node,
+					      node->search_took + loop_now(node->loop) - started);
 		return;
 	}
 	fail(node, task, QUALITY_NO_REPLY);
@@ -215,7 +233,8 @@ static bool has_all_variables(const struct hart_message *request, const struct h
 static void fall_back(struct node *node, const struct task *task, const struct hart_message *reply)
 {
 	struct scan_style *style = &node->style;
-	bool rejected = reply->code == HART_BAD_SELECTION || reply->code == HART_NOT_IMPLEMENTED;
+	bool rejected = reply->code == HART_BAD_SELECTION || reply->code == HART_BAD_VARIABLE ||
+			reply->code == HART_NOT_IMPLEMENTED;
 
 	if (!rejected && !hart_code_has_data(reply->code))
 		return;
@@ -262,6 +281,8 @@ static void take_answer(struct node *node, struct task *task, const struct hart_
 		task->back_off = 0;
 	if (!hart_code_has_data(reply->code))
 		fail(node, task, QUALITY_REFUSED);
+	if (task == &node->tasks[TASK_RESET_CHANGED] && reply->code == HART_COUNTER_MISMATCH)
+		node->search.urgent = true;
 	if (task->kind == TASK_SCAN && task->length)
 		check_variables(node, task, reply);
 }
@@ -275,8 +296,12 @@ void task_done(struct hart_loop *loop, const struct job *job, const struct hart_
 	if (!job->node->device->online)
 		return;
 	if (!reply || !hart_message_read(&message, reply)) {
-		take_silence(job->node, task);
+		take_silence(job->node, task, job->started);
 		return;
+	}
+	if (task == job->node->tasks) {
+		job->node->scan_losses = 0;
+		job->node->unsettled = false;
 	}
 	/* Before the reply is taken, because its flags may call for this very task again. */
 	if (task->kind == TASK_ONCE)

@@ -39,7 +39,7 @@ enum quality reply_quality(const struct node *node, const struct hart_message *r
 {
 	int status = reply->status & ~node->conf->ignore_status;
 
-	if (status & HART_MALFUNCTION)
+	if (node_is_faulty(node, reply))
 		return QUALITY_DEVICE_FAULT;
 	if (status & mask)
 		return QUALITY_OUT_OF_LIMITS;

@@ -17,9 +17,11 @@
 #define HART_PATIENCE (30 * SECOND)
 /* Command 3, then 32 variables and the five dynamic ones at four to a request. */
 #define MAX_SCAN_TASKS 11
+/* One probe in so many also tries the kind of tag that the device was not found by. */
+#define TAG_STRIDE 6
 
 enum task_kind {
-	TASK_SCAN, /* every round; silence loses the device */
+	TASK_SCAN, /* every round; silence at the first loses the device */
 	TASK_POLL, /* every round */
 	TASK_ONCE, /* when something calls for it, and one in a round */
 };
@@ -63,9 +65,13 @@ struct scan_style {
 struct search {
 	bool urgent; /* in the node's next turn, outside the budget for lost devices */
 	bool by_long_tag;
+	bool other_kind; /* it follows a search for the other kind of tag */
+	bool aside; /* and that was a probe, so this one is paid for too */
 	bool confirming; /* `candidate` answered to the tag, and is being asked for it */
 	struct hart_identity candidate;
 };
+
+enum tag_kind { TAG_UNKNOWN, TAG_SHORT, TAG_LONG };
 
 /* One configured device. */
 struct node {
@@ -75,15 +81,23 @@ struct node {
 	struct search search;
 	int address; /* polling; with `auto_configure`, where the device was last found */
 	unsigned sweep; /* with `auto_configure`, the probes that have failed since */
+	enum tag_kind tag_kind; /* that the device was last found by */
+	unsigned tag_misses;
+	usec_t search_took; /* the latest one's time on the wire */
+	unsigned scan_losses; /* in a row, without an answer to the scan between them */
+	bool unsettled; /* a late reply may be on its way */
 	uint64_t unique_id; /* of the device last found; HART_BROADCAST if none has been */
 	struct hart_identity identity; /* revision 0 if a listener has not heard it */
 	uint8_t classes[HART_DYNAMIC_VARIABLES];
 	uint8_t flags[2]; /* the latest status shown to each master, by master bit */
+	bool failing; /* by its extended status */
 	struct scan_style style;
 	struct task *tasks;
 	size_t task_count;
 	struct hart_record *records;
 	usec_t recheck_at; /* while "configuration changed" stays set */
+	usec_t unchanged_at; /* the latest sign that its set-up has not changed */
+	bool reset_went_last; /* of the tasks that go once */
 	usec_t heard_at;
 	bool loss_logged;
 	bool news_owed; /* the line that says whether it is online was left out of the log */
@@ -130,6 +144,8 @@ struct hart_loop {
 	usec_t round_started;
 	size_t probe_turn;
 	usec_t probe_at;
+	usec_t probe_debt; /* pause that is still owed for probes, and paid in parts */
+	bool blocked; /* the line has not been free for a long time */
 	usec_t poll_at; /* the end of the `command_interval` */
 	usec_t request_at; /* until then, polls go before requests */
 	const struct request *waiting; /* compared, never followed: the device told it to wait */
@@ -165,6 +181,13 @@ static inline bool node_is_identified(const struct node *node)
 	return node->device->online && node->unique_id != HART_BROADCAST;
 }
 
+/* Whether the device reports a failure that is to make its values bad. */
+static inline bool node_is_faulty(const struct node *node, const struct hart_message *reply)
+{
+	return (reply->status & HART_MALFUNCTION || node->failing) &&
+	       !(node->conf->ignore_status & HART_MALFUNCTION);
+}
+
 /* loop.c: there may be something new to send. */
 void loop_wake(struct hart_loop *loop);
 
@@ -174,6 +197,13 @@ void loop_rebind(void *part);
 
 /* schedule.c: chooses the next transaction and sets loop->job, or says when to ask again. */
 bool schedule_next(struct hart_loop *loop, struct hart_request *request);
+/* Keeps probes within their share, after one that used the wire for this long. */
+void schedule_pause_probes(struct node *node, usec_t took);
+
+/* status.c: acts on a reply's status, before its values are taken. */
+void status_follow(struct node *node, const struct hart_frame *frame,
+		   const struct hart_message *reply);
+void status_note_extended(struct node *node, uint8_t extended);
 
 /* node.c */
 void node_init(struct node *node, struct hart_loop *loop, const struct conf_hart_device *conf);
@@ -184,7 +214,10 @@ void node_release(struct node *node);
 /* Takes the node online as this device. `identity` is NULL if only the address is known. */
 void node_found(struct node *node, uint64_t unique_id, const struct hart_identity *identity);
 void node_lose(struct node *node, enum quality quality, const char *why);
+void node_spoil(struct node *node, size_t first, size_t end, enum quality quality);
 /* The set-up that was read no longer holds. */
+void node_forget_setup(struct node *node);
+/* The same, and the device is looked for again. */
 void node_changed(struct node *node);
 /* Takes any frame from the device. `request` is what it answers, or NULL if that is not known. */
 void node_take(struct node *node, const struct hart_frame *frame,
@@ -209,6 +242,8 @@ void task_call(struct node *node, size_t index);
 struct hart_message task_message(const struct task *task);
 void task_start(struct node *node, struct task *task, struct hart_request *request);
 job_done task_done;
+/* Whether the scan has to go before this task, to let a late reply pass. */
+bool task_needs_scan_first(const struct node *node, const struct task *task);
 /* Puts off the tasks that this burst frame has done the work of. */
 void tasks_take_burst(struct node *node, const struct hart_message *burst);
 
@@ -260,7 +295,7 @@ void overhear(struct hart_loop *loop, const struct hart_frame *frame);
 /* Shows a reply that the scan did not ask for to the nodes that it concerns. */
 void overhear_reply(struct hart_loop *loop, const struct hart_frame *reply,
 		    const struct hart_frame *request);
-/* A listener's timer: takes devices that have gone quiet offline. */
+/* Each second: takes devices offline that have gone quiet and cannot be asked. */
 void overhear_check_silence(void *owner);
 
 /* requests.c: writes and passed-through frames. */

@@ -1,0 +1,174 @@
+// SPDX-License-Identifier: MIT
+/* What a device's status says about its set-up and its values. */
+#include "hartgw/poll/hart/state.h"
+
+/* While a flag stays set, a further change shows no edge, so we look again this often. */
+#define CHANGED_RECHECK (30 * SECOND)
+#define MORE_STATUS_END (HP_MORE_STATUS + HP_MORE_STATUS_WORDS)
+
+static bool is_our_bit(const struct node *node, const struct hart_frame *frame)
+{
+	enum hart_role role = node->loop->journal.role;
+
+	return role != HART_LISTEN && frame->primary == (role == HART_PRIMARY);
+}
+
+/* From HART 6 on, the change counter that the search reads tells whether there is anything new. */
+static void follow_own_changed_flag(struct node *node, bool rose)
+{
+	usec_t now = loop_now(node->loop);
+
+	if (!rose && now < node->recheck_at)
+		return;
+	node->recheck_at = now + CHANGED_RECHECK;
+	if (node->conf->reset_changed)
+		task_call(node, TASK_RESET_CHANGED);
+	if (rose)
+		return;
+	node->search.urgent = true;
+	if (node->identity.revision < 6)
+		tasks_read_setup(node);
+}
+
+/* Command 48 has the extended status too, so a change in that would be flagged. */
+static void note_no_more_status(struct node *node, bool fell)
+{
+	struct point *extended = node_point(node, HP_EXTENDED_STATUS);
+	usec_t now = loop_now(node->loop);
+
+	for (size_t i = HP_MORE_STATUS; i < MORE_STATUS_END; i++)
+		point_set(node_point(node, i), value_whole(0), UNIT_NONE, now);
+	if (node->identity.revision >= 6 && extended->stored.time != NO_TIME)
+		point_set(extended, fell ? value_whole(0) : extended->stored.value, UNIT_NONE, now);
+}
+
+static void follow_more_status(struct node *node, bool set, bool edge)
+{
+	struct task *task = &node->tasks[TASK_MORE_STATUS];
+	usec_t now = loop_now(node->loop);
+
+	if (!set) {
+		task->due = NEVER;
+		note_no_more_status(node, edge);
+	} else if (edge) {
+		task->due = now;
+	} else if (task->due == NEVER) {
+		task->due = now + HART_MORE_STATUS_PERIOD;
+	}
+}
+
+static void expire(struct node *node, size_t first, size_t end, usec_t vouched_at)
+{
+	for (struct point *point = node_point(node, first); point < node_point(node, end);
+	     point++) {
+		if (point->stored.quality == QUALITY_GOOD &&
+		    node->heard_at - MAX(point->stored.time, vouched_at) > CHANGED_RECHECK)
+			point_spoil(point, QUALITY_STALE);
+	}
+}
+
+/* A listener cannot look again, so what it heard under a standing flag does not last. */
+static void distrust_standing_flags(struct node *node, uint8_t status)
+{
+	if (status & HART_CONFIG_CHANGED)
+		expire(node, HP_TAG, HP_COUNT, node->unchanged_at);
+	if (status & HART_MORE_STATUS)
+		expire(node, HP_MORE_STATUS, MORE_STATUS_END, 0);
+}
+
+/* A restart may hide a change, and so may our own flag until the moment that it is cleared. */
+static void follow_changes(struct node *node, const struct hart_message *reply, uint8_t edges,
+			   bool ours)
+{
+	uint8_t risen = edges & reply->status;
+
+	if (risen & HART_COLD_START)
+		tasks_restart(node);
+	if (risen & (HART_COLD_START | HART_CONFIG_CHANGED) ||
+	    (ours && edges & HART_CONFIG_CHANGED)) {
+		node_forget_setup(node);
+		node->search.urgent |= !hart_command_identifies(reply->command);
+	}
+	if (!(reply->status & HART_CONFIG_CHANGED))
+		node->unchanged_at = node->heard_at;
+	else if (ours)
+		follow_own_changed_flag(node, risen & HART_CONFIG_CHANGED);
+}
+
+void status_note_extended(struct node *node, uint8_t extended)
+{
+	bool failing = node->identity.revision >= 7 && extended & HART_EXT_FAILURE;
+
+	if (failing != node->failing && !(node->conf->ignore_status & HART_MALFUNCTION))
+		node_log(node, failing ? LOG_WARNING : LOG_INFO,
+			 "%s a failure in its extended status",
+			 failing ? "reports" : "no longer reports");
+	node->failing = failing;
+}
+
+/* Without command 9, a failure lasts for as long as the flag that led to it. */
+static void follow_extended(struct node *node, const struct hart_message *reply, bool flag_counts)
+{
+	bool scanned = node->conf->variables.count && !loop_is_listening(node->loop) &&
+		       node->style.command == HART_CMD_VARIABLES_WITH_STATUS;
+	size_t length = hart_code_has_data(reply->code) ? reply->length : 0;
+
+	if (reply->command == HART_CMD_VARIABLES_WITH_STATUS && length)
+		status_note_extended(node, reply->data[0]);
+	else if (reply->command == HART_CMD_MORE_STATUS && length > HART_MORE_STATUS_EXTENDED)
+		status_note_extended(node, reply->data[HART_MORE_STATUS_EXTENDED]);
+	else if (flag_counts && !scanned && !(reply->status & HART_MORE_STATUS))
+		status_note_extended(node, 0);
+}
+
+/* These bits make values bad while the device stays online, so nothing else would tell why. */
+static void log_status(struct node *node, uint8_t status)
+{
+	static const struct {
+		uint8_t bit;
+		const char *set;
+		const char *cleared;
+	} news[] = {
+		{ HART_MALFUNCTION, "reports a malfunction; command 48 has its details",
+		  "no longer reports a malfunction" },
+		{ HART_PV_OUT_OF_LIMITS,
+		  "reports its PV out of limits; check the sensor and the process",
+		  "has its PV within limits again" },
+	};
+	const struct sample *before = &node_point(node, HP_STATUS)->stored;
+	uint64_t edges = status ^ (before->time == NO_TIME ? 0 : before->value.whole);
+
+	for (size_t i = 0; i < ARRAY_SIZE(news); i++) {
+		bool set = status & news[i].bit;
+
+		if (edges & news[i].bit & ~(unsigned)node->conf->ignore_status)
+			node_log(node, set ? LOG_WARNING : LOG_INFO, "%s",
+				 set ? news[i].set : news[i].cleared);
+	}
+}
+
+void status_follow(struct node *node, const struct hart_frame *frame,
+		   const struct hart_message *reply)
+{
+	uint8_t edges = reply->status ^ node->flags[frame->primary];
+	bool ours = is_our_bit(node, frame);
+	bool listening = loop_is_listening(node->loop);
+
+	node->flags[frame->primary] = reply->status;
+	follow_changes(node, reply, edges, ours);
+	if (edges & HART_MORE_STATUS)
+		node_spoil(node, HP_MORE_STATUS, MORE_STATUS_END, QUALITY_NOT_READ);
+	if (ours)
+		follow_more_status(node, reply->status & HART_MORE_STATUS,
+				   edges & HART_MORE_STATUS);
+	if (listening)
+		distrust_standing_flags(node, reply->status);
+	follow_extended(node, reply, ours || (listening && edges & HART_MORE_STATUS));
+	log_status(node, reply->status);
+	point_set(node_point(node, HP_STATUS), value_whole(reply->status), UNIT_NONE,
+		  node->heard_at);
+	if (node_is_faulty(node, reply))
+		variables_spoil(node, QUALITY_DEVICE_FAULT);
+	else if (reply->status & HART_PV_OUT_OF_LIMITS & ~node->conf->ignore_status)
+		point_spoil(node_point(node, HP_PV), QUALITY_OUT_OF_LIMITS);
+}
