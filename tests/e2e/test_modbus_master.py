@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 
+from board import Board
 from ctl import Trace
 from harness import BUILD, ROOT, adu, connect, floats, mbpoll, receive_adu, registers, until
 from instrument import Instrument, words
@@ -95,6 +96,22 @@ def test_forwarding_and_losing_the_instrument(bench, framing):
         until(lambda: values(port) == [138])
 
 
+@pytest.mark.parametrize("keying, line", [
+    ('"rts"', "rts"),
+    ('"gpio"; key_gpio = { chip = "gpiochip0"; line = 17; active = "high"; }', "gpio17")])
+def test_the_driver_is_on_for_each_request(bench, keying, line):
+    port, board = bench.port(), Board(bench)
+    with Instrument(bench, "rtu") as oven:
+        oven.set(0, words(">f", 138.0))
+        board.uart("/dev/ttyAMA0", oven.cable.paths[0])
+        link = oven.link.replace(oven.cable.paths[0], "/dev/ttyAMA0")
+        bench.gateway(conf(port, f"{link} keying = {keying};", TEMP))
+        until(lambda: len(board.events("write")) > 2)
+        events = [(event.what, event.value) for event in board.events(line, "write")]
+        start = events.index(("write", 8)) - 2
+        assert events[start:start + 7] == [(line, 0)] + 2 * [(line, 1), ("write", 8), (line, 0)]
+
+
 def test_a_name_is_looked_up_and_the_traffic_is_traced(bench):
     """Only the resolver reads 127.1, and it asks no server for it."""
     port = bench.port()
@@ -141,6 +158,18 @@ def test_models_are_found_below_a_prefix_and_on_the_path(bench, folder):
     assert "unknown model 'mine'" in bench.run(program, "--check", "-c", path).stderr
     (bench.folder / folder / "mine.conf").write_text(TEMP)
     assert bench.run(program, "--check", "-c", path).returncode == 0
+
+
+def test_the_installed_programs_find_the_installed_models(bench):
+    root = bench.folder / "root"
+    subprocess.run(["make", "-s", "-C", BUILD, "install", f"DESTDIR={root}"], check=True)
+    program, = root.glob("**/*bin/hartgw")
+    example, = root.glob("**/terwin.conf")
+    models = {path.name: path for path in root.glob("**/models/*")}
+    assert set(models) == {path.name for path in (ROOT / "etc" / "models").iterdir()}
+    assert bench.run(program, "--check", "-c", example).returncode == 0
+    models["terwin-u400p.conf"].write_text("nonsense = 1;")
+    assert "terwin-u400p.conf:1: " in bench.run(program, "--check", "-c", example).stderr
 
 
 def test_the_simulator_as_mbpoll_sees_it(bench):

@@ -58,16 +58,31 @@ unsigned link_count(const char *text)
 	return count;
 }
 
-enum request_status link_write(const char *name, double value)
+static struct request write_of(const char *name, double value)
 {
 	struct point_ref ref = { 0 };
 
 	if (!table_find(rig.gateway->runtime.table, name, &ref))
 		ck_abort_msg("there is no point %s", name);
+	return (struct request){ REQUEST_WRITE, .point = ref.point, .value = value_real(value) };
+}
 
-	struct request request = { REQUEST_WRITE, .point = ref.point, .value = value_real(value) };
+enum request_status link_write(const char *name, double value)
+{
+	struct request request = write_of(name, value);
 
 	return rig_request("bus", &request);
+}
+
+void link_ignore(void *owner, struct request *request)
+{
+}
+
+void link_submit(struct request *request, const char *name, double value)
+{
+	*request = write_of(name, value);
+	request->done = link_ignore;
+	ck_assert_int_eq(request_submit(link_source(), request), REQUEST_OK);
 }
 
 struct source *link_source(void)

@@ -16,6 +16,10 @@ void link_forget(void);
 unsigned link_count(const char *text);
 
 enum request_status link_write(const char *name, double value);
+/* Starts a write, and does not wait for it. */
+void link_submit(struct request *request, const char *name, double value);
+/* A request's `done`, for a test that looks at the request itself. */
+void link_ignore(void *owner, struct request *request);
 struct source *link_source(void);
 
 #endif

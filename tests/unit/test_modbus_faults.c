@@ -218,6 +218,34 @@ START_TEST(a_refused_request_falls_back_to_smaller_ones)
 }
 END_TEST
 
+/* Plays an instrument that answers a read of register 0, and says nothing to any other. */
+static void answer_register_0(struct talker *slave, double seconds)
+{
+	for (usec_t end = rig_now() + (usec_t)(seconds * SECOND); rig_now() < end;) {
+		if (strstr(talker_listen(slave, 0.02), "01 03 00 00 00 01 84 0A"))
+			talker_say_hex(slave, with_crc("01 03 02 00 0B"));
+	}
+}
+
+START_TEST(a_request_that_is_ignored_spoils_only_its_own_points)
+{
+	struct talker slave;
+
+	talker_open(&slave, "w", 9600);
+	link_gateway("", A, "");
+	answer_register_0(&slave, 15);
+	link_forget();
+	for (int i = 0; i < 60; i++) {
+		answer_register_0(&slave, 1);
+		assert_value("a.x", 11);
+		assert_quality("a.y", QUALITY_NO_REPLY);
+	}
+	ck_assert_uint_le(link_count("> 01 03 00 32"), 7);
+	ck_assert_uint_ge(link_count("> 01 03 00 32"), 4);
+	port_close(slave.port);
+}
+END_TEST
+
 START_TEST(a_lost_device_slows_the_others_little)
 {
 	start(_i ? TCP : RTU, A "," B);
@@ -276,6 +304,19 @@ START_TEST(a_write_is_retried_while_the_device_is_busy)
 	ck_assert_int_eq(link_write("a.y", 7), REQUEST_OK);
 	ck_assert_uint_eq(link_count("< 01 86 06"), 1);
 	rig_run(0.3);
+	assert_value("a.y", 7);
+}
+END_TEST
+
+/* The instrument obeys, but its acknowledgements are damaged. */
+START_TEST(a_write_that_is_not_acknowledged_fails_and_is_read_back)
+{
+	start(RTU, "{ name = 'a'; unit_id = 1; interval = 60;"
+		   "points = { name = 'y'; address = 50; writable = true; }; }");
+	rig_change("a fault = 'check'");
+	ck_assert_int_eq(link_write("a.y", 7), REQUEST_NO_REPLY);
+	rig_change("a fault = 'none'");
+	rig_run(1);
 	assert_value("a.y", 7);
 }
 END_TEST
@@ -370,6 +411,8 @@ SUITE(modbus_faults,
       { &an_echo_is_removed_and_acknowledges_nothing, 2 },
       ONCE(a_uart_that_hands_over_late_batches_works),
       ONCE(a_write_is_retried_while_the_device_is_busy),
+      ONCE(a_write_that_is_not_acknowledged_fails_and_is_read_back),
+      ONCE(a_request_that_is_ignored_spoils_only_its_own_points),
       ONCE(an_acknowledgement_of_another_value_is_not_taken),
       ONCE(forwarding_reports_what_stands_in_its_way),
       ONCE(a_device_without_points_still_has_a_quality), ONCE(tcp_reconnects_with_back_off))

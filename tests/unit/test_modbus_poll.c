@@ -156,15 +156,11 @@ static const struct {
 	{ "request_delay = 0.05; write_delay = 0.08;", true, 80000 },
 };
 
-static void ignore(void *owner, struct request *request)
-{
-}
-
 START_TEST(delays_are_kept)
 {
 	struct request request = { REQUEST_MODBUS_PDU, .bytes = { 6, 0, 0, 0, 1 },
 				   .length = 5,	       .has_unit_id = true,
-				   .unit_id = 1,       .done = ignore };
+				   .unit_id = 1,       .done = link_ignore };
 	struct talker slave;
 
 	talker_open(&slave, "w", 9600);
@@ -303,15 +299,12 @@ END_TEST
 
 START_TEST(a_reload_ends_only_the_writes_to_what_it_edits)
 {
-	struct request request = { REQUEST_WRITE, .value = value_whole(7), .done = ignore };
-	struct point_ref ref;
+	struct request request;
 
 	link_sim("", SIM_A "," SIM_B);
 	link_gateway("", A, "");
 	rig_run(0.4);
-	ck_assert(table_find(rig.gateway->runtime.table, "a.x", &ref));
-	request.point = ref.point;
-	ck_assert_int_eq(request_submit(link_source(), &request), REQUEST_OK);
+	link_submit(&request, "a.x", 7);
 	rig_run(0.005);
 	link_gateway("", _i ? B : B "," A, "");
 	rig_run(0.5);

@@ -296,6 +296,58 @@ START_TEST(a_slow_poll_is_published_at_once)
 }
 END_TEST
 
+/* The keypad has been used since the last poll. 100 degC is 212.0 degF, or 0x0848 tenths. */
+START_TEST(a_write_goes_by_the_settings_as_they_are_now)
+{
+	link_sim("", U500PT);
+	link_gateway("", "{ name = 'melt'; unit_id = 2; model = 'terwin-u500pt'; interval = 60; }",
+		     "");
+	rig_run(3);
+	set_word(33, 8);
+	set_word(35, 1);
+	assert_units("melt.alarm1_set_point", "degC");
+	ck_assert_int_eq(link_write("melt.alarm1_set_point", 100), REQUEST_OK);
+	assert_contains(link_frames(), "< 02 06 00 01 08 48");
+	rig_run(3);
+	assert_value("melt.alarm1_set_point", 212);
+	link_forget();
+	set_word(33, 9);
+	ck_assert_int_eq(link_write("melt.alarm1_set_point", 100), REQUEST_INVALID);
+	ck_assert_uint_eq(link_count("> 02 06"), 0);
+}
+END_TEST
+
+static const char *const obstacles[] = { "silent", "busy", "failure" };
+
+START_TEST(nothing_is_written_while_the_settings_cannot_be_read)
+{
+	start(U500PT);
+	rig_change("melt fault = '%s'", obstacles[_i]);
+	ck_assert_int_ne(link_write("melt.bias1", 5), REQUEST_OK);
+	ck_assert_uint_eq(link_count("> 02 06"), 0);
+	ck_assert_uint_lt(link_count("> "), 250);
+}
+END_TEST
+
+/* The instrument falls silent, or the port goes, after the high word. */
+START_TEST(half_of_a_value_is_reported)
+{
+	struct request request;
+
+	start(U500PT);
+	link_submit(&request, "melt.bias1", -200);
+	for (int i = 0; i < 1000 && !link_count("< 02 06 00 1C FF FF"); i++)
+		rig_run(0.001);
+	if (_i)
+		wire_port_plug(wiring_port(&rig.wiring, "bus"), false);
+	else
+		rig_change("melt fault = 'silent'");
+	rig_run(6);
+	ck_assert_int_eq(request.status, _i ? REQUEST_PORT_DOWN : REQUEST_NO_REPLY);
+	assert_contains(rig_log(), "only part of melt.bias1 may have been written");
+}
+END_TEST
+
 static void start_tank(const char *device)
 {
 	link_sim("baud = 38400;", device);
@@ -321,6 +373,24 @@ START_TEST(a_tank_monitor_takes_two_requests)
 	ck_assert_uint_eq(link_count("> "),
 			  link_count("> 01 03 0B B8 00 7C") + link_count("> 01 03 0C 34 00 76"));
 	ck_assert_uint_eq(link_count("< 01 83"), 0);
+}
+END_TEST
+
+/* Each of its two requests holds the status or the units of values in the other. */
+START_TEST(a_slow_tank_monitor_does_not_lag_by_a_round)
+{
+	link_sim("", TANK);
+	link_gateway("", "{ name = 'tank'; unit_id = 1; model = 'nrf590'; interval = 60; }", "");
+	rig_run(5);
+	for (int round = 0; round < 4; round++) {
+		set("tank", "holding", 3002, "f32", round);
+		set("tank", "holding", 3193, "f32", round);
+		link_forget();
+		rig_run(60);
+		assert_value("tank.level", round);
+		assert_value("tank.percent", round);
+		ck_assert_uint_eq(link_count("> "), 3);
+	}
 }
 END_TEST
 
@@ -406,4 +476,7 @@ SUITE(models, FOR_EACH(the_simulator_answers_the_manuals_frames, examples),
       ONCE(a_missing_option_spoils_only_what_needs_it), ONCE(a_slow_poll_is_published_at_once),
       FOR_EACH(a_tank_monitor_takes_two_requests, tanks),
       FOR_EACH(a_tank_monitors_units_and_validity_are_its_own, tank_values),
+      ONCE(a_write_goes_by_the_settings_as_they_are_now),
+      FOR_EACH(nothing_is_written_while_the_settings_cannot_be_read, obstacles),
+      { &half_of_a_value_is_reported, 2 }, ONCE(a_slow_tank_monitor_does_not_lag_by_a_round),
       ONCE(a_tank_monitors_own_codes))

@@ -62,6 +62,7 @@ struct request {
 	uint8_t code; /* a HART response code or a Modbus exception */
 	enum reply_fault fault;
 	unsigned turns; /* HART: how often it has had the wire */
+	unit_t unit; /* a Modbus write: the point's units when it was submitted */
 
 	struct source *source; /* set while the request is outstanding */
 	TAILQ_ENTRY(request) link;

@@ -18,7 +18,7 @@ static void drop_instrument(struct link *link, struct instrument *instrument)
 		link->job.done = link->job.done ? discard : NULL;
 	}
 	if (link->errand.instrument == instrument)
-		link->errand = (struct errand){ ERRAND_NONE };
+		errand_drop(link);
 	instrument_release(instrument);
 }
 

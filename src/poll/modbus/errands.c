@@ -46,18 +46,22 @@ static enum request_status prepare(struct link *link, const struct request *requ
 	if (request->kind != REQUEST_WRITE || !instrument ||
 	    !(request->point->spec->flags & POINT_WRITABLE))
 		return REQUEST_INVALID;
-	errand->stage = ERRAND_WRITING;
+	errand->stage = ERRAND_CHECKING;
+	errand->read_count = instrument->read_count;
 	errand->point = instrument->conf->instrument.points.items +
 			(request->point - instrument->device->points - DEVICE_POINT_COUNT);
 	errand->count = errand->point->width;
-	return values_encode(instrument, errand->point, request->value, errand->words);
+	return values_encode(instrument, errand->point, request, errand->words);
 }
 
-/* A write is encoded again when its turn comes, because the decimal point may have moved. */
 enum request_status errand_accept(struct source *source, struct request *request)
 {
 	struct link *link = CONTAINER_OF(source, struct link, source);
 	struct errand errand;
+
+	if (request->kind == REQUEST_WRITE)
+		request->unit = request->point->stored.unit;
+
 	enum request_status status = prepare(link, request, &errand);
 
 	if (status == REQUEST_OK)
@@ -73,6 +77,31 @@ static struct block *block_written(const struct errand *errand)
 static bool writes_by_word(const struct errand *errand)
 {
 	return errand->instrument->conf->instrument.writes == WRITES_SINGLE;
+}
+
+static bool takes_several_writes(const struct errand *errand)
+{
+	return writes_by_word(errand) && errand->point->width > 1;
+}
+
+static bool is_half_way(const struct errand *errand)
+{
+	return errand->stage == ERRAND_WRITING && errand->begun && takes_several_writes(errand);
+}
+
+static void report_half_write(struct link *link)
+{
+	log_limited(&link->log, link_now(link), LOG_ERR,
+		    "%s: only part of %s.%s may have been written; write it again",
+		    link->source.name, link->errand.instrument->conf->item.name,
+		    link->errand.point->item.name);
+}
+
+void errand_drop(struct link *link)
+{
+	if (is_half_way(&link->errand))
+		report_half_write(link);
+	link->errand = (struct errand){ ERRAND_NONE };
 }
 
 /* The new high word and the old low word make a value that nobody has asked for. */
@@ -92,21 +121,26 @@ static bool start_restoring(struct errand *errand)
 	return true;
 }
 
-/* Whatever has become of a write, the point is read back before the next request is begun. */
+/*
+ * The point is read back before the next request is begun. A write that drew no reply may have been
+ * obeyed too, but that read waits its turn among the polls.
+ */
 static void end_write(struct link *link, enum request_status status)
 {
 	struct errand *errand = &link->errand;
+	struct block *block = block_written(errand);
+	bool unanswered = status == REQUEST_NO_REPLY;
 
 	if (status == REQUEST_REFUSED && errand->written && start_restoring(errand)) {
 		link->errand_at = 0;
 		return;
 	}
-	if (status != REQUEST_OK && (errand->written || errand->restoring))
-		log_limited(&link->log, link_now(link), LOG_ERR,
-			    "%s: only part of %s.%s was written; write it again", link->source.name,
-			    errand->instrument->conf->item.name, errand->point->item.name);
-	errand->stage = block_written(errand) && status != REQUEST_NO_REPLY ? ERRAND_READING_BACK :
-									      ERRAND_NONE;
+	if (status != REQUEST_OK && is_half_way(errand) &&
+	    (unanswered || errand->written || errand->restoring))
+		report_half_write(link);
+	if (block)
+		block->due = MIN(block->due, link_now(link));
+	errand->stage = block && !unanswered ? ERRAND_READING_BACK : ERRAND_NONE;
 }
 
 static void finish(struct link *link, enum request_status status, unsigned exception)
@@ -236,9 +270,7 @@ static bool is_wanted(const struct link *link)
 {
 	const struct errand *errand = &link->errand;
 
-	return link->source.active || errand->stage == ERRAND_READING_BACK ||
-	       (errand->stage == ERRAND_WRITING && errand->begun && writes_by_word(errand) &&
-		errand->point->width > 1);
+	return link->source.active || errand->stage == ERRAND_READING_BACK || is_half_way(errand);
 }
 
 usec_t errand_next(struct link *link)
@@ -249,6 +281,29 @@ usec_t errand_next(struct link *link)
 		return MAX(errand->not_before, link_unit_free_at(link, errand->unit_id));
 	errand->stage = ERRAND_NONE;
 	return TAILQ_EMPTY(&link->source.queue) ? NEVER : 0;
+}
+
+/* The decimal point may have been moved on the keypad since it was polled. */
+static bool check_settings(struct link *link)
+{
+	struct errand *errand = &link->errand;
+	struct block *block =
+		values_unchecked(errand->instrument, errand->point, errand->read_count);
+
+	if (block) {
+		if (block->busy_since != NEVER)
+			errand->not_before = link_now(link) + BUSY_PAUSE;
+		poll_start(errand->instrument, block);
+		return true;
+	}
+
+	enum request_status status = values_encode(errand->instrument, errand->point,
+						   link->source.active, errand->words);
+
+	errand->stage = ERRAND_WRITING;
+	if (status != REQUEST_OK)
+		finish(link, status, MB_OK);
+	return false;
 }
 
 bool errand_start(struct link *link)
@@ -270,6 +325,8 @@ bool errand_start(struct link *link)
 			finish(link, status, MB_OK);
 		return false;
 	}
+	if (errand->stage == ERRAND_CHECKING)
+		return check_settings(link);
 	if (errand->stage == ERRAND_READING_BACK) {
 		errand->stage = ERRAND_NONE;
 		poll_start(errand->instrument, block_written(errand));

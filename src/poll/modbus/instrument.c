@@ -19,7 +19,7 @@ struct mb_span block_span(const struct instrument *instrument, const struct bloc
 static void set_block(struct instrument *instrument, struct block *block, size_t first,
 		      size_t count)
 {
-	*block = (struct block){ first, count, .due = link_now(instrument->link),
+	*block = (struct block){ first, count, .due = link_now(instrument->link), .beat = NEVER,
 				 .busy_since = NEVER };
 	for (size_t i = 0; i < count; i++) {
 		const struct conf_modbus_point *point = plan_of(instrument, block)[i];

@@ -34,7 +34,7 @@ void link_up(struct link *link)
 void link_down(struct link *link, const char *reason)
 {
 	forget_job(link, QUALITY_PORT_DOWN);
-	link->errand.stage = ERRAND_NONE;
+	errand_drop(link);
 	source_go_down(&link->source, reason, REQUEST_PORT_DOWN);
 }
 
@@ -209,6 +209,7 @@ static void stop(void *part)
 {
 	struct link *link = part;
 
+	errand_drop(link);
 	source_go_down(&link->source, "stopped", REQUEST_ABORTED);
 	TAILQ_REMOVE(&link->runtime->table->sources, &link->source, link);
 	link->channel->close(link);

@@ -95,7 +95,8 @@ static void schedule_again(struct instrument *instrument, struct block *block)
 	usec_t beat = MIN(block->due, instrument->link->job.started);
 	usec_t due = beat + first_point(instrument, block)->interval;
 
-	block->due = MAX(due, link_now(instrument->link));
+	block->due = MAX(MIN(due, block->beat), link_now(instrument->link));
+	block->beat = NEVER;
 }
 
 static bool answers_nothing(const struct instrument *instrument)
@@ -188,6 +189,7 @@ static void poll_done(struct link *link, struct reader reply)
 	struct instrument *instrument = job->instrument;
 	struct block *block = job->block;
 	unsigned exception = reply.data ? reply_exception(reply) : MB_NO_RESPONSE;
+	bool extra = block->beat != NEVER;
 
 	if (job->in_doubt)
 		return;
@@ -213,6 +215,9 @@ static void poll_done(struct link *link, struct reader reply)
 	}
 	schedule_again(instrument, block);
 	values_take(instrument, block, job);
+	/* Blocks that govern each other would have each other read for ever. */
+	if (!extra || !block->governs)
+		values_confirm(instrument, block);
 }
 
 void poll_start(struct instrument *instrument, struct block *block)

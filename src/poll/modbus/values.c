@@ -11,12 +11,15 @@
 #include "hartgw/poll/modbus/state.h"
 
 #define HART_UNIT_UNKNOWN 252
+/* A reading waits this long for a poll that would confirm it, rather than cost an extra one. */
+#define CONFIRMATION_WAIT SECOND
 
 /* Working out a meaning. */
 struct inquiry {
 	const struct instrument *instrument;
 	struct meaning meaning;
 	uint64_t confirmed; /* all that was consulted has been read at this number or later */
+	struct block *oldest; /* and this is what was read then */
 };
 
 static const struct conf_modbus_point *point_at(const struct instrument *instrument, size_t index)
@@ -59,7 +62,10 @@ static uint64_t consult(struct inquiry *inquiry, const struct conf_sibling *sibl
 	const struct reading *reading = &inquiry->instrument->readings[sibling->index];
 
 	doubt(inquiry, reading->quality);
-	inquiry->confirmed = MIN(inquiry->confirmed, reading->number);
+	if (reading->number < inquiry->confirmed) {
+		inquiry->confirmed = reading->number;
+		inquiry->oldest = reading->block;
+	}
 	return raw_value(point, reading->words, NULL).whole &
 	       UINT64_MAX >> (64 - 16 * point->width);
 }
@@ -128,8 +134,10 @@ static void hurry(struct instrument *instrument, size_t index)
 {
 	struct block *block = instrument->readings[index].block;
 
-	if (block && block->busy_since == NEVER)
-		block->due = MIN(block->due, link_now(instrument->link));
+	if (!block || block->busy_since != NEVER)
+		return;
+	block->due = MIN(block->due, link_now(instrument->link));
+	block->beat = NEVER;
 }
 
 static void hurry_sibling(void *owner, struct conf_sibling *sibling)
@@ -144,6 +152,20 @@ static void hurry_sound_sibling(void *owner, struct conf_sibling *sibling)
 
 	if (instrument->readings[sibling->index].quality == QUALITY_GOOD)
 		hurry(instrument, sibling->index);
+}
+
+static void add_read_of_sibling(void *owner, struct conf_sibling *sibling)
+{
+	struct instrument *instrument = owner;
+	const struct reading *reading = &instrument->readings[sibling->index];
+	struct block *block = reading->block;
+	usec_t now = link_now(instrument->link);
+
+	if (reading->number == instrument->read_count || reading->quality != QUALITY_GOOD ||
+	    block->due <= now + CONFIRMATION_WAIT)
+		return;
+	block->beat = block->due;
+	block->due = now;
 }
 
 static void publish(struct point *target, const struct conf_modbus_point *point,
@@ -224,10 +246,18 @@ void values_take(struct instrument *instrument, const struct block *block, const
 		reading->pending = true;
 	}
 	judge_all(instrument, block);
-	/* Blocks that govern each other would hurry each other for ever. */
-	for (size_t i = 0; i < block->count && !block->governs; i++) {
+}
+
+/* A block that governs nothing sets the pace. Between those that do, each keeps its own. */
+void values_confirm(struct instrument *instrument, const struct block *block)
+{
+	struct conf_modbus_point *const *plan = instrument->conf->plan.items + block->first;
+
+	for (size_t i = 0; i < block->count; i++) {
 		if (instrument->readings[point_index(instrument, plan[i])].pending)
-			conf_visit_siblings(plan[i], hurry_sound_sibling, instrument);
+			conf_visit_siblings(
+				plan[i], block->governs ? add_read_of_sibling : hurry_sound_sibling,
+				instrument);
 	}
 }
 
@@ -258,10 +288,34 @@ static bool encode_number(const struct conf_modbus_point *point, const struct me
 	       value_encode(point->type, value_to_raw(value, &point->scaling), bytes);
 }
 
-enum request_status values_encode(const struct instrument *instrument,
-				  const struct conf_modbus_point *point, struct value value,
-				  uint16_t *words)
+struct block *values_unchecked(const struct instrument *instrument,
+			       const struct conf_modbus_point *point, uint64_t read_count)
 {
+	struct inquiry inquiry = inquire(instrument, point);
+
+	return inquiry.meaning.quality == QUALITY_GOOD && inquiry.confirmed <= read_count ?
+		       inquiry.oldest :
+		       NULL;
+}
+
+/* The writer meant the units that the point had then. */
+static bool follow_units(struct value *value, unit_t then, unit_t now)
+{
+	if (then == UNIT_NONE || then == now)
+		return true;
+
+	double real = value_to_real(*value);
+	bool converts = unit_convert(&real, then, now);
+
+	*value = value_real(real);
+	return converts;
+}
+
+enum request_status values_encode(const struct instrument *instrument,
+				  const struct conf_modbus_point *point,
+				  const struct request *request, uint16_t *words)
+{
+	struct value value = request->value;
 	struct meaning meaning = inquire(instrument, point).meaning;
 	enum mb_order order = (enum mb_order)point->order;
 	uint8_t bytes[2 * POINT_MAX_WIDTH] = { 0 };
@@ -269,7 +323,8 @@ enum request_status values_encode(const struct instrument *instrument,
 	if (meaning.quality != QUALITY_GOOD)
 		return instrument->device->online ? REQUEST_INVALID : REQUEST_NO_REPLY;
 	if (point->type != TYPE_TEXT) {
-		if (!encode_number(point, &meaning, value, bytes))
+		if (!follow_units(&value, request->unit, meaning.unit) ||
+		    !encode_number(point, &meaning, value, bytes))
 			return REQUEST_INVALID;
 	} else if (value.kind != VALUE_TEXT ||
 		   !text_to_latin1(bytes, (size_t)point->length, value.text)) {

@@ -44,6 +44,7 @@ struct block {
 	size_t count;
 	bool governs; /* one of its points does */
 	usec_t due;
+	usec_t beat; /* `due`, put aside for an extra read; otherwise NEVER */
 	usec_t busy_since; /* NEVER unless its last reply said so */
 	int failures; /* in a row */
 };
@@ -83,12 +84,21 @@ struct job {
 	bool in_doubt; /* a reply came, but it may have been to an earlier request */
 };
 
+enum errand_stage {
+	ERRAND_NONE,
+	ERRAND_PASSING,
+	ERRAND_CHECKING, /* what governs the point is read before the value is encoded */
+	ERRAND_WRITING,
+	ERRAND_READING_BACK,
+};
+
 /* The outlet's request that is being carried out. A write that has begun outlives its request. */
 struct errand {
-	enum { ERRAND_NONE, ERRAND_PASSING, ERRAND_WRITING, ERRAND_READING_BACK } stage;
+	enum errand_stage stage;
 	struct instrument *instrument;
 	uint8_t unit_id;
 	const struct conf_modbus_point *point;
+	uint64_t read_count; /* the instrument's, when the request was taken up */
 	uint16_t words[POINT_MAX_WIDTH];
 	unsigned count; /* how many of them are to be written */
 	unsigned written; /* and how many have been acknowledged */
@@ -261,10 +271,15 @@ struct mb_span block_span(const struct instrument *instrument, const struct bloc
 /* values.c */
 void values_take(struct instrument *instrument, const struct block *block, const struct job *job);
 void values_spoil(struct instrument *instrument, const struct block *block, enum quality quality);
-/* Turns a value into the point's registers, as the instrument's settings are now. */
+/* Has whatever governs the block's new readings read soon, so that they can be published. */
+void values_confirm(struct instrument *instrument, const struct block *block);
+/* A block that holds the point's decimal point or units and has not been read since, or NULL. */
+struct block *values_unchecked(const struct instrument *instrument,
+			       const struct conf_modbus_point *point, uint64_t read_count);
+/* Turns a write's value into the point's registers, as the instrument's settings are now. */
 enum request_status values_encode(const struct instrument *instrument,
-				  const struct conf_modbus_point *point, struct value value,
-				  uint16_t *words);
+				  const struct conf_modbus_point *point,
+				  const struct request *request, uint16_t *words);
 
 /* errands.c */
 enum request_status errand_accept(struct source *source, struct request *request);
@@ -272,5 +287,7 @@ enum request_status errand_accept(struct source *source, struct request *request
 usec_t errand_next(struct link *link);
 /* Makes that step the job. False if it has only taken up or ended a request: ask again. */
 bool errand_start(struct link *link);
+/* Gives up at once, for a link or an instrument that is going away. */
+void errand_drop(struct link *link);
 
 #endif
