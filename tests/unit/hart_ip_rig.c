@@ -10,8 +10,7 @@
 
 static struct net_address server;
 
-/* A port that is free for both protocols. Its TCP side stays bound, so that no other test gets it.
- */
+/* A port that is free for both protocols. Its TCP side stays bound, to keep other tests off. */
 static void choose_port(void)
 {
 	int datagrams = -1;
@@ -56,6 +55,14 @@ struct client ip_open(bool udp)
 	ck_assert_str_eq(ip_exchange(&client, "01 00 00 00 0000 000D 01 000927C0"),
 			 "01 01 00 00 00 00 00 0D 01 00 09 27 C0");
 	return client;
+}
+
+void ip_reset(const struct client *client)
+{
+	const struct linger at_once = { .l_onoff = 1 };
+
+	setsockopt(client->fd, SOL_SOCKET, SO_LINGER, &at_once, sizeof(at_once));
+	close(client->fd);
 }
 
 void ip_send(const struct client *client, const char *hex)

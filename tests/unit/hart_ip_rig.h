@@ -21,6 +21,9 @@ struct client ip_connect(bool udp);
 /* A client with a session that lasts ten minutes. */
 struct client ip_open(bool udp);
 
+/* Goes away as a program that was killed with unread data does. */
+void ip_reset(const struct client *client);
+
 void ip_send(const struct client *client, const char *hex);
 /* A whole message in hex, if one has come; "closed"; or "". The next call overwrites it. */
 const char *ip_poll(const struct client *client);

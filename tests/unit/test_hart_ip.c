@@ -169,6 +169,59 @@ START_TEST(an_odd_message_leaves_the_session_open)
 	}
 }
 
+START_TEST(a_message_may_be_split_anywhere)
+{
+	const struct bytes both = bytes_of("01 00 03 00 0001 000D 02 80 00 00 82" KEEP_ALIVE);
+
+	ip_gateway("", "");
+
+	struct client slow = ip_open(false);
+	struct client other = ip_open(_i);
+
+	for (size_t cut = 1; cut < 13; cut++) {
+		ip_send(&slow, hex_of(both.data, cut));
+		ck_assert_str_eq(ip_exchange(&other, KEEP_ALIVE), STILL_HERE);
+		ck_assert_str_eq(ip_receive(&slow, 1), "");
+		ip_send(&slow, hex_of(both.data + cut, both.length - cut));
+		assert_starts(ip_receive(&slow, 1), "01 01 03 00 00 01 00 25 06 80 00 18 00 00 FE");
+		ck_assert_str_eq(ip_receive(&slow, 1), STILL_HERE);
+	}
+}
+
+static const char *const rubbish[] = {
+	"01 00 03 00 0001 FFFF 02 80 00 00 82",
+	"01 00 03 00 0001 0007",
+	"01 00 03 00 0001 0000",
+	"47 45 54 20 2F 20 48 54 54 50",
+};
+
+START_TEST(rubbish_ends_a_connection_but_no_other_session)
+{
+	ip_gateway("", "");
+
+	struct client other = ip_open(false);
+	struct client tcp = ip_open(false);
+	struct client udp = ip_open(true);
+
+	ck_assert_str_eq(ip_exchange(&tcp, rubbish[_i]), "closed");
+	ck_assert_str_eq(ip_exchange(&udp, rubbish[_i]), "");
+	ck_assert_str_eq(ip_exchange(&udp, KEEP_ALIVE), STILL_HERE);
+	ck_assert_str_eq(ip_exchange(&other, KEEP_ALIVE), STILL_HERE);
+	assert_contains(rig_log(), "it sent something that is not HART-IP, or too long");
+	assert_contains(rig_log(), "that is not one HART-IP message");
+}
+
+START_TEST(a_frame_before_the_initiate_is_refused)
+{
+	ip_gateway("", "");
+
+	struct client client = ip_connect(_i);
+
+	ck_assert_str_eq(ip_exchange(&client, "01 00 03 00 0002 000D 02 80 00 00 82"),
+			 "01 0F 03 00 00 02 00 09 00");
+	assert_starts(ip_exchange(&client, "01 00 00 00 0001 000D 01 00007530"), "01 01 00 00");
+}
+
 /* What nmap's hartip-info script sends, with its fixed check bytes. */
 START_TEST(nmap_is_answered)
 {
@@ -226,5 +279,8 @@ SUITE(hart_ip, FOR_EACH(messages_are_measured, streams),
       FOR_EACH(sessions_are_limited_and_nobody_is_pushed_out, transports),
       ONCE(silent_connections_keep_nobody_out),
       FOR_EACH(an_odd_message_leaves_the_session_open, oddities), ONCE(nmap_is_answered),
+      FOR_EACH(a_message_may_be_split_anywhere, transports),
+      FOR_EACH(rubbish_ends_a_connection_but_no_other_session, rubbish),
+      FOR_EACH(a_frame_before_the_initiate_is_refused, transports),
       FOR_EACH(a_peer_outside_the_allow_list_gets_nothing, transports),
       FOR_EACH(a_fault_in_the_file_is_named, faults))

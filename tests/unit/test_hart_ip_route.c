@@ -7,6 +7,7 @@
 #define C "A601000003"
 #define RANGE "0C 43480000 00000000"
 
+static const int transports[2];
 static const char loops[] =
 	"hart_loops = ({ name = 'l1'; port = 'w1'; devices = ({ name = 'a'; address = 1; }, "
 	"{ name = 'b'; address = 2; }); }, "
@@ -148,6 +149,51 @@ START_TEST(a_frame_goes_where_it_should)
 	assert_contains(rig_log(), "refused command 35 from 127.0.0.1:");
 }
 
+#define NOT_USED "7F A0 00 00"
+
+static const struct {
+	unsigned command;
+	const char *data;
+	const char *reply;
+} own_commands[] = {
+	{ 0, "", "00 00 FE FA 80 05 07 01 01 0E 04 12 34 56 05 00 00 00 00 00 FA 00 FA 04" },
+	{ 1, "", "00 00 FA " NOT_USED },
+	{ 2, "", "00 00 " NOT_USED " " NOT_USED },
+	{ 3, "", "00 00 " NOT_USED " FA " NOT_USED },
+	{ 6, "01 00", "07 00" },
+	{ 7, "", "00 00 00 00" },
+	{ 8, "", "00 00 FA FA FA FA" },
+	{ 9, "", "05 00" },
+	{ 9, "00 FB", "02 00" },
+	{ 11, "3CC120 820820", "84 00" },
+	{ 14, "", "00 00 00 00 00 FA " NOT_USED " " NOT_USED " " NOT_USED },
+	{ 15, "", "00 00 FA FA FA " NOT_USED " " NOT_USED " " NOT_USED " 01 FA 00" },
+	{ 16, "", "00 00 00 00 00" },
+	{ 19, "000001", "07 00" },
+	{ 35, RANGE, "40 00" },
+	{ 38, "", "00 00 00 00" },
+	{ 38, "00", "05 00" },
+	{ 38, "0001", "09 00" },
+	{ 87, "01", "00 00 01" },
+	{ 87, "00", "07 00" },
+	{ 87, "02", "02 00" },
+	{ 87, "", "05 00" },
+	{ 88, "03", "00 00 03" },
+	{ 88, "04", "07 00" },
+	{ 88, "01", "04 00" },
+	{ 88, "06", "03 00" },
+};
+
+START_TEST(the_gateway_answers_for_itself)
+{
+	struct client client = start("writable = true;", false);
+
+	for (size_t i = 0; i < ARRAY_SIZE(own_commands); i++)
+		ck_assert_str_eq(
+			ip_ask(&client, GATEWAY, own_commands[i].command, own_commands[i].data),
+			own_commands[i].reply);
+}
+
 START_TEST(the_counters_are_the_loops)
 {
 	struct client client = start("", false);
@@ -206,6 +252,39 @@ START_TEST(a_repeated_datagram_writes_once_and_reads_anew)
 		assert_starts(ip_ask(&client, A, 1, ""), "00");
 	}
 	ck_assert_uint_eq(rig.sent[1], 2);
+}
+
+START_TEST(a_late_copy_of_a_write_undoes_nothing)
+{
+	struct client client = start("writable = true;", true);
+
+	assert_starts(ip_ask(&client, A, 35, RANGE), "00");
+	assert_starts(ip_ask(&client, A, 35, "0C 43960000 00000000"), "00");
+	client.sequence = 0;
+	ip_request(&client, A, 35, RANGE);
+	ck_assert_str_eq(ip_receive(&client, 20), "");
+	assert_value("a.upper_range", 300);
+	client.sequence = 2;
+	assert_starts(ip_ask(&client, A, 35, RANGE), "00");
+}
+
+START_TEST(a_client_that_has_gone_leaves_no_write_and_no_reply_behind)
+{
+	struct client reader = start("writable = true;", _i);
+	struct client on_the_wire = ip_open(false);
+	struct client queued = ip_open(false);
+
+	ip_request(&on_the_wire, A, 131, "");
+	rig_run(0.001);
+	ip_request(&queued, A, 35, RANGE);
+	while (!rig.sent[131])
+		rig_run(0.01);
+	ip_reset(&on_the_wire);
+	ip_reset(&queued);
+	ck_assert_str_eq(ip_ask(&reader, A, 1, ""), "00 00 0C 3F C0 00 00");
+	ck_assert_str_eq(ip_receive(&reader, 20), "");
+	ck_assert_uint_eq(rig.sent[35], 0);
+	ck_assert_uint_eq(rig.gateway->runtime.table->hart_ip.clients, 1);
 }
 
 START_TEST(a_second_datagram_is_told_to_wait)
@@ -304,8 +383,6 @@ static const char *subscribe(struct client *client, const char *target, const ch
 	return ip_ask(client, GATEWAY, 31, data);
 }
 
-static const int transports[2];
-
 START_TEST(burst_frames_go_to_subscribers)
 {
 	struct client all = start("", _i);
@@ -341,7 +418,23 @@ START_TEST(burst_frames_go_to_subscribers)
 	ck_assert_str_eq(ip_poll(&none), "");
 }
 
-SUITE(hart_ip_route, ONCE(sub_devices_are_listed), ONCE(a_tag_that_is_not_read_yet_is_fetched),
+START_TEST(the_bursts_of_an_address_that_two_loops_have_are_withheld)
+{
+	struct client client = start("", false);
+
+	rig_change("c device_id = 1");
+	rig_run(30);
+	assert_starts(subscribe(&client, "0000000000", "FFFF"), "00");
+	rig_change("c burst = 1");
+	ck_assert_str_eq(ip_receive(&client, 10), "");
+	ck_assert_uint_gt(table_source(rig.gateway->runtime.table, "l2")->counters.bursts, 5);
+}
+
+SUITE(hart_ip_route, ONCE(the_gateway_answers_for_itself),
+      ONCE(a_late_copy_of_a_write_undoes_nothing),
+      FOR_EACH(a_client_that_has_gone_leaves_no_write_and_no_reply_behind, transports),
+      ONCE(the_bursts_of_an_address_that_two_loops_have_are_withheld), ONCE(sub_devices_are_listed),
+      ONCE(a_tag_that_is_not_read_yet_is_fetched),
       ONCE(a_lost_device_keeps_its_index_and_is_never_answered_for),
       ONCE(a_frame_goes_where_it_should), ONCE(the_counters_are_the_loops),
       ONCE(every_write_is_logged_and_reaches_scada),

@@ -123,8 +123,7 @@ const struct hip_device *hip_device_by_index(const struct hip_server *server, un
 	return NULL;
 }
 
-/* A device that was moved is also listed where it was lost. Between two live ones we never guess.
- */
+/* A moved device is also listed where it was lost. Between two live ones we never guess. */
 const struct hip_device *hip_device_by_address(struct hip_server *server, uint64_t unique_id)
 {
 	const struct hip_device *found = NULL;

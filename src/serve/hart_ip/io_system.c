@@ -32,12 +32,24 @@ static const struct hart_journal *first_master(const struct hip_server *server)
 	return NULL;
 }
 
+/* For the gateway as a whole, within what commands 74, 87 and 88 can say. */
+static unsigned master_mode_of(const struct hart_journal *master)
+{
+	return !master || master->role == HART_PRIMARY;
+}
+
+static unsigned retries_of(const struct hart_journal *master)
+{
+	int retries = master ? master->retries : USUAL_RETRIES;
+
+	return (unsigned)MIN(MAX(retries, FEWEST_RETRIES), MOST_RETRIES);
+}
+
 static int read_capabilities(struct hip_session *session, const struct hart_message *request,
 			     struct writer *out)
 {
 	const struct hip_server *server = session->server;
 	const struct hart_journal *master = first_master(server);
-	int retries = master ? master->retries : USUAL_RETRIES;
 	struct hart_place last = { 0 };
 
 	for (size_t i = 0; i < server->channel_count; i++) {
@@ -50,8 +62,8 @@ static int read_capabilities(struct hip_session *session, const struct hart_mess
 	write_uint(out, 1 + hip_device_count(server), 2);
 	/* Delayed responses: each session may have one frame under way, and the least is 2. */
 	write_u8(out, (unsigned)MIN(MAX(server->conf->max_clients, 2), UINT8_MAX));
-	write_u8(out, !master || master->role == HART_PRIMARY);
-	write_u8(out, (unsigned)MIN(MAX(retries, FEWEST_RETRIES), MOST_RETRIES));
+	write_u8(out, master_mode_of(master));
+	write_u8(out, retries_of(master));
 	session->listed = hip_devices_hash(server);
 	return HART_SUCCESS;
 }
@@ -210,6 +222,44 @@ static int read_device_counters(struct hip_session *session, const struct hart_m
 	return HART_SUCCESS;
 }
 
+/*
+ * The file decides these, since a change that a restart undid could put two primary masters on a
+ * loop. A host that writes its whole set-up succeeds where it agrees with every loop.
+ */
+static int confirm(struct hip_session *session, const struct hart_message *request,
+		   struct writer *out, unsigned (*setting)(const struct hart_journal *))
+{
+	const struct hip_server *server = session->server;
+	bool agrees = setting(first_master(server)) == request->data[0];
+
+	for (size_t i = 0; i < server->channel_count; i++) {
+		const struct source *loop = server->channels[i].loop;
+
+		if (loop && loop->journal->role != HART_LISTEN)
+			agrees &= setting(loop->journal) == request->data[0];
+	}
+	write_u8(out, request->data[0]);
+	return agrees ? HART_SUCCESS : HART_WRITE_PROTECTED;
+}
+
+static int write_master_mode(struct hip_session *session, const struct hart_message *request,
+			     struct writer *out)
+{
+	if (request->data[0] > 1)
+		return HART_BAD_SELECTION;
+	return confirm(session, request, out, master_mode_of);
+}
+
+static int write_retries(struct hip_session *session, const struct hart_message *request,
+			 struct writer *out)
+{
+	if (request->data[0] < FEWEST_RETRIES)
+		return HART_TOO_SMALL;
+	if (request->data[0] > MOST_RETRIES)
+		return HART_TOO_LARGE;
+	return confirm(session, request, out, retries_of);
+}
+
 /* A frame is answered when its outcome is known, so there is never a delayed response to drop. */
 static int flush_delayed(struct hip_session *session, const struct hart_message *request,
 			 struct writer *out)
@@ -217,11 +267,12 @@ static int flush_delayed(struct hip_session *session, const struct hart_message 
 	return HART_SUCCESS;
 }
 
-/* None of these changes anything beyond the session; what 77 carries meets the guard later. */
+/* What is not guarded changes nothing beyond the session; what 77 carries is guarded later. */
 static const struct {
 	uint16_t number;
 	size_t least; /* bytes in the request */
 	hip_command *run;
+	bool guarded;
 } commands[] = {
 	{ HART_CMD_IO_CAPABILITIES, 0, read_capabilities },
 	{ HART_CMD_POLL_SUB_DEVICE, 3, poll_sub_device },
@@ -229,6 +280,8 @@ static const struct {
 	{ HART_CMD_SUB_DEVICE, 2, read_summary },
 	{ HART_CMD_CHANNEL_COUNTERS, 2, read_channel_counters },
 	{ HART_CMD_SUB_DEVICE_COUNTERS, 2, read_device_counters },
+	{ HART_CMD_WRITE_MASTER_MODE, 1, write_master_mode, true },
+	{ HART_CMD_WRITE_RETRIES, 1, write_retries, true },
 	{ HART_CMD_FLUSH_DELAYED, 0, flush_delayed },
 	{ HART_CMD_SUBSCRIPTION, 5, hip_read_subscription },
 	{ HART_CMD_SUBSCRIBE, 7, hip_write_subscription },
@@ -244,10 +297,13 @@ int hip_run_command(struct hip_session *session, const struct hart_message *requ
 	if (frame->command == HART_CMD_EXTENDED && request->command <= UINT8_MAX)
 		return HART_BAD_EXTENDED_COMMAND;
 	for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
-		if (commands[i].number == request->command)
-			return request->length < commands[i].least ?
-				       HART_TOO_FEW_BYTES :
-				       commands[i].run(session, request, out);
+		if (commands[i].number != request->command)
+			continue;
+		if (commands[i].guarded && !hip_permit(session, frame, "the gateway"))
+			return HART_ACCESS_RESTRICTED;
+		if (request->length < commands[i].least)
+			return HART_TOO_FEW_BYTES;
+		return commands[i].run(session, request, out);
 	}
 	if (!hip_permit(session, frame, "the gateway"))
 		return HART_ACCESS_RESTRICTED;

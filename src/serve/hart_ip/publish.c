@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Subscriptions, and the burst frames that go to those who have them. */
+#include <string.h>
+
 #include "hartgw/serve/hart_ip/state.h"
 
 #define UNIQUE_ID_SIZE 5
@@ -95,6 +97,12 @@ void hip_publish(void *owner, const struct traffic *traffic)
 	    TAILQ_EMPTY(&server->sessions) ||
 	    !hart_frame_read(&frame, traffic->bytes, traffic->length) || frame.type != HART_BACK ||
 	    !frame.address.is_long || !hart_message_read(&burst, &frame))
+		return;
+
+	/* A subscriber knows a device only by its address, which another loop may have too. */
+	const struct hip_device *device = hip_device_by_address(server, frame.address.value);
+
+	if (!device || strcmp(device->channel->name, traffic->channel) != 0)
 		return;
 	TAILQ_FOREACH(session, &server->sessions, link) {
 		const struct hip_subscription *wish = find(session, HART_BROADCAST);

@@ -11,7 +11,6 @@
 #define FLAG_BRIDGE 0x04
 #define PROFILE_IO_SYSTEM 4
 #define SIGNALLING_SPECIAL 6
-#define STANDARDIZED_2_AT 11
 
 static uint32_t id_of_host(const char *host)
 {
@@ -60,26 +59,4 @@ uint8_t hip_self_status(struct hip_session *session)
 	if (flags != session->acknowledged)
 		session->acknowledged = 0;
 	return flags && !session->acknowledged ? HART_MORE_STATUS : 0;
-}
-
-int hip_run_universal(struct hip_session *session, const struct hart_message *request,
-		      struct writer *out)
-{
-	const struct hip_summary *self = &session->server->self;
-
-	if (hart_command_identifies(request->command)) {
-		hart_identity_write(out, &self->identity);
-	} else if (request->command == HART_CMD_LONG_TAG) {
-		write_bytes(out, self->long_tag, sizeof(self->long_tag));
-	} else if (request->command == HART_CMD_MORE_STATUS) {
-		write_fill(out, 0, STANDARDIZED_2_AT);
-		write_u8(out, hip_devices_flags(session));
-		write_fill(out, 0, 2);
-		if (request->length == out->length &&
-		    !memcmp(request->data, out->data, out->length))
-			session->acknowledged = out->data[STANDARDIZED_2_AT];
-	} else {
-		return HART_NOT_IMPLEMENTED;
-	}
-	return HART_SUCCESS;
 }

@@ -7,6 +7,8 @@
 
 #include "hartgw/serve/hart_ip/state.h"
 
+#define REMEMBERED 16
+
 /* On a host with several addresses, the answer has to come from the one that was asked. */
 struct local_address {
 	alignas(struct cmsghdr) uint8_t control[CMSG_SPACE(sizeof(struct in6_pktinfo))];
@@ -26,6 +28,8 @@ struct client {
 	struct datagram request; /* its latest frame, and the answer if there has been one */
 	struct datagram answer;
 	bool final; /* that answer does not ask for the request to be repeated */
+	uint64_t earlier[REMEMBERED]; /* a ring: the hash of each frame that was a write, or 0 */
+	size_t earlier_count;
 };
 
 static struct client *client_of(struct hip_session *session)
@@ -101,6 +105,28 @@ static struct client *find_client(struct hip_server *server, const struct net_ad
 	return NULL;
 }
 
+static uint64_t hash_of(const struct datagram *datagram)
+{
+	return hash_bytes(HASH_START, datagram->bytes, datagram->length);
+}
+
+static bool has_written(const struct client *client)
+{
+	return client->session.call.writes && client->counts && client->final;
+}
+
+/* A copy of a write that the network has held back would undo the writes that came after it. */
+static bool is_late_copy(const struct client *client, const struct datagram *datagram)
+{
+	uint64_t hash = hash_of(datagram);
+
+	for (size_t i = 0; i < MIN(client->earlier_count, REMEMBERED); i++) {
+		if (client->earlier[i] == hash)
+			return true;
+	}
+	return false;
+}
+
 /*
  * A client sends again when it has heard nothing. A write must not be done twice for that; a read
  * is done again, so that it is never answered with old values.
@@ -112,7 +138,7 @@ static bool take_repeat(struct client *client, const struct datagram *datagram)
 	if (datagram->length != client->request.length ||
 	    memcmp(datagram->bytes, client->request.bytes, datagram->length) != 0)
 		return false;
-	if (!session->call.waiting && !(session->call.writes && client->counts && client->final))
+	if (!session->call.waiting && !has_written(client))
 		return false;
 	hip_session_touch(session);
 	hip_show(session->server, datagram->bytes, datagram->length, false, false);
@@ -131,9 +157,17 @@ static void take(struct client *client, const struct datagram *datagram,
 	client->counts |= message->sequence != client->first_sequence;
 	if (take_repeat(client, datagram))
 		return;
-	if (message->id == HART_IP_INITIATE)
-		client->request.length = 0;
+	if (is_late_copy(client, datagram)) {
+		hip_warn(session->server, "ignored a late copy of a write from %s", session->peer);
+		return;
+	}
+	if (message->id == HART_IP_INITIATE) {
+		client->request.length = client->earlier_count = 0;
+		client->final = false;
+	}
 	if (message->id == HART_IP_FRAME && !session->call.waiting) {
+		client->earlier[client->earlier_count++ % REMEMBERED] =
+			has_written(client) ? hash_of(&client->request) : 0;
 		client->request = *datagram;
 		client->final = false;
 	}

@@ -181,6 +181,8 @@ hip_command hip_run_command;
 /* self.c: the gateway as a HART device. */
 void hip_self_configure(struct hip_server *server);
 uint8_t hip_self_status(struct hip_session *session);
+
+/* universal.c */
 hip_command hip_run_universal;
 
 /* publish.c */
