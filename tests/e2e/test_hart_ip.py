@@ -1,7 +1,8 @@
 """The HART-IP server as an asset manager sees it, with tshark as the judge of the bytes."""
 import socket
 import struct
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from http.client import HTTPConnection
 
 import pytest
 
@@ -120,3 +121,17 @@ def test_broken_clients_hurt_no_other(bench):
                 deaf.sendall(message(KEEP_ALIVE, 1) * 1000)
         assert pv_of(tcp, address) == pv_of(udp, address) == 7.75
     until(lambda: floats(registers(bench.modbus, 300, 2)) == [7.75])
+
+
+def test_the_metrics_count_sessions_and_refused_writes(bench):
+    port, web = free_port(bench), bench.port()
+    bench.gateway(f'hart_ip = {{ listen = "127.0.0.1:{port}"; }}; '
+                  f'http = {{ listen = "127.0.0.1:{web}"; }};')
+    with Client(port) as client, closing(HTTPConnection("127.0.0.1", web)) as page:
+        assert client.discover() == {}
+        assert client.ask(client.gateway, 88, b"\3").code == 16
+        page.request("GET", "/metrics")
+        lines = page.getresponse().read().decode().splitlines()
+    assert [line for line in lines if line.startswith("hartgw_hart_ip_")] == [
+        "hartgw_hart_ip_clients 1", "hartgw_hart_ip_requests_total 4",
+        "hartgw_hart_ip_refused_writes_total 1"]

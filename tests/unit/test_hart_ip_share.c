@@ -108,7 +108,7 @@ static void assert_all_good(const struct scene *scene)
 START_TEST(busy_clients_leave_scada_fresh)
 {
 	const struct scene *scene = &scenes[_i];
-	struct client clients[16];
+	struct client clients[16] = { 0 };
 	unsigned answers[16] = { 0 };
 	unsigned total = 0;
 

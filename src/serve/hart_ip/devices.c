@@ -16,9 +16,10 @@
 /* Command 48's standardized status 2. */
 enum { LIST_CHANGED = 0x01, DEVICE_MISSING = 0x04, DUPLICATE_ADDRESS = 0x08 };
 
-#define FOR_DEVICES(device, server) \
-	for (const struct hip_device *device = (server)->devices; \
-	     device < (server)->devices + (server)->device_count; device++)
+static const struct hip_device *end_of(const struct hip_server *server)
+{
+	return server->devices + server->device_count;
+}
 
 static void add_loop(struct hip_server *server, struct source *loop)
 {
@@ -108,15 +109,14 @@ size_t hip_device_count(const struct hip_server *server)
 {
 	size_t count = 0;
 
-	FOR_DEVICES(device, server)
-	count += is_listed(device);
+	for (const struct hip_device *device = server->devices; device < end_of(server); device++)
+		count += is_listed(device);
 	return count;
 }
 
 const struct hip_device *hip_device_by_index(const struct hip_server *server, unsigned index)
 {
-	FOR_DEVICES(device, server)
-	{
+	for (const struct hip_device *device = server->devices; device < end_of(server); device++) {
 		if (is_listed(device) && --index == 0)
 			return device;
 	}
@@ -128,8 +128,7 @@ const struct hip_device *hip_device_by_address(struct hip_server *server, uint64
 {
 	const struct hip_device *found = NULL;
 
-	FOR_DEVICES(device, server)
-	{
+	for (const struct hip_device *device = server->devices; device < end_of(server); device++) {
 		if (!is_listed(device) || address_of(device) != unique_id)
 			continue;
 		if (!found || !is_online(found)) {
@@ -149,8 +148,7 @@ const struct hip_device *hip_device_on(const struct hip_server *server,
 				       const struct hip_channel *channel,
 				       struct hart_address address)
 {
-	FOR_DEVICES(device, server)
-	{
+	for (const struct hip_device *device = server->devices; device < end_of(server); device++) {
 		if (device->channel == channel && address.is_long && is_listed(device) &&
 		    address_of(device) == address.value)
 			return device;
@@ -170,8 +168,7 @@ bool hip_has_tag(const struct hip_summary *summary, const struct hart_message *r
 const struct hip_device *hip_device_by_tag(const struct hip_server *server,
 					   const struct hart_message *request)
 {
-	FOR_DEVICES(device, server)
-	{
+	for (const struct hip_device *device = server->devices; device < end_of(server); device++) {
 		struct hip_summary summary = hip_summarize(device);
 
 		if (is_listed(device) && is_online(device) && hip_has_tag(&summary, request))
@@ -213,8 +210,7 @@ uint64_t hip_devices_hash(const struct hip_server *server)
 {
 	uint64_t hash = HASH_START;
 
-	FOR_DEVICES(device, server)
-	{
+	for (const struct hip_device *device = server->devices; device < end_of(server); device++) {
 		uint64_t address = address_of(device);
 
 		if (!is_listed(device))
@@ -236,8 +232,7 @@ uint8_t hip_devices_flags(const struct hip_session *session)
 	uint8_t flags = session->listed == hip_devices_hash(server) ? 0 : LIST_CHANGED;
 	size_t count = 0;
 
-	FOR_DEVICES(device, server)
-	{
+	for (const struct hip_device *device = server->devices; device < end_of(server); device++) {
 		if (!is_online(device))
 			flags |= DEVICE_MISSING;
 		else if (is_listed(device))

@@ -252,6 +252,13 @@ static const struct family families[] = {
 	  IN_TABLE(served.requests) },
 	{ "modbus_exceptions_total", "counter", once, served,
 	  "Requests that were answered with an exception.", IN_TABLE(served.exceptions) },
+	{ "hart_ip_clients", "gauge", once, served, "Open HART-IP sessions.",
+	  IN_TABLE(hart_ip.clients) },
+	{ "hart_ip_requests_total", "counter", once, served, "HART frames from HART-IP clients.",
+	  IN_TABLE(hart_ip.requests) },
+	{ "hart_ip_refused_writes_total", "counter", once, served,
+	  "HART-IP commands that were refused because the server is not writable.",
+	  IN_TABLE(hart_ip.exceptions) },
 
 	{ "source_info", "gauge", each_source, source_info,
 	  "Always 1; the labels describe a loop or link." },
