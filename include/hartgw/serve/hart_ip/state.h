@@ -164,7 +164,7 @@ const struct hip_device *hip_device_on(const struct hip_server *server,
 const struct hip_device *hip_device_by_tag(const struct hip_server *server,
 					   const struct hart_message *request);
 bool hip_has_tag(const struct hip_summary *summary, const struct hart_message *request);
-struct hip_summary hip_summarize(const struct hip_device *device);
+struct hip_summary hip_summarize(const struct hip_device *listed);
 uint64_t hip_devices_hash(const struct hip_server *server);
 /* Command 48's standardized status 2, as this client is to see it. */
 uint8_t hip_devices_flags(const struct hip_session *session);
