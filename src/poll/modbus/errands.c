@@ -51,6 +51,7 @@ static enum request_status prepare(struct link *link, const struct request *requ
 	errand->point = instrument->conf->instrument.points.items +
 			(request->point - instrument->device->points - DEVICE_POINT_COUNT);
 	errand->count = errand->point->width;
+	errand->by_word = instrument->conf->instrument.writes == WRITES_SINGLE;
 	return values_encode(instrument, errand->point, request, errand->words);
 }
 
@@ -74,19 +75,10 @@ static struct block *block_written(const struct errand *errand)
 	return errand->instrument->readings[point_index(errand->instrument, errand->point)].block;
 }
 
-static bool writes_by_word(const struct errand *errand)
-{
-	return errand->instrument->conf->instrument.writes == WRITES_SINGLE;
-}
-
-static bool takes_several_writes(const struct errand *errand)
-{
-	return writes_by_word(errand) && errand->point->width > 1;
-}
-
 static bool is_half_way(const struct errand *errand)
 {
-	return errand->stage == ERRAND_WRITING && errand->begun && takes_several_writes(errand);
+	return errand->stage == ERRAND_WRITING && errand->begun && errand->by_word &&
+	       errand->point->width > 1;
 }
 
 static void report_half_write(struct link *link)
@@ -147,7 +139,7 @@ static void finish(struct link *link, enum request_status status, unsigned excep
 {
 	struct request *request = link->source.active;
 
-	if (link->errand.stage == ERRAND_WRITING && link->errand.begun)
+	if (link->errand.instrument && link->errand.stage == ERRAND_WRITING && link->errand.begun)
 		end_write(link, status);
 	else
 		link->errand.stage = ERRAND_NONE;
@@ -205,7 +197,7 @@ static void take_acknowledgement(struct link *link)
 {
 	struct errand *errand = &link->errand;
 
-	errand->written += writes_by_word(errand) ? 1 : errand->point->width;
+	errand->written += errand->by_word ? 1 : errand->point->width;
 	errand->failures = 0;
 	errand->busy_since = NEVER;
 	/* The rest of the value follows at once. */
@@ -253,7 +245,7 @@ static size_t ask_write(struct link *link, uint8_t *pdu)
 	unsigned at = reversed ? point->width - 1 - errand->written : errand->written;
 	struct mb_span span = { (unsigned)point->address + at, 1 };
 	bool single =
-		writes_by_word(errand) ||
+		errand->by_word ||
 		(point->width == 1 && errand->instrument->conf->instrument.writes == WRITES_AUTO);
 
 	if (single)

@@ -102,6 +102,7 @@ struct errand {
 	uint16_t words[POINT_MAX_WIDTH];
 	unsigned count; /* how many of them are to be written */
 	unsigned written; /* and how many have been acknowledged */
+	bool by_word; /* each in a request of its own */
 	bool restoring; /* they are the old ones, after only a part of the new was taken */
 	bool begun;
 	int failures;
