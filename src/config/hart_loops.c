@@ -121,11 +121,23 @@ static const struct conf_section device_section = {
 	.check = check_device,
 };
 
+/* Spellings that pack into the same short tag would find the same device. */
+static void claim_tag(struct conf_reader *reader, struct conf_claims *claims,
+		      const struct conf_hart_device *device)
+{
+	uint8_t packed[HART_TAG_SIZE];
+	char short_tag[POINT_TEXT_SIZE];
+	bool fits = hart_pack(packed, sizeof(packed), device->tag);
+
+	hart_unpack(short_tag, sizeof(short_tag), packed, sizeof(packed));
+	conf_claim(reader, claims, device->item.line, "tag \"%s\"", fits ? short_tag : device->tag);
+}
+
 static void claim_finder(struct conf_reader *reader, struct conf_claims *claims,
 			 const struct conf_hart_device *device)
 {
-	if (device->finder == FIND_BY_TAG)
-		conf_claim(reader, claims, device->item.line, "tag \"%s\"", device->tag);
+	if (device->finder == FIND_BY_TAG && device->tag)
+		claim_tag(reader, claims, device);
 	else if (device->finder == FIND_BY_UNIQUE_ID)
 		conf_claim(reader, claims, device->item.line, "unique_id %010" PRIX64,
 			   device->unique_id);

@@ -13,6 +13,7 @@
 #define SHARED_MEMORY (60 * SECOND)
 /* No frame is shorter, so a carrier younger than this belongs to the next one. */
 #define SHORTEST_FRAME 6
+#define STATUS_BYTES 2
 #define LONGEST_TRANSMISSION (HART_MAX_PREAMBLES + HART_MAX_FRAME)
 
 static bool is_primary(const struct hart_master *master)
@@ -150,6 +151,38 @@ static void take_frame(struct hart_master *master, usec_t now)
 		take_foreign(master, frame, now);
 }
 
+static bool has_same_values(const struct hart_frame *a, const struct hart_frame *b)
+{
+	return a->length == b->length && a->length >= STATUS_BYTES &&
+	       memcmp(a->data + STATUS_BYTES, b->data + STATUS_BYTES,
+		      (size_t)a->length - STATUS_BYTES) == 0;
+}
+
+/*
+ * Beside other senders, the gap after a cut reply may be too short to show, above all through a
+ * FIFO. The next frame then completes it, and one time in 256 the check byte fits. A sound reply
+ * can look the same, so one that does is believed when it comes twice running.
+ */
+static bool is_doubtful(struct hart_master *master, usec_t now)
+{
+	const struct hart_frame *frame = &master->receiver.frame;
+	struct hart_frame *doubted = &master->doubted;
+
+	if (frame->type == HART_STX)
+		return false;
+	if (doubted->type && doubted->command == frame->command &&
+	    hart_same_address(doubted->address, frame->address)) {
+		if (has_same_values(doubted, frame))
+			return false;
+		doubted->type = 0;
+	}
+	if ((frame->type != HART_BACK && !frame->burst && now >= master->shared_until) ||
+	    !hart_receiver_looks_joined(&master->receiver))
+		return false;
+	*doubted = *frame;
+	return true;
+}
+
 /* The byte count may be what was hit, so the sender may not be done: only silence tells. */
 static void take_damaged(struct hart_master *master, usec_t now)
 {
@@ -164,7 +197,8 @@ static void take_damaged(struct hart_master *master, usec_t now)
 void hart_master_receive(struct hart_master *master, const uint8_t *bytes, const bool *damaged,
 			 size_t count, usec_t now)
 {
-	hart_receiver_batch(&master->receiver, &master->timing, bytes, count, now);
+	if (hart_receiver_batch(&master->receiver, &master->timing, bytes, count, now))
+		master->doubted.type = 0;
 	for (size_t i = 0; i < count; i++) {
 		enum hart_received got =
 			hart_receiver_push(&master->receiver, bytes[i], damaged[i]);
@@ -172,13 +206,21 @@ void hart_master_receive(struct hart_master *master, const uint8_t *bytes, const
 		if (got == HART_GOT_DRIBBLE)
 			continue;
 		note_activity(master, now);
-		if (got == HART_GOT_FRAME)
+		if (got == HART_GOT_DAMAGED)
+			master->doubted.type = 0;
+		if (got == HART_GOT_FRAME && !is_doubtful(master, now))
 			take_frame(master, now);
-		else if (got == HART_GOT_DAMAGED)
+		else if (got != HART_GOT_NOTHING)
 			take_damaged(master, now);
 		else if (master->fault == HART_FAULT_SILENCE)
 			master->fault = HART_FAULT_NOISE;
 	}
+}
+
+void hart_master_skip(struct hart_master *master, usec_t now)
+{
+	hart_receiver_reset(&master->receiver);
+	note_activity(master, now);
 }
 
 void hart_master_carrier(struct hart_master *master, bool present, usec_t now)

@@ -32,6 +32,8 @@ bool hart_receiver_batch(struct hart_receiver *receiver, const struct hart_timin
 	receiver->last_batch = now;
 	if (pause > DRIBBLE_TIME)
 		receiver->dribble_left = 0;
+	if (silence > timing->character || count > MIN_PREAMBLES)
+		receiver->seam = receiver->length;
 	if (cut)
 		hart_receiver_reset(receiver);
 	return cut;
@@ -56,6 +58,7 @@ static enum hart_received hunt(struct hart_receiver *receiver, uint8_t byte, boo
 		receiver->in_frame = true;
 		receiver->bytes[0] = byte;
 		receiver->length = 1;
+		receiver->seam = 0;
 		receiver->errors = 0;
 		receiver->header_damaged = false;
 		return HART_GOT_NOTHING;
@@ -89,4 +92,23 @@ enum hart_received hart_receiver_push(struct hart_receiver *receiver, uint8_t by
 	if (receiver->length <= header || receiver->length <= header + receiver->bytes[header - 1])
 		return HART_GOT_NOTHING;
 	return finish(receiver);
+}
+
+static bool starts_long_frame(uint8_t byte)
+{
+	return byte == (0x80 | HART_BACK) || byte == (0x80 | HART_STX) || byte == (0x80 | HART_ACK);
+}
+
+/* One sound frame in 65536 ends like two preambles, so those count only after a possible pause. */
+bool hart_receiver_looks_joined(const struct hart_receiver *receiver)
+{
+	unsigned preambles = 0;
+
+	for (size_t i = hart_header_length(receiver->bytes[0]); i < receiver->length; i++) {
+		if (preambles >= MIN_PREAMBLES && starts_long_frame(receiver->bytes[i]))
+			return true;
+		preambles = receiver->bytes[i] == HART_PREAMBLE ? preambles + 1 : 0;
+	}
+	return preambles > MIN_PREAMBLES ||
+	       (preambles == MIN_PREAMBLES && receiver->seam == receiver->length - MIN_PREAMBLES);
 }

@@ -4,7 +4,9 @@ import math
 import operator
 import os
 import select
+import signal
 import threading
+import time
 import tty
 
 import pytest
@@ -21,6 +23,10 @@ REAL_REPLIES = {
 }
 
 
+def framed(frame):
+    return b"\xff" * 5 + frame + bytes([functools.reduce(operator.xor, frame)])
+
+
 class RealTransmitter(threading.Thread):
     """Plays those bytes back. It shares no code with the gateway or the simulator."""
 
@@ -35,8 +41,7 @@ class RealTransmitter(threading.Thread):
         if request[1:header].hex() not in ("80", "bf041b97e8"):
             return b""
         body = bytes.fromhex(REAL_REPLIES.get(request[header], "40 00"))
-        frame = bytes([request[0] | 4, *request[1:header + 1], len(body), *body])
-        return b"\xff" * 5 + frame + bytes([functools.reduce(operator.xor, frame)])
+        return framed(bytes([request[0] | 4, *request[1:header + 1], len(body), *body]))
 
     def run(self):
         while self.running:
@@ -99,6 +104,30 @@ def test_values_move_and_go_bad(bench):
     sim.change('d fault = "silent"')
     wait_for_quality(port, 1, NO_REPLY)
     assert all(math.isnan(value) for value in floats(registers(port, 100, 12)))
+
+
+def test_frames_that_waited_out_a_stall_are_not_taken_for_new(bench):
+    near, far = os.openpty()
+    port = bench.port()
+    gateway = bench.gateway(
+        f'hart_loops = {{ name = "l"; port = "{os.ttyname(far)}"; role = "listen";'
+        'devices = { name = "d"; unique_id = "264E000001"; max_age = 600; } };'
+        f'modbus_servers = {{ listen = "127.0.0.1:{port}"; }};')
+
+    def burst(data):
+        os.write(near, framed(bytes.fromhex("81 E64E000001" + data)))
+
+    gateway.wait_for_log("opened")
+    gateway.process.send_signal(signal.SIGSTOP)
+    time.sleep(0.1)
+    burst("01 07 0000 0C 41200000")
+    time.sleep(2.1)
+    gateway.process.send_signal(signal.SIGCONT)
+    # Command 2 has the current, 4 mA, and no PV.
+    until(lambda: burst("02 0A 0000 40800000 00000000") or floats(registers(port, 108, 2)) == [4])
+    assert math.isnan(floats(registers(port, 100, 2))[0])
+    os.close(near)
+    os.close(far)
 
 
 def test_a_port_that_is_missing_or_unplugged_stalls_nothing(bench):

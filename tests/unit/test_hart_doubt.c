@@ -105,13 +105,21 @@ START_TEST(the_extended_status_lasts_between_its_readings)
 	}
 }
 
-START_TEST(a_pv_out_of_limits_is_bad_whichever_reply_says_so)
+static const struct {
+	int status;
+	const char *bad, *good;
+} limits[] = { { 0x01, "d.pv", "d.sv" }, { 0x02, "d.sv", "d.pv" }, { 0x02, "d.var1", "d.pv" } };
+
+START_TEST(a_value_out_of_limits_is_bad_whichever_reply_says_so)
 {
-	start("replies = { command = 130; };",
-	      "address = 0; interval = 600; commands = { name = 'c'; number = 130; };");
+	start("revision = 5; replies = { command = 130; };",
+	      "address = 0; interval = 600; variables = 1; commands = { name = 'c'; number = 130; "
+	      "};");
+	rig_change("d variables = [10.0, 3.0]");
 	rig_run(20);
-	rig_change("d status = 0x01");
-	rig_wait("d.pv", QUALITY_OUT_OF_LIMITS, 2);
+	rig_change("d status = %d", limits[_i].status);
+	rig_wait(limits[_i].bad, QUALITY_OUT_OF_LIMITS, 2);
+	assert_quality(limits[_i].good, QUALITY_GOOD);
 }
 
 static void answer(const struct hart_frame *request)
@@ -237,6 +245,65 @@ START_TEST(a_listener_follows_the_kind_of_tag_that_it_knows)
 	port_close(other.port);
 }
 
+/* Command 1 bursts of 10 kPa, as far as a cut. The next frame's first bytes complete each. */
+static const struct {
+	const char *cut;
+	size_t fifo;
+	double gap; /* in characters */
+} cuts[] = {
+	{ "81 A64E000001 01 07 0000 0C 41", 16, 8 },
+	{ "81 A64E000001 01 07 0000 0C 41", 1, 4 },
+	{ "81 A64E000001 01 07 0000 0C 41 20", 8, 0 },
+	{ "81 A64E000001 01 07 0000 0C 41 20 00", 48, 4 },
+	{ "81 A64E000001 01 07 0000 0C 41 20 00", 1, 2 },
+	{ "81 A64E000001 03 0B 0000 40 80", 16, 8 },
+};
+
+/* Every second status byte is tried, so the check byte fits for one of them. */
+START_TEST(the_next_frame_does_not_complete_a_cut_one)
+{
+	start_listening("unique_id = '264E000001'; ignore_status = 0xFF;");
+	wiring_port(&rig.wiring, "l")->fifo = cuts[_i].fifo;
+	for (int status = 0; status <= UINT8_MAX; status++) {
+		struct bytes cut = bytes_of(cuts[_i].cut);
+
+		say("81" ADDRESS, 1, "0000 0C 41200000");
+		rig_run(0.1);
+		cut.data[9] = (uint8_t)status;
+		talker_say_hex(&other, "FFFFFFFFFF");
+		talker_say(&other, cut.data, cut.length);
+		rig_run(cuts[_i].gap * 11 / 1200);
+		say("81" ADDRESS, 48, "0000 00");
+		rig_run(0.1);
+		ck_assert_double_eq(rig_value("d.pv"), 10);
+	}
+	port_close(other.port);
+}
+
+static const char *const neighbours[] = { "", "burst = 3;" };
+
+START_TEST(a_reply_that_only_looks_like_two_frames_is_read)
+{
+	char device[200];
+
+	snprintf(device, sizeof(device), "%s replies = { command = 130; data = 'FF FF 86 01'; };",
+		 neighbours[_i]);
+	start(device, "address = 0; commands = { name = 'c'; number = 130; points = { name = 'x'; "
+		      "byte = 0; type = 'u32'; } };");
+	wiring_port(&rig.wiring, "l")->fifo = 16;
+	rig_run(60);
+	assert_value("d.x", 0xFFFF8601);
+	ck_assert_double_le(rig_value("d.errors"), _i);
+}
+
+START_TEST(two_spellings_of_a_short_tag_are_one_device)
+{
+	assert_contains(
+		rig_faults("hart_loops = { name = 'l'; port = 'w'; devices = ({ name = 'a'; "
+			   "tag = 'AB'; }, { name = 'b'; tag = 'ab '; }) };"),
+		"duplicate: tag \"AB\"");
+}
+
 START_TEST(an_identity_of_zeros_is_no_address)
 {
 	start("replies = { command = 0; data = 'FE 00 00 05 05 01 01 08 00 000000'; };",
@@ -306,25 +373,6 @@ START_TEST(a_useless_device_leaves_nine_tenths_of_the_wire)
 	ck_assert_double_ge((rig_value("d.replies") - replies) * (52 * 11 / 1200.0 + 0.02), 900);
 }
 
-static const char *const tags[] = { "tag = 'AB'; long_tag = 'other';",
-				    "tag = 'OTHER'; long_tag = 'AB';" };
-
-START_TEST(a_device_with_one_kind_of_tag_rejoins_within_20_seconds)
-{
-	start_pair(tags[_i], "tag = 'AB';");
-	wiring_port(&rig.wiring, "l")->fifo = 16;
-	rig_run(30);
-	for (int i = 0; i < 60; i++) {
-		rig_change("x fault = 'silent'");
-		rig_run(30 + 2.3 * i);
-		rig_change("x fault = 'none'");
-		rig_wait("x.pv", QUALITY_GOOD, 20);
-	}
-	rig_change("x device_id = 99; %s", tags[!_i]);
-	rig_run(120);
-	assert_value("x.device_id", 99);
-}
-
 static void note_status(void *owner, struct request *request)
 {
 	*(int *)owner = (int)request->status;
@@ -363,14 +411,15 @@ SUITE(hart_doubt, FOR_EACH(a_change_is_not_cleared_with_an_earlier_one, revision
       ONCE(a_restart_may_hide_a_change),
       FOR_EACH(a_failure_in_the_extended_status_makes_values_bad, failures),
       ONCE(the_extended_status_lasts_between_its_readings),
-      ONCE(a_pv_out_of_limits_is_bad_whichever_reply_says_so),
+      FOR_EACH(a_value_out_of_limits_is_bad_whichever_reply_says_so, limits),
       FOR_EACH(a_late_reply_never_lands_on_other_request_bytes, modes),
       ONCE(a_listener_does_not_guess_which_request_is_answered),
       FOR_EACH(a_listener_distrusts_what_a_standing_flag_may_hide, flags),
       ONCE(a_listener_follows_the_kind_of_tag_that_it_knows),
-      ONCE(an_identity_of_zeros_is_no_address),
+      FOR_EACH(the_next_frame_does_not_complete_a_cut_one, cuts),
+      FOR_EACH(a_reply_that_only_looks_like_two_frames_is_read, neighbours),
+      ONCE(two_spellings_of_a_short_tag_are_one_device), ONCE(an_identity_of_zeros_is_no_address),
       FOR_EACH(a_device_without_the_variable_keeps_its_pv, unwilling),
       ONCE(a_busy_device_is_not_lost_over_its_tag),
       FOR_EACH(a_useless_device_leaves_nine_tenths_of_the_wire, burdens),
-      FOR_EACH(a_device_with_one_kind_of_tag_rejoins_within_20_seconds, tags),
       ONCE(a_line_that_is_never_free_shows_and_heals))

@@ -249,11 +249,22 @@ START_TEST(a_listener_does_not_guess_whose_bursts_it_hears)
 	assert_value("d.pv", 12.5);
 }
 
+static const size_t fifos[] = { 1, 16, 48 };
+
 START_TEST(bursts_replace_the_poll_until_they_stop)
 {
 	rig_sim(DEVICE("burst = 3;"));
 	rig_gateway(LOOP);
-	rig_run(60);
+	wiring_port(&rig.wiring, "l")->fifo = fifos[_i];
+	/* The two start at the same instant, and may collide before they hear each other. */
+	rig_run(3);
+
+	double errors = rig_value("d.errors");
+	uint64_t collisions = wire()->collisions;
+
+	rig_run(57);
+	assert_value("d.errors", errors);
+	ck_assert_uint_eq(wire()->collisions, collisions);
 	assert_value("d.percent", 12.5);
 	ck_assert_uint_le(rig.sent[3], 1);
 	rig_change("d burst = -1; variables = 7.0");
@@ -271,4 +282,4 @@ SUITE(link, FOR_EACH(two_masters_share_a_loop_for_an_hour, sharings),
       ONCE(an_unplugged_port_shows_and_heals),
       ONCE(a_listener_reads_what_others_ask_and_never_sends),
       ONCE(a_listener_does_not_guess_whose_bursts_it_hears),
-      ONCE(bursts_replace_the_poll_until_they_stop))
+      FOR_EACH(bursts_replace_the_poll_until_they_stop, fifos))

@@ -20,6 +20,7 @@ struct hart_receiver {
 	bool header_damaged; /* so the frame's address and length cannot be trusted */
 	uint8_t bytes[HART_MAX_FRAME]; /* the frame, or what has come of it */
 	size_t length;
+	size_t seam; /* its length at the latest batch that a pause may have gone before */
 	bool in_frame;
 	unsigned preambles;
 	unsigned dribble_left;
@@ -35,5 +36,7 @@ void hart_receiver_reset(struct hart_receiver *receiver);
 bool hart_receiver_batch(struct hart_receiver *receiver, const struct hart_timing *timing,
 			 const uint8_t *bytes, size_t count, usec_t now);
 enum hart_received hart_receiver_push(struct hart_receiver *receiver, uint8_t byte, bool damaged);
+/* After HART_GOT_FRAME: whether it looks like a cut frame that the start of the next completed. */
+bool hart_receiver_looks_joined(const struct hart_receiver *receiver);
 
 #endif

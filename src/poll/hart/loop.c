@@ -8,6 +8,11 @@
 #include "hartgw/config/conf.h"
 #include "hartgw/poll/hart/state.h"
 
+/* The process has stood still if the timer of each second is this late. */
+#define STALL SECOND
+/* Long enough to read all that the kernel has kept meanwhile. */
+#define BACKLOG_TIME (100 * MSEC)
+
 static void set_link_timer(struct hart_loop *loop)
 {
 	timer_at(&loop->link_timer, loop->source.up ? hart_master_deadline(&loop->master) : NEVER);
@@ -150,11 +155,35 @@ static void port_down(void *owner, const char *reason)
 	set_link_timer(loop);
 }
 
+/* Frames that have waited in the kernel would pass for new. */
+static void watch_for_stall(struct hart_loop *loop)
+{
+	usec_t now = loop_now(loop);
+
+	if (now - loop->listen_timer.due > STALL)
+		loop->deaf_until = now + BACKLOG_TIME;
+}
+
+static void on_second(void *owner)
+{
+	struct hart_loop *loop = owner;
+
+	watch_for_stall(loop);
+	overhear_check_silence(loop);
+	timer_after(&loop->listen_timer, SECOND);
+}
+
 static void port_received(void *owner, const uint8_t *bytes, const bool *damaged, size_t count)
 {
 	struct hart_loop *loop = owner;
 
-	hart_master_receive(&loop->master, bytes, damaged, count, loop_now(loop));
+	watch_for_stall(loop);
+	if (loop_now(loop) < loop->deaf_until) {
+		loop->other_request.type = 0;
+		hart_master_skip(&loop->master, loop_now(loop));
+	} else {
+		hart_master_receive(&loop->master, bytes, damaged, count, loop_now(loop));
+	}
 	if (loop->master.receiver.in_frame)
 		journal_note_received(loop);
 	set_link_timer(loop);
@@ -195,7 +224,7 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 	for (size_t i = 0; i < loop->node_count; i++)
 		node_init(&loop->nodes[i], loop, &conf->devices.items[i]);
 	timer_init(&loop->link_timer, runtime->events, on_link_timer, loop);
-	timer_init(&loop->listen_timer, runtime->events, overhear_check_silence, loop);
+	timer_init(&loop->listen_timer, runtime->events, on_second, loop);
 	timer_after(&loop->listen_timer, 0);
 	loop->port = port_open(runtime->ports, runtime->events, name, port, &listener, loop);
 	return loop;

@@ -36,18 +36,17 @@ static void learn(struct node *node, const struct heard *heard)
 	bool by_tag = node->conf->finder == FIND_BY_TAG;
 	bool asked_by_tag = by_tag && heard->request && search_tag_matches(node, heard->request);
 	bool told_tag = by_tag && tells_tag && search_tag_matches(node, &heard->reply);
+	bool first_heard = !node->device->online && node->conf->finder == FIND_ANY &&
+			   address.is_long && address.value != HART_BROADCAST;
 
 	if (told_tag || (heard->identity && asked_by_tag))
 		node->tag_kind = tag_kind_of(command);
 	if (heard->identity && (asked_by_tag || node_has_address(node, address)))
 		node_found(node, hart_unique_id(heard->identity), heard->identity);
-	else if (told_tag)
+	else if (told_tag || first_heard)
 		node_found(node, address.value, NULL);
 	else if (!node->device->online && node_has_address(node, address))
 		node_found(node, node->unique_id, NULL);
-	else if (!node->device->online && node->conf->finder == FIND_ANY && address.is_long &&
-		 address.value != HART_BROADCAST)
-		node_found(node, address.value, NULL);
 }
 
 /* Whether the frame shows that the node's device no longer has the address or tag in the file. */
@@ -196,9 +195,8 @@ static void check_line(struct hart_loop *loop, usec_t now)
 		request_finish(TAILQ_FIRST(&loop->source.queue), REQUEST_NO_REPLY);
 }
 
-void overhear_check_silence(void *owner)
+void overhear_check_silence(struct hart_loop *loop)
 {
-	struct hart_loop *loop = owner;
 	usec_t now = loop_now(loop);
 
 	check_line(loop, now);
@@ -210,5 +208,4 @@ void overhear_check_silence(void *owner)
 		node->search.urgent |= loop->blocked && node->device->online;
 		node_lose(node, QUALITY_NO_REPLY, "nothing heard");
 	}
-	timer_after(&loop->listen_timer, SECOND);
 }

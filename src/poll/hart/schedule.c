@@ -5,8 +5,6 @@
  */
 #include "hartgw/poll/hart/state.h"
 
-/* A failed probe is followed by this many times its length of other work: 1/11 of the wire. */
-#define PROBE_PAUSE_FACTOR 10
 /* The pause that the link adds after a request without a reply. */
 #define PROBE_AFTERMATH (2 * HART_RT2)
 #define LONE_PROBE_PAUSE SECOND
@@ -20,6 +18,12 @@ static bool anyone_online(const struct hart_loop *loop)
 	return false;
 }
 
+/* The other work that follows a failed probe, which leaves it just under a tenth of the wire. */
+static usec_t price_of_probe(usec_t took)
+{
+	return (took + PROBE_AFTERMATH) * 37 / 4;
+}
+
 void schedule_pause_probes(struct node *node, usec_t took)
 {
 	struct hart_loop *loop = node->loop;
@@ -29,7 +33,7 @@ void schedule_pause_probes(struct node *node, usec_t took)
 	if (node->conf->finder == FIND_ANY)
 		pause = 0;
 	if (anyone_online(loop))
-		pause = PROBE_PAUSE_FACTOR * (took + PROBE_AFTERMATH) + repaid;
+		pause = price_of_probe(took) + repaid;
 	loop->probe_debt -= repaid;
 	loop->probe_at = MAX(loop->probe_at, loop_now(loop) + pause);
 }
@@ -41,9 +45,12 @@ static void searched(struct hart_loop *loop, const struct job *job, const struct
 	usec_t took = loop_now(loop) - job->started;
 
 	node->search_took = took + HART_RT2 + (node->search.confirming ? node->search_took : 0);
+	/* Only a search outside the budget has retries, and they must not delay the first probe. */
+	if (!node->search.confirming)
+		took /= loop->master.attempts;
 	search_done(node, reply);
 	if (node->search.aside && !node->search.confirming)
-		loop->probe_debt += PROBE_PAUSE_FACTOR * (took + PROBE_AFTERMATH);
+		loop->probe_debt += price_of_probe(took);
 	else if (!node->device->online && !node->search.urgent)
 		schedule_pause_probes(node, took);
 }
@@ -86,8 +93,25 @@ static bool start_probe(struct hart_loop *loop, struct hart_request *request, us
 	for (size_t i = 0; i < loop->node_count && now >= loop->probe_at; i++) {
 		struct node *node = &loop->nodes[loop->probe_turn++ % loop->node_count];
 
-		if (!node->device->online && !node->search.urgent)
+		if (!node->device->online && !node->search.urgent) {
+			node->probed = true;
 			return start_search(node, request);
+		}
+	}
+	return false;
+}
+
+/* The rest of the search and the first scan go out of turn, or each would wait for a round. */
+static bool follow_probe(struct hart_loop *loop, struct hart_request *request)
+{
+	for (struct node *node = loop->nodes; node < loop->nodes + loop->node_count; node++) {
+		if (!node->probed)
+			continue;
+		if (!node->device->online && node->search.urgent)
+			return start_search(node, request);
+		node->probed = false;
+		if (node->device->online)
+			return start_task(node, node->tasks, request);
 	}
 	return false;
 }
@@ -142,7 +166,7 @@ static bool start_poll(struct hart_loop *loop, struct hart_request *request, use
 {
 	if (!loop->journal.polling || now < loop->poll_at)
 		return false;
-	if (start_probe(loop, request, now))
+	if (follow_probe(loop, request) || start_probe(loop, request, now))
 		return true;
 	/* One turn more than there are nodes, because the first may be half over. */
 	for (size_t i = 0; loop->node_count && i <= loop->node_count; i++) {

@@ -169,6 +169,6 @@ void status_follow(struct node *node, const struct hart_frame *frame,
 		  node->heard_at);
 	if (node_is_faulty(node, reply))
 		variables_spoil(node, QUALITY_DEVICE_FAULT);
-	else if (reply->status & HART_PV_OUT_OF_LIMITS & ~node->conf->ignore_status)
-		point_spoil(node_point(node, HP_PV), QUALITY_OUT_OF_LIMITS);
+	else
+		variables_follow_limits(node, reply);
 }

@@ -190,6 +190,26 @@ void variables_fail(struct node *node, const struct hart_message *request, enum 
 		spoil(node, request->data[i], quality);
 }
 
+/* The PV has a flag to itself. For the others, a status from command 9 is more exact. */
+static void follow_limit(struct node *node, unsigned code, const struct hart_message *reply)
+{
+	struct target target = target_of(node, code);
+
+	if (target.value->stored.quality == QUALITY_GOOD &&
+	    reply_quality(node, reply, target.limit_flags) == QUALITY_OUT_OF_LIMITS &&
+	    (code == HART_CODE_PV ||
+	     point_read(target.status, loop_now(node->loop)).quality != QUALITY_GOOD))
+		point_spoil(target.value, QUALITY_OUT_OF_LIMITS);
+}
+
+void variables_follow_limits(struct node *node, const struct hart_message *reply)
+{
+	for (unsigned i = 0; i < HART_DYNAMIC_VARIABLES; i++)
+		follow_limit(node, HART_CODE_PV + i, reply);
+	for (size_t i = 0; i < node->conf->variables.count; i++)
+		follow_limit(node, (unsigned)node->conf->variables.items[i].code, reply);
+}
+
 void variables_spoil(struct node *node, enum quality quality)
 {
 	for (unsigned code = HART_CODE_CURRENT; code < HART_CODE_PV + HART_DYNAMIC_VARIABLES;

@@ -79,6 +79,7 @@ struct node {
 	const struct conf_hart_device *conf;
 	struct device *device;
 	struct search search;
+	bool probed; /* and what follows from that is not over */
 	int address; /* polling; with `auto_configure`, where the device was last found */
 	unsigned sweep; /* with `auto_configure`, the probes that have failed since */
 	enum tag_kind tag_kind; /* that the device was last found by */
@@ -128,6 +129,7 @@ struct hart_loop {
 	struct hart_master master;
 	struct timer link_timer;
 	struct timer listen_timer;
+	usec_t deaf_until; /* what comes before then may be old */
 	struct node *nodes;
 	size_t node_count;
 
@@ -258,6 +260,8 @@ void variables_decode(struct node *node, const struct hart_message *reply);
 void variables_fail(struct node *node, const struct hart_message *request, enum quality quality);
 /* Marks bad all that the device measures. */
 void variables_spoil(struct node *node, enum quality quality);
+/* Marks bad what any reply's status says is out of limits, without waiting for the scan. */
+void variables_follow_limits(struct node *node, const struct hart_message *reply);
 /* What a reply's code, and the status bits in `mask` beside a malfunction, make of its values. */
 enum quality reply_quality(const struct node *node, const struct hart_message *reply, uint8_t mask);
 /* The slots of a reply to command 9 or 33, each starting with its code; NULL after the last. */
@@ -296,7 +300,7 @@ void overhear(struct hart_loop *loop, const struct hart_frame *frame);
 void overhear_reply(struct hart_loop *loop, const struct hart_frame *reply,
 		    const struct hart_frame *request);
 /* Each second: takes devices offline that have gone quiet and cannot be asked. */
-void overhear_check_silence(void *owner);
+void overhear_check_silence(struct hart_loop *loop);
 
 /* requests.c: writes and passed-through frames. */
 extern const struct source_ops hart_source_ops;
