@@ -35,6 +35,7 @@ include mk/dac.am
 include mk/control.am
 include mk/serial.am
 include mk/modbus_master.am
+include mk/transmitter.am
 include mk/nrf590.am
 include mk/hart_ip.am
 include mk/package.am

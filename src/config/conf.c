@@ -13,6 +13,7 @@
 #include "hartgw/config/modbus_links.h"
 #include "hartgw/config/modbus_servers.h"
 #include "hartgw/config/models.h"
+#include "hartgw/config/transmitters.h"
 
 #define ROOT(key, kind, ...) CONF_OPTION(key, kind, struct conf, __VA_ARGS__)
 
@@ -36,6 +37,8 @@ static const struct conf_option root_options[] = {
 	ROOT("modbus_servers", conf_list, modbus_servers, .max = 32,
 	     .section = &conf_modbus_server_section),
 	ROOT("maps", conf_list, maps, .max = 256, .section = &conf_map_section),
+	ROOT("transmitters", conf_list, transmitters, .max = 64,
+	     .section = &conf_transmitter_section),
 	ROOT("http", conf_list, http, .max = 1, .section = &conf_http_section),
 	ROOT("hart_ip", conf_list, hart_ip, .max = 1, .section = &conf_hart_ip_section),
 	ROOT("leds", conf_list, leds, .max = 1, .section = &conf_leds_section),
@@ -48,10 +51,11 @@ static const struct conf_section root_section = { "the file", CONF_OPTIONS(root_
 static void (*const declarers[])(struct conf_survey *) = {
 	conf_declare_hart_loops, conf_declare_modbus_links, conf_declare_modbus_servers,
 	conf_declare_http,	 conf_declare_hart_ip,	    conf_declare_leds,
-	conf_declare_gpio_lines,
+	conf_declare_gpio_lines, conf_declare_transmitters,
 };
 
 static void (*const resolvers[])(struct conf_survey *) = {
+	conf_resolve_transmitters,
 	conf_resolve_maps,
 	conf_resolve_modbus_servers,
 };

@@ -178,9 +178,11 @@ struct gateway *gateway_create(struct evloop *events, const struct port_opener *
 
 	struct gateway *gateway = must_alloc(1, sizeof(*gateway));
 
-	gateway->runtime = (struct runtime){
-		.events = events, .ports = ports, .table = table, .modbus = modbus
-	};
+	gateway->runtime = (struct runtime){ .events = events,
+					     .ports = ports,
+					     .disk = state_disk(),
+					     .table = table,
+					     .modbus = modbus };
 	gateway->types = part_types;
 	TAILQ_INIT(&gateway->parts);
 	return gateway;

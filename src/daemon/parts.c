@@ -10,8 +10,18 @@
 #include "hartgw/serve/modbus/map.h"
 #include "hartgw/serve/modbus/serial.h"
 #include "hartgw/serve/modbus/tcp.h"
+#include "hartgw/serve/transmitter/transmitter.h"
 
 const struct part_type *const part_types[] = {
-	&hart_loop_part,     &modbus_link_part, &gpio_line_part, &map_part,  &modbus_tcp_part,
-	&modbus_serial_part, &http_part,	&hart_ip_part,	 &leds_part, NULL,
+	&hart_loop_part,
+	&modbus_link_part,
+	&gpio_line_part,
+	&transmitter_part,
+	&map_part,
+	&modbus_tcp_part,
+	&modbus_serial_part,
+	&http_part,
+	&hart_ip_part,
+	&leds_part,
+	NULL,
 };

@@ -78,8 +78,11 @@ struct device *device_create(const struct device_spec *spec)
 
 void device_destroy(struct device *device)
 {
-	for (size_t i = 0; i < device->spec->point_count; i++)
+	for (size_t i = 0; i < device->spec->point_count; i++) {
+		while (!LIST_EMPTY(&device->points[i].watches))
+			point_unwatch(LIST_FIRST(&device->points[i].watches));
 		free(device->points[i].text);
+	}
 	free(device);
 }
 

@@ -46,16 +46,19 @@ struct gateway_spec {
 	const struct table *table;
 };
 
-static uint64_t count_devices(const struct table *table, bool only_good, usec_t now)
+/* A transmitter is not one of the plant's devices, but a view of one. */
+static uint64_t count_devices(const struct table *table, ptrdiff_t which, usec_t now)
 {
 	uint64_t count = 0;
 
 	for (size_t i = 0; i < table->device_count; i++) {
 		const struct device *device = table->devices[i];
 
-		if (device->online &&
-		    (!only_good ||
-		     point_read(&device->points[DEVICE_QUALITY], now).value.whole == QUALITY_GOOD))
+		if (device->spec->kind == DEVICE_TRANSMITTER ||
+		    (which != CONFIGURED && !device->online))
+			continue;
+		if (which != GOOD ||
+		    point_read(&device->points[DEVICE_QUALITY], now).value.whole == QUALITY_GOOD)
 			count++;
 	}
 	return count;
@@ -68,17 +71,18 @@ static uint64_t figure(const struct table *table, ptrdiff_t which, usec_t now)
 		[TEST] = TEST_FLOAT,
 		[HEARTBEAT] = (uint16_t)uptime,
 		[UPTIME] = uptime,
-		[CONFIGURED] = table->device_count,
 		[CLIENTS] = table->served.clients,
 		[SERVED] = table->served.requests,
 		[EXCEPTIONS] = table->served.exceptions,
 	};
 	const struct source *source;
 
-	if (which == ONLINE || which == GOOD)
-		return count_devices(table, which == GOOD, now);
+	if (which == CONFIGURED || which == ONLINE || which == GOOD)
+		return count_devices(table, which, now);
 	TAILQ_FOREACH(source, &table->sources, link) {
 		figures[PORTS_DOWN] += !source->up;
+		if (source->kind == DEVICE_TRANSMITTER)
+			continue;
 		figures[REQUESTS] += source->counters.requests;
 		figures[REPLIES] += source->counters.replies;
 		figures[ERRORS] += source->counters.errors;

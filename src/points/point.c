@@ -20,6 +20,28 @@ struct sample point_read(const struct point *point, usec_t now)
 	return sample;
 }
 
+void point_watch(struct point_watch *watch, struct point *point, void (*changed)(void *),
+		 void *owner)
+{
+	*watch = (struct point_watch){ changed, owner };
+	LIST_INSERT_HEAD(&point->watches, watch, link);
+}
+
+void point_unwatch(struct point_watch *watch)
+{
+	if (watch->changed)
+		LIST_REMOVE(watch, link);
+	watch->changed = NULL;
+}
+
+static void tell_watches(const struct point *point)
+{
+	const struct point_watch *watch;
+
+	LIST_FOREACH(watch, &point->watches, link)
+		watch->changed(watch->owner);
+}
+
 void point_set(struct point *point, struct value value, unit_t unit, usec_t now)
 {
 	if (value.kind == VALUE_REAL && !isfinite(value.real)) {
@@ -31,11 +53,13 @@ void point_set(struct point *point, struct value value, unit_t unit, usec_t now)
 		value.text = point->text;
 	}
 	point->stored = sample_now(value, unit, now);
+	tell_watches(point);
 }
 
 void point_spoil(struct point *point, enum quality quality)
 {
 	point->stored.quality = quality;
+	tell_watches(point);
 }
 
 void point_forget(struct point *point)

@@ -9,7 +9,8 @@ enum request_status request_submit(struct source *source, struct request *reques
 {
 	if (!source)
 		return REQUEST_INVALID;
-	if (!source->up)
+	/* A transmitter needs no port to answer. */
+	if (!source->up && source->kind != DEVICE_TRANSMITTER)
 		return REQUEST_PORT_DOWN;
 	if (source->queued == SOURCE_MAX_QUEUE)
 		return REQUEST_QUEUE_FULL;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "rig.h"
 
+#include "rig_disk.h"
 #include <stdarg.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -42,6 +43,7 @@ void rig_setup(void)
 	wiring_init(&rig.wiring);
 	rig.sim = (struct sim){ .events = rig.events, .wiring = &rig.wiring };
 	rig.gateway = gateway_create(rig.events, &rig.wiring.opener);
+	rig.gateway->runtime.disk = rig_disk_setup();
 	TAILQ_INSERT_TAIL(&rig.gateway->runtime.table->taps, &rig.tap, link);
 }
 

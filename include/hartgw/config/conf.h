@@ -14,6 +14,7 @@ struct conf {
 	CONF_LIST(struct conf_gpio_line) gpio_lines;
 	CONF_LIST(struct conf_modbus_server) modbus_servers;
 	CONF_LIST(struct conf_map) maps;
+	CONF_LIST(struct conf_transmitter) transmitters;
 	CONF_LIST(struct conf_http) http;
 	CONF_LIST(struct conf_hart_ip) hart_ip;
 	CONF_LIST(struct conf_leds) leds;

@@ -6,6 +6,7 @@
 #ifndef HARTGW_CONFIG_PART_H
 #define HARTGW_CONFIG_PART_H
 
+#include "hartgw/base/disk.h"
 #include "hartgw/config/conf.h"
 #include "hartgw/hw/port.h"
 #include "hartgw/points/table.h"
@@ -14,6 +15,7 @@
 struct runtime {
 	struct evloop *events;
 	const struct port_opener *ports;
+	struct disk disk; /* for state files */
 	struct table *table;
 	struct modbus_service *modbus; /* the maps, by unit id */
 };

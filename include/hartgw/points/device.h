@@ -5,7 +5,13 @@
 
 #include "hartgw/points/point.h"
 
-enum device_kind { DEVICE_HART, DEVICE_MODBUS, DEVICE_INTERNAL };
+enum device_kind { DEVICE_HART, DEVICE_MODBUS, DEVICE_INTERNAL, DEVICE_TRANSMITTER };
+
+/* Whether its points are those of points/hart_points.h. */
+static inline bool has_hart_points(enum device_kind kind)
+{
+	return kind == DEVICE_HART || kind == DEVICE_TRANSMITTER;
+}
 
 /* Every device starts with these points. They are computed, and always good. */
 enum device_point {

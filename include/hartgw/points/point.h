@@ -3,6 +3,8 @@
 #ifndef HARTGW_POINTS_POINT_H
 #define HARTGW_POINTS_POINT_H
 
+#include <sys/queue.h>
+
 #include "hartgw/base/clock.h"
 #include "hartgw/base/value.h"
 #include "hartgw/points/quality.h"
@@ -40,11 +42,19 @@ struct point_spec {
 	struct sample (*compute)(const struct point *point, usec_t now);
 };
 
+/* Someone who is told whenever a point is set or spoilt. `changed` may only note that. */
+struct point_watch {
+	void (*changed)(void *owner);
+	void *owner;
+	LIST_ENTRY(point_watch) link;
+};
+
 struct point {
 	const struct point_spec *spec;
 	struct device *device;
 	struct sample stored; /* read it through point_read(), which knows about age */
 	char *text;
+	LIST_HEAD(, point_watch) watches;
 };
 
 struct sample point_read(const struct point *point, usec_t now);
@@ -54,6 +64,11 @@ void point_set(struct point *point, struct value value, unit_t unit, usec_t now)
 void point_spoil(struct point *point, enum quality quality);
 /* As if it had never been read. */
 void point_forget(struct point *point);
+
+/* A watch ends by itself when its point is destroyed. Ending one that is zeroed does nothing. */
+void point_watch(struct point_watch *watch, struct point *point, void (*changed)(void *),
+		 void *owner);
+void point_unwatch(struct point_watch *watch);
 
 /* A good sample that was taken now. */
 struct sample sample_now(struct value value, unit_t unit, usec_t now);

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
- * A source is a HART loop or a Modbus link. This is all that an outlet knows of one: its state,
- * and a way to hand it a request.
+ * A source is a HART loop, a Modbus link, or what keeps a transmitter or a GPIO line. This is all
+ * that an outlet knows of one: its state, and a way to hand it a request.
  */
 #ifndef HARTGW_POINTS_SOURCE_H
 #define HARTGW_POINTS_SOURCE_H
@@ -16,12 +16,17 @@
 #define SOURCE_ERROR_BYTES 48
 
 enum request_kind {
-	REQUEST_WRITE, /* `value`, in the point's own units, to `point`. For a HART command's `run`,
-			  `bytes`, if there are any, replace its request */
-	REQUEST_HART_FRAME, /* `bytes`, from delimiter to check byte; the reply comes back in them
-			     */
-	REQUEST_MODBUS_PDU, /* `bytes` to `device`; the reply, exception or not, comes back in them
-			     */
+	/*
+	 * `value`, in the point's own units, to `point`. For a HART command's `run`, `bytes`, if
+	 * there are any, replace its request.
+	 */
+	REQUEST_WRITE,
+	/* `bytes`, from delimiter to check byte. The reply comes back in them. */
+	REQUEST_HART_FRAME,
+	/* `bytes` to `device`. The reply, exception or not, comes back in them. */
+	REQUEST_MODBUS_PDU,
+	/* To a transmitter: go back to the file's value for the key in `bytes`, or for all. */
+	REQUEST_FORGET,
 };
 
 enum request_status {
@@ -83,6 +88,7 @@ struct link_setup {
 	usec_t timeout;
 	usec_t request_delay;
 	usec_t write_delay;
+	int unit_id; /* on a link with one device: its unit id, or 0 for the file's */
 };
 
 struct source_ops {

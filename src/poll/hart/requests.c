@@ -39,7 +39,8 @@ static enum request_status check(struct hart_loop *loop, const struct request *r
 {
 	struct hart_frame frame;
 
-	if (loop->conf->role == HART_LISTEN || request->kind == REQUEST_MODBUS_PDU)
+	if (loop->conf->role == HART_LISTEN ||
+	    (request->kind != REQUEST_HART_FRAME && request->kind != REQUEST_WRITE))
 		return REQUEST_INVALID;
 	if (request->guest && loop->source.queued >= GUEST_QUEUE)
 		return REQUEST_QUEUE_FULL;

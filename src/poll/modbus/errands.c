@@ -13,7 +13,7 @@ static struct instrument *instrument_of(struct link *link, const struct request 
 	for (size_t i = 0; i < link->conf->devices.count; i++) {
 		struct instrument *instrument = &link->instruments[i];
 
-		if (by_unit_id ? instrument->conf->unit_id == request->unit_id :
+		if (by_unit_id ? instrument_unit_id(instrument) == request->unit_id :
 				 instrument->device == device)
 			return instrument;
 	}
@@ -33,7 +33,7 @@ static enum request_status prepare(struct link *link, const struct request *requ
 	struct instrument *instrument = instrument_of(link, request);
 
 	*errand = (struct errand){ .instrument = instrument,
-				   .unit_id = instrument ? (uint8_t)instrument->conf->unit_id :
+				   .unit_id = instrument ? instrument_unit_id(instrument) :
 							   request->unit_id,
 				   .busy_since = NEVER };
 	if (request->kind == REQUEST_MODBUS_PDU) {

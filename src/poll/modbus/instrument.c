@@ -92,6 +92,13 @@ void instrument_reset(struct instrument *instrument, enum quality quality)
 	instrument->errands_at = 0;
 }
 
+uint8_t instrument_unit_id(const struct instrument *instrument)
+{
+	int chosen = instrument->link->setup.unit_id;
+
+	return (uint8_t)(chosen ? chosen : instrument->conf->unit_id);
+}
+
 void instrument_lose(struct instrument *instrument, const char *why)
 {
 	const struct link *link = instrument->link;
@@ -100,7 +107,7 @@ void instrument_lose(struct instrument *instrument, const char *why)
 		log_limited(&instrument->log, link_now(link), LOG_WARNING,
 			    "%s: %s (unit %d) is lost: %s; check its power and unit id%s",
 			    link->source.name, instrument->conf->item.name,
-			    instrument->conf->unit_id, why,
+			    instrument_unit_id(instrument), why,
 			    link->setup.tcp ? "" : ", the wiring, the baud rate and the parity");
 	instrument->lost = true;
 	forget_readings(instrument, QUALITY_NO_REPLY);
@@ -114,7 +121,7 @@ void instrument_replied(struct instrument *instrument)
 		return;
 	log_limited(&instrument->log, now, LOG_INFO, "%s: %s (unit %d) is online",
 		    instrument->link->source.name, instrument->conf->item.name,
-		    instrument->conf->unit_id);
+		    instrument_unit_id(instrument));
 	instrument->device->online = true;
 	instrument->lost = false;
 	instrument->not_before = 0;

@@ -36,7 +36,7 @@ static bool goes_before(const struct block *block, const struct block *other)
 
 static void offer(struct turn *best, struct instrument *instrument, struct block *block)
 {
-	usec_t free_at = link_unit_free_at(instrument->link, (uint8_t)instrument->conf->unit_id);
+	usec_t free_at = link_unit_free_at(instrument->link, instrument_unit_id(instrument));
 
 	if (!block)
 		return;
@@ -235,7 +235,7 @@ void poll_start(struct instrument *instrument, struct block *block)
 	job->done = poll_done;
 	job->instrument = instrument;
 	job->block = block;
-	job->unit_id = (uint8_t)instrument->conf->unit_id;
+	job->unit_id = instrument_unit_id(instrument);
 	job->length = mb_ask(link->asker, functions[first_point(instrument, block)->table],
 			     block_span(instrument, block), NULL, job->pdu);
 }

@@ -47,7 +47,8 @@ static bool can_set_up(const struct source *source, const struct link_setup *set
 
 	if (!is_within(setup->timeout, CONF_MIN_TIMEOUT, CONF_MAX_DELAY) ||
 	    !is_within(setup->request_delay, 0, CONF_MAX_DELAY) ||
-	    !is_within(setup->write_delay, 0, CONF_MAX_DELAY))
+	    !is_within(setup->write_delay, 0, CONF_MAX_DELAY) ||
+	    !is_within(setup->unit_id, 0, conf->devices.count == 1 ? UINT8_MAX : 0))
 		return false;
 	if (setup->tcp)
 		return setup->host[0] && memchr(setup->host, '\0', sizeof(setup->host)) &&
@@ -60,6 +61,8 @@ static bool can_set_up(const struct source *source, const struct link_setup *set
 
 bool link_is_same_channel(const struct link_setup *a, const struct link_setup *b)
 {
+	if (a->unit_id != b->unit_id)
+		return false;
 	if (a->tcp || b->tcp)
 		return a->tcp == b->tcp && a->tcp_port == b->tcp_port &&
 		       strcmp(a->host, b->host) == 0;

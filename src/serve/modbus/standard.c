@@ -189,7 +189,7 @@ static void add_device(struct standard *standard, struct device *device)
 	    (struct point_ref){ &device->points[DEVICE_ONLINE] },
 	    LIVE_BIT + (slot - 1) % LIVE_BITS);
 	add_rows(standard, device, device_rows, ARRAY_SIZE(device_rows));
-	if (device->spec->kind == DEVICE_HART)
+	if (has_hart_points(device->spec->kind))
 		add_hart_block(standard, device, slot * BLOCK);
 	else
 		add_floats(standard, device, slot * BLOCK);

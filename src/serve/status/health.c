@@ -65,7 +65,7 @@ struct health device_health(const struct device *device, usec_t now)
 		(enum quality)point_read(&device->points[DEVICE_QUALITY], now).value.whole;
 	struct health health = { quality, state_of(quality), quality_reason(quality) };
 
-	for (size_t i = 0; i < ARRAY_SIZE(flags) && device->spec->kind == DEVICE_HART; i++) {
+	for (size_t i = 0; i < ARRAY_SIZE(flags) && has_hart_points(device->spec->kind); i++) {
 		bool fixed = flags[i].point == HP_STATUS && flags[i].bit == HART_CURRENT_FIXED;
 
 		if (flags[i].state > health.state &&
@@ -94,7 +94,7 @@ const char *ne107_name(enum ne107 state)
 
 const char *device_tag(const struct device *device)
 {
-	if (device->spec->kind != DEVICE_HART)
+	if (!has_hart_points(device->spec->kind))
 		return "";
 
 	const char *long_tag = device->points[HP_LONG_TAG].stored.value.text;

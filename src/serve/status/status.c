@@ -47,7 +47,10 @@ const char *status_units(unit_t unit, char *text)
 const char *status_kind(enum device_kind kind)
 {
 	static const char *const names[] = {
-		[DEVICE_HART] = "hart", [DEVICE_MODBUS] = "modbus", [DEVICE_INTERNAL] = "internal"
+		[DEVICE_HART] = "hart",
+		[DEVICE_MODBUS] = "modbus",
+		[DEVICE_INTERNAL] = "internal",
+		[DEVICE_TRANSMITTER] = "transmitter",
 	};
 
 	return names[kind];

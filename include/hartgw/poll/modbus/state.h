@@ -259,6 +259,7 @@ void poll_start(struct instrument *instrument, struct block *block);
 void instrument_init(struct instrument *instrument, struct link *link,
 		     const struct conf_modbus_device *conf);
 void instrument_release(struct instrument *instrument);
+uint8_t instrument_unit_id(const struct instrument *instrument);
 /* Starts again, with nothing known. */
 void instrument_reset(struct instrument *instrument, enum quality quality);
 void instrument_lose(struct instrument *instrument, const char *why);

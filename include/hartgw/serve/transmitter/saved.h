@@ -1,0 +1,41 @@
+// SPDX-License-Identifier: MIT
+/* What a transmitter remembers, and its state file. No system calls. */
+#ifndef HARTGW_SERVE_TRANSMITTER_SAVED_H
+#define HARTGW_SERVE_TRANSMITTER_SAVED_H
+
+#include <jansson.h>
+
+#include "hartgw/config/transmitters.h"
+
+#define TX_STATE_VERSION 1
+#define TX_STATE_MAX_SIZE 65536
+
+struct tx_memory {
+	struct tx_settings settings;
+	int change_count;
+	int changed; /* a bit for each master that has not reset its flag */
+	int lost; /* a state file was damaged, and nobody has confirmed the range since */
+	uint64_t fingerprint; /* of the configuration that this was saved under */
+};
+
+/* keys.c. A key is a group of settings that are overridden together. */
+bool tx_settings_differ(const struct tx_settings *a, const struct tx_settings *b);
+/* By key, {"file": ..., "value": ...} for each that differs from the file. A new reference. */
+json_t *tx_overrides(const struct conf_transmitter *conf, const struct tx_settings *settings);
+/*
+ * The file's settings, with every override that was made against the value that the file still
+ * has. The keys of the others are appended to `dropped`. False if they are malformed.
+ */
+bool tx_override(const struct conf_transmitter *conf, json_t *overrides,
+		 struct tx_settings *settings, char *dropped, size_t size);
+/* Goes back to the file's value. False if there is no such key. */
+bool tx_forget_key(const struct conf_transmitter *conf, const char *name,
+		   struct tx_settings *settings);
+
+/* saved.c. The caller frees the text, which is NULL if memory has run out. */
+char *tx_state_write(const struct conf_transmitter *conf, const struct tx_memory *memory);
+/* Returns NULL, or what is wrong with the file; `memory` is then of no use. */
+const char *tx_state_read(const struct conf_transmitter *conf, const char *text, size_t length,
+			  struct tx_memory *memory, char *dropped, size_t size);
+
+#endif

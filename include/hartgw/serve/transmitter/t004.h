@@ -1,0 +1,24 @@
+// SPDX-License-Identifier: MIT
+/* What the files of the t004 profile share. */
+#ifndef HARTGW_SERVE_TRANSMITTER_T004_H
+#define HARTGW_SERVE_TRANSMITTER_T004_H
+
+#include "hartgw/serve/transmitter/state.h"
+
+struct t004 {
+	uint8_t type; /* the HART device type; 0 until the analyser has said which it is */
+	struct point_ref refs[UINT8_MAX + 1]; /* by code */
+	/* Whether each was good when it was last heard of. */
+	bool sound_inputs[TX_INPUTS];
+	bool sound_codes[T004_CO_CALIBRATION + 1];
+	uint32_t word;
+	bool lost;
+	uint64_t changes; /* of those two */
+};
+
+extern const struct tx_command t004_commands[];
+
+/* A parameter's point or, with `execute`, a function's and its value. Zeroed if there is none. */
+struct point_ref t004_point(const struct transmitter *tx, unsigned code, double *execute);
+
+#endif

@@ -1,0 +1,150 @@
+// SPDX-License-Identifier: MIT
+/* The t310 profile's instrument: what the file says about it, in the terms of the T310's commands.
+ */
+#include <arpa/inet.h>
+#include <string.h>
+
+#include "hartgw/config/conf.h"
+#include "hartgw/config/modbus_links.h"
+#include "hartgw/config/transmitters.h"
+#include "hartgw/modbus/mbap.h"
+
+const struct t310_format t310_formats[T310_FORMATS] = {
+	{ TYPE_F32, MB_ABCD }, { TYPE_F32, MB_CDAB }, { TYPE_F32, MB_BADC }, { TYPE_F32, MB_DCBA },
+	{ TYPE_I16, MB_ABCD }, { TYPE_I16, MB_BADC }, { TYPE_U16, MB_ABCD }, { TYPE_U16, MB_BADC },
+	{ TYPE_I32, MB_ABCD }, { TYPE_I32, MB_CDAB }, { TYPE_I32, MB_BADC }, { TYPE_I32, MB_DCBA },
+	{ TYPE_U32, MB_ABCD }, { TYPE_U32, MB_CDAB }, { TYPE_U32, MB_BADC }, { TYPE_U32, MB_DCBA },
+};
+
+struct place {
+	const struct conf_modbus_link *link;
+	const struct conf_modbus_device *device;
+};
+
+/* Without a name, it finds the file's only instrument. */
+static bool find_instrument(const struct conf *conf, const char *name, struct place *place)
+{
+	size_t count = 0;
+
+	for (size_t i = 0; i < conf->modbus_links.count; i++) {
+		const struct conf_modbus_link *link = &conf->modbus_links.items[i];
+
+		for (size_t j = 0; j < link->devices.count; j++) {
+			const char *own = link->devices.items[j].item.name;
+
+			if (own && (!name || strcmp(name, own) == 0)) {
+				*place = (struct place){ link, &link->devices.items[j] };
+				count++;
+			}
+		}
+	}
+	return count == 1;
+}
+
+static int milliseconds(usec_t time)
+{
+	return (int)((time + MSEC / 2) / MSEC);
+}
+
+static struct tx_link_settings link_settings(const struct place *place)
+{
+	const struct conf_modbus_link *link = place->link;
+	struct tx_link_settings settings = {
+		.unit_id = place->device->unit_id,
+		.baud = link->port.baud,
+		.parity = (int)link->port.parity,
+		.data_bits = link->port.data_bits,
+		.stop_bits = link->port.stop_bits,
+		.reverse_crc = link->line.reverse_crc,
+		.timeout = milliseconds(link->timeout),
+		.request_delay = milliseconds(link->request_delay),
+		.write_delay = milliseconds(link->write_delay),
+		.tcp = link->connect.host != NULL,
+		.tcp_port = link->connect.host ? link->connect.port : MB_TCP_PORT,
+		.tcp_timeout = milliseconds(link->timeout),
+		.tcp_delay = milliseconds(link->request_delay),
+	};
+
+	if (link->connect.host)
+		inet_pton(AF_INET, link->connect.host, settings.peer);
+	return settings;
+}
+
+static bool is_plain(const struct conf_modbus_point *point)
+{
+	const struct conf_case *only = &point->own_case;
+
+	return !point->format.name && !only->decimals && !only->decimals_from.reference.name &&
+	       !only->units_from.reference.name && !point->invalid.count &&
+	       (point->table == MB_HOLDING || point->table == MB_INPUT);
+}
+
+/* Lets a master read back, and go on from, what the file has set up. */
+static void describe_feed(struct conf_survey *survey, const struct conf_modbus_device *device,
+			  const struct conf_reference *name, struct tx_feed *feed)
+{
+	struct point_ref ref;
+
+	if (!name->name || !table_find(survey->table, name->name, &ref) ||
+	    ref.aspect != ASPECT_VALUE || ref.point->device->spec != &device->spec ||
+	    ref.point - ref.point->device->points < DEVICE_POINT_COUNT)
+		return;
+
+	const struct conf_modbus_point *point =
+		device->instrument.points.items +
+		(ref.point - ref.point->device->points - DEVICE_POINT_COUNT);
+	int order = point->width == 1 ? point->order & MB_BADC : point->order;
+
+	for (int code = 0; code < T310_FORMATS && is_plain(point); code++) {
+		if (t310_formats[code].type == point->type &&
+		    (int)t310_formats[code].order == order)
+			*feed = (struct tx_feed){ TX_FROM_PLAIN_POINT,
+						  point->table == MB_INPUT ? MB_READ_INPUT :
+									     MB_READ_HOLDING,
+						  point->address, code, point->scaling };
+	}
+}
+
+static void describe_variable(struct conf_survey *survey, const struct conf_modbus_device *device,
+			      const struct conf_reference *name,
+			      struct tx_variable_settings *variable)
+{
+	struct point_ref ref;
+
+	describe_feed(survey, device, name, &variable->feed);
+	if (!name->name || !table_find(survey->table, name->name, &ref))
+		return;
+
+	unit_t unit = point_ref_spec(ref)->unit;
+
+	if (unit != UNIT_NONE && unit != UNIT_VARIES)
+		variable->own_unit = unit;
+}
+
+void conf_resolve_t310(struct conf_survey *survey, struct conf_transmitter *tx)
+{
+	const char *name = tx->instrument.name;
+	struct point_ref first;
+	struct place place;
+
+	if (!name && tx->inputs[0].name && table_find(survey->table, tx->inputs[0].name, &first))
+		name = first.point->device->spec->name;
+	if (!find_instrument(survey->conf, name, &place)) {
+		conf_error(survey->reader,
+			   tx->instrument.name ? tx->instrument.line : tx->item.line,
+			   "profile \"t310\" needs 'instrument' to name a device on a Modbus link");
+		return;
+	}
+	tx->instrument.name = place.device->item.name;
+	tx->host = place.link->connect.host;
+	tx->interval = place.device->interval;
+	tx->owns_link = place.link->devices.count == 1;
+	tx->settings.link = link_settings(&place);
+	for (size_t i = 0; i < T310_VARIABLES; i++)
+		describe_variable(survey, place.device, &tx->inputs[i], &tx->settings.variables[i]);
+	describe_feed(survey, place.device, &tx->inputs[TX_IN_STATUS], &tx->settings.status);
+	conf_claim(survey->reader, &survey->claims, tx->item.line, "%s as a t310's instrument",
+		   tx->instrument.name);
+	/* An edit of the link is now an edit of the transmitter. */
+	tx->item.fingerprint ^= place.link->item.fingerprint;
+}

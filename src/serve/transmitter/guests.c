@@ -1,0 +1,105 @@
+// SPDX-License-Identifier: MIT
+/* Requests that come from HART-IP and hartgwctl instead of the loop. */
+#include <string.h>
+
+#include "hartgw/serve/transmitter/state.h"
+
+/* No time-out presses here, but a client that is kept waiting holds up those behind it. */
+#define PATIENCE (2 * SECOND)
+/* No HART command has this number. */
+#define FORGET_COMMAND UINT16_MAX
+
+static enum request_status pass_frame(struct transmitter *tx, struct request *request, bool patient)
+{
+	struct hart_frame frame;
+
+	hart_frame_read(&frame, request->bytes, request->length);
+
+	struct hart_frame reply = { HART_ACK, frame.address, frame.primary, tx_bursts_on_wire(tx) };
+	struct writer out = writer_of(request->bytes, sizeof(request->bytes));
+	enum tx_answered answered = tx_answer(tx, TX_NETWORK, &frame, &reply, patient);
+
+	if (answered != TX_ANSWERED)
+		return answered == TX_WAITING ? REQUEST_QUEUE_FULL : REQUEST_NO_REPLY;
+	hart_frame_write(&out, &reply);
+	request->length = out.length;
+	request->code = reply.data[0];
+	return REQUEST_OK;
+}
+
+/* Write protection is against HART masters; whoever asks this could edit the file too. */
+static uint8_t forget(struct tx_call *call)
+{
+	const struct conf_transmitter *conf = call->tx->conf;
+	char key[REQUEST_MAX_BYTES + 1] = "";
+
+	memcpy(key, call->in.data, call->in.length);
+	if (*key)
+		return tx_forget_key(conf, key, call->draft) ? HART_SUCCESS : HART_BAD_SELECTION;
+	*call->draft = conf->settings;
+	call->tx->job.draft.lost = false;
+	return HART_SUCCESS;
+}
+
+static enum request_status pass_forget(struct transmitter *tx, struct request *request,
+				       bool patient)
+{
+	static const struct tx_command command = { FORGET_COMMAND, 0, TX_JOB, forget };
+	uint8_t nothing;
+	struct tx_call call = { tx, TX_NETWORK, FORGET_COMMAND,
+				reader_of(request->bytes, request->length),
+				writer_of(&nothing, 0) };
+
+	request->code = tx_run(&call, &command);
+	if (patient && hart_code_is_wait(request->code))
+		return REQUEST_QUEUE_FULL;
+	return request->code ? REQUEST_REFUSED : REQUEST_OK;
+}
+
+/* One at a time, because finishing it may bring the next. REQUEST_QUEUE_FULL means "not yet". */
+static void serve(void *owner)
+{
+	struct transmitter *tx = owner;
+	struct request *request = TAILQ_FIRST(&tx->source.queue);
+
+	if (!request)
+		return;
+	if (tx->source.active != request)
+		tx->guest_since = tx_now(tx);
+	tx->source.active = request;
+
+	bool patient = tx_now(tx) < tx->guest_since + PATIENCE;
+	enum request_status status =
+		(request->kind == REQUEST_FORGET ? pass_forget : pass_frame)(tx, request, patient);
+
+	if (status == REQUEST_QUEUE_FULL) {
+		timer_at(&tx->guest_timer, tx->guest_since + PATIENCE);
+		return;
+	}
+	timer_after(&tx->guest_timer, 0);
+	tx_show(tx);
+	request_finish(request, status);
+}
+
+static enum request_status accept_request(struct source *source, struct request *request)
+{
+	struct transmitter *tx = CONTAINER_OF(source, struct transmitter, source);
+	struct hart_frame frame;
+
+	if (request->kind != REQUEST_FORGET &&
+	    (request->kind != REQUEST_HART_FRAME ||
+	     !hart_frame_read(&frame, request->bytes, request->length) || frame.type != HART_STX))
+		return REQUEST_INVALID;
+	timer_after(&tx->guest_timer, 0);
+	return REQUEST_OK;
+}
+
+void tx_guests_init(struct transmitter *tx)
+{
+	static const struct source_ops ops = { accept_request };
+
+	source_init(&tx->source, tx->name, "", DEVICE_TRANSMITTER, &ops);
+	tx->source.up = true;
+	tx->source.problem[0] = '\0';
+	timer_init(&tx->guest_timer, tx->runtime->events, serve, tx);
+}

@@ -1,0 +1,289 @@
+// SPDX-License-Identifier: MIT
+/* From points to device variables, the range and the percent of range. */
+#include <float.h>
+#include <math.h>
+#include <string.h>
+#include <syslog.h>
+
+#include "hartgw/serve/transmitter/state.h"
+
+#define CLASS_CURRENT 84
+
+static const struct tx_variable absent = { .value = NAN,
+					   .status = HART_VAR_BAD | HART_VAR_CONSTANT,
+					   .quality = QUALITY_NOT_SUPPLIED };
+
+struct sample tx_point_input(struct transmitter *tx, size_t input)
+{
+	if (tx->refs[input].point)
+		return point_ref_read(tx->refs[input], tx_now(tx));
+	return (struct sample){ value_real(NAN), NO_TIME, UNIT_NONE, QUALITY_NOT_SUPPLIED };
+}
+
+struct sample tx_input(struct transmitter *tx, size_t input)
+{
+	return (tx->profile->input ? tx->profile->input : tx_point_input)(tx, input);
+}
+
+double tx_damping(struct transmitter *tx)
+{
+	if (!tx->refs[TX_IN_DAMPING].point)
+		return tx->memory.settings.damping;
+
+	struct sample sample = tx_input(tx, TX_IN_DAMPING);
+
+	if (sample.unit != UNIT_NONE)
+		sample = sample_in_units(sample, UNIT_SECOND);
+	return sample.quality == QUALITY_GOOD ? value_to_real(sample.value) : NAN;
+}
+
+/*
+ * A first-order lag, exact for an input that steps. It starts afresh at the first good value, so
+ * the loop never creeps up from an alarm or from other units. An instrument that has the damping
+ * does it by itself.
+ */
+static double damp(struct transmitter *tx, size_t variable, struct sample sample)
+{
+	struct tx_damper *damper = &tx->damper;
+	double seconds = tx->refs[TX_IN_DAMPING].point ? 0 : tx->memory.settings.damping;
+	double input = value_to_real(sample.value);
+	usec_t now = tx_now(tx);
+	double output = input;
+
+	if (seconds > 0 && damper->running && damper->variable == variable &&
+	    damper->unit == sample.unit)
+		output =
+			damper->input + (damper->output - damper->input) *
+						exp(-usec_to_seconds(now - damper->time) / seconds);
+	*damper = (struct tx_damper){
+		sample.quality == QUALITY_GOOD, variable, sample.unit, input, output, now
+	};
+	return output;
+}
+
+struct tx_range tx_range_in(struct tx_range range, unit_t own_unit, unit_t unit)
+{
+	unit_t from = range.unit == UNIT_NONE ? own_unit : range.unit;
+
+	if (!unit_convert(&range.lower, from, unit) || !unit_convert(&range.upper, from, unit))
+		range.lower = range.upper = NAN;
+	range.unit = unit;
+	return range;
+}
+
+/* A span is a difference, so 10 degC of it are 18 degF. */
+struct tx_limits tx_limits_in(const struct transmitter *tx, unsigned code, unit_t unit)
+{
+	unsigned own = tx_own_code(tx, code);
+
+	if (own == HART_NOT_USED)
+		return (struct tx_limits){ { NAN, NAN, unit }, NAN };
+
+	struct tx_limits limits = tx->memory.settings.variables[own].limits;
+	unit_t own_unit = tx->reading.variables[own].own_unit;
+	struct tx_range span = { limits.range.lower, limits.range.lower + limits.min_span,
+				 limits.range.unit };
+
+	span = tx_range_in(span, own_unit, unit);
+	return (struct tx_limits){ tx_range_in(limits.range, own_unit, unit),
+				   fabs(span.upper - span.lower) };
+}
+
+static uint8_t variable_status(const struct tx_variable *variable, struct tx_range limits)
+{
+	if (variable->quality == QUALITY_OVER_RANGE)
+		return HART_VAR_BAD | HART_VAR_HIGH_LIMITED;
+	if (variable->quality == QUALITY_UNDER_RANGE)
+		return HART_VAR_BAD | HART_VAR_LOW_LIMITED;
+	if (variable->quality != QUALITY_GOOD)
+		return HART_VAR_BAD;
+	if ((float)variable->value > (float)fmax(limits.lower, limits.upper))
+		return HART_VAR_POOR | HART_VAR_HIGH_LIMITED;
+	if ((float)variable->value < (float)fmin(limits.lower, limits.upper))
+		return HART_VAR_POOR | HART_VAR_LOW_LIMITED;
+	return HART_VAR_GOOD;
+}
+
+/* A HART device that says "no units" means it; any other point may just not know them. */
+static bool takes_label(const struct transmitter *tx, size_t index)
+{
+	struct point_ref ref = tx->refs[index];
+
+	return !ref.point || ref.point->device->spec->kind != DEVICE_HART ||
+	       point_ref_spec(ref)->unit != UNIT_VARIES;
+}
+
+static struct tx_variable measure_variable(struct transmitter *tx, size_t index)
+{
+	const struct tx_variable_settings *settings = &tx->memory.settings.variables[index];
+
+	if (settings->feed.origin == TX_FROM_NOWHERE ||
+	    (tx->profile->has_variable && !tx->profile->has_variable(tx, index)))
+		return absent;
+
+	struct sample sample = tx_input(tx, index);
+
+	if (sample.unit == UNIT_NONE && (sample.time == NO_TIME || takes_label(tx, index)))
+		sample.unit = settings->own_unit;
+	if (index == tx->memory.settings.assigned[0])
+		sample.value = value_real(damp(tx, index, sample));
+
+	struct sample shown = sample_in_units(sample, settings->unit);
+	const struct unit *unit = unit_find(shown.unit);
+	struct tx_variable variable = { .exists = true,
+					.value = value_to_real(shown.value),
+					.unit = shown.unit,
+					.own_unit = sample.unit,
+					.class = (uint8_t)settings->class,
+					.quality = shown.quality,
+					.time = sample.time };
+
+	if (!variable.class && unit)
+		variable.class = unit->class;
+	if (variable.quality == QUALITY_GOOD && !(fabs(variable.value) <= FLT_MAX))
+		variable.quality = QUALITY_NOT_A_NUMBER;
+	if (variable.quality != QUALITY_GOOD)
+		variable.value = NAN;
+	variable.status = variable_status(
+		&variable, tx_range_in(settings->limits.range, sample.unit, shown.unit));
+	return variable;
+}
+
+static double remote_end(struct transmitter *tx, enum tx_input end, unit_t unit)
+{
+	struct sample sample = tx_input(tx, end);
+
+	if (sample.unit != UNIT_NONE)
+		sample = sample_in_units(sample, unit);
+	return sample.quality == QUALITY_GOOD ? value_to_real(sample.value) : NAN;
+}
+
+/* While its ends are written one after the other, the instrument has a range that nobody meant. */
+static struct tx_range remote_range(struct transmitter *tx, unit_t unit)
+{
+	struct tx_range range = { remote_end(tx, TX_IN_LOWER, unit),
+				  remote_end(tx, TX_IN_UPPER, unit), unit };
+	struct tx_range *known = &tx->remote_range;
+
+	if (isnan(range.lower + range.upper))
+		return range;
+	if (tx_now(tx) < tx->range_held_until)
+		return *known;
+	if (!isnan(known->lower) && (range.lower != known->lower || range.upper != known->upper))
+		tx->range_moved = true;
+	*known = range;
+	return range;
+}
+
+static void measure_range(struct transmitter *tx)
+{
+	const struct tx_settings *settings = &tx->memory.settings;
+	struct tx_reading *reading = &tx->reading;
+	struct tx_variable pv = tx_variable(tx, HART_CODE_PV);
+	struct tx_range range =
+		settings->remote.chosen ? remote_range(tx, pv.own_unit) : settings->range;
+	bool wanted = tx->conf->dac.device || settings->remote.chosen || !isnan(range.lower);
+
+	if (range.unit == UNIT_NONE)
+		range.unit = pv.own_unit;
+
+	/* The current is linear in the range's own units, which matters for such as API gravity. */
+	double value = pv.value;
+	double span = range.upper - range.lower;
+	bool converts = unit_convert(&value, pv.unit, range.unit);
+
+	reading->range = tx_range_in(range, pv.own_unit, pv.unit);
+	reading->range_error =
+		wanted && pv.quality == QUALITY_GOOD && !(converts && fabs(span) > 0);
+	reading->percent = converts && fabs(span) > 0 ? (value - range.lower) / span * 100 : NAN;
+}
+
+static void measure_word(struct transmitter *tx)
+{
+	struct sample sample = tx_input(tx, TX_IN_STATUS);
+	double word = value_to_real(sample.value);
+	struct tx_reading *reading = &tx->reading;
+
+	if (sample.quality == QUALITY_GOOD && !(fabs(word) <= UINT32_MAX))
+		sample.quality = QUALITY_NOT_A_NUMBER;
+	reading->word_quality = tx->memory.settings.status.origin == TX_FROM_NOWHERE ?
+					QUALITY_GOOD :
+					sample.quality;
+	reading->word = 0;
+	if (sample.quality == QUALITY_GOOD && tx->memory.settings.status.origin != TX_FROM_NOWHERE)
+		reading->word = (uint32_t)(int64_t)word;
+}
+
+static void log_problem(struct transmitter *tx, const char *before)
+{
+	const char *problem = tx->reading.problem;
+
+	if (!tx->started || strcmp(problem, before) == 0)
+		return;
+	if (*problem)
+		tx_log(tx, LOG_WARNING, "%s: %s",
+		       tx->reading.alarm && tx->dac ? "at the alarm current" :
+						      "reports a malfunction",
+		       problem);
+	else
+		tx_log(tx, LOG_NOTICE, "%s", "follows its PV");
+}
+
+void tx_measure(struct transmitter *tx)
+{
+	struct tx_reading *reading = &tx->reading;
+	char before[TX_PROBLEM_SIZE];
+
+	memcpy(before, reading->problem, sizeof(before));
+	reading->held = false;
+	for (size_t i = 0; i < TX_MAX_VARIABLES; i++)
+		reading->variables[i] = measure_variable(tx, i);
+	measure_range(tx);
+	measure_word(tx);
+	tx->started |= tx_variable(tx, HART_CODE_PV).quality != QUALITY_NOT_READ;
+	tx_status_judge(tx);
+	tx_output_drive(tx);
+	tx_status_fill(tx);
+	if (tx->profile->review)
+		tx->profile->review(tx, reading);
+	if (!reading->more_cause)
+		memset(tx->more_seen, 0, sizeof(tx->more_seen));
+	log_problem(tx, before);
+}
+
+unsigned tx_own_code(const struct transmitter *tx, unsigned code)
+{
+	if (code >= HART_CODE_PV && code < HART_CODE_PV + HART_DYNAMIC_VARIABLES)
+		code = tx->memory.settings.assigned[code - HART_CODE_PV];
+	return code < TX_MAX_VARIABLES && tx->reading.variables[code].exists ? code : HART_NOT_USED;
+}
+
+/* The percentage and the current are as good as the PV, unless the output has its own story. */
+static struct tx_variable derived(const struct transmitter *tx, unsigned code)
+{
+	const struct tx_reading *reading = &tx->reading;
+	struct tx_variable variable = tx_variable(tx, HART_CODE_PV);
+	bool is_current = code == HART_CODE_CURRENT;
+
+	variable.exists = true;
+	variable.value = is_current ? reading->current : reading->percent;
+	variable.unit = variable.own_unit = is_current ? UNIT_MILLIAMP : UNIT_PERCENT;
+	variable.class = is_current ? CLASS_CURRENT : 0;
+	if (is_current && reading->fixed)
+		variable.status = HART_VAR_FIXED | HART_VAR_CONSTANT;
+	else if (isnan(variable.value) || *reading->problem)
+		variable.status = HART_VAR_BAD;
+	else if (is_current && reading->saturated)
+		variable.status = HART_VAR_POOR | (reading->percent > 50 ? HART_VAR_HIGH_LIMITED :
+									   HART_VAR_LOW_LIMITED);
+	return variable;
+}
+
+struct tx_variable tx_variable(const struct transmitter *tx, unsigned code)
+{
+	unsigned own = tx_own_code(tx, code);
+
+	if (code == HART_CODE_PERCENT || code == HART_CODE_CURRENT)
+		return derived(tx, code);
+	return own == HART_NOT_USED ? absent : tx->reading.variables[own];
+}

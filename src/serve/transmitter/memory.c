@@ -1,0 +1,130 @@
+// SPDX-License-Identifier: MIT
+/* What a transmitter remembers, across restarts and edits of the file. */
+#include <errno.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+#include <syslog.h>
+
+#include "hartgw/serve/transmitter/state.h"
+
+#define DROPPED_SIZE 512
+
+void tx_memory_note_change(struct tx_memory *memory)
+{
+	memory->change_count = (memory->change_count + 1) & UINT16_MAX;
+	memory->changed = TX_ALL_MASTERS;
+}
+
+/* A host keeps the range that it has read until it is told of a change, whoever made that. */
+static void note_edit(struct transmitter *tx, struct tx_memory *memory, uint64_t fingerprint)
+{
+	if (memory->fingerprint == fingerprint)
+		return;
+	memory->fingerprint = fingerprint;
+	tx_memory_note_change(memory);
+	tx->save_at = 0;
+}
+
+static void log_dropped(struct transmitter *tx, const char *dropped)
+{
+	if (*dropped)
+		log_line(LOG_NOTICE, "%s: the edited file replaces what HART had written to %s",
+			 tx->name, dropped);
+}
+
+static void start_afresh(struct transmitter *tx, const char *damage)
+{
+	tx->memory =
+		(struct tx_memory){ tx->conf->settings, .fingerprint = tx->conf->item.fingerprint };
+	tx->save_at = 0;
+	if (!damage)
+		return;
+	tx->memory.lost = tx->keep_old_file = true;
+	tx_memory_note_change(&tx->memory);
+	log_line(LOG_ERR,
+		 "%s: %s/%s is damaged (%s), and is kept beside it as .damaged; what HART had "
+		 "written is lost, so check the range, the tag and the trim",
+		 tx->name, tx->runtime->disk.directory, tx->file_name, damage);
+}
+
+void tx_memory_load(struct transmitter *tx)
+{
+	const struct disk *disk = &tx->runtime->disk;
+	char *text = must_alloc(1, TX_STATE_MAX_SIZE);
+	char dropped[DROPPED_SIZE] = "";
+	size_t length = 0;
+
+	snprintf(tx->file_name, sizeof(tx->file_name), "%s.state", tx->name);
+
+	int error = disk->load(disk, tx->file_name, text, TX_STATE_MAX_SIZE, &length);
+	const char *damage = error ? strerror(error) :
+				     tx_state_read(tx->conf, text, length, &tx->memory, dropped,
+						   sizeof(dropped));
+
+	free(text);
+	if (damage) {
+		start_afresh(tx, error == ENOENT ? NULL : damage);
+		return;
+	}
+	log_dropped(tx, dropped);
+	note_edit(tx, &tx->memory, tx->conf->item.fingerprint);
+}
+
+static void rebase(struct transmitter *tx, struct tx_memory *memory,
+		   const struct conf_transmitter *conf, char *dropped)
+{
+	json_t *overrides = tx_overrides(tx->conf, &memory->settings);
+
+	*dropped = '\0';
+	tx_override(conf, overrides, &memory->settings, dropped, DROPPED_SIZE);
+	json_decref(overrides);
+	note_edit(tx, memory, conf->item.fingerprint);
+}
+
+void tx_memory_adopt(struct transmitter *tx, const struct conf_transmitter *conf)
+{
+	char dropped[DROPPED_SIZE];
+
+	if (tx->job.stage != JOB_IDLE)
+		rebase(tx, &tx->job.draft, conf, dropped);
+	rebase(tx, &tx->memory, conf, dropped);
+	log_dropped(tx, dropped);
+}
+
+/*
+ * Numbers without units are in those of the point. If the instrument chooses these, the first ones
+ * seen are kept, so that a switch from degC to degF does not change what 20 mA stands for.
+ */
+static void pin_units(struct transmitter *tx, unsigned code, struct tx_range *range,
+		      const char *what)
+{
+	if (code == HART_NOT_USED || range->unit != UNIT_NONE || isnan(range->lower) ||
+	    !tx->refs[code].point || point_ref_spec(tx->refs[code])->unit != UNIT_VARIES)
+		return;
+
+	const struct tx_variable *variable = &tx->reading.variables[code];
+
+	if (variable->quality != QUALITY_GOOD || variable->own_unit == UNIT_NONE)
+		return;
+	range->unit = variable->own_unit;
+	tx->save_at = 0;
+	log_line(LOG_NOTICE,
+		 "%s: %s of %s taken to be in %s; 'units' in the file can say otherwise", tx->name,
+		 what, tx->conf->inputs[code].name, unit_name(range->unit));
+}
+
+void tx_memory_learn(struct transmitter *tx)
+{
+	struct tx_settings *settings = &tx->memory.settings;
+
+	pin_units(tx, tx_own_code(tx, HART_CODE_PV), &settings->range, "the range");
+	for (unsigned code = 0; code < TX_MAX_VARIABLES; code++)
+		pin_units(tx, code, &settings->variables[code].limits.range, "the limits");
+	if (!tx->range_moved)
+		return;
+	tx->range_moved = false;
+	tx_memory_note_change(&tx->memory);
+	/* A range that keeps moving must not wear out the disk. */
+	tx->save_at = MIN(tx->save_at, tx_now(tx) + 60 * SECOND);
+}
