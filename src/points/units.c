@@ -108,6 +108,9 @@ bool unit_convert(double *value, unit_t from, unit_t to)
 	double result =
 		(target->inverse ? target->factor / si : si / target->factor) - target->zero;
 
+	/* 32 degF is 0 degC, not what is left of subtracting 273.15. */
+	if (fabs(result) < 1e-14 * fabs(target->zero))
+		result = 0;
 	if ((source->inverse || target->inverse) && (isinf(si) || isinf(result)))
 		return false;
 	*value = result;

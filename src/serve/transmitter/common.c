@@ -190,8 +190,7 @@ static uint8_t write_assignment(struct tx_call *call)
 
 		if (!exists && (i == 0 || code != HART_NOT_USED))
 			return HART_BAD_SELECTION;
-		if (code != tx_own_code(call->tx, HART_CODE_PV + (unsigned)i))
-			call->draft->assigned[i] = code;
+		call->draft->assigned[i] = code;
 	}
 	carry_range(call, call->draft->assigned[0]);
 	return put_assignment(call, call->draft->assigned);
