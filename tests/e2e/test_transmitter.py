@@ -69,7 +69,8 @@ def test_a_gpio_line_protects_it(bench, host):
     board = Board(bench)
     board.set_gpio(5, 1)
     bench.gateway('gpio_lines = { name = "key"; chip = "gpiochip0"; line = 5; active = "high"; };' +
-                  transmitter(host, 'variables = "gateway.test"; write_protect_point = "key.state";'))
+                  transmitter(host, 'variables = "gateway.test";'
+                                    'write_protect_point = "key.state";'))
     host.find()
     assert host.ask(19, b"abc").code == 7
     board.set_gpio(5, 0)
@@ -92,7 +93,8 @@ def test_sigkill_never_loses_an_acknowledged_write(bench, host):
         gateway.kill()
         reply = host.receive(19, 0)
         possible = {number} if reply and reply.code == 0 else {number - 1, number}
-    assert {path.name for path in (bench.folder / "state").iterdir()} <= {"tx.state", "tx.state.new"}
+    left = {path.name for path in (bench.folder / "state").iterdir()}
+    assert left <= {"tx.state", "tx.state.new"}
 
 
 def test_a_full_disk_fails_the_write_and_keeps_the_old_value(bench, host):
