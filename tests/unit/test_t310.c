@@ -441,7 +441,7 @@ START_TEST(tcp_settings_leave_the_computers_own_alone)
 	text_format_hex(request, sizeof(request), host.data, host.length);
 	RUN_STEPS({ 230, request });
 	ck_assert_str_eq(ask(229, "") + 3, request);
-	memcpy(request, "F1", 2);
+	request[0] = 'F';
 	RUN_STEPS({ 230, request, "02" });
 }
 

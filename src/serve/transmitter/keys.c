@@ -138,6 +138,7 @@ static const struct key keys[] = {
 	     FIELD("delay", INT, link.tcp_delay, U16)),
 
 	KEY("store", PROFILE_T004, FIELD(NULL, BYTES, store)),
+	{ 0 },
 };
 
 /* One copy of one key. */
@@ -146,11 +147,10 @@ struct place {
 	size_t copy;
 };
 
-#define FOR_PLACES(place) \
-	for (struct place place = { keys, 0 }; place.key < keys + ARRAY_SIZE(keys); \
-	     place.copy = (place.copy + 1) % place.key->copies, place.key += !place.copy)
-#define FOR_FIELDS(field, place) \
-	for (const struct field *field = (place).key->fields; field->size; field++)
+static struct place next_place(struct place place)
+{
+	return ++place.copy < place.key->copies ? place : (struct place){ place.key + 1, 0 };
+}
 
 static size_t offset_of(struct place place, const struct field *field)
 {
@@ -172,7 +172,7 @@ static bool find_place(const char *wanted, struct place *found)
 {
 	char name[NAME_SIZE];
 
-	FOR_PLACES(place) {
+	for (struct place place = { keys }; place.key->name; place = next_place(place)) {
 		*found = place;
 		if (strcmp(name_of(place, name), wanted) == 0)
 			return true;
@@ -190,7 +190,7 @@ static bool field_differs(const struct field *field, const void *a, const void *
 
 static bool differs(struct place place, const struct tx_settings *a, const struct tx_settings *b)
 {
-	FOR_FIELDS(field, place) {
+	for (const struct field *field = place.key->fields; field->size; field++) {
 		size_t offset = offset_of(place, field);
 
 		if (field_differs(field, (const char *)a + offset, (const char *)b + offset))
@@ -201,7 +201,7 @@ static bool differs(struct place place, const struct tx_settings *a, const struc
 
 bool tx_settings_differ(const struct tx_settings *a, const struct tx_settings *b)
 {
-	FOR_PLACES(place) {
+	for (struct place place = { keys }; place.key->name; place = next_place(place)) {
 		if (differs(place, a, b))
 			return true;
 	}
@@ -287,7 +287,7 @@ static json_t *encode(struct place place, const struct tx_settings *settings)
 {
 	json_t *object = place.key->fields[0].name ? json_object() : NULL;
 
-	FOR_FIELDS(field, place) {
+	for (const struct field *field = place.key->fields; field->size; field++) {
 		json_t *value =
 			encode_field(field, (const char *)settings + offset_of(place, field));
 
@@ -300,7 +300,7 @@ static json_t *encode(struct place place, const struct tx_settings *settings)
 
 static bool decode(struct place place, const json_t *json, struct tx_settings *settings)
 {
-	FOR_FIELDS(field, place) {
+	for (const struct field *field = place.key->fields; field->size; field++) {
 		if (!decode_field(field, field->name ? json_object_get(json, field->name) : json,
 				  (char *)settings + offset_of(place, field)))
 			return false;
@@ -310,7 +310,7 @@ static bool decode(struct place place, const json_t *json, struct tx_settings *s
 
 static void copy(struct place place, struct tx_settings *to, const struct tx_settings *from)
 {
-	FOR_FIELDS(field, place) {
+	for (const struct field *field = place.key->fields; field->size; field++) {
 		size_t offset = offset_of(place, field);
 
 		memcpy((char *)to + offset, (const char *)from + offset, field->size);
@@ -322,7 +322,7 @@ json_t *tx_overrides(const struct conf_transmitter *conf, const struct tx_settin
 	json_t *overrides = json_object();
 	char name[NAME_SIZE];
 
-	FOR_PLACES(place) {
+	for (struct place place = { keys }; place.key->name; place = next_place(place)) {
 		if (differs(place, settings, &conf->settings))
 			json_object_set_new(overrides, name_of(place, name),
 					    json_pack("{so so}", "file",

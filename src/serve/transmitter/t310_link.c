@@ -129,7 +129,7 @@ static uint8_t read_line(struct tx_call *call)
 	const struct tx_link_settings *link = &call->settings->link;
 	unsigned parity = 0;
 
-	while (parities[parity] != link->parity)
+	while (parity + 1 < ARRAY_SIZE(parities) && parities[parity] != link->parity)
 		parity++;
 	write_u16(&call->out, link->baud <= UINT16_MAX ? (unsigned)link->baud : 0);
 	write_u8(&call->out, parity);

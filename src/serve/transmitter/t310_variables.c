@@ -74,20 +74,28 @@ static uint8_t read_status_register(struct tx_call *call)
 	return HART_SUCCESS;
 }
 
-/* Commands 212 and 213. A point from the file is read where the file says. */
-static uint8_t write_function(struct tx_call *call)
+/* A point from the file is read where the file says, unless its register is known in full. */
+static uint8_t set_function(struct tx_feed *feed, uint8_t function)
 {
-	uint8_t function = read_u8(&call->in);
-	struct tx_variable_settings *variable = call->command == 212 ? take_variable(call) : NULL;
-	struct tx_feed *feed = variable ? &variable->feed : &call->draft->status;
-
-	if ((call->command == 212 && !variable) ||
-	    (function != MB_READ_HOLDING && function != MB_READ_INPUT))
+	if (function != MB_READ_HOLDING && function != MB_READ_INPUT)
 		return HART_BAD_SELECTION;
 	if (feed->origin == TX_FROM_PLAIN_POINT && function != feed->function)
 		feed->origin = TX_FROM_REGISTER;
 	feed->function = function;
 	return HART_SUCCESS;
+}
+
+static uint8_t write_variable_function(struct tx_call *call)
+{
+	uint8_t function = read_u8(&call->in);
+	struct tx_variable_settings *variable = take_variable(call);
+
+	return variable ? set_function(&variable->feed, function) : HART_BAD_SELECTION;
+}
+
+static uint8_t write_status_function(struct tx_call *call)
+{
+	return set_function(&call->draft->status, read_u8(&call->in));
 }
 
 static uint8_t read_variable_function(struct tx_call *call)
@@ -377,8 +385,8 @@ const struct tx_command t310_variable_commands[] = {
 	{ 150, 1, 0, read_range_end },
 	{ 151, 2, SET, write_pattern },
 	{ 152, 0, 0, read_pattern },
-	{ 212, 2, SET, write_function },
-	{ 213, 1, SET, write_function },
+	{ 212, 2, SET, write_variable_function },
+	{ 213, 1, SET, write_status_function },
 	{ 214, 1, TX_ECHO, read_variable_function },
 	{ 215, 0, 0, read_status_function },
 	{ 220, 1, SET, write_alarm },
