@@ -3,9 +3,12 @@ import sys
 
 import bench_footprint
 import bench_hart
+import bench_rtu
 import bench_tcp
+import bench_transmitter
 
-GROUPS = {"hart": bench_hart, "tcp": bench_tcp, "footprint": bench_footprint}
+GROUPS = {"hart": bench_hart, "tcp": bench_tcp, "rtu": bench_rtu, "transmitter": bench_transmitter,
+          "footprint": bench_footprint}
 ROW = "{:<46} {:>14} {:>20} {:>9} {:>10}  {}"
 VERDICTS = {True: "met", False: "MISSED", None: ""}
 

@@ -16,6 +16,7 @@ RT2 = 8 * HART_CHARACTER
 TURNAROUND = 0.02
 # Registers of the standard layout.
 DEVICES_GOOD = 5
+PORTS_DOWN = 6
 BLOCK = 100
 
 

@@ -220,6 +220,7 @@ static void catch_up(struct chip *chip, int64_t now)
 uint32_t chip_frame(struct chip *chip, int64_t now, unsigned mode, uint32_t hertz, uint32_t frame)
 {
 	const struct model *model = &models[chip->model];
+	uint16_t before = chip->loaded;
 	uint32_t answer = 0;
 
 	chip->frames++;
@@ -228,6 +229,8 @@ uint32_t chip_frame(struct chip *chip, int64_t now, unsigned mode, uint32_t hert
 		answer = chip->shift_out;
 		model->frame(chip, now, frame >> 16, (uint16_t)frame);
 	}
+	if (chip->loaded != before)
+		chip->changed_at = now;
 	if (has(chip, CHIP_MISO_HIGH))
 		return 0xFFFFFF;
 	return has(chip, CHIP_MISO_LOW) ? 0 : answer;
@@ -241,4 +244,9 @@ double chip_milliamps(const struct chip *chip, int64_t now)
 		return 0;
 	catch_up(&later, now);
 	return models[chip->model].milliamps(&later);
+}
+
+int64_t chip_changed_at(const struct chip *chip)
+{
+	return chip->changed_at;
 }

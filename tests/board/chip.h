@@ -32,7 +32,7 @@ struct chip {
 	uint16_t registers[16];
 	uint16_t loaded; /* the code that is at the output */
 	uint32_t shift_out;
-	int64_t fed_at;
+	int64_t fed_at, changed_at;
 	bool expired, forced, reset_pending;
 	unsigned frames, resets;
 };
@@ -43,5 +43,7 @@ void chip_trouble(struct chip *chip, unsigned troubles);
 /* One frame, clocked in this SPI mode and at this speed. Returns what comes back. */
 uint32_t chip_frame(struct chip *chip, int64_t now, unsigned mode, uint32_t hertz, uint32_t frame);
 double chip_milliamps(const struct chip *chip, int64_t now);
+/* When another code last came to the output. */
+int64_t chip_changed_at(const struct chip *chip);
 
 #endif

@@ -51,6 +51,7 @@ def shim():
     library = ctypes.CDLL(path)
     library.chip_init.restype = ctypes.c_bool
     library.chip_milliamps.restype = ctypes.c_double
+    library.chip_changed_at.restype = ctypes.c_int64
     return library, path, folder
 
 
@@ -66,6 +67,10 @@ class Dac:
 
     def milliamps(self):
         return self.library.chip_milliamps(self.chip, ctypes.c_int64(time.monotonic_ns() // 1000))
+
+    def changed_at(self):
+        """When its code last changed, on the clock of time.monotonic()."""
+        return self.library.chip_changed_at(self.chip) / 1e6
 
     def shows(self, milliamps, tolerance=ONE_CODE):
         return abs(self.milliamps() - milliamps) <= tolerance
