@@ -20,7 +20,6 @@
 #define ANY_FLOAT .min = -3.4e38, .max = 3.4e38
 
 #define U24_MAX 0xFFFFFF
-#define UNSET (-1)
 
 /* Clear of NE43's 3.6 and 21 mA, so that no error in the DAC or the input can hide an alarm. */
 #define ALARM_LOW 3.5
@@ -32,12 +31,10 @@ static const struct profile {
 	size_t max_variables;
 	int device_type; /* under manufacturer 250, "not used" */
 	double alarm_high;
-	int failure_mask;
 } profiles[PROFILE_COUNT] = {
 	[PROFILE_STANDARD] = { TX_MAX_VARIABLES, 0xFA01, ALARM_HIGH },
 	[PROFILE_T310] = { T310_VARIABLES, 0xFA02, 21.0 },
-	/* Every bit of the low word but the two limit alarms and the held value. */
-	[PROFILE_T004] = { T004_VARIABLES, 0, ALARM_HIGH, 0xA7FF },
+	[PROFILE_T004] = { T004_VARIABLES, 0, ALARM_HIGH },
 };
 
 /* `max` is the number of characters. */
@@ -172,34 +169,12 @@ static const struct conf_option identity_options[] = {
 static const struct conf_section identity_section = { "an identity",
 						      CONF_OPTIONS(identity_options) };
 
-static void check_t004(struct conf_reader *reader, struct conf_transmitter *tx)
-{
-	struct conf_claims claims = { 0 };
-	bool has_type = false;
-
-	for (size_t i = 0; i < tx->codes.count; i++) {
-		const struct conf_t004_code *code = &tx->codes.items[i];
-
-		has_type |= code->code == T004_TYPE || code->item.faulty;
-		if (!code->item.faulty)
-			conf_claim(reader, &claims, code->item.line, "code %d", code->code);
-	}
-	conf_claims_release(&claims);
-	if (!has_type)
-		conf_error(reader, conf_line(reader, "codes"),
-			   "profile \"t004\" needs code 26, the analyser's type, in 'codes'");
-	if (tx->identity.manufacturer > UINT8_MAX || tx->settings.address > 15)
-		conf_error(reader, tx->item.line,
-			   "HART 5 has manufacturers up to 255 and addresses up to 15");
-	conf_only(reader, "device_type", "to other profiles: here the analyser's type decides it");
-}
-
 static void check_profile(struct conf_reader *reader, struct conf_transmitter *tx)
 {
 	const struct profile *profile = &profiles[tx->profile];
 
 	if (tx->profile == PROFILE_T004)
-		check_t004(reader, tx);
+		conf_check_t004(reader, tx);
 	else
 		conf_only(reader, "codes", "to profile \"t004\"");
 	if (tx->profile != PROFILE_T310)
@@ -214,9 +189,9 @@ static void check_profile(struct conf_reader *reader, struct conf_transmitter *t
 		tx->identity.device_type = profile->device_type;
 	if (!conf_has(reader, "alarm_high"))
 		tx->alarm_high = profile->alarm_high;
-	if (tx->settings.masks[TX_MASK_FAILURE] == UNSET)
-		tx->settings.masks[TX_MASK_FAILURE] = profile->failure_mask;
-	if (tx->settings.masks[TX_MASK_ALARM] == UNSET)
+	if (tx->settings.masks[TX_MASK_FAILURE] == TX_MASK_UNSET)
+		tx->settings.masks[TX_MASK_FAILURE] = 0;
+	if (tx->settings.masks[TX_MASK_ALARM] == TX_MASK_UNSET)
 		tx->settings.masks[TX_MASK_ALARM] = tx->settings.masks[TX_MASK_FAILURE];
 }
 
@@ -303,6 +278,8 @@ static void check_transmitter(struct conf_reader *reader, void *item)
 	check_profile(reader, tx);
 	take_variables(reader, tx);
 	name_defaults(reader, tx);
+	if (tx->profile == PROFILE_T004)
+		conf_default_t004(reader, tx);
 	check_output(reader, tx);
 	for (size_t i = 0; i < TX_BURST_MESSAGES; i++) {
 		struct tx_burst_settings *burst = &tx->settings.bursts[i];
@@ -364,8 +341,8 @@ static const struct conf_transmitter defaults = {
 		      .alarm = TX_ALARM_LOW,
 		      .trim_4 = 4,
 		      .trim_20 = 20,
-		      .masks = { [TX_MASK_FAILURE] = UNSET,
-				 [TX_MASK_ALARM] = UNSET,
+		      .masks = { [TX_MASK_FAILURE] = TX_MASK_UNSET,
+				 [TX_MASK_ALARM] = TX_MASK_UNSET,
 				 [TX_MASK_MORE_STATUS] = UINT16_MAX } },
 	.alarm_low = ALARM_LOW,
 	.startup_current = NAN,

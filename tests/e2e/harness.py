@@ -92,6 +92,10 @@ class Bench:
         self.reserved.append(holder)
         return holder.getsockname()[1]
 
+    def example(self, name):
+        """The text of a file in etc/examples, with its ports moved into this test's folder."""
+        return (ROOT / "etc" / "examples" / name).read_text().replace("/tmp/", f"{self.folder}/")
+
     def _start(self, kind, name, content, env, **options):
         self.started += 1
         path = self.folder / f"{name}{self.started}.conf"

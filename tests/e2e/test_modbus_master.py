@@ -195,8 +195,7 @@ def test_the_terwin_example(bench):
     port = bench.port()
 
     def example(name):
-        text = (ROOT / "etc" / "examples" / name).read_text()
-        return text.replace("/tmp/", f"{bench.folder}/").replace(":5020", f":{port}")
+        return bench.example(name).replace(":5020", f":{port}")
 
     sim = bench.sim(example("terwin-sim.conf"))
     bench.gateway(example("terwin.conf"))

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from board import Board
-from harness import ROOT, adu, connect, mbpoll, receive_adu, registers, until
+from harness import adu, connect, mbpoll, receive_adu, registers, until
 
 STALE = 2
 PORT_DOWN = 4
@@ -14,8 +14,7 @@ PORT_DOWN = 4
 
 def test_the_example(bench):
     def example(name):
-        text = (ROOT / "etc" / "examples" / name).read_text()
-        return text.replace("/tmp/", f"{bench.folder}/").replace("\n#| ", "\n")
+        return bench.example(name).replace("\n#| ", "\n")
 
     def host(*arguments, write=()):
         """On a busy machine a stall in the simulator can cut a frame."""

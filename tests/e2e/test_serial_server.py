@@ -14,7 +14,7 @@ from pymodbus.framer.rtu_framer import ModbusRtuFramer
 from pymodbus.mei_message import ReadDeviceInformationRequest
 
 from board import Board
-from harness import ROOT, floats, mbpoll, until
+from harness import floats, mbpoll, until
 
 MAPS = """
 hart_loops = { name = "l"; port = "%s"; role = "listen"; };
@@ -145,9 +145,6 @@ def test_identification_over_tcp(bench):
 
 
 def test_the_hrt710_example(bench):
-    def example(name):
-        return (ROOT / "etc" / "examples" / name).read_text().replace("/tmp/", f"{bench.folder}/")
-
     def plc(*arguments, write=()):
         """The simulator sends byte by byte, and on a busy machine a stall can cut a frame."""
         def attempt():
@@ -155,8 +152,8 @@ def test_the_hrt710_example(bench):
                 return [rtu("-o", 2, *arguments, bench.folder / "hrt710-plc", *write)]
         return until(attempt, "a reply")[0]
 
-    bench.sim(example("hrt710-sim.conf"))
-    gateway = bench.gateway(example("hrt710.conf"))
+    bench.sim(bench.example("hrt710-sim.conf"))
+    gateway = bench.gateway(bench.example("hrt710.conf"))
     gateway.wait_for_log(f"opened {bench.folder}/hrt710-rs485")
     until(lambda: plc("-t", "3:hex", "-r", 1050) == {1050: "0x0001"}, "user command 0")
     assert plc("-t", "3:float", "-r", 1300, "-c", 3) == {1300: "4", 1302: "42.5", 1304: "21"}

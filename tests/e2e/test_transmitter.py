@@ -137,12 +137,8 @@ def test_a_damaged_file_is_kept_aside_and_reported(bench, host, damage):
 
 
 def test_the_t310_example_is_set_up_over_hart(bench):
-    def example(name):
-        text = (ROOT / "etc" / "examples" / name).read_text()
-        return text.replace("/tmp/", f"{bench.folder}/")
-
-    bench.sim(example("t310-sim.conf"))
-    bench.gateway(example("t310.conf"))
+    bench.sim(bench.example("t310-sim.conf"))
+    bench.gateway(bench.example("t310.conf"))
     page = (ROOT / "docs" / "compatibility" / "t310.md").read_text()
     steps = re.findall(r"^hartgwctl send tx1 (\d+) ([0-9A-F ]+)", page, re.M)
     with HartHost(bench.folder / "t310-host") as host:

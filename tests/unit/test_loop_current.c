@@ -257,7 +257,7 @@ START_TEST(a_range_in_the_instrument_is_read_written_and_followed)
 	assert_reply(15, "", "00 01 00 20 f200 f100 f0 00 FA 00");
 	start_watching();
 	/* Between the two writes, 100-400 would give 6 mA. */
-	RUN_STEPS({ 35, "21 f752 f32" });
+	RUN_STEPS({ 35, "21 f752 f32" }, { 15, "", "00 01 00 20 f400 f0 f0 00 FA 00" });
 	rig_run(1);
 	assert_value("oven.high", 400);
 	assert_value("oven.low", 0);

@@ -24,6 +24,12 @@ enum tx_input {
 /* The analyser's codes that the t004 profile reads by itself. */
 enum t004_code { T004_CURRENT = 3, T004_CALIBRATION = 5, T004_TYPE = 26, T004_CO_CALIBRATION = 27 };
 
+/* In the analyser's status. */
+#define T004_WARMING_UP (1 << 30)
+
+/* A mask that the file has left out, until the check fills it in. */
+#define TX_MASK_UNSET (-1)
+
 struct conf_tx_variable {
 	struct conf_item item;
 	struct conf_reference point;
@@ -92,5 +98,8 @@ void conf_declare_transmitters(struct conf_survey *survey);
 void conf_resolve_transmitters(struct conf_survey *survey);
 /* Finds the instrument, and takes the settings that HART can change from its link and points. */
 void conf_resolve_t310(struct conf_survey *survey, struct conf_transmitter *tx);
+/* Before the defaults of every profile are filled in, and after. */
+void conf_check_t004(struct conf_reader *reader, struct conf_transmitter *tx);
+void conf_default_t004(struct conf_reader *reader, struct conf_transmitter *tx);
 
 #endif

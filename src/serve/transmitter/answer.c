@@ -47,14 +47,15 @@ uint8_t tx_run(struct tx_call *call, const struct tx_command *command)
 	return command->run(call);
 }
 
-/* A short address is for command 0 alone, and a broadcast for finding a tag. */
+/* After HART 5 a short address is for command 0 alone, and a broadcast for finding a tag. */
 static bool is_ours(const struct transmitter *tx, const struct hart_frame *request)
 {
 	if (request->address.is_long && request->address.value == HART_BROADCAST)
 		return tx_identity(tx).revision && (request->command == HART_CMD_FIND_TAG ||
 						    request->command == HART_CMD_FIND_LONG_TAG);
 	return tx_is_addressed(tx, request->address) &&
-	       (request->address.is_long || request->command == HART_CMD_IDENTITY);
+	       (request->address.is_long || request->command == HART_CMD_IDENTITY ||
+		tx->profile->revision <= 5);
 }
 
 /* No command here has a 16-bit number, but the refusal repeats it. */

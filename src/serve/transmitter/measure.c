@@ -158,6 +158,14 @@ static double remote_end(struct transmitter *tx, enum tx_input end, unit_t unit)
 	return sample.quality == QUALITY_GOOD ? value_to_real(sample.value) : NAN;
 }
 
+static bool is_as_written(const struct transmitter *tx, struct tx_range range)
+{
+	struct tx_range written = tx_range_in(tx->written_range, UNIT_NONE, range.unit);
+
+	return (float)written.lower == (float)range.lower &&
+	       (float)written.upper == (float)range.upper;
+}
+
 /* While its ends are written one after the other, the instrument has a range that nobody meant. */
 static struct tx_range remote_range(struct transmitter *tx, unit_t unit)
 {
@@ -167,7 +175,7 @@ static struct tx_range remote_range(struct transmitter *tx, unit_t unit)
 
 	if (isnan(range.lower + range.upper))
 		return range;
-	if (tx_now(tx) < tx->range_held_until)
+	if (tx_now(tx) < tx->range_held_until && !is_as_written(tx, range))
 		return *known;
 	if (!isnan(known->lower) && (range.lower != known->lower || range.upper != known->upper))
 		tx->range_moved = true;

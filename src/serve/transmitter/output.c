@@ -67,6 +67,11 @@ static double within_dac(const struct transmitter *tx, double current)
 	return tx->dac ? fmin(fmax(current, dac_lowest(dac)), dac_highest(dac)) : current;
 }
 
+double tx_signal_current(double percent)
+{
+	return isnan(percent) ? NAN : fmin(fmax(4 + 0.16 * percent, LOWEST_SIGNAL), HIGHEST_SIGNAL);
+}
+
 void tx_output_drive(struct transmitter *tx)
 {
 	struct tx_reading *reading = &tx->reading;
@@ -83,8 +88,7 @@ void tx_output_drive(struct transmitter *tx)
 	} else if (isnan(linear)) {
 		reading->current = NAN;
 	} else {
-		reading->current =
-			within_dac(tx, fmin(fmax(linear, LOWEST_SIGNAL), HIGHEST_SIGNAL));
+		reading->current = within_dac(tx, tx_signal_current(reading->percent));
 		reading->saturated = (float)reading->current != (float)linear;
 	}
 	if (!tx->dac)

@@ -85,6 +85,7 @@ static uint8_t write_remote(struct tx_call *call, struct tx_range range)
 				 upper ? range.upper : range.lower, range.unit);
 	}
 	tx->job.holds_range = true;
+	tx->written_range = range;
 	return code;
 }
 

@@ -158,17 +158,24 @@ static uint8_t read_tag(struct tx_call *call)
 	return HART_SUCCESS;
 }
 
-static uint8_t read_transducer(struct tx_call *call)
+uint8_t tx_put_transducer(struct tx_call *call, const struct tx_limits *limits)
 {
 	struct tx_variable pv = tx_variable(call->tx, HART_CODE_PV);
-	struct tx_limits limits = tx_limits_in(call->tx, HART_CODE_PV, pv.unit);
 
 	write_uint(&call->out, (uint64_t)call->settings->sensor_serial, 3);
 	write_u8(&call->out, units_of(&pv));
-	hart_write_float(&call->out, limits.range.upper);
-	hart_write_float(&call->out, limits.range.lower);
-	hart_write_float(&call->out, limits.min_span);
+	hart_write_float(&call->out, limits->range.upper);
+	hart_write_float(&call->out, limits->range.lower);
+	hart_write_float(&call->out, limits->min_span);
 	return HART_SUCCESS;
+}
+
+static uint8_t read_transducer(struct tx_call *call)
+{
+	struct tx_limits limits =
+		tx_limits_in(call->tx, HART_CODE_PV, tx_variable(call->tx, HART_CODE_PV).unit);
+
+	return tx_put_transducer(call, &limits);
 }
 
 static uint8_t read_output(struct tx_call *call)

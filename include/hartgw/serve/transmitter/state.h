@@ -124,6 +124,7 @@ struct transmitter {
 	struct tx_reading reading;
 	struct tx_damper damper;
 	struct tx_range remote_range; /* the latest sound one from the instrument */
+	struct tx_range written_range; /* ends the hold below, once it has been read back */
 	usec_t range_held_until;
 	bool range_moved; /* and the masters have yet to be told */
 	double fixed_current; /* 0 outside a loop test */
@@ -240,6 +241,8 @@ struct tx_limits tx_limits_in(const struct transmitter *tx, unsigned code, unit_
 /* output.c */
 void tx_output_open(struct transmitter *tx);
 void tx_output_apply(struct transmitter *tx);
+/* The current for a percent of range, within the limits of a signal. */
+double tx_signal_current(double percent);
 /* Works out the current from the rest of the reading, and drives it. */
 void tx_output_drive(struct transmitter *tx);
 double tx_alarm_current(const struct conf_transmitter *conf, int alarm);
@@ -330,6 +333,8 @@ tx_handler tx_write_range;
 tx_handler tx_read_variables, tx_write_damping;
 /* Units and value, as most replies have them. */
 void tx_put_variable(struct writer *out, const struct tx_variable *variable);
+/* Command 14's reply, with limits in the PV's units. */
+uint8_t tx_put_transducer(struct tx_call *call, const struct tx_limits *limits);
 /* The warning that goes with values, or 0. */
 uint8_t tx_values_code(const struct transmitter *tx);
 

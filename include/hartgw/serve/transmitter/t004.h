@@ -11,6 +11,7 @@ struct t004 {
 	/* Whether each was good when it was last heard of. */
 	bool sound_inputs[TX_INPUTS];
 	bool sound_codes[T004_CO_CALIBRATION + 1];
+	bool pv_held;
 	uint32_t word;
 	bool lost;
 	uint64_t changes; /* of those two */
@@ -18,6 +19,8 @@ struct t004 {
 
 extern const struct tx_command t004_commands[];
 
+/* In the PV's units. The sensor's lower limit is a little above the 0 where a range may start. */
+struct tx_limits t004_limits(const struct transmitter *tx);
 /* A parameter's point or, with `execute`, a function's and its value. Zeroed if there is none. */
 struct point_ref t004_point(const struct transmitter *tx, unsigned code, double *execute);
 
