@@ -21,7 +21,9 @@ int signals_start(struct signals *signals, struct evloop *events, void (*caught)
 	sigset_t set;
 
 	*signals = (struct signals){ .caught = caught, .owner = owner };
+	/* Both then come as errors of write(). */
 	signal(SIGPIPE, SIG_IGN);
+	signal(SIGXFSZ, SIG_IGN);
 	sigemptyset(&set);
 	sigaddset(&set, SIGHUP);
 	sigaddset(&set, SIGINT);
