@@ -8,7 +8,7 @@ from harness import adu, connect, receive_adu, registers, until
 REGISTERS = 10
 TURNAROUND = 0.005
 SECONDS = 8
-REPLIES = 88
+REPLIES = 14
 
 
 def limit(baud):
@@ -18,9 +18,9 @@ def limit(baud):
 
 
 def polling(port):
-    start, first = time.monotonic(), tools.counter(port, tools.BLOCK + REPLIES)
+    start, first = time.monotonic(), tools.counter(port, REPLIES)
     time.sleep(SECONDS)
-    return (tools.counter(port, tools.BLOCK + REPLIES) - first) / (time.monotonic() - start)
+    return (tools.counter(port, REPLIES) - first) / (time.monotonic() - start)
 
 
 def forwarding(port):

@@ -66,7 +66,7 @@ def configuration(hosts, instrument):
     transmitters = [f'{{ name = "tx{i}"; port = "{host.path}"; keying = "none"; '
                     f'variables = "d{i}_1.pv"; range = {{ lower = 0; upper = 100; }}; }}'
                     for i, host in enumerate(hosts)]
-    return f'''modbus_links = {{ name = "bus"; port = "{instrument}"; timeout = 2;
+    return f'''modbus_links = {{ name = "bus"; port = "{instrument}"; timeout = 60;
           devices = {{ name = "m"; unit_id = 1; interval = 0; slot = 0;
                        points = {{ name = "x"; address = 0; type = "f32"; }}; }}; }};
         transmitters = ({", ".join(transmitters)},
@@ -87,9 +87,9 @@ def figures():
             until(host.find)
         time.sleep(5)
         load = tools.load(port, 16, 3 * SECONDS + 6)
+        outputs = dac_delays(line, dac)
         reads = reply_delays(hosts, 3, lambda number: b"")
         writes = reply_delays(hosts, 19, lambda number: (number + 1).to_bytes(3, "big"))
-        outputs = dac_delays(line, dac)
         served = tools.finish(load)
     yield percentile("Transmitter's reply to a read, 99 %", reads, 99, 0.02)
     yield percentile("  to a write, with its fsync, 99 %", writes, 99, 0.02)
