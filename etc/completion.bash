@@ -10,9 +10,22 @@ _hartgw_offer() {
 	done
 }
 
+# Prints the members with the name $1 from the output of a command, which is the other arguments.
+_hartgw_members() {
+	"${words[0]}" --json "${@:2}" 2>/dev/null |
+		grep -oE "\"$1\": ?\"[A-Za-z0-9_.-]+\"" | cut -d'"' -f4 | sort -u
+}
+
+# Prints what may follow in the command $1.
 _hartgw_names() {
-	{ "${words[0]}" --json status && "${words[0]}" --json points; } 2>/dev/null |
-		grep -oE '"(name|point)": ?"[A-Za-z0-9_.-]+"' | cut -d'"' -f4 | sort -u
+	if [[ $1 == clear-overrides && ${words[cword - 2]} == "$1" ]]; then
+		_hartgw_members key overrides "$prev"
+	elif [[ $1 == loop-test && ${words[cword - 2]} == "$1" ]]; then
+		echo off
+	else
+		_hartgw_members name status
+		[[ $1 == *overrides || $1 == loop-test ]] || _hartgw_members point points
+	fi
 }
 
 _hartgw() {
@@ -36,7 +49,7 @@ _hartgw() {
 	fi
 	for word in "${words[@]:1:cword-1}"; do
 		grep -qxF -- "$word" <<<"$commands" || continue
-		if [[ $cur == [/.]* ]]; then _filedir; else _hartgw_offer < <(_hartgw_names); fi
+		if [[ $cur == [/.]* ]]; then _filedir; else _hartgw_offer < <(_hartgw_names "$word"); fi
 		return
 	done
 	_hartgw_offer <<<"$commands"

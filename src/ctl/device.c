@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* `send`, `set-address`, `set-tag`, `stop-burst` and `write`. */
+/* `send`, `set-address`, `set-tag`, `stop-burst`, `loop-test` and `write`. */
 #include <inttypes.h>
 #include <string.h>
 #include <time.h>
@@ -13,6 +13,11 @@
 #define DATE_AT (HART_TAG_SIZE + HART_DESCRIPTOR_SIZE)
 #define DATE_SIZE 3
 #define FREE_ADDRESS_PROBES 2
+#define CMD_FIX_CURRENT 40
+#define CODE_CURRENT_PARKED 11
+/* Each device has narrower limits of its own. */
+#define LEAST_TEST_CURRENT 1
+#define MOST_TEST_CURRENT 30
 
 static void print_reply(json_t *reply)
 {
@@ -226,6 +231,41 @@ bool ctl_stop_burst(struct invocation *call)
 	if (target.bursting)
 		return session_fail(call->session, CONTROL_FAILED, "the device is still bursting");
 	return report(call, &target, &reply, "is not bursting");
+}
+
+/* On the wire, a current of 0 ends the test. */
+bool ctl_loop_test(struct invocation *call)
+{
+	uint8_t data[sizeof(float)];
+	struct writer out = writer_of(data, sizeof(data));
+	struct hart_message request = { CMD_FIX_CURRENT, .data = data, .length = sizeof(data) };
+	struct target target;
+	struct reply reply = { 0 };
+	double current = 0;
+	char what[160] = "is not in a loop test";
+
+	if (strcmp(call->words[1], "off") != 0 &&
+	    !ctl_real(call, "the current in mA, unless it is 'off',", call->words[1],
+		      LEAST_TEST_CURRENT, MOST_TEST_CURRENT, &current))
+		return false;
+	write_f32(&out, (float)current);
+	if (!target_open_device(&target, call, call->words[0]))
+		return false;
+	if (!target_require(&target, &request, request.length, &reply)) {
+		if (reply.message.code == CODE_CURRENT_PARKED)
+			session_fail(call->session, CONTROL_FAILED,
+				     "the device refused: its current is parked, as for multidrop");
+		return false;
+	}
+
+	struct reader echo = reader_of(reply.message.data, reply.message.length);
+
+	if (current != 0)
+		snprintf(what, sizeof(what), "holds its current at %g mA until 'loop-test ... off'",
+			 (double)read_f32(&echo));
+	if (reply.message.status & HART_MALFUNCTION)
+		text_append(what, sizeof(what), ", but reports a malfunction");
+	return report(call, &target, &reply, what);
 }
 
 bool ctl_write(struct invocation *call)

@@ -10,7 +10,6 @@
 #include "hartgw/hw/serial.h"
 #include "hartgw/poll/hart/loop.h"
 
-#define PATIENCE (30 * SECOND)
 #define REPEAT_PAUSE (200 * MSEC)
 #define UNIQUE_ID_SIZE 5
 
@@ -135,7 +134,7 @@ static enum probe_result transact(struct target *target, const struct hart_messa
 bool target_send(struct target *target, const struct hart_message *request, struct reply *reply)
 {
 	struct session *session = target->session;
-	usec_t give_up_at = evloop_now(session->events) + PATIENCE;
+	usec_t give_up_at = evloop_now(session->events) + BUSY_PATIENCE;
 	enum probe_result result;
 	struct reply flushed;
 

@@ -39,6 +39,12 @@ static const struct command {
 	{ "stop-burst", ctl_stop_burst, 1, 1, ANY_LOOP, "DEVICE",
 	  "take a device out of burst mode" },
 	{ "write", ctl_write, 2, 2, 0, "POINT VALUE", "write a point" },
+	{ "loop-test", ctl_loop_test, 2, 2, ANY_LOOP, "DEVICE MA|off",
+	  "hold the loop current, or let it go" },
+	{ "overrides", ctl_overrides, 0, 1, 0, "[TRANSMITTER]",
+	  "list what HART writes have overridden" },
+	{ "clear-overrides", ctl_clear_overrides, 1, 2, 0, "TRANSMITTER [KEY]",
+	  "go back to the file's values" },
 	{ "trace", ctl_trace, 0, 1, WITH(PCAP) | WITH(COUNT), "[CHANNEL]",
 	  "show HART and Modbus traffic, decoded" },
 	{ "map", ctl_map, 0, 1, WITH(CSV) | WITH(CONFIG), "[UNIT_ID]",
@@ -87,7 +93,8 @@ static void print_usage(FILE *to)
 		fprintf(to, "  %-36s%s\n", left, commands[i].help);
 	}
 	fputs("\nLOOP is a loop's name, or the path of a bare port that no daemon is using.\n"
-	      "DEVICE is a device's name, LOOP@ADDRESS or LOOP@UNIQUE_ID.\n\nOptions:\n",
+	      "DEVICE is a device's or transmitter's name, LOOP@ADDRESS or "
+	      "LOOP@UNIQUE_ID.\n\nOptions:\n",
 	      to);
 	for (size_t i = 0; i < OPT_TOTAL; i++) {
 		const char letter[] = { '-', options[i].letter, ',', '\0' };

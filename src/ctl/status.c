@@ -2,6 +2,7 @@
 /* `status`. */
 #include <string.h>
 
+#include "hartgw/base/text.h"
 #include "hartgw/ctl/command.h"
 #include "hartgw/ctl/output.h"
 
@@ -58,6 +59,65 @@ static void add_device(struct grid *grid, const json_t *device)
 		grid_cell(grid, "good");
 }
 
+static const json_t *value_at(const json_t *transmitter, const char *sample)
+{
+	return json_object_get(json_object_get(transmitter, sample), "value");
+}
+
+static void add_state(struct grid *grid, const json_t *transmitter)
+{
+	static const struct {
+		const char *key;
+		const char *text;
+	} flags[] = {
+		{ "saturated", "saturated" },
+		{ "write_protected", "write protected" },
+		{ "bursting", "bursting" },
+	};
+	const char *problem = string_at(transmitter, "problem");
+	const char *fault = string_at(transmitter, "dac_fault");
+	char text[1024] = "follows the PV";
+
+	if (true_at(transmitter, "loop_test"))
+		text_copy(text, sizeof(text), "loop test");
+	else if (true_at(transmitter, "fixed"))
+		text_copy(text, sizeof(text), "fixed");
+	else if (true_at(transmitter, "alarm"))
+		text_copy(text, sizeof(text), "alarm");
+	else if (!json_is_number(value_at(transmitter, "current")))
+		text_copy(text, sizeof(text), "no current");
+	for (size_t i = 0; i < ARRAY_SIZE(flags); i++) {
+		if (true_at(transmitter, flags[i].key))
+			text_append(text, sizeof(text), ", %s", flags[i].text);
+	}
+	if (*problem)
+		text_append(text, sizeof(text), "; %s", problem);
+	if (!strstr(problem, fault))
+		text_append(text, sizeof(text), "; its loop output: %s", fault);
+	grid_cell(grid, "%s", text);
+}
+
+static void add_transmitter(struct grid *grid, const json_t *transmitter)
+{
+	static const char *const samples[] = { "pv", "lower_range", "upper_range" };
+	char text[VALUE_TEXT_SIZE];
+
+	grid_cell(grid, "%s", string_at(transmitter, "name"));
+	grid_value(grid, json_object_get(transmitter, "address"));
+	for (size_t i = 0; i < ARRAY_SIZE(samples); i++) {
+		const json_t *value = value_at(transmitter, samples[i]);
+		const char *units = string_at(json_object_get(transmitter, samples[i]), "units");
+
+		if (json_is_number(value) && *units)
+			grid_cell(grid, "%s %s", format_value(text, value), units);
+		else
+			grid_value(grid, value);
+	}
+	grid_value(grid, value_at(transmitter, "current"));
+	grid_value(grid, json_object_get(transmitter, "dac"));
+	add_state(grid, transmitter);
+}
+
 static void add_errors(struct grid *grid, const json_t *source)
 {
 	json_t *error;
@@ -80,6 +140,8 @@ static const struct section {
 } sections[] = {
 	{ "sources", "SOURCE|KIND|PORT|>SCAN|>REQUESTS|>REPLIES|>ERRORS|STATE", add_source },
 	{ "devices", "DEVICE|SOURCE|TAG|>AGE|>REQUESTS|>REPLIES|>ERRORS|QUALITY", add_device },
+	{ "transmitters", "TRANSMITTER|>ADDRESS|>PV|>AT 4 mA|>AT 20 mA|>mA|DAC|STATE",
+	  add_transmitter },
 	{ "sources", "LAST ERRORS|>AGE|WHAT|FRAME", add_errors },
 };
 
@@ -106,16 +168,22 @@ static bool check(struct invocation *call, const json_t *status)
 					       "ports down: %zu; bad devices: %zu", down, bad);
 }
 
+static bool fetch_list(struct invocation *call, json_t *status, const char *name)
+{
+	json_t *rows = ctl_ask_rows(call, json_pack("{ss}", "op", name));
+
+	return json_object_set_new(status, name, rows) == 0;
+}
+
 bool ctl_status(struct invocation *call)
 {
 	json_t *status = ctl_ask(call, json_pack("{ss}", "op", "status"));
-	json_t *devices = status ? ctl_ask_rows(call, json_pack("{ss}", "op", "devices")) : NULL;
 
-	if (!devices) {
+	if (!status || !fetch_list(call, status, "devices") ||
+	    !fetch_list(call, status, "transmitters")) {
 		json_decref(status);
 		return false;
 	}
-	json_object_set_new(status, "devices", devices);
 	if (call->options[OPT_JSON]) {
 		print_json(status);
 	} else {

@@ -31,7 +31,12 @@ def test_completion(bench):
                               capture_output=True, check=True).stdout.split()
 
     bench.gateway('hart_loops = { name = "loop1"; port = "/nonexistent"; '
-                  'devices = { name = "pt101"; address = 1; }; };')
+                  'devices = { name = "pt101"; address = 1; }; };'
+                  'transmitters = { name = "tx"; variables = [ "pt101.pv" ]; };')
+    assert bench.run("hartgwctl", "set-tag", "tx", "NEW").returncode == 0
+    assert offered("hartgwctl", "clear-overrides", "t") == ["tx"]
+    assert offered("hartgwctl", "clear-overrides", "tx", "t") == ["tag"]
+    assert offered("hartgwctl", "loop-test", "tx", "") == ["off"]
     assert offered("hartgw", "--ch") == ["--check"]
     assert offered("hartgwctl", "set") == ["set-address", "set-tag"]
     assert offered("hartgwctl", "set-address", "--current", "") == ["on", "off"]

@@ -10,6 +10,8 @@
 /* What a bare port's loop is called. */
 #define BARE_LOOP "loop1"
 #define BARE_SETTINGS_SIZE 1024
+/* For how long a request is repeated to a device that is busy. */
+#define BUSY_PATIENCE (30 * SECOND)
 
 struct target {
 	struct session *session;

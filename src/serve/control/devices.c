@@ -102,15 +102,18 @@ void control_locate(struct control_client *client, json_t *request)
 
 	const struct device_spec *spec = device->spec;
 
-	if (spec->kind != DEVICE_HART)
+	if (spec->kind != DEVICE_HART && spec->kind != DEVICE_TRANSMITTER)
 		control_fail(client, CONTROL_USAGE, "%s is not a HART device", spec->name);
+	else if (spec->kind == DEVICE_TRANSMITTER && !unique_id_of(client, device))
+		control_fail(client, CONTROL_NO_REPLY,
+			     "%s has not yet had its identity from its instrument", spec->name);
 	else if (!unique_id_of(client, device))
 		control_fail(client, CONTROL_NO_REPLY,
 			     "%s is not online; to try an address, give %s@ADDRESS", spec->name,
 			     spec->source);
 	else
-		control_answer(client, json_pack("{ss sI}", "loop", spec->source, "unique_id",
-						 unique_id_of(client, device)));
+		control_answer(client, json_pack("{ss sI}", "loop", device->source->name,
+						 "unique_id", unique_id_of(client, device)));
 }
 
 static void report_failure(struct control_client *client, const struct source *source,
@@ -153,19 +156,28 @@ static void log_command(struct control_client *client, const struct source *sour
 			    source->name, frame.address.value);
 }
 
+/* A transmitter takes frames as if it were a loop with one device. */
+static struct source *find_carrier(struct control_client *client, const char *name)
+{
+	struct source *transmitter = control_transmitter(client, name);
+	const struct conf_hart_loop *loop = transmitter ? NULL : find_loop(client, name);
+
+	if (!loop)
+		return transmitter;
+	if (loop->role != HART_LISTEN)
+		return table_source(client->runtime->table, name);
+	control_fail(client, CONTROL_FAILED, "%s has role = \"listen\", and never sends", name);
+	return NULL;
+}
+
 void control_pass_frame(struct control_client *client, json_t *request)
 {
-	const struct conf_hart_loop *loop = find_loop(client, control_string(request, "loop"));
+	struct source *source = find_carrier(client, control_string(request, "loop"));
 	struct request *pending = &client->request;
 	bool probe = json_is_true(json_object_get(request, "probe"));
 
-	if (!loop)
+	if (!source)
 		return;
-	if (loop->role == HART_LISTEN) {
-		control_fail(client, CONTROL_FAILED, "%s has role = \"listen\", and never sends",
-			     loop->item.name);
-		return;
-	}
 	*pending = (struct request){ .kind = REQUEST_HART_FRAME,
 				     .no_retries = probe,
 				     .probe = probe,
@@ -174,7 +186,6 @@ void control_pass_frame(struct control_client *client, json_t *request)
 
 	int length = text_parse_hex(control_string(request, "frame"), pending->bytes,
 				    sizeof(pending->bytes));
-	struct source *source = table_source(client->runtime->table, loop->item.name);
 
 	pending->length = (size_t)MAX(length, 0);
 

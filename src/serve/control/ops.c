@@ -56,11 +56,19 @@ void control_dispatch(struct control_client *client, json_t *request)
 		const char *name;
 		control_op *run;
 	} ops[] = {
-		{ "reload", ask_for_reload },	     { "loop", control_describe_loop },
-		{ "locate", control_locate },	     { "hart", control_pass_frame },
-		{ "write", control_write },	     { "map", control_list_map },
-		{ "trace", control_trace },	     { "status", control_status },
-		{ "devices", control_list_devices }, { "points", control_list_points },
+		{ "reload", ask_for_reload },
+		{ "loop", control_describe_loop },
+		{ "locate", control_locate },
+		{ "hart", control_pass_frame },
+		{ "write", control_write },
+		{ "map", control_list_map },
+		{ "trace", control_trace },
+		{ "status", control_status },
+		{ "devices", control_list_devices },
+		{ "points", control_list_points },
+		{ "transmitters", control_list_transmitters },
+		{ "overrides", control_list_overrides },
+		{ "forget", control_forget },
 	};
 	const char *name = control_string(request, "op");
 

@@ -8,8 +8,6 @@
 
 #define DEVICES_AT_ONCE 8
 
-typedef void device_lister(json_t *rows, struct device *device, const json_t *request, usec_t now);
-
 void control_status(struct control_client *client, json_t *request)
 {
 	const struct runtime *runtime = client->runtime;
@@ -23,8 +21,7 @@ void control_status(struct control_client *client, json_t *request)
 				 "gateway", status_gateway(runtime), "sources", sources));
 }
 
-/* The page that starts at "first". "next" is missing from the last one. */
-static void answer_page(struct control_client *client, const json_t *request, device_lister *list)
+void control_answer_page(struct control_client *client, const json_t *request, device_lister *list)
 {
 	const struct runtime *runtime = client->runtime;
 	const struct table *table = runtime->table;
@@ -47,7 +44,7 @@ static void list_device(json_t *rows, struct device *device, const json_t *reque
 
 void control_list_devices(struct control_client *client, json_t *request)
 {
-	answer_page(client, request, list_device);
+	control_answer_page(client, request, list_device);
 }
 
 static void list_point(json_t *rows, struct point_ref ref, usec_t now)
@@ -103,5 +100,5 @@ void control_list_points(struct control_client *client, json_t *request)
 	if (json_object_get(request, "name"))
 		answer_named(client, request, control_string(request, "name"));
 	else
-		answer_page(client, request, list_points);
+		control_answer_page(client, request, list_points);
 }

@@ -48,6 +48,13 @@ struct device *control_find_device(struct control_client *client, const char *na
 bool control_find_point(struct control_client *client, const char *name, struct point_ref *ref);
 /* status.c */
 control_op control_status, control_list_devices, control_list_points;
+typedef void device_lister(json_t *rows, struct device *device, const json_t *request, usec_t now);
+/* Answers with the page that starts at "first". "next" is missing from the last one. */
+void control_answer_page(struct control_client *client, const json_t *request, device_lister *list);
+/* transmitters.c */
+control_op control_list_transmitters, control_list_overrides, control_forget;
+/* NULL if `name` is not a transmitter's. */
+struct source *control_transmitter(struct control_client *client, const char *name);
 /* map.c and trace.c */
 control_op control_list_map, control_trace;
 
