@@ -15,6 +15,7 @@ from pymodbus.mei_message import ReadDeviceInformationRequest
 
 from board import Board
 from harness import floats, mbpoll, until
+from instrument import Instrument
 
 MAPS = """
 hart_loops = { name = "l"; port = "%s"; role = "listen"; };
@@ -134,6 +135,23 @@ def test_the_driver_is_on_only_for_a_reply(bench, cable, keying, line):
     assert off.time - frame.time >= 9 * 12 / 1200
     wanted = termios.CS8 | termios.PARENB | termios.PARODD | termios.CSTOPB | termios.B1200
     assert board.level("cflag") & (termios.CSIZE | termios.CBAUD | wanted) == wanted
+
+
+@pytest.mark.parametrize("framing, framer", [("rtu", ModbusRtuFramer),
+                                             ("ascii", ModbusAsciiFramer)])
+def test_a_tool_on_the_bus_reaches_an_instrument(bench, cable, framing, framer):
+    with Instrument(bench, "tcp") as oven:
+        oven.set(0, list(range(125)))
+        bench.gateway(f"""
+            modbus_servers = {{ port = "{cable.server}"; framing = "{framing}"; writable = true; }};
+            modbus_links = {{ name = "l"; {oven.link} devices = {{ name = "oven"; unit_id = 1; }} }};
+            maps = {{ unit_id = 9; forward = "oven"; }};""").wait_for_log(f"opened {cable.server}")
+        with client_on(cable.master, framer) as client:
+            until(lambda: not client.read_holding_registers(0, 1, slave=9).isError())
+            assert client.write_registers(1, [7, 8], slave=9).count == 2
+            assert client.read_holding_registers(0, 125, slave=9).registers == [
+                0, 7, 8, *range(3, 125)]
+            assert client.read_holding_registers(200, 1, slave=9).exception_code == 2
 
 
 def test_identification_over_tcp(bench):

@@ -296,6 +296,28 @@ START_TEST(what_a_bad_value_reads)
 	hrt_stop();
 }
 
+/* To a write, code 8 only says that the nearest value was taken. */
+START_TEST(a_value_that_is_not_updated_has_status_9)
+{
+	hrt_sim(STEADY);
+	hrt_start(DEVICE("commands = ({ name = 'a'; number = 130; in_size = 4; },"
+			 "{ name = 'b'; number = 1; mode = 'manual'; },"
+			 "{ name = 'c'; number = 34; mode = 'manual'; });"),
+		  BYTE);
+	rig_change("d replies = ({ command = 3; code = 8; data = '40800000 0C 41300000'; },"
+		   "{ command = 130; code = 8; data = '1234'; },"
+		   "{ command = 1; code = 8; data = '0C 41300000'; },"
+		   "{ command = 34; code = 8; data = '3F800000'; })");
+	trigger(1, 1);
+	trigger(2, 2);
+	rig_run(5);
+	assert_input(1000, "00 09");
+	assert_input(1050, "09 09 00 01");
+	assert_input(1302, "41 30 00 00");
+	assert_input(0, "08 00 12 34");
+	hrt_stop();
+}
+
 START_TEST(a_replaced_device_inherits_nothing)
 {
 	hrt_sim(STEADY);
@@ -532,8 +554,9 @@ SUITE(hrt710, FOR_EACH(a_failure_has_its_status_and_the_reset_clears_the_module,
       ONCE(quick_triggers_each_send_their_own_bytes),
       ONCE(nothing_is_sent_through_a_server_that_is_not_writable),
       FOR_EACH(through_mode_sends_only_a_whole_request, bad_frames),
-      FOR_EACH(what_a_bad_value_reads, policies), ONCE(a_replaced_device_inherits_nothing),
-      ONCE(the_areas_and_their_edges), ONCE(sixteen_devices_and_a_hundred_commands),
+      FOR_EACH(what_a_bad_value_reads, policies), ONCE(a_value_that_is_not_updated_has_status_9),
+      ONCE(a_replaced_device_inherits_nothing), ONCE(the_areas_and_their_edges),
+      ONCE(sixteen_devices_and_a_hundred_commands),
       FOR_EACH(command_3_is_sent_although_variables_would_replace_it, both_ways), ONCE(reloads),
       ONCE(a_device_is_edited_under_its_triggers),
       FOR_EACH(the_timeout_waits_for_a_slow_device, both_ways),

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* The RTU and ASCII slave on a shared bus. */
+#include "link_rig.h"
 #include "talker.h"
 
 /* Registers 0 and 1 of the standard layout: the float 12345.0. */
@@ -129,6 +130,74 @@ START_TEST(a_write_is_answered_when_the_instrument_has_taken_it)
 	port_close(master.port);
 }
 
+static void start_forwarding(const char *settings)
+{
+	link_sim("", "{ name = 'a'; unit_id = 7; turnaround = 0.05;"
+		     "points = { address = 0; value = 0x1234; }; }");
+	start(settings, "modbus_links = { name = 'l'; port = 'w'; baud = 9600; timeout = 0.1;"
+			"retries = 0; devices = { name = 'a'; unit_id = 7; }; };"
+			"maps = { unit_id = 1; forward = 'a'; };");
+	rig_run(1);
+}
+
+static void assert_late_reply(const char *request, const char *body)
+{
+	talker_say_hex(&master, request);
+
+	const char *reply = talker_listen(&master, 1);
+
+	ck_assert_str_eq(reply, with_crc(body));
+}
+
+START_TEST(a_forwarded_request_comes_back_under_the_servers_unit_id)
+{
+	start_forwarding("");
+	assert_late_reply(with_crc("01 03 00 00 00 01"), "01 03 02 12 34");
+	assert_late_reply(with_crc("01 03 00 09 00 01"), "01 83 02");
+	assert_late_reply(WRITE, "01 86 01");
+	rig_change("a fault = 'silent'");
+	assert_late_reply(with_crc("01 03 00 00 00 01"), "01 83 0B");
+	wire_port_plug(wiring_port(&rig.wiring, "l"), false);
+	rig_run(0.1);
+	assert_late_reply(with_crc("01 03 00 00 00 01"), "01 83 0A");
+	port_close(master.port);
+}
+
+static unsigned writes;
+
+static void count_write(void *owner, const struct traffic *traffic)
+{
+	writes += traffic->sent && strcmp(traffic->channel, "l") == 0 && traffic->bytes[1] == 6;
+}
+
+/* The instrument answers before, during or after the repeat, which the delay leaves room for. */
+START_TEST(a_repeated_write_is_carried_out_once)
+{
+	start_forwarding("writable = true; reply_delay = 0.15;");
+	rig.tap.seen = count_write;
+	for (unsigned ms = 10; ms < 130; ms += 5) {
+		writes = 0;
+		talker_say_hex(&master, WRITE);
+		rig_run(ms / 1000.0);
+		assert_late_reply(WRITE, "01 06 00 00 00 01");
+		ck_assert_uint_eq(writes, 1);
+	}
+	port_close(master.port);
+}
+
+/* Noise has kept the reply back, and it is not what the master is asking for a while later. */
+START_TEST(an_old_reply_does_not_answer_a_new_request)
+{
+	start_forwarding("");
+	talker_say_hex(&master, with_crc("01 03 00 00 00 01"));
+	rig_run(0.02);
+	talker_say_hex(&master, "55 55 55 55");
+	ck_assert_str_eq(talker_listen(&master, 0.2), "");
+	rig_change("a points = { address = 0; value = 0x5678; }");
+	assert_late_reply(with_crc("01 03 00 00 00 01"), "01 03 02 56 78");
+	port_close(master.port);
+}
+
 static const char *const next_frames[] = { "11 03 00 6B 00 03 76 87", "11 03 00 6B 00 03 00 00" };
 
 START_TEST(no_reply_comes_after_the_master_has_gone_on)
@@ -250,6 +319,8 @@ SUITE(serial_server, FOR_EACH(the_reply_follows_after_three_and_a_half_character
       ONCE(unit_ids_choose_among_the_maps),
       FOR_EACH(it_keeps_quiet_and_then_answers_at_once, disturbances),
       ONCE(a_write_is_answered_when_the_instrument_has_taken_it),
+      ONCE(a_forwarded_request_comes_back_under_the_servers_unit_id),
+      ONCE(a_repeated_write_is_carried_out_once), ONCE(an_old_reply_does_not_answer_a_new_request),
       FOR_EACH(no_reply_comes_after_the_master_has_gone_on, next_frames),
       FOR_EACH(a_broadcast_is_carried_out_in_silence, both_ways),
       FOR_EACH(its_own_echo_is_no_request, both_ways),

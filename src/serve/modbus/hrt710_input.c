@@ -70,6 +70,25 @@ static void spoil(struct drawing *drawing, size_t at, size_t size, bool refusabl
 		drawing->refused = true;
 }
 
+/* To a write, the same response code means that the nearest value was taken. */
+static bool is_not_updated(const struct hart_record *record)
+{
+	static const uint8_t reads[] = { HART_CMD_PV, HART_CMD_CURRENT, HART_CMD_DYNAMIC_VARIABLES,
+					 HART_CMD_VARIABLES_WITH_STATUS, HART_CMD_VARIABLES };
+
+	return record->code == HART_UPDATE_FAILURE &&
+	       ((record->user && record->user->mode == COMMAND_POLL) ||
+		(record->command <= UINT8_MAX && memchr(reads, record->command, sizeof(reads))));
+}
+
+/* A PLC that reads the simple format has only this status to tell it that a value is old. */
+static enum hart_outcome status_of(const struct drawing *drawing, const struct hart_record *record)
+{
+	enum hart_outcome outcome = hart_record_outcome(record, drawing->now);
+
+	return outcome == OUTCOME_OK && is_not_updated(record) ? OUTCOME_RESPONSE_CODE : outcome;
+}
+
 /* This format drops the status bytes, so what they say has to count here. */
 static void draw_simple(struct drawing *drawing, const struct hart_record *record, uint8_t status,
 			size_t at, size_t size)
@@ -86,8 +105,7 @@ static void draw_simple(struct drawing *drawing, const struct hart_record *recor
 			spoil(drawing, at, part, false);
 		} else {
 			memcpy(drawing->area + at, record->data + field->byte, part);
-			if (status & (HART_MALFUNCTION | field->spoiled_by) ||
-			    record->code == HART_UPDATE_FAILURE)
+			if (status & (HART_MALFUNCTION | field->spoiled_by))
 				spoil(drawing, at, part, !record->on_demand);
 		}
 		at += part;
@@ -111,7 +129,7 @@ static void draw_record(struct drawing *drawing, size_t device, const struct har
 			const struct conf_hrt710_command *form, size_t at, size_t size)
 {
 	int ignored = drawing->journal->conf->devices.items[device].ignore_status;
-	enum hart_outcome outcome = hart_record_outcome(record, drawing->now);
+	enum hart_outcome outcome = status_of(drawing, record);
 	bool simple = form->format == FORMAT_SIMPLE;
 	/* The reason for a refusal stays in view. */
 	size_t kept = outcome == OUTCOME_RESPONSE_CODE && !simple ? HRT710_STATUS_BYTES : 0;
@@ -147,7 +165,7 @@ static void draw_devices(struct drawing *drawing)
 			draw_record(drawing, device, record, &defaults[i].form, at,
 				    defaults[i].size);
 			drawing->area[DEFAULT_STATUS + HRT710_LOW(device) + which] =
-				hart_record_outcome(record, drawing->now);
+				status_of(drawing, record);
 		}
 	}
 }
@@ -165,7 +183,7 @@ static void draw_user_commands(struct drawing *drawing)
 
 		draw_record(drawing, place->device, record, &place->conf->hrt710, place->in_at,
 			    place->in_size);
-		drawing->area[USER_STATUS + i] = hart_record_outcome(record, drawing->now);
+		drawing->area[USER_STATUS + i] = status_of(drawing, record);
 	}
 }
 

@@ -13,6 +13,8 @@
 
 /* What a driver that lets go of the bus may leave on it. */
 #define STRAY_BYTES 2
+/* After this, the same write is a new one. */
+#define REPEAT_WITHIN (2 * SECOND)
 
 struct server {
 	const struct conf_modbus_server *conf;
@@ -25,6 +27,7 @@ struct server {
 	usec_t asked_at;
 	size_t bytes_since; /* heard after the request */
 	struct mb_adu reply; /* waits for its time; of length 0 if there is none */
+	usec_t written_at; /* when an instrument answered the write that it is for, or 0 */
 	bool sending;
 	struct mb_adu last_sent; /* until the next frame is heard */
 
@@ -80,6 +83,7 @@ static void forget_request(struct server *server)
 {
 	exchange_cancel(&server->exchange);
 	server->reply.length = 0;
+	server->written_at = 0;
 }
 
 static void abandon_request(struct server *server)
@@ -124,12 +128,21 @@ static void take_broadcast(struct server *server, const struct mb_frame *frame)
 	continue_broadcast(server);
 }
 
+/* A master that tries again gets the answer that is on its way, and writes only once. */
+static bool is_repeat(const struct server *server, const struct mb_frame *frame)
+{
+	bool just_written = server->reply.length && server->written_at &&
+			    now_of(server) - server->written_at <= REPEAT_WITHIN;
+
+	return (exchange_is_waiting(&server->exchange) || just_written) &&
+	       holds(&server->exchange.adu, frame);
+}
+
 static void take_request(struct server *server, const struct mb_frame *frame)
 {
 	server->asked_at = server->receiver.last_byte;
 	server->bytes_since = 0;
-	/* A master that tries again gets the answer that is on its way, and writes only once. */
-	if (exchange_is_waiting(&server->exchange) && holds(&server->exchange.adu, frame))
+	if (is_repeat(server, frame))
 		return;
 	abandon_request(server);
 	if (frame->unit == MB_BROADCAST) {
@@ -230,8 +243,11 @@ static void wake(void *owner, const struct mb_adu *reply)
 static void on_replied(void *owner, const struct mb_adu *reply)
 {
 	struct server *server = owner;
+	const struct mb_adu *asked = &server->exchange.adu;
 
 	server->reply = *reply;
+	if (!mb_pdu_only_reads(mb_adu_pdu(asked), mb_adu_pdu_length(asked)))
+		server->written_at = now_of(server);
 	wake(server, reply);
 }
 
