@@ -9,6 +9,21 @@ import subprocess
 from harness import PATIENCE, until
 
 
+def oven_and_transmitters(bench, port):
+    """Returns the simulator. "net" has no port, and that of "wired" is unplugged."""
+    link = f'port = "{bench.folder}/bus"; baud = 115200;'
+    point = 'address = 0; type = "f32";'
+    feed = 'variables = [ "oven.temp" ]; range = { lower = 0; upper = 400; };'
+    sim = bench.sim(f"""modbus_links = {{ {link} devices = {{ name = "oven";
+        points = ({{ {point} value = 138; }}); }}; }};""")
+    bench.gateway(f"""http = {{ listen = "127.0.0.1:{port}"; }};
+        modbus_links = {{ name = "bus"; {link} devices = {{ name = "oven"; unit_id = 1;
+            interval = 0.1; points = {{ name = "temp"; {point} units = "degC"; }}; }}; }};
+        transmitters = ({{ name = "net"; {feed} }},
+                        {{ name = "wired"; port = "{bench.folder}/none"; {feed} }});""")
+    return sim
+
+
 def fetch(port, path, method="GET", **options):
     """Returns the response, with its whole body in `text`."""
     connection = http.client.HTTPConnection("127.0.0.1", port, timeout=PATIENCE)

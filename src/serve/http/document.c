@@ -82,9 +82,13 @@ ssize_t document_read(struct document *document, char *bytes, size_t size)
 
 const struct source *document_source(const struct document *document, size_t index)
 {
-	const struct source *source = TAILQ_FIRST(&document->site->runtime->table->sources);
+	const struct source *source;
 
-	while (source && index--)
-		source = TAILQ_NEXT(source, link);
+	TAILQ_FOREACH(source, &document->site->runtime->table->sources, link) {
+		bool portless = source->kind == DEVICE_TRANSMITTER && !*source->port;
+
+		if (!portless && index-- == 0)
+			break;
+	}
 	return source;
 }

@@ -5,6 +5,7 @@
 #include "hartgw/base/text.h"
 #include "hartgw/serve/http/document.h"
 #include "hartgw/serve/status/health.h"
+#include "hartgw/serve/transmitter/transmitter.h"
 
 /* What a family is being written for. */
 struct subject {
@@ -151,6 +152,25 @@ static void device_counter(const struct subject *s)
 	counter_in(s, &s->device->counters);
 }
 
+static void transmitter_state(const struct subject *s)
+{
+	static const char *const states[] = { "alarm",	   "saturated", "fixed",
+					      "loop_test", "dac_fault", "write_protected",
+					      "bursting" };
+
+	if (s->device->spec->kind != DEVICE_TRANSMITTER)
+		return;
+
+	json_t *status = transmitter_status(s->device->source);
+
+	for (size_t i = 0; i < ARRAY_SIZE(states); i++) {
+		const json_t *state = json_object_get(status, states[i]);
+
+		SERIES(s, json_is_true(state) || json_is_string(state), "state", states[i]);
+	}
+	json_decref(status);
+}
+
 /* A series that is left out goes stale in Prometheus at once. NaN would spoil every sum. */
 static void point_value(const struct subject *s)
 {
@@ -261,7 +281,7 @@ static const struct family families[] = {
 	  IN_TABLE(hart_ip.exceptions) },
 
 	{ "source_info", "gauge", each_source, source_info,
-	  "Always 1; the labels describe a loop or link." },
+	  "Always 1; the labels describe a loop, a link or a transmitter's port." },
 	{ "source_up", "gauge", each_source, source_up, "1 while its port or connection is open." },
 	{ "source_scan_seconds", "gauge", each_source, source_scan,
 	  "How long the latest round of all live devices took." },
@@ -275,6 +295,8 @@ static const struct family families[] = {
 	{ "device_ne107", "gauge", each_device, device_ne107,
 	  "1 for the NAMUR NE 107 state that it is in." },
 	COUNTERS("device", each_device, device_counter),
+	{ "transmitter_state", "gauge", each_device, transmitter_state,
+	  "1 for each state that a transmitter is in." },
 
 	{ "point_value", "gauge", each_point, point_value,
 	  "A process value. Absent unless it is good." },

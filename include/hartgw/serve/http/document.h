@@ -76,7 +76,7 @@ void document_destroy(struct document *document);
 /* Returns a byte count, which is 0 if it has to wait for its turn, or one of the codes above. */
 ssize_t document_read(struct document *document, char *bytes, size_t size);
 
-/* NULL after the last. */
+/* NULL after the last. A transmitter counts only if it has a port. */
 const struct source *document_source(const struct document *document, size_t index);
 
 /* api.c and metrics.c */

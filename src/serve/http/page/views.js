@@ -1,13 +1,17 @@
 // From the API's objects to elements. `live` is false for an answer that is no longer current.
 "use strict";
 
-const KINDS = { hart: "HART", modbus: "Modbus", internal: "GPIO" };
+const KINDS = { hart: "HART", modbus: "Modbus", internal: "GPIO", transmitter: "Transmitter" };
 const HART_LABELS = new Map([["pv", "PV"], ["sv", "SV"], ["tv", "TV"], ["qv", "QV"],
                              ["current", "Current"], ["percent", "Range"]]);
+// What sets a transmitter's current, other than its PV. The first that holds is shown.
+const OUTPUT_STATES = [["dac_fault", "DAC fault"], ["loop_test", "Loop test"], ["fixed", "Fixed"],
+                       ["alarm", "Alarm current"], ["saturated", "Saturated"]];
 const OTHER_POINTS_SHOWN = 6;
 const ERRORS_SHOWN = 10;
 
-const labelOf = (device, name) => device.kind === "hart" && HART_LABELS.get(name) || name;
+const labelOf = (device, name) =>
+  (device.kind === "hart" || device.transmitter) && HART_LABELS.get(name) || name;
 
 function summaryView({ gateway, sources }, live) {
   const figure = (label, text, wrong) =>
@@ -28,19 +32,36 @@ function topOf(state, name, ...facts) {
 }
 
 function deviceTop(device) {
-  const { ne107: state, tag, name } = device;
+  const { ne107: state, name, source, transmitter } = device;
+  const tag = device.tag !== name && device.tag;
+  const reason = state !== "unknown" && transmitter?.problem || device.ne107_reason;
 
   return [
-    topOf(state, tag || name, tag && name, KINDS[device.kind], device.source),
-    state !== "ok" && make("p.why", make("b", `${STATE_NAMES[state]}:`), device.ne107_reason),
+    topOf(state, tag || name, tag && name, KINDS[device.kind], !transmitter && source),
+    state !== "ok" && make("p.why", make("b", `${STATE_NAMES[state]}:`), reason),
   ];
+}
+
+// The bar runs from 4 to 20 mA.
+function outputOf({ transmitter, quality }) {
+  const { current, lower_range: lower, upper_range: upper } = transmitter;
+  const [, state] = quality !== "unknown" && OUTPUT_STATES.find(([key]) => transmitter[key]) || [];
+  const filled = current.good ? Math.min(Math.max(current.value - 4, 0), 16) : 0;
+
+  return make("div.output",
+    make("p", make("span", valueOf(current)), state && make("span.wrong", state),
+         make("span.soft", transmitter.dac?.toUpperCase() ?? "No DAC")),
+    make("svg.gauge", { viewBox: "0 0 16 1", preserveAspectRatio: "none" },
+         make("rect", { width: filled.toFixed(2), height: 1 })),
+    lower.good && upper.good && make("div.scale", valueOf(lower), valueOf(upper)));
 }
 
 function deviceCard(device) {
   const points = Object.entries(device.points);
   const [mainName, main] = points.find(([name]) => name === device.trend?.point) ?? points[0] ?? [];
   const others = points.filter(([name, sample]) =>
-    name !== mainName && sample.quality !== "not-supplied" && (device.online || sample.age !== null));
+    name !== mainName && !(device.transmitter && name === "current") &&
+    sample.quality !== "not-supplied" && (device.online || sample.age !== null));
   const hidden = others.length - OTHER_POINTS_SHOWN;
   const [top, why] = deviceTop(device);
 
@@ -50,6 +71,7 @@ function deviceCard(device) {
     main && make("div.reading", valueOf(main),
                  make("span.soft", lastGood(main) || labelOf(device, mainName))),
     device.trend && trendOf(device.trend),
+    device.transmitter && outputOf(device),
     why,
     make("dl.others", others.slice(0, OTHER_POINTS_SHOWN).map(([name, sample]) =>
       make("div", make("dt", labelOf(device, name)), make("dd", valueOf(sample))))),
