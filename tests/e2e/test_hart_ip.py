@@ -9,6 +9,7 @@ import pytest
 from ctl import tshark
 from harness import connect, floats, registers, until
 from hart_ip import FRAME, INITIATE, KEEP_ALIVE, Client, frame, free_port, message
+from instrument import Instrument, words
 
 TRANSPORTS = pytest.mark.parametrize("transport", ["tcp", "udp"])
 DEVICES = (
@@ -72,6 +73,45 @@ def test_a_whole_conversation_as_tshark_reads_it(bench, transport):
     # Keep-alive and close have no body, which tshark remarks on.
     assert tshark(capture, "_ws.expert", "hart_ip.message_id", "_ws.expert.message") == [
         [message_id, "No data"] for message_id in "2211"]
+
+
+@TRANSPORTS
+def test_a_modbus_instrument_with_no_hart_hardware(bench, transport):
+    port = free_port(bench)
+    with Instrument(bench, "tcp") as oven:
+        oven.set(0, words(">f", 138))
+        bench.gateway(f"""hart_ip = {{ listen = "127.0.0.1:{port}"; writable = true; }};
+            modbus_links = {{ name = "l"; {oven.link} devices = {{ name = "oven"; unit_id = 1;
+              points = {{ name = "temp"; address = 0; type = "f32"; units = "kPa"; }}; }}; }};
+            transmitters = {{ name = "tx"; long_tag = "Oven"; variables = [ "oven.temp" ];
+                              range = {{ lower = 0; upper = 400; }}; }};""")
+        with Client(port, transport) as client:
+            address = client.discover()["Oven"]
+            until(lambda: pv_of(client, address) == 138)
+            assert client.read(address, 35, RANGE) == RANGE
+            client.read(client.gateway, 77, b"\1\0\5" + frame(address, 1)[:-1])
+            client.read(client.gateway, 31, struct.pack(">H5sH", 533, address, 1))
+            client.read(address, 108, b"\0\2\0")
+            client.read(address, 109, b"\1\0")
+            while not client.published:
+                client.receive()
+
+    capture = client.save(bench.folder / "session.pcap")
+    assert tshark(capture, "_ws.malformed", "frame.number") == []
+    assert tshark(capture, "hart_ip.message_type == 2", "hart_ip.pt.rsp.pv_loop_current",
+                  "hart_ip.pt.rsp.pv_percent_range")[0] == ["11.36", "46"]
+
+
+def test_a_master_mode_outlasts_a_kill(bench):
+    port = start(bench, "writable = true;")
+    with Client(port) as client:
+        client.discover()
+        assert client.read(client.gateway, 87, b"\0") == b"\0"
+    bench.daemon.kill()
+    bench.gateway(bench.daemon.path.read_text())
+    with Client(port) as client:
+        client.discover()
+        assert client.read(client.gateway, 74)[6] == 0
 
 
 def test_sixteen_clients_at_once_and_a_write(bench):

@@ -9,8 +9,10 @@
 #include "hartgw/points/hart_journal.h"
 #include "hartgw/points/hart_points.h"
 #include "hartgw/serve/hart_ip/state.h"
+#include "hartgw/serve/transmitter/transmitter.h"
 
 #define LOOP_CARD 0
+#define TRANSMITTER_CARD 1
 #define PROFILE_PROCESS_DEVICE 1
 
 /* Command 48's standardized status 2. */
@@ -32,12 +34,31 @@ static void add_loop(struct hip_server *server, struct source *loop)
 
 	struct hip_channel *channel = &server->channels[server->channel_count];
 
-	*channel = (struct hip_channel){ { LOOP_CARD, (uint8_t)server->channel_count++ },
-					 loop->name,
-					 loop };
+	*channel = (struct hip_channel){
+		{ LOOP_CARD, (uint8_t)server->channel_count++ }, loop->name, loop, loop
+	};
 	for (size_t i = 0; i < loop->journal->conf->devices.count; i++)
 		server->devices[server->device_count++] =
 			(struct hip_device){ channel, loop->journal->records[i]->device, i };
+}
+
+static void add_transmitters(struct hip_server *server, const struct table *table)
+{
+	uint8_t number = 0;
+
+	for (size_t i = 0; i < table->device_count; i++) {
+		struct device *device = table->devices[i];
+
+		if (device->spec->kind != DEVICE_TRANSMITTER || !device->source)
+			continue;
+
+		struct hip_channel *channel = &server->channels[server->channel_count++];
+
+		*channel = (struct hip_channel){ { TRANSMITTER_CARD, number++ },
+						 device->source->name,
+						 device->source };
+		server->devices[server->device_count++] = (struct hip_device){ channel, device };
+	}
 }
 
 /* The table has its devices in the order of the file, but its sources in the order of starting. */
@@ -57,6 +78,7 @@ void hip_devices_arrange(struct hip_server *server)
 		add_loop(server, table->devices[i]->source);
 	TAILQ_FOREACH(source, &table->sources, link)
 		add_loop(server, source);
+	add_transmitters(server, table);
 }
 
 void hip_devices_release(struct hip_server *server)
@@ -82,11 +104,12 @@ uint8_t hip_channel_at(const struct hip_server *server, struct hart_place place,
 	return has_card ? HART_BAD_CHANNEL : HART_BAD_CARD;
 }
 
-static const struct hart_identity *identity_of(const struct hip_device *device)
+static struct hart_identity identity_of(const struct hip_device *device)
 {
-	struct hart_journal *journal = device->channel->loop->journal;
+	const struct source *loop = device->channel->loop;
 
-	return journal->ops->identity(journal, device->index);
+	return loop ? *loop->journal->ops->identity(loop->journal, device->index) :
+		      transmitter_identity(device->channel->source);
 }
 
 static bool is_online(const struct hip_device *device)
@@ -97,12 +120,14 @@ static bool is_online(const struct hip_device *device)
 /* A lost device stays, so that the others keep their index and a host shows it as silent. */
 static bool is_listed(const struct hip_device *device)
 {
-	return identity_of(device)->revision != 0;
+	return identity_of(device).revision != 0;
 }
 
 static uint64_t address_of(const struct hip_device *device)
 {
-	return hart_unique_id(identity_of(device));
+	struct hart_identity identity = identity_of(device);
+
+	return hart_unique_id(&identity);
 }
 
 size_t hip_device_count(const struct hip_server *server)
@@ -191,7 +216,7 @@ struct hip_summary hip_summarize(const struct hip_device *listed)
 	const struct device *device = listed->device;
 	const struct sample *status = &device->points[HP_STATUS].stored;
 	const char *tag = text_of(device, HP_TAG, device->spec->name);
-	struct hip_summary summary = { listed->channel->place, *identity_of(listed),
+	struct hip_summary summary = { listed->channel->place, identity_of(listed),
 				       .counters = device->counters };
 
 	hart_pack(summary.tag, sizeof(summary.tag), tag);

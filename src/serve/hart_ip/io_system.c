@@ -1,15 +1,10 @@
 // SPDX-License-Identifier: MIT
 /* The commands that make the gateway an I/O system. */
-#include "hartgw/config/hart_loops.h"
-#include "hartgw/points/hart_journal.h"
 #include "hartgw/points/hart_points.h"
 #include "hartgw/serve/hart_ip/state.h"
 
 #define DEVICES_PER_CHANNEL (HART_MAX_POLLING_ADDRESS + 1)
 #define NOTHING_THERE 9
-#define FEWEST_RETRIES 2
-#define MOST_RETRIES 5
-#define USUAL_RETRIES 3
 /* The two status bytes count toward a frame's data. */
 #define MAX_REPLY_DATA (HART_MAX_DATA - 2)
 
@@ -20,36 +15,10 @@ static struct hart_place read_place(struct reader *in)
 	return (struct hart_place){ card, read_u8(in) };
 }
 
-/* The first loop that we are a master on stands for all. NULL if there is none. */
-static const struct hart_journal *first_master(const struct hip_server *server)
-{
-	for (size_t i = 0; i < server->channel_count; i++) {
-		const struct source *loop = server->channels[i].loop;
-
-		if (loop && loop->journal->role != HART_LISTEN)
-			return loop->journal;
-	}
-	return NULL;
-}
-
-/* For the gateway as a whole, within what commands 74, 87 and 88 can say. */
-static unsigned master_mode_of(const struct hart_journal *master)
-{
-	return !master || master->role == HART_PRIMARY;
-}
-
-static unsigned retries_of(const struct hart_journal *master)
-{
-	int retries = master ? master->retries : USUAL_RETRIES;
-
-	return (unsigned)MIN(MAX(retries, FEWEST_RETRIES), MOST_RETRIES);
-}
-
 static int read_capabilities(struct hip_session *session, const struct hart_message *request,
 			     struct writer *out)
 {
 	const struct hip_server *server = session->server;
-	const struct hart_journal *master = first_master(server);
 	struct hart_place last = { 0 };
 
 	for (size_t i = 0; i < server->channel_count; i++) {
@@ -62,8 +31,7 @@ static int read_capabilities(struct hip_session *session, const struct hart_mess
 	write_uint(out, 1 + hip_device_count(server), 2);
 	/* Delayed responses: each session may have one frame under way, and the least is 2. */
 	write_u8(out, (unsigned)MIN(MAX(server->conf->max_clients, 2), UINT8_MAX));
-	write_u8(out, master_mode_of(master));
-	write_u8(out, retries_of(master));
+	hip_masters_describe(server, out);
 	session->listed = hip_devices_hash(server);
 	return HART_SUCCESS;
 }
@@ -195,14 +163,14 @@ static int read_channel_counters(struct hip_session *session, const struct hart_
 	if (hip_channel_at(session->server, read_place(&in), &channel))
 		return HART_BAD_SELECTION;
 
-	const struct source *loop = channel->loop;
+	const struct source *source = channel->source;
 
 	write_bytes(out, request->data, in.at);
-	write_uint(out, loop->counters.requests, 2);
-	write_uint(out, loop->counters.replies, 2);
-	write_uint(out, loop->other_requests, 2);
-	write_uint(out, loop->other_replies, 2);
-	write_uint(out, loop->counters.bursts, 2);
+	write_uint(out, source->counters.requests, 2);
+	write_uint(out, source->counters.replies, 2);
+	write_uint(out, source->other_requests, 2);
+	write_uint(out, source->other_replies, 2);
+	write_uint(out, source->counters.bursts, 2);
 	return HART_SUCCESS;
 }
 
@@ -220,44 +188,6 @@ static int read_device_counters(struct hip_session *session, const struct hart_m
 	write_uint(out, summary.counters.replies, 2);
 	write_uint(out, summary.counters.bursts, 2);
 	return HART_SUCCESS;
-}
-
-/*
- * The file decides these, since a change that a restart undid could put two primary masters on a
- * loop. A host that writes its whole set-up succeeds where it agrees with every loop.
- */
-static int confirm(struct hip_session *session, const struct hart_message *request,
-		   struct writer *out, unsigned (*setting)(const struct hart_journal *))
-{
-	const struct hip_server *server = session->server;
-	bool agrees = setting(first_master(server)) == request->data[0];
-
-	for (size_t i = 0; i < server->channel_count; i++) {
-		const struct source *loop = server->channels[i].loop;
-
-		if (loop && loop->journal->role != HART_LISTEN)
-			agrees &= setting(loop->journal) == request->data[0];
-	}
-	write_u8(out, request->data[0]);
-	return agrees ? HART_SUCCESS : HART_WRITE_PROTECTED;
-}
-
-static int write_master_mode(struct hip_session *session, const struct hart_message *request,
-			     struct writer *out)
-{
-	if (request->data[0] > 1)
-		return HART_BAD_SELECTION;
-	return confirm(session, request, out, master_mode_of);
-}
-
-static int write_retries(struct hip_session *session, const struct hart_message *request,
-			 struct writer *out)
-{
-	if (request->data[0] < FEWEST_RETRIES)
-		return HART_TOO_SMALL;
-	if (request->data[0] > MOST_RETRIES)
-		return HART_TOO_LARGE;
-	return confirm(session, request, out, retries_of);
 }
 
 /* A frame is answered when its outcome is known, so there is never a delayed response to drop. */
@@ -280,8 +210,8 @@ static const struct {
 	{ HART_CMD_SUB_DEVICE, 2, read_summary },
 	{ HART_CMD_CHANNEL_COUNTERS, 2, read_channel_counters },
 	{ HART_CMD_SUB_DEVICE_COUNTERS, 2, read_device_counters },
-	{ HART_CMD_WRITE_MASTER_MODE, 1, write_master_mode, true },
-	{ HART_CMD_WRITE_RETRIES, 1, write_retries, true },
+	{ HART_CMD_WRITE_MASTER_MODE, 1, hip_write_master_mode, true },
+	{ HART_CMD_WRITE_RETRIES, 1, hip_write_retries, true },
 	{ HART_CMD_FLUSH_DELAYED, 0, flush_delayed },
 	{ HART_CMD_SUBSCRIPTION, 5, hip_read_subscription },
 	{ HART_CMD_SUBSCRIBE, 7, hip_write_subscription },

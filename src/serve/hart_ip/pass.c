@@ -92,14 +92,15 @@ static void on_done(void *owner, struct request *request)
 	timer_after(&session->call.timer, 0);
 }
 
-static void submit(struct hip_session *session, struct source *loop, struct hart_frame frame)
+static void submit(struct hip_session *session, const struct hip_channel *channel,
+		   struct hart_frame frame)
 {
 	struct hip_call *call = &session->call;
 	struct writer out = writer_of(call->request.bytes, sizeof(call->request.bytes));
 	bool probe = call->asked.command == HART_CMD_POLL_SUB_DEVICE && !frame.address.is_long;
 
 	/* With data it would clear the loop's "more status" flag, and hide a fault from SCADA. */
-	if (frame.command == HART_CMD_MORE_STATUS)
+	if (channel->loop && frame.command == HART_CMD_MORE_STATUS)
 		frame.length = 0;
 	call->request = (struct request){ .kind = REQUEST_HART_FRAME,
 					  .guest = true,
@@ -109,7 +110,7 @@ static void submit(struct hip_session *session, struct source *loop, struct hart
 	hart_frame_write(&out, &frame);
 	call->request.length = out.length;
 
-	enum request_status status = request_submit(loop, &call->request);
+	enum request_status status = request_submit(channel->source, &call->request);
 
 	if (status != REQUEST_OK) {
 		finish(session, NULL, status == REQUEST_QUEUE_FULL ? HART_BUSY : HART_DELAY_DEAD);
@@ -153,19 +154,19 @@ void hip_pass(struct hip_session *session, const struct hip_channel *channel,
 	char target[2 * CONF_MAX_NAME + 32];
 
 	text_copy(target, sizeof(target), channel->name);
-	if (device)
+	if (device && channel->loop)
 		text_append(target, sizeof(target), "/%s", device->device->spec->name);
-	else
+	else if (!device)
 		text_append(target, sizeof(target),
 			    frame->address.is_long ? " at unique_id %010llX" : " at address %llu",
 			    (unsigned long long)frame->address.value);
 	session->call.conclude = conclude;
 	if (!hip_permit(session, frame, target))
 		finish(session, NULL, HART_ACCESS_RESTRICTED);
-	else if (channel->loop->journal->role == HART_LISTEN)
+	else if (channel->loop && channel->loop->journal->role == HART_LISTEN)
 		repeat_heard(session, device, frame);
 	else
-		submit(session, channel->loop, *frame);
+		submit(session, channel, *frame);
 }
 
 void hip_call_review(struct hip_session *session)
@@ -189,4 +190,6 @@ void hip_call_cancel(struct hip_session *session)
 	request_cancel(&session->call.request);
 	timer_stop(&session->call.timer);
 	session->call.waiting = false;
+	if (session->server->masters.asker == session)
+		session->server->masters.asker = NULL;
 }

@@ -13,6 +13,7 @@ static void rebind(void *part)
 	struct hip_session *session;
 
 	hip_devices_arrange(server);
+	hip_masters_apply(server);
 	TAILQ_FOREACH(session, &server->sessions, link)
 		hip_call_review(session);
 }
@@ -55,6 +56,7 @@ static void stop(void *part)
 	TAILQ_REMOVE(&server->runtime->table->taps, &server->tap, link);
 	acceptor_stop(&server->acceptor);
 	watch_close(&server->udp);
+	hip_masters_release(server);
 	hip_devices_release(server);
 	free(server);
 }
@@ -78,6 +80,7 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 		stop(server);
 		return NULL;
 	}
+	hip_masters_load(server);
 	rebind(server);
 	return server;
 }

@@ -3,6 +3,8 @@
 #ifndef HARTGW_SERVE_HART_IP_STATE_H
 #define HARTGW_SERVE_HART_IP_STATE_H
 
+#include <jansson.h>
+
 #include "hartgw/config/hart_ip.h"
 #include "hartgw/config/part.h"
 #include "hartgw/hart/codes.h"
@@ -18,7 +20,8 @@ struct hip_session;
 struct hip_channel {
 	struct hart_place place;
 	const char *name;
-	struct source *loop;
+	struct source *source;
+	struct source *loop; /* the same, or NULL for a transmitter */
 };
 
 /* A device of the file. It is a sub-device from when it has first been identified. */
@@ -47,7 +50,7 @@ struct hip_call {
 	uint16_t sequence;
 	struct hart_frame asked;
 	bool writes;
-	bool waiting; /* for a sub-device */
+	bool waiting; /* for a sub-device, or for the disk */
 	struct request request;
 	struct timer timer;
 	hip_conclude *conclude;
@@ -86,6 +89,15 @@ struct hip_session {
 	TAILQ_ENTRY(hip_session) link;
 };
 
+/* What commands 87 and 88 have changed: by key and then by loop, {"file": ..., "value": ...}. */
+struct hip_masters {
+	json_t *kept; /* in force */
+	json_t *draft; /* on its way to the disk, or NULL */
+	char *text;
+	struct saving saving;
+	struct hip_session *asker; /* waits for the draft; may be NULL */
+};
+
 struct hip_server {
 	const struct conf_hart_ip *conf;
 	struct runtime *runtime;
@@ -102,6 +114,7 @@ struct hip_server {
 	size_t device_count;
 	uint64_t *sorted; /* room to look for duplicate addresses in */
 	struct hip_summary self;
+	struct hip_masters masters;
 };
 
 static inline usec_t hip_now(const struct hip_server *server)
@@ -177,6 +190,17 @@ typedef int hip_command(struct hip_session *session, const struct hart_message *
 
 /* io_system.c: all that is addressed to the gateway. */
 hip_command hip_run_command;
+
+/* masters.c: the master mode and the retry count. */
+void hip_masters_load(struct hip_server *server);
+/* After the channels have been arranged. */
+void hip_masters_apply(struct hip_server *server);
+/* The loops go back to the file's settings. */
+void hip_masters_release(struct hip_server *server);
+/* The two bytes that end the reply to command 74. */
+void hip_masters_describe(const struct hip_server *server, struct writer *out);
+hip_command hip_write_master_mode;
+hip_command hip_write_retries;
 
 /* self.c: the gateway as a HART device. */
 void hip_self_configure(struct hip_server *server);

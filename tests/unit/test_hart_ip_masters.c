@@ -1,0 +1,178 @@
+// SPDX-License-Identifier: MIT
+/* Commands 87 and 88: what they do on the wire, and how long that lasts. */
+#include <errno.h>
+
+#include "hart_ip_rig.h"
+#include "hartgw/base/text.h"
+#include "rig_disk.h"
+
+#define STATE_FILE "hart_ip.masters"
+#define WRITABLE "writable = true;"
+
+static struct tap tap;
+static unsigned sent[2]; /* by the secondary master, and by the primary */
+
+static void count(void *owner, const struct traffic *traffic)
+{
+	if (traffic->sent && traffic->protocol == TRAFFIC_HART)
+		sent[traffic->bytes[1] >> 7]++;
+}
+
+static void load(const char *keys, const char *loop)
+{
+	char text[300];
+
+	snprintf(text, sizeof(text),
+		 "hart_loops = ({ name = 'ear'; port = 'e'; role = 'listen'; },"
+		 "{ name = 'l'; port = 'w'; %s devices = { name = 'a'; address = 1; }; });",
+		 loop);
+	ip_gateway(keys, text);
+}
+
+static struct client restart(const char *loop)
+{
+	rig_gateway(" ");
+	load(WRITABLE, loop);
+	return ip_open(false);
+}
+
+static struct client start(void)
+{
+	rig_sim("hart_loops = { port = 'w'; devices = { name = 'a'; address = 1; }; };");
+	load(WRITABLE, "");
+	tap = (struct tap){ count };
+	TAILQ_INSERT_TAIL(&rig.gateway->runtime.table->taps, &tap, link);
+	rig_run(20);
+	return ip_open(false);
+}
+
+/* On the wire, and in the last two bytes of command 74. */
+static void assert_master(struct client *client, bool primary, int retries)
+{
+	sent[0] = sent[1] = 0;
+	rig_run(10);
+	ck_assert_uint_gt(sent[primary], 3);
+	ck_assert_uint_eq(sent[!primary], 0);
+	assert_quality("a.pv", QUALITY_GOOD);
+
+	struct bytes reply = bytes_of(ip_ask(client, GATEWAY, 74, ""));
+
+	ck_assert_int_eq(reply.data[8], primary);
+	ck_assert_int_eq(reply.data[9], retries);
+}
+
+START_TEST(a_change_outlasts_reloads_and_restarts)
+{
+	struct client client = start();
+
+	ck_assert_str_eq(ip_ask(&client, GATEWAY, 87, "01"), "00 00 01");
+	ck_assert_uint_eq(rig_disk.savings, 0);
+	assert_master(&client, true, 3);
+	ck_assert_str_eq(ip_ask(&client, GATEWAY, 87, "00"), "00 00 00");
+	ck_assert_str_eq(ip_ask(&client, GATEWAY, 88, "05"), "00 00 05");
+	assert_master(&client, false, 5);
+	ck_assert_uint_eq(table_source(rig.gateway->runtime.table, "l")->counters.errors, 0);
+	ck_assert_uint_eq(table_source(rig.gateway->runtime.table, "ear")->counters.requests, 0);
+	load("", "timeout = 0.4;");
+	ck_assert_str_eq(ip_ask(&client, GATEWAY, 87, "01"), "10 00");
+	assert_master(&client, false, 5);
+	client = restart("");
+	assert_master(&client, false, 5);
+	assert_contains(rig_log(), "/state/" STATE_FILE " overrides the file's");
+
+	rig_gateway("hart_loops = { name = 'l'; port = 'w'; devices = { name = 'a'; address = 1; "
+		    "}; };");
+	rig_run(5);
+	ck_assert_uint_gt(sent[true], 3);
+}
+
+static const int retry_counts[] = { 2, 5 };
+
+START_TEST(a_silent_device_is_asked_that_often)
+{
+	struct client client = start();
+
+	assert_starts(ip_ask(&client, GATEWAY, 88, _i ? "05" : "02"), "00");
+	assert_starts(ip_ask(&client, GATEWAY, 77, "00 00 05 82 A601000077 0C 00"), "23");
+	rig.sent[12] = 0;
+	assert_starts(ip_ask(&client, GATEWAY, 77, "00 00 05 82 A601000077 0C 00"), "23");
+	ck_assert_uint_eq(rig.sent[12], 1 + retry_counts[_i]);
+}
+
+START_TEST(an_edit_of_the_file_wins_for_good)
+{
+	struct client client = start();
+
+	assert_starts(ip_ask(&client, GATEWAY, 87, "00"), "00");
+	assert_starts(ip_ask(&client, GATEWAY, 88, "05"), "00");
+	load(WRITABLE, "retries = 2;");
+	assert_master(&client, false, 2);
+	assert_contains(rig_log(), "the edited file replaces");
+	client = restart("");
+	assert_master(&client, false, 3);
+}
+
+START_TEST(what_cannot_be_saved_is_not_done)
+{
+	struct client client = start();
+
+	rig_disk.error = ENOSPC;
+	ck_assert_str_eq(ip_ask(&client, GATEWAY, 87, "00"), "06 00");
+	assert_contains(rig_log(), "No space left");
+	assert_master(&client, true, 3);
+}
+
+START_TEST(a_slow_disk_holds_up_only_these_commands)
+{
+	struct client first = start();
+	struct client second = ip_open(true);
+
+	rig_disk.delay = 5 * SECOND;
+	ip_request(&first, GATEWAY, 87, "00");
+	ck_assert_str_eq(ip_receive(&first, 1), "");
+	ck_assert_str_eq(ip_ask(&second, GATEWAY, 88, "04"), "20 00");
+	ip_reset(&first);
+	rig_run(5);
+	assert_master(&second, false, 3);
+	ip_request(&second, GATEWAY, 88, "04");
+	rig_run(1);
+	first = restart("");
+	assert_master(&first, false, 4);
+}
+
+static const char *const damaged[] = {
+	"{ 'role': { 'l': { 'file': 1, 'val",
+	"[]",
+	"{ 'role': 0 }",
+	"{ 'retries': { 'l': { 'file': 3, 'value': -1 } } }",
+};
+
+START_TEST(a_damaged_file_is_reported_and_kept)
+{
+	struct client client = start();
+
+	assert_starts(ip_ask(&client, GATEWAY, 87, "00"), "00");
+	text_copy(rig_file(STATE_FILE), 100, quoted(damaged[_i]));
+	client = restart("");
+	assert_contains(rig_log(), STATE_FILE " is damaged");
+	assert_master(&client, true, 3);
+	assert_starts(ip_ask(&client, GATEWAY, 87, "00"), "00");
+	ck_assert_str_eq(rig_file(STATE_FILE ".damaged"), quoted(damaged[_i]));
+}
+
+START_TEST(without_a_loop_there_is_nothing_to_change)
+{
+	ip_gateway(WRITABLE, "");
+
+	struct client client = ip_open(false);
+
+	ck_assert_str_eq(ip_ask(&client, GATEWAY, 87, "01"), "00 00 01");
+	ck_assert_str_eq(ip_ask(&client, GATEWAY, 87, "00"), "07 00");
+}
+
+SUITE(hart_ip_masters, ONCE(a_change_outlasts_reloads_and_restarts),
+      FOR_EACH(a_silent_device_is_asked_that_often, retry_counts),
+      ONCE(an_edit_of_the_file_wins_for_good), ONCE(what_cannot_be_saved_is_not_done),
+      ONCE(a_slow_disk_holds_up_only_these_commands),
+      FOR_EACH(a_damaged_file_is_reported_and_kept, damaged),
+      ONCE(without_a_loop_there_is_nothing_to_change))
