@@ -25,7 +25,7 @@ if HAVE_CHECK
 check_PROGRAMS += unit-tests
 TESTS = unit-tests
 endif
-unit_tests_SOURCES = tests/unit/suite.c tests/unit/rig.c
+unit_tests_SOURCES = tests/unit/suite.c tests/unit/hex.c tests/unit/rig.c
 unit_tests_CFLAGS = -std=c11 -pthread $(WARNINGS) $(CHECK_CFLAGS) -DSOURCE_DIR='"$(abs_top_srcdir)"'
 unit_tests_LDADD = $(LDADD) $(CHECK_LIBS)
 
@@ -40,6 +40,7 @@ include mk/nrf590.am
 include mk/hart_ip.am
 include mk/package.am
 include mk/bench.am
+include mk/fuzz.am
 
 test-programs: $(check_PROGRAMS)
 

@@ -3,7 +3,6 @@
 
 #include <stdlib.h>
 
-#include "hartgw/base/text.h"
 #include "rig.h"
 
 /* No test waits for real time. This only ends one that hangs, even under an emulator. */
@@ -25,24 +24,6 @@ void suite_register(const char *name, const struct test_row *rows, size_t count)
 		srunner_add_suite(runner, suite);
 	else
 		runner = srunner_create(suite);
-}
-
-struct bytes bytes_of(const char *hex)
-{
-	struct bytes bytes = { 0 };
-	int length = text_parse_hex(hex, bytes.data, sizeof(bytes.data));
-
-	ck_assert_msg(length >= 0, "not hex: %s", hex);
-	bytes.length = (size_t)length;
-	return bytes;
-}
-
-const char *hex_of(const uint8_t *data, size_t length)
-{
-	static char text[3 * sizeof(struct bytes)];
-
-	text_format_hex(text, sizeof(text), data, length);
-	return text;
 }
 
 int main(void)
