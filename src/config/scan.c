@@ -20,6 +20,7 @@ struct scanner {
 	char *out;
 	unsigned line;
 	char *comma; /* in the output: a comma that nothing has followed yet */
+	char previous; /* the first character of the latest token */
 	struct {
 		char bracket;
 		unsigned line;
@@ -67,6 +68,13 @@ static bool scan_block_comment(struct scanner *scanner)
 	return replace(scanner, 2, " ");
 }
 
+static bool expects_value(const struct scanner *scanner)
+{
+	bool in_list = scanner->depth && scanner->open[scanner->depth - 1].bracket != '{';
+
+	return scanner->previous && strchr(in_list ? "\"([," : "\"=:", scanner->previous);
+}
+
 static bool scan_string(struct scanner *scanner)
 {
 	size_t length = 1;
@@ -78,6 +86,12 @@ static bool scan_string(struct scanner *scanner)
 			return FAIL(scanner, scanner->line,
 				    "unclosed string: a \" is missing on this line");
 	}
+	/* libconfig would refuse it too, but never free it, at every reload. */
+	if (!expects_value(scanner))
+		return FAIL(scanner, scanner->line,
+			    "syntax error: %.*s is out of place; a key, an '=' or a ',' may be "
+			    "missing before it",
+			    (int)MIN(length + 1, 80), scanner->in);
 	return copy(scanner, length + 1);
 }
 
@@ -203,6 +217,7 @@ static bool scan_next(struct scanner *scanner)
 	if (!scan_token(scanner))
 		return false;
 	scanner->comma = first == ',' ? scanner->out - 1 : NULL;
+	scanner->previous = first;
 	return true;
 }
 

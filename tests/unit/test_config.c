@@ -52,6 +52,10 @@ static const struct {
 	{ "modbus_servers = ({ listen = '127.0.0.1'; allow = ['10.0.0.0/33']; });", "10.0.0.0/33" },
 	{ "\n/* never closed\nmaps = ();", "test.conf:2: " },
 	{ "\nlog_level = 'info;\n", "test.conf:2: " },
+	{ "\nlog_level 'info';", "test.conf:2: syntax error: \"info\" is out of place" },
+	{ "'log_level' = 1;", "test.conf:1: syntax error: \"log_level\" is out of place" },
+	{ LOOP("retries = 1, 'x';"), "test.conf:2: syntax error: \"x\" is out of place" },
+	{ "model_path = [ 1 'x' ];", "test.conf:1: syntax error: \"x\" is out of place" },
 	{ "@include '/etc/passwd'\n", "test.conf:1: " },
 };
 
@@ -75,6 +79,8 @@ START_TEST(every_fault_is_reported_in_one_run)
 static const char *const spellings[] = {
 	DEVICES("{ name = 'd'; address = 010; interval = 4; },"),
 	DEVICES("{ name = 'd'; address = 10.0; interval = 04.0; }"),
+	"model_path : [ 'a', 'b' /**/ 'c' ];" DEVICES(
+		"{ name : 'd' 'e'; address = 10; interval = 4; }"),
 	LOOP("role = 'PRIMARY'; keying = 'None'; devices = ({ name = 'd', address = 0x0A, interval "
 	     "= 4.0, },);"),
 };
