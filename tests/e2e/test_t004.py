@@ -14,6 +14,7 @@ def test_the_t004_example(bench):
     with HartHost(bench.folder / "t004-host") as host:
         assert host.find() == bytes.fromhex("FE A0 EE 05 05 01 03 18 00 000001")
         until(lambda: host.ask(3)[::2] == (0, values))
+        assert "5.25" in bench.run("hartgwctl", "send", "tx1", 3).stdout
         host.write(35, struct.pack(">Bff", 57, 20, 5))
         until(lambda: host.ask(200, b"\x11").data == struct.pack(">BBf", 17, 57, 20))
         host.write(208, b"\x14")

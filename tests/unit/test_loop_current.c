@@ -251,6 +251,31 @@ static void start_watching(void)
 	rig.tap.seen = watch_meter;
 }
 
+#define LATE_RANGE(settings) \
+	"modbus_links = { name = 'bus'; port = 'w'; devices = { name = 'oven'; unit_id = 1;" \
+	"  max_gap = 0; points = ({ name = 'temp'; address = 0; type = 'f32'; }," \
+	"  { name = 'low'; address = 6; type = 'f32'; role = 'setting'; " settings " }," \
+	"  { name = 'high'; address = 8; type = 'f32'; role = 'setting'; }); }; };" \
+	"transmitters = { name = 'late'; startup_current = 10;" REMOTE WITH_DAC " };"
+
+START_TEST(the_startup_current_lasts_until_the_range_has_been_read)
+{
+	tx_start(TEMPERATURE);
+	tx_stop();
+	rig_gateway(LATE_RANGE(""));
+	rig_run(0.005);
+	start_watching();
+	rig_run(1);
+	assert_milliamps(host.dac, 10.08);
+	ck_assert_double_gt(lowest, 9.99);
+	ck_assert_ptr_null(strstr(rig_log(), "late: at the alarm current"));
+
+	tx_stop();
+	rig_gateway(LATE_RANGE("writable = true; poll = false;"));
+	rig_run(6);
+	assert_milliamps(host.dac, 3.5);
+}
+
 START_TEST(a_range_in_the_instrument_is_read_written_and_followed)
 {
 	tx_start(REMOTE WITH_DAC);
@@ -328,6 +353,7 @@ SUITE(loop_current, FOR_EACH(each_row_of_the_t310s_current_table, table_2),
       ONCE(a_value_past_its_limits_is_given_and_flagged),
       FOR_EACH(a_loop_test_ends_by_command_reset_or_restart, three),
       ONCE(two_trims_straighten_the_loop), FOR_EACH(a_dacs_fault_shows_in_hart_status, three),
+      ONCE(the_startup_current_lasts_until_the_range_has_been_read),
       ONCE(a_range_in_the_instrument_is_read_written_and_followed),
       ONCE(a_range_keeps_the_units_that_an_indicator_first_had),
       ONCE(a_reload_leaves_the_current_alone))

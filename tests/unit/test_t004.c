@@ -273,6 +273,37 @@ START_TEST(parameters_and_functions_by_their_codes)
 	RUN_STEPS({ 200, "07", "06" }, { 201, "07 39 f1", "06" }, { 208, "14", "06" });
 }
 
+/* Section 5, by code from 0: a float, a long, a short, both of those, a function, or none. */
+START_TEST(each_code_goes_with_its_own_commands)
+{
+	static const char kinds[] = "---BN--FFFFFF-FNFFN-xxFFFFUUxx";
+	static const struct {
+		unsigned command;
+		const char *kinds;
+	} commands[] = { { 200, "F" }, { 202, "NB" }, { 204, "UB" }, { 208, "x" } };
+	char codes[1500] = "codes = (";
+
+	for (size_t code = 0; kinds[code]; code++) {
+		if (kinds[code] != '-')
+			text_append(codes, sizeof(codes), "{ code = %zu; point = 'an.%s'; %s },",
+				    code, kinds[code] == 'x' ? "command" : "type",
+				    kinds[code] == 'x' ? "execute = 1;" : "");
+	}
+	text_append(codes, sizeof(codes), ");");
+	start(codes);
+	for (size_t code = 0; kinds[code]; code++) {
+		char data[8];
+
+		snprintf(data, sizeof(data), "%02zX", code);
+		for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
+			const char *reply = insist(commands[i].command, data);
+
+			ck_assert_mem_eq(reply,
+					 strchr(commands[i].kinds, kinds[code]) ? "00" : "02", 2);
+		}
+	}
+}
+
 START_TEST(a_slow_analyser_makes_it_busy)
 {
 	start(USUAL);
@@ -466,8 +497,8 @@ SUITE(t004, ONCE(a_comtec_has_seven_variables), FOR_EACH(an_oxitec_has_three, tw
       ONCE(only_the_manuals_commands_exist_and_need_all_their_bytes),
       ONCE(the_eeprom_survives_a_reset_and_a_power_cut_but_not_175),
       ONCE(range_and_damping_go_to_the_analyser), ONCE(parameters_and_functions_by_their_codes),
-      ONCE(a_slow_analyser_makes_it_busy), ONCE(each_bit_of_the_status),
-      ONCE(a_calibration_status_that_cannot_be_read_is_flagged),
+      ONCE(each_code_goes_with_its_own_commands), ONCE(a_slow_analyser_makes_it_busy),
+      ONCE(each_bit_of_the_status), ONCE(a_calibration_status_that_cannot_be_read_is_flagged),
       ONCE(update_failure_and_after_50_s_a_malfunction),
       ONCE(a_bad_value_is_not_revived_by_silence), FOR_EACH(saturation_and_the_sensors_limits, two),
       ONCE(no_current_is_made_up_for_the_analyser), ONCE(a_dac_holds_nothing),

@@ -8,6 +8,8 @@
 #include "hartgw/serve/transmitter/state.h"
 
 #define CLASS_CURRENT 84
+/* How long after the PV the range and the status word may first be read. */
+#define START_GRACE (5 * SECOND)
 
 static const struct tx_variable absent = { .value = NAN,
 					   .status = HART_VAR_BAD | HART_VAR_CONSTANT,
@@ -222,6 +224,22 @@ static void measure_word(struct transmitter *tx)
 		reading->word = (uint32_t)(int64_t)word;
 }
 
+/* The PV may come a request before the rest, and that is no cause for an alarm. */
+static bool has_started(struct transmitter *tx)
+{
+	enum quality pv = tx_variable(tx, HART_CODE_PV).quality;
+	bool waiting = tx->reading.word_quality == QUALITY_NOT_READ ||
+		       (tx->memory.settings.remote.chosen &&
+			(tx_input(tx, TX_IN_LOWER).quality == QUALITY_NOT_READ ||
+			 tx_input(tx, TX_IN_UPPER).quality == QUALITY_NOT_READ));
+
+	if (pv != QUALITY_GOOD)
+		return pv != QUALITY_NOT_READ;
+	if (!tx->start_by)
+		tx->start_by = tx_now(tx) + START_GRACE;
+	return !waiting || tx_now(tx) >= tx->start_by;
+}
+
 static void log_problem(struct transmitter *tx, const char *before)
 {
 	const char *problem = tx->reading.problem;
@@ -248,7 +266,7 @@ void tx_measure(struct transmitter *tx)
 		reading->variables[i] = measure_variable(tx, i);
 	measure_range(tx);
 	measure_word(tx);
-	tx->started |= tx_variable(tx, HART_CODE_PV).quality != QUALITY_NOT_READ;
+	tx->started = tx->started || has_started(tx);
 	tx_status_judge(tx);
 	tx_output_drive(tx);
 	tx_status_fill(tx);

@@ -129,7 +129,8 @@ struct transmitter {
 	bool range_moved; /* and the masters have yet to be told */
 	double fixed_current; /* 0 outside a loop test */
 	const char *out_of_service; /* why a profile has stopped measuring, or NULL */
-	bool started; /* the PV has been read, or has failed */
+	bool started; /* what the current needs has been read, or has failed */
+	usec_t start_by; /* 0 until the PV has been read */
 	struct dac *dac;
 
 	unsigned cold; /* a bit for each master */
