@@ -14,10 +14,10 @@ const char *profile_settings(unsigned choice)
 		COMMON BOTH "range = { lower = 0; upper = 400; };"
 			    "limits = { lower = -50; upper = 600; min_span = 10; };",
 		COMMON TEMPERATURE "profile = 't310';",
-		COMMON BOTH
-		"profile = 't004'; range = { lower = 0; upper = 400; }; codes = ("
-		"{ code = 26; point = 'oven.state'; }, { code = 1; point = 'oven.low'; },"
-		"{ code = 2; point = 'oven.high'; execute = 1; });",
+		COMMON "profile = 't004'; variables = [ 'oven.online', 'oven.state', 'oven.temp' ];"
+		       "range = { lower = 0; upper = 25; }; codes = ("
+		       "{ code = 26; point = 'oven.online'; }, { code = 1; point = 'oven.low'; },"
+		       "{ code = 2; point = 'oven.high'; execute = 1; });",
 		COMMON BOTH "range = { lower_point = 'oven.low'; upper_point = 'oven.high'; };",
 	};
 
