@@ -1,5 +1,6 @@
 """The status page, in headless Chromium."""
 import json
+import re
 import signal
 
 import pytest
@@ -30,6 +31,7 @@ def assert_fits_a_phone(browser):
 
 
 def assert_no_script_failed(browser):
+    assert not re.search(r"\[object |undefined|NaN", browser.text("body"))
     assert browser.seen("Runtime.exceptionThrown") == []
     assert [e for e in browser.seen("Log.entryAdded") if e["entry"]["source"] != "network"] == []
 
@@ -54,6 +56,7 @@ def test_a_value_changes_and_a_device_goes_bad(bench, browser):
     browser.wait_for(f"{PT} .reading .good", "77.250 °C")
     browser.click(PT)
     browser.wait_for("#detail", "hart_revision")
+    assert browser.text("#detail h3") == MARKUP
 
     sim.change('pt fault = "silent"')
     browser.wait_for(PT, "the device does not reply")
@@ -83,6 +86,7 @@ def test_a_transmitter_shows_its_current_and_why(bench, browser):
     sim.change('oven fault = "silent"')
     browser.wait_for(f"{card} .output", "3.5000 mA")
     browser.wait_for(f"{card} .output", "Alarm current")
+    browser.wait_for("#summary", "Transmitters good\n0 of 2")
     browser.wait_for(f"{card} .why", "oven.temp: the device does not reply")
     assert_fits_a_phone(browser)
     assert browser.run("distrust(), document.querySelectorAll('.good, .output .wrong').length") == 0

@@ -68,6 +68,20 @@ static bool closing(struct document *document, FILE *out, usec_t now)
 	return finish(out, "}\n");
 }
 
+static json_t *count_transmitters(const struct table *table, usec_t now)
+{
+	int configured = 0, good = 0;
+
+	for (size_t i = 0; i < table->device_count; i++) {
+		if (table->devices[i]->spec->kind != DEVICE_TRANSMITTER)
+			continue;
+		configured++;
+		good += device_health(table->devices[i], now).quality == QUALITY_GOOD;
+	}
+	return json_pack("{si si}", "transmitters_configured", configured, "transmitters_good",
+			 good);
+}
+
 static bool gateway(struct document *document, FILE *out, usec_t now)
 {
 	const char *title = document->site->conf->title;
@@ -76,6 +90,7 @@ static bool gateway(struct document *document, FILE *out, usec_t now)
 
 	gethostname(host, sizeof(host) - 1);
 	json_object_set_new(object, "title", status_text(title ? title : host));
+	json_object_update_new(object, count_transmitters(document->site->runtime->table, now));
 	dump(out, json_pack("{so}", "gateway", object), JSON_EMBED);
 	return true;
 }

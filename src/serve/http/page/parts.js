@@ -13,7 +13,7 @@ const STATE_NAMES = {
 };
 
 const byId = id => document.getElementById(id);
-const present = children => children.flat(2).filter(child => child || child === 0);
+const present = children => children.flat(Infinity).filter(child => child || child === 0);
 
 // make("td.right", { title: "x" }, "text", child); the attributes are optional.
 function make(name, ...children) {

@@ -19,7 +19,8 @@ function summaryView({ gateway, sources }, live) {
   const share = (label, part, all) => all > 0 && figure(label, `${part} of ${all}`, part < all);
 
   return [
-    share("Devices good", gateway.devices_good, gateway.devices_configured),
+    share("Instruments good", gateway.devices_good, gateway.devices_configured),
+    share("Transmitters good", gateway.transmitters_good, gateway.transmitters_configured),
     share("Ports up", sources.filter(source => source.up).length, sources.length),
     figure("Modbus clients", gateway.modbus.clients),
     figure("Running for", formatTime(gateway.uptime)),
@@ -83,8 +84,8 @@ function detailView(device, warning) {
   const columns = [
     ["Point", ([name]) => name],
     ["Value", ([, sample]) => [valueOf(sample), make("div.soft", lastGood(sample))]],
-    ["Quality", ([, sample]) => make("span", { title: sample.reason }, sample.quality)],
-    ["Age", ([, sample]) => sample.age !== null && formatTime(sample.age)],
+    ["Quality", ([, sample]) => make("span", { title: sample.reason }, sample.quality), "whole"],
+    ["Age", ([, sample]) => sample.age !== null && formatTime(sample.age), "whole"],
   ];
   const { requests, replies, errors } = device.counters;
 
