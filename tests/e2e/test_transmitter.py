@@ -13,6 +13,7 @@ from board import Board
 from harness import BUILD, PATIENCE, ROOT, floats, registers, until
 from hart_host import HartHost
 from instrument import Instrument, words
+from web import fetch
 
 DEG_C = 32
 MALFUNCTION = 0x80
@@ -179,10 +180,13 @@ def test_the_demo_shows_both_directions(bench):
         pressure, flow, oven, current = map(float, row.groups()) if row else [0] * 4
         return 80 <= pressure <= 160 and 25 <= flow <= 45 and abs(4 + oven / 25 - current) < 0.01
 
-    env = {**bench.env, "HARTGW_BUILD": str(BUILD), "DEMO_PORT": str(bench.port())}
+    page = bench.port()
+    env = {**bench.env, "HARTGW_BUILD": str(BUILD), "DEMO_PORT": str(bench.port()),
+           "DEMO_HTTP_PORT": str(page)}
     with subprocess.Popen([ROOT / "scripts" / "demo", str(PATIENCE)], env=env, text=True,
                           stdout=subprocess.PIPE) as demo:
-        shown = any(map(is_sound, demo.stdout))
+        shown = (any(line.endswith(f" http://127.0.0.1:{page}/\n") for line in demo.stdout) and
+                 any(map(is_sound, demo.stdout)) and fetch(page, "/").status == 200)
         demo.terminate()
         demo.communicate()
     assert shown
