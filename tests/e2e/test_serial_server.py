@@ -144,7 +144,8 @@ def test_a_tool_on_the_bus_reaches_an_instrument(bench, cable, framing, framer):
         oven.set(0, list(range(125)))
         bench.gateway(f"""
             modbus_servers = {{ port = "{cable.server}"; framing = "{framing}"; writable = true; }};
-            modbus_links = {{ name = "l"; {oven.link} devices = {{ name = "oven"; unit_id = 1; }} }};
+            modbus_links = {{ name = "l"; {oven.link}
+                             devices = {{ name = "oven"; unit_id = 1; }} }};
             maps = {{ unit_id = 9; forward = "oven"; }};""").wait_for_log(f"opened {cable.server}")
         with client_on(cable.master, framer) as client:
             until(lambda: not client.read_holding_registers(0, 1, slave=9).isError())
