@@ -52,6 +52,11 @@ struct evloop *evloop_create_simulated(usec_t start)
 	return events;
 }
 
+void evloop_stall(struct evloop *events, usec_t duration)
+{
+	events->simulated_now += duration;
+}
+
 void evloop_destroy(struct evloop *events)
 {
 	if (!events)

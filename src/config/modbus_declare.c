@@ -213,7 +213,8 @@ static void gather_points(struct conf_models *models, struct conf_modbus_link *l
 		device->item.fingerprint += model->fingerprint;
 	}
 	conf_inherit(reader->arena, &device->instrument, &usual);
-	if (!sound || (device->model.name && !model))
+	device->spec.incomplete = !sound || (device->model.name && !model);
+	if (device->spec.incomplete)
 		return;
 	resolve_points(reader, device);
 	conf_plan_requests(reader->arena, device);

@@ -56,6 +56,19 @@ void conf_claim_listener(struct conf_survey *survey, const struct net_address *a
 	survey->conf->listeners = listener;
 }
 
+static bool may_be_hidden(const struct conf *conf, const char *name)
+{
+	size_t length = strcspn(name, ".");
+
+	for (size_t i = 0; i < conf->device_count && name[length]; i++) {
+		const struct device_spec *spec = conf->devices[i];
+
+		if (strncmp(spec->name, name, length) == 0 && !spec->name[length])
+			return spec->incomplete;
+	}
+	return false;
+}
+
 bool conf_resolve_point(struct conf_survey *survey, const struct conf_reference *name,
 			struct point_ref *ref)
 {
@@ -63,6 +76,8 @@ bool conf_resolve_point(struct conf_survey *survey, const struct conf_reference 
 
 	if (table_find(survey->table, name->name, ref))
 		return true;
+	if (may_be_hidden(survey->conf, name->name))
+		return false;
 	table_explain(survey->table, name->name, why, sizeof(why));
 	return conf_error(survey->reader, name->line, "%s", why);
 }

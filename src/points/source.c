@@ -52,6 +52,7 @@ const char *request_status_text(enum request_status status)
 		[REQUEST_NO_REPLY] = "no reply",
 		[REQUEST_REFUSED] = "the device refused",
 		[REQUEST_ABORTED] = "the loop or link was stopped",
+		[REQUEST_NO_SETTINGS] = "the instrument's decimal point or units are not known",
 	};
 
 	return texts[status];

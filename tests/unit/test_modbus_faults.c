@@ -399,7 +399,39 @@ START_TEST(tcp_reconnects_with_back_off)
 }
 END_TEST
 
-SUITE(modbus_faults,
+static bool stalled;
+
+/* The simulator stands still too, so on TCP, where it would be timed out, it replies first. */
+static void stall_once(void *owner, const struct traffic *traffic)
+{
+	if (stalled || traffic->sent == (traffic->protocol == TRAFFIC_MODBUS_TCP))
+		return;
+	stalled = true;
+	evloop_stall(rig.events, 20 * SECOND);
+}
+
+/* To the gateway, the reply may be as old as the request. */
+START_TEST(a_reply_that_waited_out_a_stall_is_not_taken_for_new)
+{
+	start(_i, A);
+	rig_run(0.3);
+
+	struct source *source = link_source();
+	uint64_t requests = source->counters.requests;
+
+	stalled = false;
+	rig.tap.seen = stall_once;
+	while (!stalled)
+		rig_run(0.001);
+	rig_wait("a.x", QUALITY_GOOD, 2);
+	ck_assert_uint_gt(source->counters.requests, requests + 1);
+	ck_assert_uint_eq(source->error_count, 1);
+	assert_contains(source->errors[0].what, "stood still");
+	assert_value("a.x", 11);
+}
+END_TEST
+
+SUITE(modbus_faults, { &a_reply_that_waited_out_a_stall_is_not_taken_for_new, KINDS },
       { &a_passing_fault_is_ridden_out_and_a_lasting_one_shows, KINDS *ARRAY_SIZE(faults) },
       { &noise_before_a_reply_is_skipped, TCP },
       { &a_late_reply_is_never_taken_for_the_next, 2 * ARRAY_SIZE(latenesses) },

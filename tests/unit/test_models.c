@@ -329,6 +329,37 @@ START_TEST(nothing_is_written_while_the_settings_cannot_be_read)
 }
 END_TEST
 
+START_TEST(a_sound_value_is_not_blamed_for_settings_that_are_unknown)
+{
+	link_sim("", U500PT);
+	link_gateway("", "{ name = 'melt'; unit_id = 2; model = 'terwin-u500pt'; }",
+		     "{ unit_id = 1; registers = { address = 0; point = 'melt.bias1'; type = 'i16';"
+		     "}; }");
+	rig_run(3);
+	ck_assert_str_eq(rig_modbus(1, "06 00 00 00 05"), "06 00 00 00 05");
+	ck_assert_str_eq(rig_modbus(1, "06 00 00 80 01"), "86 03");
+	rig_change("melt fault = 'failure'");
+	/* It is found out by the first write, and known at the second. */
+	for (int i = 0; i < 2; i++)
+		ck_assert_str_eq(rig_modbus(1, "06 00 00 00 05"), "86 04");
+}
+END_TEST
+
+START_TEST(a_misspelt_model_is_one_fault)
+{
+	const char *faults = rig_faults(
+		"modbus_links = { name = 'bus'; port = 'w'; devices = (\n"
+		"  { name = 'melt'; unit_id = 2; model = 'terwin-u500p'; },\n"
+		"  { name = 'mel'; unit_id = 3; model = 'terwin-u500pt'; }); };\n"
+		"transmitters = { name = 'tx'; variables = [ 'melt.channel1', 'mel.chanel1' ]; };\n"
+		"maps = { unit_id = 1; registers = { address = 0; point = 'melt.bias1'; }; };");
+
+	assert_contains(faults, "test.conf:2: ");
+	assert_contains(faults, "device 'mel' has no point 'chanel1'");
+	ck_assert_msg(!strstr(faults, "device 'melt'"), "%s", faults);
+}
+END_TEST
+
 /* The instrument falls silent, or the port goes, after the high word. */
 START_TEST(half_of_a_value_is_reported)
 {
@@ -479,4 +510,5 @@ SUITE(models, FOR_EACH(the_simulator_answers_the_manuals_frames, examples),
       ONCE(a_write_goes_by_the_settings_as_they_are_now),
       FOR_EACH(nothing_is_written_while_the_settings_cannot_be_read, obstacles),
       { &half_of_a_value_is_reported, 2 }, ONCE(a_slow_tank_monitor_does_not_lag_by_a_round),
-      ONCE(a_tank_monitors_own_codes))
+      ONCE(a_sound_value_is_not_blamed_for_settings_that_are_unknown),
+      ONCE(a_misspelt_model_is_one_fault), ONCE(a_tank_monitors_own_codes))

@@ -35,6 +35,8 @@ struct watch {
 struct evloop *evloop_create(void);
 /* A loop whose clock jumps to the next timer whenever no descriptor is ready. */
 struct evloop *evloop_create_simulated(usec_t start);
+/* Moves a simulated clock on and serves nothing meanwhile, as if the process had stood still. */
+void evloop_stall(struct evloop *events, usec_t duration);
 void evloop_destroy(struct evloop *events);
 
 usec_t evloop_now(const struct evloop *events);

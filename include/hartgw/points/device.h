@@ -34,6 +34,7 @@ struct device_spec {
 	int slot; /* its block in the standard layout; 0 for none */
 	struct point_spec *points; /* starting with device_point_specs */
 	size_t point_count;
+	bool incomplete; /* a fault in the file, which has been reported, hides some points */
 };
 
 /* 64 bits here; as points they wrap at 32. */

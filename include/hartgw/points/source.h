@@ -38,6 +38,7 @@ enum request_status {
 	REQUEST_NO_REPLY,
 	REQUEST_REFUSED, /* a write: the device said no, with `code` */
 	REQUEST_ABORTED, /* the source has stopped */
+	REQUEST_NO_SETTINGS, /* a write: not sent, since its register's scale is not known */
 };
 
 /* Why a request ended in REQUEST_NO_REPLY. */

@@ -8,6 +8,9 @@
 
 #include "hartgw/poll/modbus/state.h"
 
+/* No stall of twice this goes unnoticed. */
+#define PULSE (500 * MSEC)
+
 void link_wake(struct link *link)
 {
 	timer_after(&link->step, 0);
@@ -81,10 +84,30 @@ static void end_job(struct link *link, struct reader reply)
 	done(link, reply);
 }
 
+static bool has_stalled(const struct link *link)
+{
+	return link->job.stalled || link_now(link) - link->pulse.due > PULSE;
+}
+
+static void on_pulse(void *owner)
+{
+	struct link *link = owner;
+
+	link->job.stalled = has_stalled(link);
+	if (link->job.done)
+		timer_after(&link->pulse, PULSE);
+}
+
+/* Values that have waited in the kernel would pass for new; an acknowledgement stays true. */
 void link_succeed(struct link *link, struct reader reply, usec_t taken)
 {
 	struct instrument *instrument = link->job.instrument;
 
+	if (has_stalled(link) && mb_pdu_only_reads(link->job.pdu, link->job.length)) {
+		link->job.in_doubt = true;
+		link_fail(link, "a reply that waited while the gateway stood still");
+		return;
+	}
 	link->job.taken = taken;
 	link->source.counters.replies++;
 	if (instrument)
@@ -112,7 +135,8 @@ static void send_job(struct link *link)
 
 	job->started = link_now(link);
 	job->fault = REPLY_MISSING;
-	job->in_doubt = false;
+	job->in_doubt = job->stalled = false;
+	timer_after(&link->pulse, PULSE);
 	link->source.counters.requests++;
 	if (job->instrument)
 		job->instrument->device->counters.requests++;
@@ -201,6 +225,7 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 		instrument_init(&link->instruments[i], link, &conf->devices.items[i]);
 	timer_init(&link->step, runtime->events, step, link);
 	timer_init(&link->deadline, runtime->events, on_deadline, link);
+	timer_init(&link->pulse, runtime->events, on_pulse, link);
 	open_channel(link);
 	return link;
 }
@@ -214,6 +239,7 @@ static void stop(void *part)
 	TAILQ_REMOVE(&link->runtime->table->sources, &link->source, link);
 	link->channel->close(link);
 	timer_stop(&link->step);
+	timer_stop(&link->pulse);
 	timer_stop(&link->deadline);
 	for (size_t i = 0; i < link->conf->devices.count; i++)
 		instrument_release(&link->instruments[i]);

@@ -321,7 +321,7 @@ enum request_status values_encode(const struct instrument *instrument,
 	uint8_t bytes[2 * POINT_MAX_WIDTH] = { 0 };
 
 	if (meaning.quality != QUALITY_GOOD)
-		return instrument->device->online ? REQUEST_INVALID : REQUEST_NO_REPLY;
+		return instrument->device->online ? REQUEST_NO_SETTINGS : REQUEST_NO_REPLY;
 	if (point->type != TYPE_TEXT) {
 		if (!follow_units(&value, request->unit, meaning.unit) ||
 		    !encode_number(point, &meaning, value, bytes))

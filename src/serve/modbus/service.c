@@ -73,9 +73,10 @@ static bool conclude(struct exchange *exchange, unsigned exception, struct mb_ad
 static unsigned exception_for(const struct request *request, enum request_status status)
 {
 	static const enum mb_exception exceptions[] = {
-		[REQUEST_INVALID] = MB_ILLEGAL_VALUE,  [REQUEST_QUEUE_FULL] = MB_DEVICE_BUSY,
-		[REQUEST_PORT_DOWN] = MB_NO_PATH,      [REQUEST_NO_REPLY] = MB_NO_RESPONSE,
-		[REQUEST_REFUSED] = MB_DEVICE_FAILURE, [REQUEST_ABORTED] = MB_NO_PATH,
+		[REQUEST_INVALID] = MB_ILLEGAL_VALUE,	   [REQUEST_QUEUE_FULL] = MB_DEVICE_BUSY,
+		[REQUEST_PORT_DOWN] = MB_NO_PATH,	   [REQUEST_NO_REPLY] = MB_NO_RESPONSE,
+		[REQUEST_REFUSED] = MB_DEVICE_FAILURE,	   [REQUEST_ABORTED] = MB_NO_PATH,
+		[REQUEST_NO_SETTINGS] = MB_DEVICE_FAILURE,
 	};
 
 	if (status == REQUEST_REFUSED && request->code &&

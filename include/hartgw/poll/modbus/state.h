@@ -82,6 +82,7 @@ struct job {
 	usec_t taken; /* the reply's values are no older than this */
 	enum reply_fault fault;
 	bool in_doubt; /* a reply came, but it may have been to an earlier request */
+	bool stalled; /* the process has stood still since it was sent */
 };
 
 enum errand_stage {
@@ -176,6 +177,7 @@ struct link {
 	struct tcp_channel tcp;
 	struct timer step;
 	struct timer deadline;
+	struct timer pulse; /* during a job; late if the process has stood still */
 	usec_t rested_at; /* the end of the request delay or the write delay */
 	usec_t probe_at; /* before this, live devices do not wait for a lost one */
 	usec_t errand_at; /* before this, polls that are due go first */
