@@ -91,6 +91,9 @@ static void record(const char *what, long value)
 {
 	int fd = open_on_board("events", O_WRONLY | O_APPEND);
 
+	/* A test may have left no descriptor, and dprintf() leaks when it fails. */
+	if (fd < 0)
+		return;
 	dprintf(fd, "%lld %s %ld\n", (long long)now(), what, value);
 	REAL(close)(fd);
 }

@@ -6,6 +6,7 @@
 #include <malloc.h>
 #include <stdlib.h>
 
+#include "hartgw/hart/codes.h"
 #include "hartgw/hart/frame.h"
 #include "rig_dac.h"
 #include "soak_plant.h"
@@ -14,6 +15,8 @@
 #define MAX_AGE 15
 /* From a device's taking its value to the end of its reply, a late one included. */
 #define TRANSIT (2 * SECOND)
+/* The 30 s between looks, and a round to take one in. */
+#define NEXT_LOOK (45 * SECOND)
 #define ALARM 3.5
 /* Seconds, of each round of the weather. */
 #define STORM 240
@@ -41,7 +44,7 @@ static const struct view {
 
 static struct chip *dac;
 static double trace_from;
-static unsigned long good_count, bad_count, reloads, frames;
+static unsigned long good_count, bad_count, old_ranges, reloads, frames;
 
 static void load(void)
 {
@@ -91,16 +94,33 @@ static bool had_lately(unsigned device, double value, double tolerance, unsigned
 	return had(device, value, tolerance, rig_now() - hops * (MAX_AGE * SECOND + TRANSIT));
 }
 
-/* A range is judged by the flag in the latest reply, which is as old as the value. */
+static bool had_range(unsigned device, double pv, double percent, usec_t since)
+{
+	for (usec_t time = since; time < rig_now(); time += SECOND / 2) {
+		if (fabs(100 * pv / plant_upper(device, time) - percent) < 1e-4)
+			return true;
+	}
+	return false;
+}
+
+/*
+ * A range is judged by the flag in the latest reply, which is as old as the value. A second change
+ * under a flag that has not been cleared shows no edge, and waits for the next look.
+ */
 static void check_percent(const struct view *view, struct sample pv)
 {
 	struct sample percent = rig_sample(view->percent);
-	bool fits = percent.quality != QUALITY_GOOD;
+	char status[16];
 
-	for (usec_t time = pv.time - TRANSIT; time < rig_now() && !fits; time += SECOND / 2)
-		fits = fabs(100 * pv.value.real / plant_upper(view->device, time) -
-			    percent.value.real) < 1e-4;
-	require(fits, "%s is %g for a PV of %g", view->percent, percent.value.real, pv.value.real);
+	if (percent.quality != QUALITY_GOOD ||
+	    had_range(view->device, pv.value.real, percent.value.real, pv.time - TRANSIT))
+		return;
+	snprintf(status, sizeof(status), "%.2s.status", view->value);
+	require(rig_sample(status).value.whole & HART_CONFIG_CHANGED &&
+			had_range(view->device, pv.value.real, percent.value.real,
+				  pv.time - NEXT_LOOK),
+		"%s is %g for a PV of %g", view->percent, percent.value.real, pv.value.real);
+	old_ranges++;
 }
 
 static void check_view(const struct view *view, bool calm)
@@ -285,10 +305,11 @@ START_TEST(nothing_wrong_or_stale_is_ever_good)
 		printf("%lu good and %lu bad values, %lu HART frames, %lu faults, %lu hits of "
 		       "noise, "
 		       "%lu swaps, %lu new ranges, %lu unpluggings, %lu reloads, %lu clock steps; "
+		       "%lu percentages of a range that had changed again unseen; "
 		       "memory %zu bytes early and %zu at the end\n",
 		       good_count, bad_count, frames, plant_counts.faults, plant_counts.noise,
 		       plant_counts.swaps, plant_counts.ranges, plant_counts.unplugs, reloads,
-		       plant_counts.clock_steps, memory, memory_in_use());
+		       plant_counts.clock_steps, old_ranges, memory, memory_in_use());
 }
 
 SUITE(soak, ONCE(nothing_wrong_or_stale_is_ever_good))
