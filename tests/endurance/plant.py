@@ -110,6 +110,8 @@ class Plant:
 
     def at_rest(self):
         """Descriptors and heap bytes: the least over a few seconds."""
+        # A request that was abandoned keeps its connection until the HTTP server's time limit.
+        time.sleep(15)
         samples = []
         for _ in range(30):
             time.sleep(0.1)
