@@ -77,6 +77,13 @@ void hart_slave_receive(struct hart_slave *slave, const uint8_t *bytes, const bo
 	}
 }
 
+void hart_slave_skip(struct hart_slave *slave, usec_t now)
+{
+	hart_receiver_reset(&slave->receiver);
+	slave->reply_at = NEVER;
+	wait_for_quiet(slave, now);
+}
+
 void hart_slave_sent(struct hart_slave *slave, usec_t now)
 {
 	slave->sending = false;

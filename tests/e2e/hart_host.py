@@ -59,7 +59,7 @@ class HartHost:
         deadline = time.monotonic() + PATIENCE
         while time.monotonic() < deadline:
             self.send(command, data)
-            reply = self.receive(command, 10 if command else 1)
+            reply = self.receive(command, 2 if command else 1)
             if reply and reply.code not in WAITING:
                 return reply
         raise AssertionError(f"no reply to command {command}")

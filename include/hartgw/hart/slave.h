@@ -44,6 +44,8 @@ void hart_slave_init(struct hart_slave *slave, struct hart_timing timing,
 void hart_slave_set_burst(struct hart_slave *slave, bool on, usec_t now);
 void hart_slave_receive(struct hart_slave *slave, const uint8_t *bytes, const bool *damaged,
 			size_t count, usec_t now);
+/* The wire has gone unwatched: drops what is half received or unsent, and waits for quiet. */
+void hart_slave_skip(struct hart_slave *slave, usec_t now);
 void hart_slave_sent(struct hart_slave *slave, usec_t now);
 usec_t hart_slave_deadline(const struct hart_slave *slave);
 void hart_slave_tick(struct hart_slave *slave, usec_t now);

@@ -73,6 +73,7 @@ static uint8_t fix_current(struct tx_call *call)
 	else if (current != tx->fixed_current)
 		tx_log(tx, LOG_NOTICE, "%s", "the loop test has ended");
 	tx->fixed_current = current;
+	tx->trim = (struct tx_trim){ 0 };
 	return HART_SUCCESS;
 }
 
@@ -92,10 +93,12 @@ static uint8_t reset(struct tx_call *call)
 static bool set_units(struct tx_call *call, unsigned own, uint8_t code)
 {
 	const struct tx_variable *variable = &call->tx->reading.variables[own];
+	struct point_ref ref = call->tx->refs[own];
 	unit_t unit = unit_from_hart(code, variable->class);
 	double probe = 1;
 
-	if (unit == variable->unit)
+	/* Units that the instrument has chosen can change, so asking for them is a choice too. */
+	if (unit == variable->unit && !(ref.point && point_ref_spec(ref)->unit == UNIT_VARIES))
 		return true;
 	if (!unit_convert(&probe, variable->own_unit, unit))
 		return false;
@@ -132,9 +135,13 @@ static uint8_t trim(struct tx_call *call, double nominal, double *commanded)
 		return LOOP_CURRENT_OFF;
 	if (call->tx->fixed_current != nominal)
 		return WRONG_CURRENT;
+	/* The meter has moved since, so this is a master that has missed the reply. */
+	if (measured == call->tx->trim.measured && *commanded == call->tx->trim.commanded)
+		return HART_SUCCESS;
 	if (!(fabs(wanted - nominal) <= MAX_TRIM))
 		return measured < nominal ? HART_TOO_SMALL : HART_TOO_LARGE;
 	*commanded = wanted;
+	call->tx->trim = (struct tx_trim){ measured, wanted };
 	return HART_SUCCESS;
 }
 
@@ -175,11 +182,14 @@ static void carry_range(struct tx_call *call, unsigned own)
 
 	if (isnan(range->lower) || !old.exists || own == call->settings->assigned[0])
 		return;
-	if (range->unit == UNIT_NONE)
-		range->unit = old.own_unit;
-	if (range->unit == UNIT_NONE ? new.own_unit != UNIT_NONE :
-				       isnan(tx_range_in(*range, UNIT_NONE, new.own_unit).lower))
-		*range = call->settings->variables[own].limits.range;
+	*range = tx_local_range(call->tx);
+	/* If the new one's units are not known yet, a misfit will show as a range error. */
+	if ((new.own_unit == UNIT_NONE &&new.time == NO_TIME) ||
+	    !isnan(tx_range_in(*range, UNIT_NONE, new.own_unit).lower))
+		return;
+	*range = call->settings->variables[own].limits.range;
+	if (range->unit == UNIT_NONE && !isnan(range->lower))
+		range->unit = new.own_unit;
 }
 
 static uint8_t write_assignment(struct tx_call *call)

@@ -13,8 +13,6 @@
 /* After this, the same request is a new one, so a register's old value is never given as new. */
 #define OUTCOME_LIFE (5 * SECOND)
 #define SAVE_AGAIN (60 * SECOND)
-/* Time for a range to be read back after its second end has been written. */
-#define RANGE_SETTLES (500 * MSEC)
 
 static void finish(struct transmitter *tx, uint8_t failure)
 {
@@ -27,8 +25,7 @@ static void finish(struct transmitter *tx, uint8_t failure)
 			job->outcome->code = failure;
 	}
 	if (job->holds_range)
-		tx->range_held_until = tx_now(tx) + RANGE_SETTLES;
-	job->holds_range = false;
+		tx_remote_settle(tx, !failure);
 	job->stage = JOB_IDLE;
 	timer_stop(&job->timer);
 	tx_wire_resume(tx);
@@ -113,10 +110,12 @@ static void advance(struct transmitter *tx)
 		step->status = request_submit(step->device->source, step);
 		if (step->status != REQUEST_OK)
 			timer_after(&job->timer, 0);
-	} else if (has_changes(tx)) {
+	} else if (!job->failure && has_changes(tx)) {
+		if (job->holds_range)
+			tx_remote_settle(tx, true);
 		save(tx);
 	} else {
-		finish(tx, 0);
+		finish(tx, job->failure);
 	}
 }
 
@@ -131,16 +130,26 @@ static uint8_t judge_write(struct transmitter *tx, const struct request *step,
 	return HART_DEVICE_ERROR;
 }
 
+/* Half a write is one that nobody meant. A step without a reply may have been obeyed too. */
+static void give_up(struct tx_job *job, const struct request *step, uint8_t failure)
+{
+	size_t done = job->can_undo ? job->step - (step->status != REQUEST_NO_REPLY) : 0;
+
+	job->failure = failure;
+	job->step_count *= 2;
+	job->step = job->step_count - done;
+}
+
 static void after_step(void *owner)
 {
 	struct transmitter *tx = owner;
 	struct tx_job *job = &tx->job;
-	uint8_t failure = job->judge(tx, &job->steps[job->step++], job->outcome);
+	const struct request *step = &job->steps[job->step++];
+	uint8_t failure = job->judge(tx, step, job->outcome);
 
-	if (failure)
-		finish(tx, failure);
-	else
-		advance(tx);
+	if (failure && !job->failure)
+		give_up(job, step, failure);
+	advance(tx);
 }
 
 void tx_job_init(struct transmitter *tx)
@@ -188,6 +197,8 @@ static void begin(struct tx_call *call, const struct tx_command *command, uint64
 	job->draft = tx->memory;
 	job->outcome = outcome;
 	job->step = job->step_count = 0;
+	job->can_undo = false;
+	job->failure = 0;
 	job->judge = judge_write;
 	call->draft = &job->draft.settings;
 	*outcome = (struct tx_outcome){ OUTCOME_RUNNING, .command = call->command,
@@ -197,12 +208,9 @@ static void begin(struct tx_call *call, const struct tx_command *command, uint64
 	outcome->length = call->out.length;
 	memcpy(outcome->data, call->out.data, call->out.length);
 	if (!hart_code_has_data(outcome->code)) {
-		job->holds_range = false;
 		finish(tx, 0);
 		return;
 	}
-	if (job->holds_range)
-		tx->range_held_until = NEVER;
 	if (tx_settings_differ(call->draft, call->settings))
 		tx_memory_note_change(&job->draft);
 	advance(tx);

@@ -151,58 +151,21 @@ static struct tx_variable measure_variable(struct transmitter *tx, size_t index)
 	return variable;
 }
 
-static double remote_end(struct transmitter *tx, enum tx_input end, unit_t unit)
-{
-	struct sample sample = tx_input(tx, end);
-
-	if (sample.unit != UNIT_NONE)
-		sample = sample_in_units(sample, unit);
-	return sample.quality == QUALITY_GOOD ? value_to_real(sample.value) : NAN;
-}
-
-static bool is_as_written(const struct transmitter *tx, struct tx_range range)
-{
-	struct tx_range written = tx_range_in(tx->written_range, UNIT_NONE, range.unit);
-
-	return (float)written.lower == (float)range.lower &&
-	       (float)written.upper == (float)range.upper;
-}
-
-/* While its ends are written one after the other, the instrument has a range that nobody meant. */
-static struct tx_range remote_range(struct transmitter *tx, unit_t unit)
-{
-	struct tx_range range = { remote_end(tx, TX_IN_LOWER, unit),
-				  remote_end(tx, TX_IN_UPPER, unit), unit };
-	struct tx_range *known = &tx->remote_range;
-
-	if (isnan(range.lower + range.upper))
-		return range;
-	if (tx_now(tx) < tx->range_held_until && !is_as_written(tx, range))
-		return *known;
-	if (!isnan(known->lower) && (range.lower != known->lower || range.upper != known->upper))
-		tx->range_moved = true;
-	*known = range;
-	return range;
-}
-
 static void measure_range(struct transmitter *tx)
 {
 	const struct tx_settings *settings = &tx->memory.settings;
 	struct tx_reading *reading = &tx->reading;
 	struct tx_variable pv = tx_variable(tx, HART_CODE_PV);
 	struct tx_range range =
-		settings->remote.chosen ? remote_range(tx, pv.own_unit) : settings->range;
+		settings->remote.chosen ? tx_remote_range(tx, pv.own_unit) : tx_local_range(tx);
 	bool wanted = tx->conf->dac.device || settings->remote.chosen || !isnan(range.lower);
-
-	if (range.unit == UNIT_NONE)
-		range.unit = pv.own_unit;
 
 	/* The current is linear in the range's own units, which matters for such as API gravity. */
 	double value = pv.value;
 	double span = range.upper - range.lower;
 	bool converts = unit_convert(&value, pv.unit, range.unit);
 
-	reading->range = tx_range_in(range, pv.own_unit, pv.unit);
+	reading->range = tx_range_in(range, UNIT_NONE, pv.unit);
 	reading->range_error =
 		wanted && pv.quality == QUALITY_GOOD && !(converts && fabs(span) > 0);
 	reading->percent = converts && fabs(span) > 0 ? (value - range.lower) / span * 100 : NAN;

@@ -118,7 +118,7 @@ void tx_memory_learn(struct transmitter *tx)
 {
 	struct tx_settings *settings = &tx->memory.settings;
 
-	pin_units(tx, tx_own_code(tx, HART_CODE_PV), &settings->range, "the range");
+	pin_units(tx, tx_range_owner(tx), &settings->range, "the range");
 	for (unsigned code = 0; code < TX_MAX_VARIABLES; code++)
 		pin_units(tx, code, &settings->variables[code].limits.range, "the limits");
 	if (!tx->range_moved)

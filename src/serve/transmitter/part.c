@@ -2,13 +2,11 @@
 /* Starting, reloading and stopping a transmitter. */
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "hartgw/base/text.h"
 #include "hartgw/config/conf.h"
 #include "hartgw/serve/transmitter/state.h"
-
-/* New values arrive by their watches. This is for damping, and for values that go stale. */
-#define TICK (50 * MSEC)
 
 const struct tx_profile tx_standard = { "standard", 7,
 					.tables = { tx_universal_commands, tx_common_commands,
@@ -26,7 +24,8 @@ static void on_tick(void *owner)
 {
 	struct transmitter *tx = owner;
 
-	timer_after(&tx->tick, TICK);
+	timer_after(&tx->tick, TX_TICK);
+	tx_wire_is_behind(tx);
 	tx_measure(tx);
 	tx_show(tx);
 	tx_burst_tick(tx);
@@ -105,6 +104,11 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 	return tx;
 }
 
+static bool names_same_point(const struct conf_reference *a, const struct conf_reference *b)
+{
+	return a->name && b->name ? strcmp(a->name, b->name) == 0 : a->name == b->name;
+}
+
 /* The loop current goes on through any edit but one of the DAC or the profile. */
 static bool adopt(void *part, const void *item)
 {
@@ -122,6 +126,8 @@ static bool adopt(void *part, const void *item)
 		tx_wire_close(tx);
 	tx_job_interrupt(tx);
 	tx_memory_adopt(tx, conf);
+	tx->damper.running &= names_same_point(&tx->conf->inputs[tx->damper.variable],
+					       &conf->inputs[tx->damper.variable]);
 	tx->conf = conf;
 	return true;
 }

@@ -56,53 +56,18 @@ static uint8_t check_range(const struct transmitter *tx, struct tx_range range)
 	return span > 0 && span >= bounds.span - bounds.slack ? HART_SUCCESS : BAD_SPAN;
 }
 
-uint8_t tx_write_end(struct tx_call *call, enum tx_input end, double value, unit_t unit)
-{
-	struct transmitter *tx = call->tx;
-	unit_t own_unit = tx_variable(tx, HART_CODE_PV).own_unit;
-
-	/* A point without units is in those of the PV's. */
-	if (!unit_convert(&value, unit, own_unit))
-		return HART_BAD_SELECTION;
-	return tx_job_write(call, tx->refs[end], value, own_unit);
-}
-
-/* An instrument may refuse ends that cross, so the one that moves away from the other goes first.
- */
-static uint8_t write_remote(struct tx_call *call, struct tx_range range)
-{
-	struct transmitter *tx = call->tx;
-	uint8_t (*write_end)(struct tx_call *, enum tx_input, double, unit_t) =
-		tx->profile->write_end ? tx->profile->write_end : tx_write_end;
-	bool upper_first =
-		!(range.upper <= tx_range_in(tx->reading.range, UNIT_NONE, range.unit).lower);
-	uint8_t code = call->settings->remote.read_only ? HART_ACCESS_RESTRICTED : HART_SUCCESS;
-
-	for (int turn = 0; turn < 2 && !code; turn++) {
-		bool upper = upper_first == (turn == 0);
-
-		code = write_end(call, upper ? TX_IN_UPPER : TX_IN_LOWER,
-				 upper ? range.upper : range.lower, range.unit);
-	}
-	tx->job.holds_range = true;
-	tx->written_range = range;
-	return code;
-}
-
 static uint8_t set_range(struct tx_call *call, struct tx_range range)
 {
-	struct tx_range *kept = &call->draft->range;
-	struct tx_range old =
-		tx_range_in(*kept, tx_variable(call->tx, HART_CODE_PV).own_unit, range.unit);
+	struct tx_range old = tx_range_in(tx_local_range(call->tx), UNIT_NONE, range.unit);
 	uint8_t code = check_range(call->tx, range);
 
 	if (code)
 		return code;
 	call->tx->job.draft.lost = false;
 	if (call->settings->remote.chosen)
-		return write_remote(call, range);
+		return tx_remote_write(call, range);
 	if ((float)old.lower != (float)range.lower || (float)old.upper != (float)range.upper)
-		*kept = range;
+		call->draft->range = range;
 	return HART_SUCCESS;
 }
 

@@ -70,10 +70,12 @@ static bool judge_word(struct transmitter *tx)
 	return alarms && is_masked(tx, TX_MASK_ALARM);
 }
 
-static void condemn_variables(struct tx_reading *reading)
+/* What a failed instrument gives must not linger in the damping. */
+static void condemn_variables(struct transmitter *tx)
 {
+	tx->damper.running = false;
 	for (size_t i = 0; i < TX_MAX_VARIABLES; i++) {
-		struct tx_variable *variable = &reading->variables[i];
+		struct tx_variable *variable = &tx->reading.variables[i];
 
 		variable->status &= HART_VAR_LIMIT;
 		if (variable->quality == QUALITY_GOOD)
@@ -92,7 +94,7 @@ void tx_status_judge(struct transmitter *tx)
 	bool alarm = judge_word(tx);
 
 	if (*reading->problem)
-		condemn_variables(reading);
+		condemn_variables(tx);
 	reading->alarm = true;
 	if (tx->out_of_service)
 		SAY(reading, "%s", tx->out_of_service);

@@ -252,9 +252,9 @@ static uint8_t write_range_end(struct tx_call *call)
 	if (call->settings->remote.chosen && call->settings->remote.read_only)
 		return HART_DEVICE_ERROR;
 	if (call->settings->remote.chosen)
-		return call->tx->profile->write_end(call, upper ? TX_IN_UPPER : TX_IN_LOWER, value,
-						    unit);
-	*range = tx_range_in(*range, tx_variable(call->tx, code).own_unit, unit);
+		return tx_remote_write(
+			call, (struct tx_range){ upper ? NAN : value, upper ? value : NAN, unit });
+	*range = tx_range_in(tx_local_range(call->tx), tx_variable(call->tx, code).own_unit, unit);
 	*(upper ? &range->upper : &range->lower) = value;
 	return HART_SUCCESS;
 }

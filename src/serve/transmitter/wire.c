@@ -10,10 +10,44 @@
  * sooner, and it leaves 100 ms of the slave time-out for keying and for a loaded machine.
  */
 #define PATIENCE (150 * MSEC)
+/* For the timer that ends that wait. */
+#define TIMER_SLACK (30 * MSEC)
+/* A UART hands over the end of a frame within this, however long it keeps the middle. */
+#define LONGEST_HAND_OVER HART_CHARACTERS(4)
+/* Long enough to read all that the kernel has kept through a stall. */
+#define BACKLOG_TIME (20 * MSEC)
 
 static void set_timer(struct transmitter *tx)
 {
 	timer_at(&tx->wire.timer, tx->source.up ? hart_slave_deadline(&tx->wire.slave) : NEVER);
+}
+
+/* The end of the slave time-out, for a request that is in the port now. */
+static usec_t last_chance(const struct tx_wire *wire)
+{
+	return wire->input_since + HART_STO - wire->settings->key_lead -
+	       MIN(wire->port->latency, LONGEST_HAND_OVER);
+}
+
+bool tx_wire_is_behind(struct transmitter *tx)
+{
+	struct tx_wire *wire = &tx->wire;
+	usec_t now = tx_now(tx);
+
+	if (now >= wire->backlog_until)
+		wire->input_since = wire->awake_at;
+	if (now - wire->awake_at > TX_TICK + BACKLOG_TIME)
+		wire->backlog_until = now + BACKLOG_TIME;
+	wire->awake_at = now;
+	return wire->port && now > last_chance(wire);
+}
+
+/* The master has given up, so a reply would talk over its next request, and a write surprise it. */
+static void lose_turn(struct transmitter *tx)
+{
+	tx->wire.held_until = 0;
+	hart_slave_skip(&tx->wire.slave, tx_now(tx));
+	set_timer(tx);
 }
 
 void tx_trace(struct transmitter *tx, const struct hart_frame *frame, bool sent)
@@ -41,7 +75,8 @@ static bool answer(void *owner, const struct hart_frame *request, struct hart_fr
 {
 	struct transmitter *tx = owner;
 	struct tx_wire *wire = &tx->wire;
-	usec_t patience = PATIENCE - wire->port->latency - wire->settings->key_lead;
+	usec_t patience = MIN(PATIENCE - wire->port->latency - wire->settings->key_lead,
+			      wire->reply_by - TIMER_SLACK - tx_now(tx));
 
 	tx_trace(tx, request, false);
 
@@ -105,6 +140,11 @@ static void on_timer(void *owner)
 {
 	struct transmitter *tx = owner;
 
+	if (tx_wire_is_behind(tx) ||
+	    (tx->wire.slave.reply_at != NEVER && tx_now(tx) > tx->wire.reply_by)) {
+		lose_turn(tx);
+		return;
+	}
 	if (tx->wire.held_until)
 		ask_again(tx);
 	hart_slave_tick(&tx->wire.slave, tx_now(tx));
@@ -134,6 +174,7 @@ static void port_up(void *owner)
 
 	tx->source.up = true;
 	tx->source.problem[0] = '\0';
+	wire->awake_at = wire->input_since = tx_now(tx);
 	hart_slave_init(&wire->slave,
 			(struct hart_timing){ wire->port->character, wire->port->latency }, &ops,
 			tx);
@@ -157,6 +198,12 @@ static void port_received(void *owner, const uint8_t *bytes, const bool *damaged
 	struct transmitter *tx = owner;
 	struct tx_wire *wire = &tx->wire;
 
+	if (tx_wire_is_behind(tx)) {
+		lose_turn(tx);
+		return;
+	}
+	if (wire->slave.reply_at == NEVER)
+		wire->reply_by = last_chance(wire);
 	hart_slave_receive(&wire->slave, bytes, damaged, count, tx_now(tx));
 	if (wire->slave.reply_at == NEVER || wire->slave.reply.length)
 		wire->held_until = 0;
@@ -172,7 +219,10 @@ static void port_sent(void *owner)
 	struct transmitter *tx = owner;
 
 	hart_slave_sent(&tx->wire.slave, tx_now(tx));
-	set_timer(tx);
+	if (tx_wire_is_behind(tx))
+		lose_turn(tx);
+	else
+		set_timer(tx);
 }
 
 void tx_wire_open(struct transmitter *tx)

@@ -11,7 +11,9 @@
 
 #define TX_MAX_REPLY (HART_MAX_DATA - 4)
 #define TX_PROBLEM_SIZE 256
-#define TX_MAX_STEPS 2
+#define TX_MAX_STEPS 4
+/* New values arrive by their watches. This is for damping, and for values that go stale. */
+#define TX_TICK (50 * MSEC)
 
 /* Each has its own flags. HART-IP and hartgwctl must not use up those of the loop's masters. */
 enum tx_master { TX_SECONDARY, TX_PRIMARY, TX_NETWORK, TX_MASTERS };
@@ -73,7 +75,11 @@ struct tx_job {
 	/* Optional: judges a step that has ended, and may fill in the reply. */
 	uint8_t (*judge)(struct transmitter *tx, const struct request *step,
 			 struct tx_outcome *outcome);
+	/* Behind the steps, as many more put back what those have written, the last first. */
+	bool can_undo;
+	uint8_t failure; /* the response code, while they do */
 	bool holds_range; /* the steps write the range, one end at a time */
+	struct tx_range range; /* that they write; an end that they leave alone is NaN */
 	struct saving saving;
 	char *text;
 	struct timer timer;
@@ -86,6 +92,10 @@ struct tx_wire {
 	struct hart_slave slave;
 	struct hart_frame request; /* whose reply waits for a job */
 	usec_t held_until; /* 0 if there is none */
+	usec_t reply_by; /* after this, the master may have taken the wire again */
+	usec_t awake_at; /* when the process was last seen to run */
+	usec_t input_since; /* what the port hands over now has not waited for longer */
+	usec_t backlog_until; /* what a stall has left in the port is being read */
 	struct timer timer;
 };
 
@@ -101,6 +111,11 @@ struct tx_damper {
 	unit_t unit;
 	double input, output;
 	usec_t time;
+};
+
+/* The latest trim of a loop test. */
+struct tx_trim {
+	double measured, commanded;
 };
 
 struct transmitter {
@@ -124,10 +139,10 @@ struct transmitter {
 	struct tx_reading reading;
 	struct tx_damper damper;
 	struct tx_range remote_range; /* the latest sound one from the instrument */
-	struct tx_range written_range; /* ends the hold below, once it has been read back */
-	usec_t range_held_until;
+	usec_t range_written_at; /* readings from before this are outdated */
 	bool range_moved; /* and the masters have yet to be told */
 	double fixed_current; /* 0 outside a loop test */
+	struct tx_trim trim;
 	const char *out_of_service; /* why a profile has stopped measuring, or NULL */
 	bool started; /* what the current needs has been read, or has failed */
 	usec_t start_by; /* 0 until the PV has been read */
@@ -239,6 +254,19 @@ double tx_damping(struct transmitter *tx);
 struct tx_range tx_range_in(struct tx_range range, unit_t own_unit, unit_t unit);
 struct tx_limits tx_limits_in(const struct transmitter *tx, unsigned code, unit_t unit);
 
+/* range_source.c */
+/* The variable in whose units the range is, if it states none. */
+unsigned tx_range_owner(const struct transmitter *tx);
+/* The range in the settings. Its units are UNIT_NONE only if its variable has none. */
+struct tx_range tx_local_range(const struct transmitter *tx);
+struct tx_range tx_remote_range(struct transmitter *tx, unit_t unit);
+/* A job that has written to the range has ended. */
+void tx_remote_settle(struct transmitter *tx, bool written);
+/* For a command: writes one end, as tx_profile.write_end does if there is none. */
+uint8_t tx_write_end(struct tx_call *call, enum tx_input end, double value, unit_t unit);
+/* For a command: writes the ends that are not NaN. Returns a response code. */
+uint8_t tx_remote_write(struct tx_call *call, struct tx_range range);
+
 /* output.c */
 void tx_output_open(struct transmitter *tx);
 void tx_output_apply(struct transmitter *tx);
@@ -305,6 +333,8 @@ void tx_memory_note_change(struct tx_memory *memory);
 void tx_wire_open(struct transmitter *tx);
 void tx_wire_close(struct transmitter *tx);
 void tx_wire_apply(struct transmitter *tx);
+/* To be called every tick. True if a stall has made it too late to answer what is in the port. */
+bool tx_wire_is_behind(struct transmitter *tx);
 /* A job has ended. */
 void tx_wire_resume(struct transmitter *tx);
 void tx_trace(struct transmitter *tx, const struct hart_frame *frame, bool sent);
@@ -326,8 +356,6 @@ unsigned tx_burst_watched(const struct tx_burst_settings *burst);
 bool tx_can_burst(const struct transmitter *tx, unsigned command);
 
 /* range.c */
-/* Has one end of a range that is in the instrument written there. Returns a response code. */
-uint8_t tx_write_end(struct tx_call *call, enum tx_input end, double value, unit_t unit);
 tx_handler tx_write_range;
 
 /* universal.c and common.c, for profiles that wrap them. */
