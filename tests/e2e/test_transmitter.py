@@ -3,9 +3,11 @@ import math
 import random
 import re
 import resource
+import signal
 import struct
 import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
@@ -96,6 +98,18 @@ def test_sigkill_never_loses_an_acknowledged_write(bench, host):
         possible = {number} if reply and reply.code == 0 else {number - 1, number}
     left = {path.name for path in (bench.folder / "state").iterdir()}
     assert left <= {"tx.state", "tx.state.new"}
+
+
+def test_a_request_that_waited_out_a_stall_is_dropped(bench, host):
+    gateway = bench.gateway(plain(host))
+    host.find()
+    gateway.process.send_signal(signal.SIGSTOP)
+    until(lambda: ") T " in Path(f"/proc/{gateway.process.pid}/stat").read_text())
+    host.send(19, b"old")
+    time.sleep(0.4)
+    gateway.process.send_signal(signal.SIGCONT)
+    assert host.receive(19, 0.4) is None
+    assert host.ask(16).data == bytes(3)
 
 
 def test_a_full_disk_fails_the_write_and_keeps_the_old_value(bench, host):

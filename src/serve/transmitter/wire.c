@@ -219,10 +219,13 @@ static void port_sent(void *owner)
 	struct transmitter *tx = owner;
 
 	hart_slave_sent(&tx->wire.slave, tx_now(tx));
-	if (tx_wire_is_behind(tx))
+	if (tx_wire_is_behind(tx)) {
 		lose_turn(tx);
-	else
-		set_timer(tx);
+		return;
+	}
+	/* A pseudo-terminal can bring the next request before a reply's time on a wire is over. */
+	tx->wire.reply_by = last_chance(&tx->wire);
+	set_timer(tx);
 }
 
 void tx_wire_open(struct transmitter *tx)
