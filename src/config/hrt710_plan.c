@@ -79,8 +79,24 @@ static void seat(struct hrt710_plan *plan, const struct conf_hart_loop *loop, bo
 	}
 }
 
+/* With nothing behind it to be moved, a command can be as long as its points need. */
+static void size_by_points(struct hrt710_place *last)
+{
+	const struct conf_command *command = last->conf;
+	int end = 0;
+
+	for (size_t i = 0; i < command->points.count; i++) {
+		const struct conf_reply_point *point = &command->points.items[i];
+
+		end = MAX(end, MAX(point->byte + (int)point->size, point->units_byte + 1));
+	}
+	if (end > command->hrt710.in_offset)
+		last->in_size = HRT710_STATUS_BYTES + (size_t)(end - command->hrt710.in_offset);
+}
+
 void hrt710_plan(struct hrt710_plan *plan, const struct conf_hart_loop *loop)
 {
+	struct hrt710_place *last = NULL;
 	size_t in_at = 0;
 	size_t out_at = 0;
 
@@ -98,5 +114,8 @@ void hrt710_plan(struct hrt710_plan *plan, const struct conf_hart_loop *loop)
 		place->out_size = out_size(place->conf);
 		in_at += place->in_size + place->in_size % 2;
 		out_at += place->out_size + place->out_size % 2;
+		last = place;
 	}
+	if (last && !last->in_size)
+		size_by_points(last);
 }
