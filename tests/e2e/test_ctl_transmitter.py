@@ -9,7 +9,8 @@ from ctl import ctl, ctl_json
 from harness import until
 
 # 120 kPa of 0-240 is 12 mA.
-FILE = '''hart_loops = {{ name = "l"; port = "{loop}"; devices = {{ name = "pt"; address = 1; }}; }};
+FILE = '''
+    hart_loops = {{ name = "l"; port = "{loop}"; devices = {{ name = "pt"; address = 1; }}; }};
     transmitters = ({{ name = "tx"; tag = "FILE"; variables = [ "pt.pv" ];
         range = {{ lower = 0; upper = 240; units = "kPa"; }};
         dac = {{ chip = "ad5420"; device = "/dev/spidev0.0"; }}; }},
