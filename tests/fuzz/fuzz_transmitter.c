@@ -6,6 +6,15 @@
 
 enum { DISK_FULL = 0x40, RELOAD = 0x80 };
 
+static void edit_and_undo(const char *settings)
+{
+	char edited[1024];
+
+	snprintf(edited, sizeof(edited), "%s tag = 'EDITED'; damping = 1;", settings);
+	tx_reload(edited);
+	tx_reload(settings);
+}
+
 static void run(struct reader *input)
 {
 	uint8_t choice = read_u8(input);
@@ -20,7 +29,7 @@ static void run(struct reader *input)
 		rig_disk.error = record.flags & DISK_FULL ? ENOSPC : 0;
 		profile_ask(&record);
 		if (record.flags & RELOAD)
-			tx_reload(profile_settings(choice));
+			edit_and_undo(profile_settings(choice));
 	}
 	rig_disk.error = 0;
 	profile_check_and_stop(choice);
