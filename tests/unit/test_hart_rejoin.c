@@ -67,6 +67,44 @@ START_TEST(a_spare_may_have_the_other_kind_of_tag)
 	assert_value("x.device_id", 99);
 }
 
+static void ignore_traffic(void *owner, const struct traffic *traffic)
+{
+}
+
+static void damage_our_turns(void *owner, uint8_t *byte, bool *damaged)
+{
+	static uint8_t before;
+
+	*damaged |= before == 0x81 && !(*byte & 0x80);
+	before = *byte;
+}
+
+static void jam_after_a_probe(void *owner, const struct traffic *traffic)
+{
+	if (traffic->sent && traffic->bytes[0] == 0x02 && traffic->bytes[1] == 0x82)
+		wiring_wire(&rig.wiring, "w")->noise = damage_our_turns;
+}
+
+/* The burst frames that would give us the token are damaged, so a retry waits and waits. */
+START_TEST(waiting_for_a_turn_is_not_charged_to_a_probe)
+{
+	rig_sim("hart_loops = { port = 'w'; devices = ({ name = 'a'; address = 1; burst = 3; },"
+		"{ name = 'b'; address = 2; }); };");
+	rig_gateway("hart_loops = { name = 'l'; port = 'w'; devices = ("
+		    "{ name = 'a'; address = 1; }, { name = 'b'; address = 2; }); };");
+	rig_wait("b.pv", QUALITY_GOOD, 30);
+	rig_run(30);
+	rig.tap.seen = jam_after_a_probe;
+	rig_change("b fault = 'silent'");
+	rig_run(40);
+	ck_assert(wiring_wire(&rig.wiring, "w")->noise);
+	rig.tap.seen = ignore_traffic;
+	wiring_wire(&rig.wiring, "w")->noise = NULL;
+	rig_change("b fault = 'none'");
+	rig_wait("b.pv", QUALITY_GOOD, 20);
+}
+
 SUITE(hart_rejoin, FOR_EACH(a_device_rejoins_within_20_seconds_of_any_outage, pairings),
       FOR_EACH(a_tag_that_was_never_found_takes_30_seconds_at_most, delays),
-      FOR_EACH(a_spare_may_have_the_other_kind_of_tag, tags))
+      FOR_EACH(a_spare_may_have_the_other_kind_of_tag, tags),
+      ONCE(waiting_for_a_turn_is_not_charged_to_a_probe))

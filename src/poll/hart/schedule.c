@@ -7,6 +7,8 @@
 
 /* The pause that the link adds after a request without a reply. */
 #define PROBE_AFTERMATH (2 * HART_RT2)
+/* Command 21, with 20 preambles. */
+#define LONGEST_PROBE HART_CHARACTERS(61)
 #define LONE_PROBE_PAUSE SECOND
 
 static bool anyone_online(const struct hart_loop *loop)
@@ -18,10 +20,17 @@ static bool anyone_online(const struct hart_loop *loop)
 	return false;
 }
 
-/* The other work that follows a failed probe, which leaves it just under a tenth of the wire. */
-static usec_t price_of_probe(usec_t took)
+/*
+ * The other work that follows a failed probe, which leaves it just under a tenth of the wire. What
+ * it took beyond two of the longest requests was spent waiting for a turn, and cost nobody
+ * anything.
+ */
+static usec_t price_of_probe(const struct hart_loop *loop, usec_t took)
 {
-	return (took + PROBE_AFTERMATH) * 37 / 4;
+	usec_t longest =
+		LONGEST_PROBE + MAX(loop->conf->timeout, HART_RT1_PRIMARY) + loop->port->latency;
+
+	return (MIN(took, 2 * longest) + PROBE_AFTERMATH) * 37 / 4;
 }
 
 void schedule_pause_probes(struct node *node, usec_t took)
@@ -33,7 +42,7 @@ void schedule_pause_probes(struct node *node, usec_t took)
 	if (node->conf->finder == FIND_ANY)
 		pause = 0;
 	if (anyone_online(loop))
-		pause = price_of_probe(took) + repaid;
+		pause = price_of_probe(loop, took) + repaid;
 	loop->probe_debt -= repaid;
 	loop->probe_at = MAX(loop->probe_at, loop_now(loop) + pause);
 }
@@ -50,7 +59,7 @@ static void searched(struct hart_loop *loop, const struct job *job, const struct
 		took /= loop->master.attempts;
 	search_done(node, reply);
 	if (node->search.aside && !node->search.confirming)
-		loop->probe_debt += price_of_probe(took);
+		loop->probe_debt += price_of_probe(loop, took);
 	else if (!node->device->online && !node->search.urgent)
 		schedule_pause_probes(node, took);
 }
