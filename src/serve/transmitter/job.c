@@ -37,10 +37,11 @@ static void log_write(struct transmitter *tx, const struct tx_outcome *outcome)
 	static const char *const masters[] = { "the secondary master", "the primary master",
 					       "the network or hartgwctl" };
 
-	if (outcome->command != HART_CMD_RESET_CHANGED)
+	/* Clearing overrides has no HART number, and is logged where it is asked for. */
+	if (outcome->command != HART_CMD_RESET_CHANGED && outcome->command <= UINT8_MAX)
 		log_limited(&tx->write_log, tx_now(tx), LOG_NOTICE,
-			    "%s: %s has changed settings; 'hartgwctl overrides' lists them",
-			    tx->name, masters[outcome - tx->outcomes]);
+			    "%s: %s has changed a setting with command %u", tx->name,
+			    masters[outcome - tx->outcomes], outcome->command);
 }
 
 /* After a failure the disk may hold either, so what is in use is saved again later. */
