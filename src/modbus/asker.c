@@ -83,7 +83,7 @@ static int call(modbus_t *context, enum mb_function function, struct mb_span spa
 static bool converse(struct mb_asker *asker, enum mb_function function, struct mb_span span,
 		     uint16_t *values, struct reader reply)
 {
-	uint8_t bits[MB_MAX_READ_BITS];
+	uint8_t bits[MB_MAX_READ_BITS] = { 0 };
 	struct mb_adu adu;
 
 	for (unsigned i = 0; i < span.count; i++)

@@ -268,22 +268,22 @@ static void put_counters_near_their_wrap(void)
 	table->served.requests = UINT32_MAX - 5;
 }
 
-static long setting(const char *name, long otherwise)
+static double setting(const char *name, double otherwise)
 {
 	const char *text = getenv(name);
 
-	return text ? strtol(text, NULL, 10) : otherwise;
+	return text ? strtod(text, NULL) : otherwise;
 }
 
 /* It ends soon after 2^32 ms since boot, so 26 days or more also cross 2^31 ms. */
 START_TEST(nothing_wrong_or_stale_is_ever_good)
 {
-	usec_t length = setting("SOAK_HOURS", 6) * 3600 * SECOND;
+	usec_t length = (usec_t)(setting("SOAK_HOURS", 6) * 3600) * SECOND;
 	usec_t end = MAX((INT64_C(1) << 32) * MSEC + MIN(length / 2, DAY), rig_now() + length);
 	size_t memory = 0;
 
 	evloop_run_until(rig.events, (end - length) / SECOND * SECOND);
-	trace_from = strtod(getenv("SOAK_TRACE") ? getenv("SOAK_TRACE") : "0", NULL);
+	trace_from = setting("SOAK_TRACE", 0);
 	setvbuf(stdout, NULL, _IOLBF, 0);
 	dac = rig_dac("spi", "ad5421");
 	plant_start((uint64_t)setting("SOAK_SEED", 1));
