@@ -14,8 +14,9 @@ struct sample point_read(const struct point *point, usec_t now)
 {
 	const struct point_spec *spec = point->spec;
 	struct sample sample = spec->compute ? spec->compute(point, now) : point->stored;
+	usec_t set_at = spec->compute ? sample.time : point->set_at;
 
-	if (sample.quality == QUALITY_GOOD && spec->max_age && now - sample.time > spec->max_age)
+	if (sample.quality == QUALITY_GOOD && spec->max_age && now - set_at > spec->max_age)
 		sample.quality = QUALITY_STALE;
 	return sample;
 }
@@ -44,6 +45,11 @@ static void tell_watches(const struct point *point)
 
 void point_set(struct point *point, struct value value, unit_t unit, usec_t now)
 {
+	point_relay(point, value, unit, now, now);
+}
+
+void point_relay(struct point *point, struct value value, unit_t unit, usec_t taken, usec_t now)
+{
 	if (value.kind == VALUE_REAL && !isfinite(value.real)) {
 		point_spoil(point, QUALITY_NOT_A_NUMBER);
 		return;
@@ -52,7 +58,8 @@ void point_set(struct point *point, struct value value, unit_t unit, usec_t now)
 		text_copy(point->text, POINT_TEXT_SIZE, value.text);
 		value.text = point->text;
 	}
-	point->stored = sample_now(value, unit, now);
+	point->stored = sample_now(value, unit, taken);
+	point->set_at = now;
 	tell_watches(point);
 }
 

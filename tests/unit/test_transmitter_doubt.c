@@ -192,6 +192,33 @@ START_TEST(units_that_a_master_chose_outlast_the_instruments)
 }
 END_TEST
 
+static struct sample sample_of(const char *name)
+{
+	struct point_ref ref;
+
+	ck_assert(table_find(rig.gateway->runtime.table, name, &ref));
+	return point_ref_read(ref, evloop_now(rig.events));
+}
+
+START_TEST(its_points_are_as_old_as_the_instruments_reading)
+{
+	static const char *const names[] = { "tx.pv", "tx.percent", "tx.current" };
+
+	tx_start(TEMPERATURE);
+	load("interval = 60; points = (" OVEN_POINTS ");", TEMPERATURE);
+	rig_run(40);
+	ck_assert_double_gt(value_to_real(sample_of("tx.age").value), 39);
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+		assert_quality(names[i], QUALITY_GOOD);
+		ck_assert_int_eq(sample_of(names[i]).time, sample_of("oven.temp").time);
+	}
+	RUN_STEPS({ 40, "f12" });
+	ck_assert_double_lt(value_to_real(sample_of("tx.current.age").value), 0.1);
+	stall(10);
+	assert_quality("tx.pv", QUALITY_STALE);
+}
+END_TEST
+
 SUITE(transmitter_doubt, ONCE(a_request_that_waited_out_a_stall_is_neither_answered_nor_obeyed),
       { &a_held_reply_is_dropped_rather_than_sent_late, 2 },
       ONCE(a_burst_waits_for_quiet_after_a_stall), ONCE(a_repeated_trim_counts_once),
@@ -200,5 +227,6 @@ SUITE(transmitter_doubt, ONCE(a_request_that_waited_out_a_stall_is_neither_answe
       ONCE(the_files_range_is_not_taken_in_another_pvs_units),
       ONCE(range_points_without_units_are_in_those_of_variable_0),
       ONCE(a_range_in_the_instrument_counts_once_it_is_acknowledged),
+      ONCE(its_points_are_as_old_as_the_instruments_reading),
       ONCE(a_range_that_is_half_refused_is_put_back),
       ONCE(units_that_a_master_chose_outlast_the_instruments))

@@ -53,6 +53,7 @@ struct point {
 	const struct point_spec *spec;
 	struct device *device;
 	struct sample stored; /* read it through point_read(), which knows about age */
+	usec_t set_at; /* what `max_age` counts from */
 	char *text;
 	LIST_HEAD(, point_watch) watches;
 };
@@ -60,6 +61,8 @@ struct point {
 struct sample point_read(const struct point *point, usec_t now);
 /* A good value, unless it is NaN or infinite. Text is copied. */
 void point_set(struct point *point, struct value value, unit_t unit, usec_t now);
+/* The same for a value that was taken earlier, and that another point still vouches for. */
+void point_relay(struct point *point, struct value value, unit_t unit, usec_t taken, usec_t now);
 /* Marks the point bad, and keeps its last value and time. */
 void point_spoil(struct point *point, enum quality quality);
 /* As if it had never been read. */

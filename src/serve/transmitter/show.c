@@ -48,14 +48,14 @@ static void show_whole(struct transmitter *tx, size_t point, uint64_t value)
 }
 
 static void show_real(struct transmitter *tx, size_t point, double value, unit_t unit,
-		      enum quality quality)
+		      enum quality quality, usec_t taken)
 {
 	struct point *target = &tx->device->points[point];
 
 	if (quality == QUALITY_GOOD && isnan(value))
 		quality = QUALITY_NOT_SUPPLIED;
 	if (quality == QUALITY_GOOD)
-		point_set(target, value_real(value), unit, tx_now(tx));
+		point_relay(target, value_real(value), unit, taken, tx_now(tx));
 	else
 		point_spoil(target, quality);
 }
@@ -78,18 +78,21 @@ static void show_process(struct transmitter *tx)
 	struct tx_variable pv = tx_variable(tx, HART_CODE_PV);
 	struct reader more = reader_of(reading->more, reading->more_length);
 	bool driven = !tx->dac || !(dac_faults(tx->dac) & DAC_FAULTS_OUTPUT);
+	bool follows = pv.quality == QUALITY_GOOD && !reading->alarm && !reading->fixed;
 
 	for (unsigned i = 0; i < HART_DYNAMIC_VARIABLES; i++) {
 		struct tx_variable variable = tx_variable(tx, HART_CODE_PV + i);
 
-		show_real(tx, HP_PV + i, variable.value, variable.unit, quality_of(tx, &variable));
+		show_real(tx, HP_PV + i, variable.value, variable.unit, quality_of(tx, &variable),
+			  variable.time);
 		show_whole(tx, HP_PV_STATUS + i, variable.status);
 	}
-	show_real(tx, HP_PERCENT, reading->percent, UNIT_PERCENT, quality_of(tx, &pv));
+	show_real(tx, HP_PERCENT, reading->percent, UNIT_PERCENT, quality_of(tx, &pv), pv.time);
 	show_real(tx, HP_CURRENT, reading->current, UNIT_MILLIAMP,
 		  !driven	? QUALITY_DEVICE_FAULT :
 		  reading->held ? QUALITY_NOT_UPDATED :
-				  QUALITY_GOOD);
+				  QUALITY_GOOD,
+		  follows ? pv.time : tx_now(tx));
 	show_whole(tx, HP_STATUS, reading->status);
 	show_whole(tx, HP_EXTENDED_STATUS, reading->extended_status);
 	for (size_t i = 0; i < HP_MORE_STATUS_WORDS; i++) {
@@ -99,17 +102,22 @@ static void show_process(struct transmitter *tx)
 	}
 }
 
+static void show_setting(struct transmitter *tx, size_t point, double value, unit_t unit)
+{
+	show_real(tx, point, value, unit, QUALITY_GOOD, tx_now(tx));
+}
+
 static void show_range(struct transmitter *tx)
 {
 	struct tx_range range = tx->reading.range;
 	struct tx_limits limits = tx_limits_in(tx, HART_CODE_PV, range.unit);
 
-	show_real(tx, HP_LOWER_RANGE, range.lower, range.unit, QUALITY_GOOD);
-	show_real(tx, HP_UPPER_RANGE, range.upper, range.unit, QUALITY_GOOD);
-	show_real(tx, HP_LOWER_LIMIT, limits.range.lower, range.unit, QUALITY_GOOD);
-	show_real(tx, HP_UPPER_LIMIT, limits.range.upper, range.unit, QUALITY_GOOD);
-	show_real(tx, HP_MIN_SPAN, limits.min_span, range.unit, QUALITY_GOOD);
-	show_real(tx, HP_DAMPING, tx_damping(tx), UNIT_SECOND, QUALITY_GOOD);
+	show_setting(tx, HP_LOWER_RANGE, range.lower, range.unit);
+	show_setting(tx, HP_UPPER_RANGE, range.upper, range.unit);
+	show_setting(tx, HP_LOWER_LIMIT, limits.range.lower, range.unit);
+	show_setting(tx, HP_UPPER_LIMIT, limits.range.upper, range.unit);
+	show_setting(tx, HP_MIN_SPAN, limits.min_span, range.unit);
+	show_setting(tx, HP_DAMPING, tx_damping(tx), UNIT_SECOND);
 	show_whole(tx, HP_TRANSFER_FUNCTION, 0);
 }
 
