@@ -68,13 +68,13 @@ START_TEST(a_change_outlasts_reloads_and_restarts)
 	ck_assert_str_eq(ip_ask(&client, GATEWAY, 87, "01"), "00 00 01");
 	ck_assert_uint_eq(rig_disk.savings, 0);
 	assert_master(&client, true, 3);
-	ck_assert_str_eq(ip_ask(&client, GATEWAY, 87, "00"), "00 00 00");
-	ck_assert_str_eq(ip_ask(&client, GATEWAY, 88, "05"), "00 00 05");
+	ck_assert_str_eq(ip_ask(&client, GATEWAY, 87, "00"), "00 40 00");
+	ck_assert_str_eq(ip_ask(&client, GATEWAY, 88, "05"), "00 40 05");
 	assert_master(&client, false, 5);
 	ck_assert_uint_eq(table_source(rig.gateway->runtime.table, "l")->counters.errors, 0);
 	ck_assert_uint_eq(table_source(rig.gateway->runtime.table, "ear")->counters.requests, 0);
 	load("", "timeout = 0.4;");
-	ck_assert_str_eq(ip_ask(&client, GATEWAY, 87, "01"), "10 00");
+	ck_assert_str_eq(ip_ask(&client, GATEWAY, 87, "01"), "10 40");
 	assert_master(&client, false, 5);
 	client = restart("");
 	assert_master(&client, false, 5);
@@ -84,6 +84,35 @@ START_TEST(a_change_outlasts_reloads_and_restarts)
 		    "}; };");
 	rig_run(5);
 	ck_assert_uint_gt(sent[true], 3);
+}
+
+/* Bytes 14 and 15 of command 0, and the "configuration changed" bit of its status. */
+static void assert_changes(struct client *client, unsigned changes, bool flagged)
+{
+	struct bytes reply = bytes_of(ip_ask(client, GATEWAY, 0, ""));
+
+	ck_assert_uint_eq((unsigned)reply.data[2 + 14] << 8 | reply.data[2 + 15], changes);
+	ck_assert_uint_eq(reply.data[1] & 0x40U, flagged ? 0x40 : 0);
+}
+
+START_TEST(a_change_is_counted_and_flagged)
+{
+	struct client client = start();
+
+	assert_changes(&client, 0, false);
+	assert_starts(ip_ask(&client, GATEWAY, 87, "00"), "00");
+	assert_starts(ip_ask(&client, GATEWAY, 88, "05"), "00");
+	assert_changes(&client, 2, true);
+	ck_assert_str_eq(ip_ask(&client, GATEWAY, 38, "00 01"), "09 40");
+	ck_assert_str_eq(ip_ask(&client, GATEWAY, 38, "00 02"), "00 00 00 02");
+	load(WRITABLE "tag = 'OTHER';", "");
+	assert_changes(&client, 2, false);
+	assert_starts(ip_ask(&client, GATEWAY, 87, "01"), "00");
+	client = restart("");
+	assert_changes(&client, 3, true);
+	rig_disk.error = ENOSPC;
+	assert_starts(ip_ask(&client, GATEWAY, 87, "00"), "06");
+	assert_changes(&client, 3, true);
 }
 
 static const int retry_counts[] = { 2, 5 };
@@ -140,11 +169,14 @@ START_TEST(a_slow_disk_holds_up_only_these_commands)
 	assert_master(&first, false, 4);
 }
 
+#define VERSION_1 "{ 'version': 1, 'change_count': 1, 'changes': "
+
 static const char *const damaged[] = {
-	"{ 'role': { 'l': { 'file': 1, 'val",
+	VERSION_1 "{ 'role': { 'l': { 'file': 1, 'val",
 	"[]",
-	"{ 'role': 0 }",
-	"{ 'retries': { 'l': { 'file': 3, 'value': -1 } } }",
+	"{ 'version': 2, 'change_count': 1, 'changes': {} }",
+	VERSION_1 "{ 'role': 0 } }",
+	VERSION_1 "{ 'retries': { 'l': { 'file': 3, 'value': -1 } } } }",
 };
 
 START_TEST(a_damaged_file_is_reported_and_kept)
@@ -152,7 +184,7 @@ START_TEST(a_damaged_file_is_reported_and_kept)
 	struct client client = start();
 
 	assert_starts(ip_ask(&client, GATEWAY, 87, "00"), "00");
-	text_copy(rig_file(STATE_FILE), 100, quoted(damaged[_i]));
+	text_copy(rig_file(STATE_FILE), 128, quoted(damaged[_i]));
 	client = restart("");
 	assert_contains(rig_log(), STATE_FILE " is damaged");
 	assert_master(&client, true, 3);
@@ -171,6 +203,7 @@ START_TEST(without_a_loop_there_is_nothing_to_change)
 }
 
 SUITE(hart_ip_masters, ONCE(a_change_outlasts_reloads_and_restarts),
+      ONCE(a_change_is_counted_and_flagged),
       FOR_EACH(a_silent_device_is_asked_that_often, retry_counts),
       ONCE(an_edit_of_the_file_wins_for_good), ONCE(what_cannot_be_saved_is_not_done),
       ONCE(a_slow_disk_holds_up_only_these_commands),

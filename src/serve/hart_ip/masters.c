@@ -14,6 +14,7 @@
 /* No transmitter's file can have this name. */
 #define FILE_NAME "hart_ip.masters"
 #define MAX_FILE_SIZE 65536
+#define FILE_VERSION 1
 
 enum key { KEY_ROLE, KEY_RETRIES, KEY_COUNT };
 
@@ -121,6 +122,7 @@ static void on_saved(void *owner, int error)
 		json_decref(masters->kept);
 		masters->kept = json_incref(masters->draft);
 		masters->saving.keep_old = false;
+		server->self.identity.change_count++;
 	}
 	drop_draft(masters);
 	if (asker) {
@@ -137,9 +139,13 @@ static void save(struct hip_server *server, json_t *draft)
 {
 	struct hip_masters *masters = &server->masters;
 	const struct disk *disk = &server->runtime->disk;
+	json_t *file =
+		json_pack("{si si sO}", "version", FILE_VERSION, "change_count",
+			  (uint16_t)(server->self.identity.change_count + 1), "changes", draft);
 
 	masters->draft = draft;
-	masters->text = json_dumps(draft, JSON_INDENT(2));
+	masters->text = json_dumps(file, JSON_INDENT(2));
+	json_decref(file);
 	masters->saving = (struct saving){ FILE_NAME, masters->text, masters->saving.keep_old,
 					   on_saved, server };
 
@@ -187,6 +193,23 @@ static bool is_sound(json_t *changes)
 	return json_is_object(changes) && known == json_object_size(changes);
 }
 
+static bool take_file(struct hip_server *server, const char *text, size_t length)
+{
+	json_t *file = json_loadb(text, length, 0, NULL);
+	json_t *changes;
+	int version, count;
+	bool sound = json_unpack(file, "{si si so}", "version", &version, "change_count", &count,
+				 "changes", &changes) == 0 &&
+		     version == FILE_VERSION && is_sound(changes);
+
+	if (sound) {
+		server->masters.kept = json_incref(changes);
+		server->self.identity.change_count = (uint16_t)count;
+	}
+	json_decref(file);
+	return sound;
+}
+
 void hip_masters_load(struct hip_server *server)
 {
 	struct hip_masters *masters = &server->masters;
@@ -194,17 +217,16 @@ void hip_masters_load(struct hip_server *server)
 	char *text = must_alloc(1, MAX_FILE_SIZE);
 	size_t length = 0;
 	int error = disk->load(disk, FILE_NAME, text, MAX_FILE_SIZE, &length);
+	bool taken = !error && take_file(server, text, length);
 
-	masters->kept = error ? NULL : json_loadb(text, length, 0, NULL);
 	free(text);
-	if (is_sound(masters->kept)) {
+	if (taken) {
 		if (json_object_size(masters->kept))
 			log_line(LOG_NOTICE,
 				 "hart_ip: %s/%s overrides the file's 'role' or 'retries'",
 				 disk->directory, FILE_NAME);
 		return;
 	}
-	json_decref(masters->kept);
 	masters->kept = json_object();
 	masters->saving.keep_old = error != ENOENT;
 	if (error != ENOENT)

@@ -43,6 +43,7 @@ void hip_self_configure(struct hip_server *server)
 		.flags = FLAG_BRIDGE,
 		.device_id = conf->device_id < 0 ? id_of_host(host) : (uint32_t)conf->device_id,
 		.response_preambles = HART_DEFAULT_PREAMBLES,
+		.change_count = self->identity.change_count,
 		.manufacturer = (uint16_t)conf->manufacturer,
 		.distributor = (uint16_t)conf->manufacturer,
 		.profile = PROFILE_IO_SYSTEM,
@@ -54,9 +55,12 @@ void hip_self_configure(struct hip_server *server)
 
 uint8_t hip_self_status(struct hip_session *session)
 {
+	const struct hip_server *server = session->server;
+	bool changed = server->self.identity.change_count != server->masters.count_seen;
 	uint8_t flags = hip_devices_flags(session);
 
 	if (flags != session->acknowledged)
 		session->acknowledged = 0;
-	return flags && !session->acknowledged ? HART_MORE_STATUS : 0;
+	return (changed ? HART_CONFIG_CHANGED : 0) |
+	       (flags && !session->acknowledged ? HART_MORE_STATUS : 0);
 }

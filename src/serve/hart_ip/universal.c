@@ -109,9 +109,10 @@ static int reset_changed(struct hip_session *session, const struct hart_message 
 	uint16_t count = session->server->self.identity.change_count;
 
 	write_u16(out, count);
-	if (!request->length || (read_u16(&in) == count && !in.overrun))
-		return HART_SUCCESS;
-	return in.overrun ? HART_TOO_FEW_BYTES : HART_COUNTER_MISMATCH;
+	if (request->length && (read_u16(&in) != count || in.overrun))
+		return in.overrun ? HART_TOO_FEW_BYTES : HART_COUNTER_MISMATCH;
+	session->server->masters.count_seen = count;
+	return HART_SUCCESS;
 }
 
 static int read_more_status(struct hip_session *session, const struct hart_message *request,

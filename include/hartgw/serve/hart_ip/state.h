@@ -96,6 +96,7 @@ struct hip_masters {
 	char *text;
 	struct saving saving;
 	struct hip_session *asker; /* waits for the draft; may be NULL */
+	uint16_t count_seen; /* the change counter, when command 38 last cleared the flag */
 };
 
 struct hip_server {
