@@ -187,9 +187,12 @@ bool ctl_set_tag(struct invocation *call)
 	char tag[POINT_TEXT_SIZE];
 	char what[POINT_TEXT_SIZE + 32];
 
-	if (is_long && !text_to_latin1(data, sizeof(data), call->words[1]))
+	text_copy(tag, sizeof(tag), call->words[1]);
+	text_make_safe(tag);
+	if (is_long &&
+	    (strcmp(tag, call->words[1]) != 0 || !text_to_latin1(data, sizeof(data), tag)))
 		return session_fail(call->session, CONTROL_USAGE,
-				    "a long tag is up to 32 Latin-1 characters");
+				    "a long tag is up to 32 printable Latin-1 characters");
 	if (!is_long && !hart_pack(data, HART_TAG_SIZE, call->words[1]))
 		return session_fail(
 			call->session, CONTROL_USAGE,

@@ -120,6 +120,7 @@ def test_write_runs_a_command(bench):
     ("scan /dev/null --keying hard", "'keying'"),
     ("scan l --csv", "does not take --csv"),
     ("set-tag pt101 LONGERTHAN8", "--long"),
+    ("set-tag pt101 --long A\x1b[2J", "printable"),
     ("trace m", "no loop, link"),
     ("write pt101.vp 1", "has no point 'vp'"),
     ("write", "usage: hartgwctl write POINT VALUE"),
