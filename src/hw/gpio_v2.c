@@ -14,11 +14,18 @@ struct gpio {
 	unsigned offset;
 };
 
+/* By label, name or number, as with API 1, so that a file means the same after an upgrade. */
 static bool chip_is(struct gpiod_chip *chip, const char *wanted)
 {
 	struct gpiod_chip_info *info = gpiod_chip_get_info(chip);
-	bool same = info && (strcmp(gpiod_chip_info_get_label(info), wanted) == 0 ||
-			     strcmp(gpiod_chip_info_get_name(info), wanted) == 0);
+
+	if (!info)
+		return false;
+
+	const char *name = gpiod_chip_info_get_name(info);
+	bool same = strcmp(gpiod_chip_info_get_label(info), wanted) == 0 ||
+		    strcmp(name, wanted) == 0 ||
+		    strcmp(name + strcspn(name, "0123456789"), wanted) == 0;
 
 	gpiod_chip_info_free(info);
 	return same;
