@@ -179,3 +179,20 @@ int net_bind(const struct net_address *address, int type)
 	}
 	return fd;
 }
+
+void net_explain_bind(FILE *errors, const char *name)
+{
+	fprintf(errors, "cannot listen on %s: %s%s", name, strerror(errno),
+		errno == EACCES ? " (a port below 1024 needs CAP_NET_BIND_SERVICE)" : "");
+}
+
+bool net_receive(int fd, uint8_t *input, size_t size, size_t *length, bool *ended)
+{
+	ssize_t got = recv(fd, input + *length, size - *length, 0);
+
+	if (got < 0)
+		return errno == EAGAIN || errno == EINTR;
+	*length += (size_t)got;
+	*ended = got == 0;
+	return true;
+}

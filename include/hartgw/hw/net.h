@@ -4,6 +4,7 @@
 #define HARTGW_HW_NET_H
 
 #include <netinet/in.h>
+#include <stdio.h>
 #include <sys/socket.h>
 
 #include "hartgw/base/util.h"
@@ -48,5 +49,10 @@ bool net_allows(const struct net_allow *allow, const struct net_address *peer);
 
 /* A bound, non-blocking socket, listening if it is a SOCK_STREAM. -1 with errno on failure. */
 int net_bind(const struct net_address *address, int type);
+/* Says why `name` could not be bound, going by errno. */
+void net_explain_bind(FILE *errors, const char *name);
+
+/* Adds what has come to the `*length` bytes of `input`. False if the connection has failed. */
+bool net_receive(int fd, uint8_t *input, size_t size, size_t *length, bool *ended);
 
 #endif

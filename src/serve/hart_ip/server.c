@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "hartgw/serve/hart_ip/server.h"
 
-#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -71,12 +70,9 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 	TAILQ_INIT(&server->sessions);
 	TAILQ_INSERT_TAIL(&runtime->table->taps, &server->tap, link);
 	configure(server, item);
+	net_format_address(address, &server->conf->listen);
 	if (hip_tcp_start(server) < 0 || hip_udp_start(server) < 0) {
-		int cause = errno;
-
-		fprintf(errors, "cannot listen on %s: %s%s",
-			net_format_address(address, &server->conf->listen), strerror(cause),
-			cause == EACCES ? " (a port below 1024 needs CAP_NET_BIND_SERVICE)" : "");
+		net_explain_bind(errors, address);
 		stop(server);
 		return NULL;
 	}

@@ -106,14 +106,8 @@ static void serve(struct client *client)
 
 static bool receive(struct client *client)
 {
-	ssize_t got = recv(client->watch.fd, client->input + client->input_length,
-			   sizeof(client->input) - client->input_length, 0);
-
-	if (got < 0)
-		return errno == EAGAIN || errno == EINTR;
-	client->input_length += (size_t)got;
-	client->input_ended = got == 0;
-	return true;
+	return net_receive(client->watch.fd, client->input, sizeof(client->input),
+			   &client->input_length, &client->input_ended);
 }
 
 static void on_ready(void *owner, uint32_t what)
@@ -145,7 +139,6 @@ static void on_accepted(void *owner, int fd, const struct net_address *peer)
 	static const struct hip_transport transport = { send_message, release };
 	struct hip_server *server = owner;
 	struct client *client = must_alloc(1, sizeof(*client));
-	int send_buffer = SEND_BUFFER;
 
 	if (watch_start(&client->watch, server->runtime->events, fd, EPOLLIN, on_ready, client) <
 	    0) {
@@ -153,7 +146,6 @@ static void on_accepted(void *owner, int fd, const struct net_address *peer)
 		free(client);
 		return;
 	}
-	setsockopt(fd, SOL_SOCKET, SO_SNDBUF, &send_buffer, sizeof(send_buffer));
 	make_room(server);
 	hip_session_add(&client->session, server, &transport, peer);
 }
@@ -161,6 +153,7 @@ static void on_accepted(void *owner, int fd, const struct net_address *peer)
 int hip_tcp_start(struct hip_server *server)
 {
 	server->acceptor.keepalive = KEEPALIVE;
+	server->acceptor.send_buffer = SEND_BUFFER;
 	server->acceptor.accepted = on_accepted;
 	server->acceptor.owner = server;
 	return acceptor_start(&server->acceptor, server->runtime->events, &server->conf->listen);

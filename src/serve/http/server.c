@@ -5,7 +5,6 @@
  */
 #include "hartgw/serve/http/server.h"
 
-#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -194,9 +193,7 @@ static void on_answered(void *owner, struct MHD_Connection *connection, void **b
 static void on_accepted(void *owner, int fd, const struct net_address *peer)
 {
 	struct server *server = owner;
-	int send_buffer = SEND_BUFFER;
 
-	setsockopt(fd, SOL_SOCKET, SO_SNDBUF, &send_buffer, sizeof(send_buffer));
 	/* If this fails, it closes the socket. */
 	MHD_add_connection(server->daemon, fd, &peer->any, peer->length);
 	on_ready(server, 0);
@@ -261,7 +258,9 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 	struct server *server = must_alloc(1, sizeof(*server));
 
 	server->site.runtime = runtime;
-	server->acceptor = (struct acceptor){ .accepted = on_accepted, .owner = server };
+	server->acceptor = (struct acceptor){ .send_buffer = SEND_BUFFER,
+					      .accepted = on_accepted,
+					      .owner = server };
 	TAILQ_INIT(&server->site.waiting);
 	TAILQ_INIT(&server->clients);
 	timer_init(&server->again, runtime->events, run, server);
@@ -270,8 +269,7 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 	if (start_daemon(server) &&
 	    acceptor_start(&server->acceptor, runtime->events, &conf->listen) == 0)
 		return server;
-	fprintf(errors, "cannot listen on %s: %s%s", conf->item.name, strerror(errno),
-		errno == EACCES ? " (a port below 1024 needs CAP_NET_BIND_SERVICE)" : "");
+	net_explain_bind(errors, conf->item.name);
 	stop(server);
 	return NULL;
 }

@@ -170,14 +170,8 @@ static void on_replied(void *owner, const struct mb_adu *reply)
 
 static bool receive(struct client *client)
 {
-	ssize_t got = recv(client->watch.fd, client->input + client->input_length,
-			   INPUT_SIZE - client->input_length, 0);
-
-	if (got < 0)
-		return errno == EAGAIN || errno == EINTR;
-	client->input_length += (size_t)got;
-	client->input_ended = got == 0;
-	return true;
+	return net_receive(client->watch.fd, client->input, sizeof(client->input),
+			   &client->input_length, &client->input_ended);
 }
 
 static void on_ready(void *owner, uint32_t what)
@@ -209,7 +203,6 @@ static void on_accepted(void *owner, int fd, const struct net_address *peer)
 {
 	struct server *server = owner;
 	struct client *client = must_alloc(1, sizeof(*client));
-	int send_buffer = SEND_BUFFER;
 
 	if (watch_start(&client->watch, server->runtime->events, fd, EPOLLIN, on_ready, client) <
 	    0) {
@@ -217,7 +210,6 @@ static void on_accepted(void *owner, int fd, const struct net_address *peer)
 		free(client);
 		return;
 	}
-	setsockopt(fd, SOL_SOCKET, SO_SNDBUF, &send_buffer, sizeof(send_buffer));
 	if (server->client_count >= server->conf->max_clients)
 		drop(server, TAILQ_FIRST(&server->clients),
 		     "it was the longest idle when 'max_clients' was reached");
@@ -274,12 +266,13 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 	struct server *server = must_alloc(1, sizeof(*server));
 
 	server->runtime = runtime;
-	server->acceptor = (struct acceptor){ .accepted = on_accepted, .owner = server };
+	server->acceptor = (struct acceptor){ .send_buffer = SEND_BUFFER,
+					      .accepted = on_accepted,
+					      .owner = server };
 	TAILQ_INIT(&server->clients);
 	timer_init(&server->idle_timer, runtime->events, drop_idle, server);
 	if (acceptor_start(&server->acceptor, runtime->events, &conf->listen) < 0) {
-		fprintf(errors, "cannot listen on %s: %s%s", conf->item.name, strerror(errno),
-			errno == EACCES ? " (a port below 1024 needs CAP_NET_BIND_SERVICE)" : "");
+		net_explain_bind(errors, conf->item.name);
 		free(server);
 		return NULL;
 	}
