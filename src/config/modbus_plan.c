@@ -4,8 +4,6 @@
 
 #include "hartgw/config/modbus_links.h"
 
-#define BITS_IN_REGISTER 16
-
 #define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
 
 static int by_place(const void *first, const void *second)
@@ -44,7 +42,7 @@ static bool can_join(const struct conf_instrument *instrument,
 	if (point->table != request[0]->table || point->interval != request[0]->interval)
 		return false;
 	return after == before.count ||
-	       (gap <= instrument->max_gap * (bits ? BITS_IN_REGISTER : 1) &&
+	       (gap <= instrument->max_gap * (bits ? MB_REGISTER_BITS : 1) &&
 		after <= (unsigned)(bits ? instrument->max_bits : instrument->max_registers));
 }
 

@@ -11,7 +11,6 @@
 #include "hartgw/poll/hart/loop.h"
 
 #define REPEAT_PAUSE (200 * MSEC)
-#define UNIQUE_ID_SIZE 5
 
 void bare_port_settings(const struct invocation *call, const char *port, char *text, size_t size)
 {
@@ -196,7 +195,7 @@ enum probe_result target_probe(struct target *target, unsigned polling_address)
 
 static bool parse_address(struct invocation *call, const char *text, struct hart_address *address)
 {
-	uint8_t bytes[UNIQUE_ID_SIZE];
+	uint8_t bytes[HART_UNIQUE_ID_SIZE];
 	struct reader in = reader_of(bytes, sizeof(bytes));
 	long number = 0;
 

@@ -260,11 +260,6 @@ void dac_set(struct dac *dac, double milliamps)
 		drive(dac);
 }
 
-void dac_alarm(struct dac *dac)
-{
-	dac_set(dac, NAN);
-}
-
 bool dac_set_alarm(struct dac *dac, double alarm)
 {
 	if (!dac_can_alarm(&dac->settings, alarm))

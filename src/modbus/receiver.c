@@ -4,8 +4,7 @@
 #include <ctype.h>
 #include <string.h>
 
-#define RTU_OVERHEAD 3
-#define SHORTEST_RTU (RTU_OVERHEAD + 1)
+#define SHORTEST_RTU (MB_RTU_OVERHEAD + 1)
 /* For a sender, or a USB hub, that stalls in the middle of a frame. */
 #define LAST_CHANCE (50 * MSEC)
 #define ASCII_TIMEOUT SECOND
@@ -89,7 +88,7 @@ static enum fit fit(const struct mb_receiver *receiver, enum mb_direction direct
 
 	if (have < 2)
 		return MAY_FIT;
-	*length = RTU_OVERHEAD + mb_pdu_measure(direction, receiver->bytes + at + 1, have - 1);
+	*length = MB_RTU_OVERHEAD + mb_pdu_measure(direction, receiver->bytes + at + 1, have - 1);
 	if (*length < SHORTEST_RTU || *length > MB_MAX_RTU || at < receiver->spoiled)
 		return DOES_NOT_FIT;
 	if (have < *length)

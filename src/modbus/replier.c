@@ -83,8 +83,20 @@ bool mb_reply_to_socket(struct mb_replier *replier, int fd, const struct mb_adu 
 	int count = (int)span->count;
 	uint16_t registers[MB_MAX_READ_REGISTERS];
 	uint8_t bits[MB_MAX_READ_BITS];
-	modbus_mapping_t mapping = { count, start, count, start, count,	    start,
-				     count, start, bits,  bits,	 registers, registers };
+	modbus_mapping_t mapping = {
+		.start_bits = start,
+		.nb_bits = count,
+		.tab_bits = bits,
+		.start_input_bits = start,
+		.nb_input_bits = count,
+		.tab_input_bits = bits,
+		.start_registers = start,
+		.nb_registers = count,
+		.tab_registers = registers,
+		.start_input_registers = start,
+		.nb_input_registers = count,
+		.tab_input_registers = registers,
+	};
 
 	if (mb_table_is_bits(request->table)) {
 		for (unsigned i = 0; i < request->read.count; i++)

@@ -5,6 +5,8 @@
 
 #include "hartgw/base/util.h"
 
+#define HART_FIRST_DEVICE_SPECIFIC 128
+
 enum hart_command {
 	HART_CMD_IDENTITY = 0,
 	HART_CMD_PV = 1,

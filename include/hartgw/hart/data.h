@@ -10,6 +10,8 @@
 #define HART_MESSAGE_SIZE 24 /* packed: 32 characters */
 #define HART_LONG_TAG_SIZE 32 /* Latin-1 */
 
+enum { HART_PROFILE_PROCESS_DEVICE = 1, HART_PROFILE_IO_SYSTEM = 4 };
+
 /* The reply to commands 0, 11 and 21. Fields that a revision lacks are 0. */
 struct hart_identity {
 	uint16_t expanded_type; /* before HART 7: manufacturer and device type */

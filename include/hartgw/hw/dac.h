@@ -55,7 +55,6 @@ bool dac_has_settings(const struct dac *dac, const struct dac_settings *settings
 
 /* Held within the chip's range; NaN means the alarm. Repeating a value costs nothing. */
 void dac_set(struct dac *dac, double milliamps);
-void dac_alarm(struct dac *dac);
 /* Changes the alarm current. False, changing nothing, unless dac_can_alarm(). */
 bool dac_set_alarm(struct dac *dac, double alarm);
 

@@ -8,7 +8,8 @@
 
 #define MB_BROADCAST 0
 #define MB_MAX_UNIT 247
-#define MB_MAX_RTU (1 + MB_MAX_PDU + 2)
+#define MB_RTU_OVERHEAD 3 /* the unit id and the CRC */
+#define MB_MAX_RTU (MB_MAX_PDU + MB_RTU_OVERHEAD)
 /* An ASCII frame: a colon, the unit id, PDU and LRC in hex, CR and LF. */
 #define MB_MAX_LINE_FRAME (1 + 2 * (1 + MB_MAX_PDU + 1) + 2)
 

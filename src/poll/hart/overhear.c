@@ -6,7 +6,6 @@
 
 #include "hartgw/poll/hart/state.h"
 
-#define FIRST_DEVICE_SPECIFIC 128
 #define BLOCKED_AFTER (20 * SECOND)
 
 /* One reply, with what is known about it. */
@@ -75,7 +74,7 @@ static bool is_standard_write(const struct heard *heard)
 	const struct hart_message *reply = &heard->reply;
 
 	return heard->frame->type == HART_ACK && hart_code_has_data(reply->code) &&
-	       reply->command < FIRST_DEVICE_SPECIFIC && !hart_command_is_read(reply->command);
+	       reply->command < HART_FIRST_DEVICE_SPECIFIC && !hart_command_is_read(reply->command);
 }
 
 /* False if the frame is not from the node's device. */

@@ -6,7 +6,6 @@
 
 #define ASCII_PAUSE SECOND
 #define RTU_PAUSE (100 * MSEC)
-#define RTU_OVERHEAD 3
 /* Whatever had the port before may have left a request unanswered. */
 #define OPENING_PAUSE (100 * MSEC)
 
@@ -32,7 +31,8 @@ static bool looks_like_reply(const struct link *link, const uint8_t *bytes, size
 	}
 	if (length < 2 || bytes[0] != job->unit_id || (bytes[1] & ~MB_EXCEPTION_BIT) != job->pdu[0])
 		return false;
-	*missing = (int)(RTU_OVERHEAD + mb_pdu_measure(MB_REPLIES, bytes + 1, length - 1) - length);
+	*missing =
+		(int)(MB_RTU_OVERHEAD + mb_pdu_measure(MB_REPLIES, bytes + 1, length - 1) - length);
 	return true;
 }
 

@@ -13,7 +13,6 @@
 
 #define LOOP_CARD 0
 #define TRANSMITTER_CARD 1
-#define PROFILE_PROCESS_DEVICE 1
 
 /* Command 48's standardized status 2. */
 enum { LIST_CHANGED = 0x01, DEVICE_MISSING = 0x04, DUPLICATE_ADDRESS = 0x08 };
@@ -226,7 +225,7 @@ struct hip_summary hip_summarize(const struct hip_device *listed)
 		summary.status = (uint8_t)(status->value.whole & ~(unsigned)HART_COLD_START);
 	if (summary.identity.revision < 7) {
 		summary.identity.distributor = summary.identity.manufacturer;
-		summary.identity.profile = PROFILE_PROCESS_DEVICE;
+		summary.identity.profile = HART_PROFILE_PROCESS_DEVICE;
 	}
 	return summary;
 }

@@ -4,8 +4,6 @@
 
 #include "hartgw/serve/hart_ip/state.h"
 
-#define UNIQUE_ID_SIZE 5
-#define FIRST_DEVICE_SPECIFIC 128
 #define EVENT_COMMAND 119
 
 enum { SUBSCRIBED_TO_ALL = 9, UNKNOWN_TARGET = 65 };
@@ -28,7 +26,8 @@ static unsigned flag_for(uint16_t command)
 	case HART_CMD_RESET_CHANGED:
 		return WANTS_CONFIGURATION;
 	default:
-		return command < FIRST_DEVICE_SPECIFIC ? WANTS_PROCESS_DATA : WANTS_DEVICE_SPECIFIC;
+		return command < HART_FIRST_DEVICE_SPECIFIC ? WANTS_PROCESS_DATA :
+							      WANTS_DEVICE_SPECIFIC;
 	}
 }
 
@@ -54,10 +53,10 @@ int hip_read_subscription(struct hip_session *session, const struct hart_message
 			  struct writer *out)
 {
 	struct reader in = reader_of(request->data, request->length);
-	uint64_t given = read_uint(&in, UNIQUE_ID_SIZE);
+	uint64_t given = read_uint(&in, HART_UNIQUE_ID_SIZE);
 	const struct hip_subscription *subscription = find(session, given & HART_UNIQUE_ID_MASK);
 
-	write_uint(out, given, UNIQUE_ID_SIZE);
+	write_uint(out, given, HART_UNIQUE_ID_SIZE);
 	write_u16(out, subscription ? subscription->flags : 0);
 	return check_target(session, given & HART_UNIQUE_ID_MASK);
 }
@@ -66,7 +65,7 @@ int hip_write_subscription(struct hip_session *session, const struct hart_messag
 			   struct writer *out)
 {
 	struct reader in = reader_of(request->data, request->length);
-	uint64_t target = read_uint(&in, UNIQUE_ID_SIZE) & HART_UNIQUE_ID_MASK;
+	uint64_t target = read_uint(&in, HART_UNIQUE_ID_SIZE) & HART_UNIQUE_ID_MASK;
 	uint16_t flags = read_u16(&in);
 	struct hip_subscription *old = find(session, target);
 	int code = check_target(session, target);

@@ -9,7 +9,6 @@
 
 #define NO_PLACE 251
 #define FLAG_BRIDGE 0x04
-#define PROFILE_IO_SYSTEM 4
 #define SIGNALLING_SPECIAL 6
 
 static uint32_t id_of_host(const char *host)
@@ -46,7 +45,7 @@ void hip_self_configure(struct hip_server *server)
 		.change_count = self->identity.change_count,
 		.manufacturer = (uint16_t)conf->manufacturer,
 		.distributor = (uint16_t)conf->manufacturer,
-		.profile = PROFILE_IO_SYSTEM,
+		.profile = HART_PROFILE_IO_SYSTEM,
 	};
 	hart_pack(self->tag, sizeof(self->tag), conf->tag);
 	text_to_latin1(self->long_tag, sizeof(self->long_tag),

@@ -238,29 +238,16 @@ static bool each_point(struct document *document, struct subject *s)
 }
 
 #define IN_TABLE(member) offsetof(struct table, member)
-#define COUNTERS(of, walk, write) \
-	{ of "_requests_total", \
-	  "counter", \
-	  walk, \
-	  write, \
-	  "Requests sent, retries included.", \
-	  offsetof(struct counters, requests) }, \
-		{ of "_replies_total", \
-		  "counter", \
-		  walk, \
-		  write, \
-		  "Sound replies received.", \
-		  offsetof(struct counters, replies) }, \
-		{ of "_errors_total", \
-		  "counter", \
-		  walk, \
-		  write, \
-		  "Requests that got no sound reply.", \
-		  offsetof(struct counters, errors) }, \
+#define COUNTER(of, member, help) \
 	{ \
-		of "_bursts_total", "counter", walk, write, "HART burst frames received.", \
-			offsetof(struct counters, bursts) \
+#of "_" #member "_total", "counter", each_##of, of##_counter, help, \
+			offsetof(struct counters, member) \
 	}
+#define COUNTERS(of) \
+	COUNTER(of, requests, "Requests sent, retries included."), \
+		COUNTER(of, replies, "Sound replies received."), \
+		COUNTER(of, errors, "Requests that got no sound reply."), \
+		COUNTER(of, bursts, "HART burst frames received.")
 
 static const struct family families[] = {
 	{ "build_info", "gauge", once, build_info, "Always 1; the label is the version." },
@@ -285,7 +272,7 @@ static const struct family families[] = {
 	{ "source_up", "gauge", each_source, source_up, "1 while its port or connection is open." },
 	{ "source_scan_seconds", "gauge", each_source, source_scan,
 	  "How long the latest round of all live devices took." },
-	COUNTERS("source", each_source, source_counter),
+	COUNTERS(source),
 
 	{ "device_info", "gauge", each_device, device_info,
 	  "Always 1; the labels describe a device." },
@@ -294,7 +281,7 @@ static const struct family families[] = {
 	  "The quality code of its main values; 0 is good." },
 	{ "device_ne107", "gauge", each_device, device_ne107,
 	  "1 for the NAMUR NE 107 state that it is in." },
-	COUNTERS("device", each_device, device_counter),
+	COUNTERS(device),
 	{ "transmitter_state", "gauge", each_device, transmitter_state,
 	  "1 for each state that a transmitter is in." },
 

@@ -21,7 +21,6 @@
 #define FAILURE_RECEIVED_SIZE 55
 /* NaN as a float at any place and in any order, and a communication error as a response code. */
 #define SENTINEL 0xFF
-#define FLOAT_SIZE 4
 
 /* What each device has, one after the other. */
 static const struct {
@@ -97,11 +96,11 @@ static void draw_simple(struct drawing *drawing, const struct hart_record *recor
 
 	for (size_t i = 0; i < ARRAY_SIZE(simple_floats) && at < end; i++) {
 		const struct simple_float *field = &simple_floats[i];
-		size_t part = MIN(FLOAT_SIZE, end - at);
+		size_t part = MIN(HRT710_FLOAT_SIZE, end - at);
 
 		if (field->command != record->command)
 			continue;
-		if (field->byte + (size_t)FLOAT_SIZE > record->length) {
+		if (field->byte + (size_t)HRT710_FLOAT_SIZE > record->length) {
 			spoil(drawing, at, part, false);
 		} else {
 			memcpy(drawing->area + at, record->data + field->byte, part);

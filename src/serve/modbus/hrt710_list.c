@@ -14,7 +14,6 @@
 #define STATUS_AT(device) HRT710_LOW(1000 + (device))
 #define USER_STATUS_AT(index) (HRT710_LOW(1050) + (index))
 #define SIMPLE_AT(device) HRT710_LOW(1300 + 10 * (device))
-#define FLOAT_SIZE 4
 #define STATUS_NOTE "0 is good"
 
 static const struct fixed {
@@ -121,11 +120,13 @@ static void list_simple(struct lister *lister, struct device *device, const char
 			int command, size_t at, size_t size)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(simple_points[0]) && simple_points[command][i] &&
-			   FLOAT_SIZE * (i + 1) <= size;
+			   HRT710_FLOAT_SIZE * (i + 1) <= size;
 	     i++) {
 		struct point_ref ref = { &device->points[simple_points[command][i]] };
 
-		begin(lister, (struct fixed){ MB_INPUT, at + FLOAT_SIZE * i, FLOAT_SIZE, "f32" },
+		begin(lister,
+		      (struct fixed){ MB_INPUT, at + HRT710_FLOAT_SIZE * i, HRT710_FLOAT_SIZE,
+				      "f32" },
 		      "%s.%s%s", device->spec->name, infix, ref.point->spec->name)
 			->unit = row_unit(ref);
 		show_data(lister, "");

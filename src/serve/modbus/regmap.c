@@ -6,8 +6,6 @@
 
 #include "hartgw/serve/modbus/form.h"
 
-#define BITS_IN_REGISTER 16
-
 void regmap_add(struct regmap *regmap, struct map_entry entry)
 {
 	if (regmap->count == regmap->room) {
@@ -21,7 +19,7 @@ void regmap_add(struct regmap *regmap, struct map_entry entry)
 /* Entries that share a register are told apart by their bits. */
 static unsigned place_of(const struct map_entry *entry)
 {
-	return entry->address * BITS_IN_REGISTER + (unsigned)entry->form->bit;
+	return entry->address * MB_REGISTER_BITS + (unsigned)entry->form->bit;
 }
 
 static int by_place(const void *a, const void *b)

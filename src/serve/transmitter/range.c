@@ -128,7 +128,7 @@ static uint8_t set_lower(struct tx_call *call)
 }
 
 const struct tx_command tx_range_commands[] = {
-	{ HART_CMD_WRITE_RANGE, 9, TX_WRITE | TX_ECHO, tx_write_range },
+	{ HART_CMD_WRITE_RANGE, 9, TX_SET, tx_write_range },
 	{ 36, 0, TX_WRITE, set_upper },
 	{ 37, 0, TX_WRITE, set_lower },
 	{ 0 },

@@ -7,8 +7,6 @@
 #include "hartgw/serve/status/status.h"
 #include "hartgw/serve/transmitter/state.h"
 
-#define PROFILE_PROCESS_DEVICE 1
-
 struct hart_identity tx_identity(const struct transmitter *tx)
 {
 	const struct conf_tx_identity *own = &tx->conf->identity;
@@ -25,7 +23,7 @@ struct hart_identity tx_identity(const struct transmitter *tx)
 		.extended_status = tx->reading.extended_status,
 		.manufacturer = (uint16_t)own->manufacturer,
 		.distributor = (uint16_t)own->manufacturer,
-		.profile = PROFILE_PROCESS_DEVICE,
+		.profile = HART_PROFILE_PROCESS_DEVICE,
 	};
 
 	for (uint8_t code = 0; code < TX_MAX_VARIABLES; code++) {

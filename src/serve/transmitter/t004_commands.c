@@ -159,24 +159,22 @@ static uint8_t read_module_data(struct tx_call *call)
 	return HART_SUCCESS;
 }
 
-#define SET (TX_WRITE | TX_ECHO)
-
 const struct tx_command t004_commands[] = {
 	{ HART_CMD_TRANSDUCER, 0, 0, read_sensor },
 	{ HART_CMD_VARIABLES, 1, 0, read_variables },
-	{ HART_CMD_WRITE_DAMPING, 4, SET, write_damping },
-	{ HART_CMD_WRITE_RANGE, 9, SET, write_range },
+	{ HART_CMD_WRITE_DAMPING, 4, TX_SET, write_damping },
+	{ HART_CMD_WRITE_RANGE, 9, TX_SET, write_range },
 	{ 165, 2, 0, use_store },
-	{ 166, 6, SET, use_store },
+	{ 166, 6, TX_SET, use_store },
 	{ 167, 2, 0, use_store },
-	{ 168, 3, SET, use_store },
+	{ 168, 3, TX_SET, use_store },
 	{ 175, 0, TX_WRITE, erase },
 	{ 200, 1, TX_ECHO, read_parameter },
-	{ 201, 6, SET, write_parameter },
+	{ 201, 6, TX_SET, write_parameter },
 	{ 202, 1, TX_ECHO, read_parameter },
-	{ 203, 6, SET, write_parameter },
+	{ 203, 6, TX_SET, write_parameter },
 	{ 204, 1, TX_ECHO, read_parameter },
-	{ 208, 1, SET, execute },
+	{ 208, 1, TX_SET, execute },
 	{ 253, 1, TX_ECHO, read_module_data },
 	{ 0 },
 };

@@ -249,22 +249,20 @@ static uint8_t test(struct tx_call *call)
 	return HART_SUCCESS;
 }
 
-#define SET (TX_WRITE | TX_ECHO)
-
 const struct tx_command t310_link_commands[] = {
-	{ 199, 1, SET, write_termination },
+	{ 199, 1, TX_SET, write_termination },
 	{ 200, 0, 0, read_unit_id },
-	{ 201, 1, SET, write_unit_id },
+	{ 201, 1, TX_SET, write_unit_id },
 	{ 202, 0, 0, read_line },
-	{ 203, 6, SET, write_line },
+	{ 203, 6, TX_SET, write_line },
 	{ 204, 0, 0, read_crc_order },
-	{ 205, 1, SET, write_crc_order },
-	{ 210, 6, SET, write_timing },
+	{ 205, 1, TX_SET, write_crc_order },
+	{ 210, 6, TX_SET, write_timing },
 	{ 211, 0, 0, read_timing },
 	{ 227, 0, 0, read_interface },
-	{ 228, 1, SET, write_interface },
+	{ 228, 1, TX_SET, write_interface },
 	{ 229, 0, 0, read_tcp },
-	{ 230, 22, SET, write_tcp },
+	{ 230, 22, TX_SET, write_tcp },
 	{ 253, 1, TX_ECHO, test },
 	{ 0 },
 };

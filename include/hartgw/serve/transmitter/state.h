@@ -182,6 +182,7 @@ enum tx_command_flag {
 	TX_ECHO = 4, /* the reply is the request */
 	TX_DELAYS = 8, /* it may use a delayed response; others can only be busy */
 	TX_WRITE = TX_JOB | TX_GUARDED,
+	TX_SET = TX_WRITE | TX_ECHO,
 };
 
 typedef uint8_t tx_handler(struct tx_call *call);
