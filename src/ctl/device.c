@@ -6,6 +6,7 @@
 
 #include "hartgw/base/text.h"
 #include "hartgw/ctl/decode.h"
+#include "hartgw/ctl/grid.h"
 #include "hartgw/ctl/hart.h"
 #include "hartgw/ctl/output.h"
 

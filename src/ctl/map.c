@@ -4,6 +4,7 @@
 
 #include "hartgw/config/maps.h"
 #include "hartgw/ctl/command.h"
+#include "hartgw/ctl/grid.h"
 #include "hartgw/ctl/output.h"
 #include "hartgw/poll/hart/loop.h"
 #include "hartgw/serve/modbus/map.h"

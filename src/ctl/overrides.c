@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "hartgw/base/text.h"
+#include "hartgw/ctl/grid.h"
 #include "hartgw/ctl/hart.h"
 #include "hartgw/ctl/output.h"
 

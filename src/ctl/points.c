@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "hartgw/ctl/command.h"
+#include "hartgw/ctl/grid.h"
 #include "hartgw/ctl/output.h"
 
 #define CLEAR_SCREEN "\033[H\033[J"

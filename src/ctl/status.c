@@ -4,6 +4,7 @@
 
 #include "hartgw/base/text.h"
 #include "hartgw/ctl/command.h"
+#include "hartgw/ctl/grid.h"
 #include "hartgw/ctl/output.h"
 
 static void print_summary(const json_t *status)

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "hartgw/ctl/decode.h"
+#include "hartgw/ctl/grid.h"
 #include "hartgw/ctl/output.h"
 #include "rig.h"
 
