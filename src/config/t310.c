@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The t310 profile's instrument: what the file says about it, in the terms of the T310's commands.
- */
+/* What the file says about the t310 profile's instrument, in the terms of the T310's commands. */
 #include <arpa/inet.h>
 #include <string.h>
 

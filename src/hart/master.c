@@ -113,8 +113,7 @@ static void take_reply(struct hart_master *master, const struct hart_frame *repl
 			fail_attempt(master, HART_FAULT_REQUEST_DAMAGED);
 		return;
 	}
-	/* This may have answered an earlier attempt; the next request must not get the last one's.
-	 */
+	/* This may answer an earlier attempt; the next request must not get the last one's. */
 	if (master->attempts > 1)
 		master->hold_until = now + 2 * token_lost_after(master);
 	finish(master, reply);

@@ -105,9 +105,9 @@ static const char *set_mode(const struct tty *tty, const struct port_settings *s
 	    tcgetattr(tty->fd, &got) < 0)
 		return strerror(errno);
 	if ((wanted.c_cflag ^ got.c_cflag) & PARENB)
-		return "this UART cannot do parity. On a Raspberry Pi it is the mini UART (ttyS0, "
-		       "often "
-		       "serial0): put dtoverlay=disable-bt in config.txt and use /dev/ttyAMA0";
+		return "this UART cannot do parity. On a Raspberry Pi it is the mini UART "
+		       "(ttyS0, often serial0): put dtoverlay=disable-bt in config.txt and use "
+		       "/dev/ttyAMA0";
 	if ((wanted.c_cflag ^ got.c_cflag) & (CSIZE | CSTOPB) ||
 	    cfgetospeed(&got) != cfgetospeed(&wanted))
 		return "this UART cannot do the baud rate, data bits or stop bits asked for";

@@ -3,8 +3,7 @@
 
 const char *const mb_order_names[] = { "ABCD", "CDAB", "BADC", "DCBA", NULL };
 
-/* Where the high byte of register `index` is among the big-endian bytes. The low one is its pair.
- */
+/* Where register `index` has its high byte among the big-endian bytes. The low one is its pair. */
 static size_t high_byte(enum mb_order order, size_t index, size_t count)
 {
 	return 2 * (order & MB_CDAB ? count - 1 - index : index) + (order & MB_BADC ? 1 : 0);

@@ -127,8 +127,10 @@ void mb_reply(struct mb_replier *replier, const struct mb_adu *adu,
 void mb_reply_exception(struct mb_replier *replier, const struct mb_adu *adu, unsigned exception,
 			struct mb_adu *reply)
 {
-	/* libmodbus adds the exception bit rather than setting it, and knows only the standard
-	 * codes. */
+	/*
+	 * libmodbus adds the exception bit rather than setting it, and knows only the standard
+	 * codes.
+	 */
 	if (mb_adu_pdu(adu)[0] & MB_EXCEPTION_BIT ||
 	    modbus_reply_exception(replier->context, adu->bytes, exception) < 0)
 		build_exception(adu, exception, reply);

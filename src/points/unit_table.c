@@ -70,8 +70,7 @@ const struct unit unit_table[] = {
 	PRESSURE("cmHg", 172, 0.01 * MERCURY_0C),
 	PRESSURE("lb/ft2", 173, PSI / 144),
 	PRESSURE("hPa", 174, 100),
-	/* The other codes do not say whether they are gauge or absolute: an atmosphere is at stake.
-	 */
+	/* The other codes may be gauge or absolute: an atmosphere is at stake. */
 	ALONE("psia", 175, 65),
 	PRESSURE("kg/m2", 176, GRAVITY),
 	PRESSURE("ftH2O@4C", 177, FOOT *WATER_4C),

@@ -56,8 +56,7 @@ const char *rig_text(const char *name);
 #define assert_value(name, expected) \
 	ck_assert_double_eq_tol(rig_value(name), expected, 1e-6 * (1 + fabs((double)(expected))))
 
-/* Sends a PDU, given in hex, to a unit id; runs until there is a reply, and returns its PDU in hex.
- */
+/* Sends a PDU in hex to a unit id, runs until there is a reply, and returns its PDU in hex. */
 const char *rig_modbus(uint8_t unit_id, const char *pdu);
 /* Submits a request, runs until it is done, and returns its status. */
 enum request_status rig_request(const char *source, struct request *request);

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Somebody else on a simulated wire, who says the bytes that a test gives and notes all it hears.
- */
+/* Somebody else on a simulated wire, who says what a test gives and notes all it hears. */
 #ifndef HARTGW_TESTS_UNIT_TALKER_H
 #define HARTGW_TESTS_UNIT_TALKER_H
 

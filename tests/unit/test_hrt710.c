@@ -410,8 +410,7 @@ START_TEST(reloads)
 	ck_assert_str_eq(rig_modbus(1, "03 0000 0001"), "03 02 42 00");
 	ck_assert_str_eq(rig_modbus(1, "03 01F5 0002"), "03 04 00 00 05 00");
 
-	/* A new neighbour's command takes the first place, and the PLC's byte moves with its own.
-	 */
+	/* A new neighbour's command comes first, and the PLC's byte moves with its own. */
 	hrt_load("devices = ({ name = 'e'; address = 1; commands = { name = 'c'; number = 6;"
 		 "mode = 'manual'; request = '07'; } }, { name = 'd'; address = 0; commands = {"
 		 "name = 'c'; number = 137; mode = 'manual'; in_size = 2; out_size = 1; } });",

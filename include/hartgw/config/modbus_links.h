@@ -18,8 +18,7 @@ struct conf_modbus_device {
 	usec_t settings_interval;
 	usec_t max_age;
 	unit_t unit; /* of a point whose format gives none */
-	/* With its model's, once declared. Point N is point DEVICE_POINT_COUNT + N of the device.
-	 */
+	/* With its model's, once declared. Point N is the device's DEVICE_POINT_COUNT + N. */
 	struct conf_instrument instrument;
 	CONF_LIST(struct conf_modbus_point *) plan; /* those that are polled, request by request */
 	struct device_spec spec;

@@ -25,8 +25,7 @@ struct part_type {
 	size_t item_size;
 	/* Optional, for types that share a section: whether this member is of this type. */
 	bool (*takes)(const void *item);
-	/* `item` outlives the part. Returns NULL, after writing one phrase to `errors`, on failure.
-	 */
+	/* `item` outlives the part. On failure, NULL after writing one phrase to `errors`. */
 	void *(*start)(struct runtime *runtime, const void *item, FILE *errors);
 	/*
 	 * Optional. A reload has changed the settings of the item with this name: go on with the
@@ -34,8 +33,7 @@ struct part_type {
 	 * restarted.
 	 */
 	bool (*adopt)(void *part, const void *item);
-	/* Optional. The table has been rearranged: look up all points, devices and sources again.
-	 */
+	/* Optional. The table was rearranged: look up all points, devices and sources again. */
 	void (*rebind)(void *part);
 	void (*stop)(void *part);
 };

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* hartgwctl's conversation with a gateway: the daemon, or one of its own on a file or a bare port.
- */
+/* hartgwctl's talk with a gateway: the daemon, or one of its own on a file or a bare port. */
 #ifndef HARTGW_CTL_SESSION_H
 #define HARTGW_CTL_SESSION_H
 #include <jansson.h>

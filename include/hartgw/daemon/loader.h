@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Reads and checks the file in a helper thread, so that a large file or a slow disk stalls nothing.
- */
+/* Reads and checks the file in a helper thread, so that a slow disk stalls nothing. */
 #ifndef HARTGW_DAEMON_LOADER_H
 #define HARTGW_DAEMON_LOADER_H
 #include <pthread.h>

@@ -6,8 +6,7 @@
 #include "hartgw/hw/lookup.h"
 
 struct dialer {
-	/* Set by the owner. One of the two is called, from the event loop, for each dialer_start().
-	 */
+	/* Set by the owner. The event loop calls one of the two for each dialer_start(). */
 	void (*connected)(void *owner, int fd); /* takes over `fd`, which is non-blocking */
 	void (*failed)(void *owner, const char *reason);
 	void *owner;

@@ -14,8 +14,7 @@ struct mb_replier;
 struct mb_replier *mb_replier_create(void);
 void mb_replier_destroy(struct mb_replier *replier);
 
-/* Answers a request that mb_request_read() has passed. `values` holds the registers or bits read.
- */
+/* Answers a request that mb_request_read() has passed. `values` holds what was read. */
 void mb_reply(struct mb_replier *replier, const struct mb_adu *adu,
 	      const struct mb_request *request, const uint16_t *values, struct mb_adu *reply);
 /*

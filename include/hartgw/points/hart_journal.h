@@ -99,8 +99,7 @@ struct hart_journal_ops {
 	void (*attach)(struct hart_journal *journal, bool attached);
 	void (*set_polling)(struct hart_journal *journal, bool polling);
 	enum hart_activity (*activity)(const struct hart_journal *journal);
-	/* Of the device last found at this place in the loop's list. Revision 0 if none is known.
-	 */
+	/* Of the device last found at this place in the list. Revision 0 if none is known. */
 	const struct hart_identity *(*identity)(struct hart_journal *journal, size_t index);
 	/* Neither to nor from the role of a listener. Call it again after a reload. */
 	void (*set_master)(struct hart_journal *journal, int role, int retries);

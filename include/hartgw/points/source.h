@@ -105,8 +105,7 @@ struct source_error {
 	usec_t time;
 	const struct device *device; /* or NULL */
 	const char *what; /* static text */
-	uint8_t frame[SOURCE_ERROR_BYTES]; /* the start of what was received or, failing that, sent
-					    */
+	uint8_t frame[SOURCE_ERROR_BYTES]; /* the start of what was received, or else sent */
 	size_t length;
 };
 

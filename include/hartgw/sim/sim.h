@@ -20,8 +20,10 @@ extern const struct conf_section sim_line_section;
 /* Something that runs, and that a typed line can change by its name. */
 struct sim_member {
 	const char *name; /* NULL if it takes no changes */
-	/* Reads `settings` over those that it has. Reports faults to `reader`, and then changes
-	 * nothing. */
+	/*
+	 * Reads `settings` over those that it has. Reports faults to `reader`, and then changes
+	 * nothing.
+	 */
 	void (*change)(struct sim_member *member, struct conf_reader *reader, const char *settings);
 	void (*stop)(struct sim_member *member);
 	struct sim_member *next;
@@ -35,8 +37,7 @@ struct sim {
 	struct sim_member *members;
 };
 
-/* `text` is the file's content, or NULL to read `path`. False after writing the causes to `errors`.
- */
+/* `text` is the file's content, or NULL to read `path`. False after writing why to `errors`. */
 bool sim_start(struct sim *sim, const char *path, const char *text, FILE *errors);
 /* Accepts a simulator that failed to start. */
 void sim_stop(struct sim *sim);

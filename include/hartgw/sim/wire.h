@@ -60,8 +60,10 @@ struct wire *wiring_wire(struct wiring *wiring, const char *path);
 struct wire_port *wiring_port(const struct wiring *wiring, const char *name);
 
 void wire_port_plug(struct wire_port *port, bool plugged);
-/* Puts an idle port on another wire. A gateway refuses one path twice, so this joins two of its
- * ports. */
+/*
+ * Puts an idle port on another wire. A gateway refuses one path twice, so this joins two of its
+ * ports.
+ */
 void wire_port_move(struct wire_port *port, struct wire *wire);
 
 #endif

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Frames that the scan did not ask for: bursts, the other master's traffic, passed-through replies.
- */
+/* Frames that the scan did not ask for: bursts, the other master's, passed-through replies. */
 #include <inttypes.h>
 #include <string.h>
 

@@ -51,8 +51,10 @@ static enum request_status check(struct hart_loop *loop, const struct request *r
 			       REQUEST_INVALID;
 	if (!task_of(node_of(loop, request->point->device), request->point))
 		return REQUEST_INVALID;
-	/* A PLC that writes a block of outputs over and over writes 0 to those that it leaves
-	 * alone. */
+	/*
+	 * A PLC that writes a block of outputs over and over writes 0 to those that it leaves
+	 * alone.
+	 */
 	if (value_to_real(request->value) == 0)
 		return REQUEST_NOTHING_TO_DO;
 	/*

@@ -212,8 +212,7 @@ bool schedule_next(struct hart_loop *loop, struct hart_request *request)
 	if (!polling && !queued) {
 		usec_t due = next_due(loop);
 
-		/* The pause between commands is part of a round; waiting for one to be due is not.
-		 */
+		/* A round includes the pause between commands, not a wait for one to be due. */
 		if (now >= loop->poll_at)
 			loop->round_started = due;
 		if (loop->source.queued && now < loop->request_at)

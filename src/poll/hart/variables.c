@@ -71,8 +71,7 @@ static void store(struct node *node, struct point *point, struct reader *in, uin
 		point_spoil(point, quality);
 }
 
-/* Takes a units byte and a float. A recent command 9 may know more about it than this reply does.
- */
+/* Takes a units byte and a float. A recent command 9 may know more about it than this reply. */
 static void store_plain(struct node *node, unsigned code, struct reader *in,
 			const struct hart_message *reply)
 {

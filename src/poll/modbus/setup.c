@@ -70,8 +70,7 @@ bool link_is_same_channel(const struct link_setup *a, const struct link_setup *b
 	       a->stop_bits == b->stop_bits && a->reverse_crc == b->reverse_crc;
 }
 
-/* The caller may be inside one of the port's callbacks, so the reopening waits for the next step.
- */
+/* The caller may be inside a callback of the port, so the reopening waits for the next step. */
 static void set_up(struct source *source, const struct link_setup *setup)
 {
 	struct link *link = CONTAINER_OF(source, struct link, source);

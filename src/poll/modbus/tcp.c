@@ -46,8 +46,7 @@ static void hang_up(struct link *link, const char *reason)
 	}
 	tcp->back_off = 0;
 	timer_after(&tcp->redial, 0);
-	/* The peer may have closed just before the request, so that is not held against the device.
-	 */
+	/* The peer may have closed just before the request, so the device is not blamed. */
 	link->job.in_doubt = tcp->has_replied;
 	if (link->job.done)
 		link_fail(link, "the connection was lost");

@@ -238,8 +238,7 @@ static void stop(void *part)
 
 static bool start_daemon(struct server *server)
 {
-	/* Its own limit leaves room for connections that we have dropped and it has yet to close.
-	 */
+	/* Its own limit leaves room for dropped connections that it has yet to close. */
 	server->daemon = MHD_start_daemon(
 		MHD_USE_EPOLL | MHD_USE_NO_LISTEN_SOCKET, 0, NULL, NULL, on_request, server,
 		MHD_OPTION_CONNECTION_LIMIT, 2U * CONF_MAX_HTTP_CLIENTS,

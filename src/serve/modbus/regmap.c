@@ -113,8 +113,7 @@ enum mb_exception regmap_read(const struct regmap *regmap, enum mb_table table, 
 	return MB_OK;
 }
 
-/* Half of a number, or one bit of a point, would have to be made up from a value that may be old.
- */
+/* Half a number, or one bit of a point, would have to be made up from a value that may be old. */
 static bool can_write(const struct map_entry *entry, struct mb_span span)
 {
 	return point_ref_spec(entry->ref)->flags & POINT_WRITABLE &&

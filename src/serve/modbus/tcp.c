@@ -157,8 +157,7 @@ static void serve(struct client *client)
 	drop(client->server, client, NULL);
 }
 
-/* Goes on from the event loop, because a reload may be half done when an instrument's answer comes.
- */
+/* Goes on from the event loop, because a reload may be half done when the answer comes. */
 static void on_replied(void *owner, const struct mb_adu *reply)
 {
 	struct client *client = owner;

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The state file: the line "hartgw-state VERSION CHECKSUM", and the JSON that the checksum covers.
- */
+/* The state file: the line "hartgw-state VERSION CHECKSUM", and the JSON that it covers. */
 #include "hartgw/serve/transmitter/saved.h"
 
 #include <inttypes.h>

@@ -151,8 +151,7 @@ struct tcp_channel {
 struct channel_ops {
 	void (*open)(struct link *link);
 	void (*close)(struct link *link);
-	/* When a request can next be sent, or NEVER. It calls link_wake() when that comes nearer.
-	 */
+	/* When a request can next go, or NEVER. It calls link_wake() when that comes nearer. */
 	usec_t (*free_at)(struct link *link);
 	/* Sends the job, and sets `deadline`. */
 	void (*send)(struct link *link);
