@@ -45,7 +45,8 @@ static void on_connection(void *owner, uint32_t what)
 
 	if (fd >= 0 && net_allows(acceptor->allow, &peer)) {
 		net_tune_connection(fd, acceptor->keepalive);
-		set_option(fd, SOL_SOCKET, SO_SNDBUF, acceptor->send_buffer);
+		if (acceptor->send_buffer)
+			set_option(fd, SOL_SOCKET, SO_SNDBUF, acceptor->send_buffer);
 		acceptor->accepted(acceptor->owner, fd, &peer);
 	} else if (fd >= 0) {
 		log_limited(&acceptor->log, now, LOG_WARNING,

@@ -11,7 +11,7 @@ struct acceptor {
 	/* Set by the owner, at any time. */
 	const struct net_allow *allow;
 	usec_t keepalive; /* the silence after which a peer is probed; 0 for never */
-	int send_buffer; /* the bytes that the kernel may hold for a slow reader */
+	int send_buffer; /* the bytes that the kernel may hold; 0 for its default */
 	/* Takes over `fd`, which is non-blocking. */
 	void (*accepted)(void *owner, int fd, const struct net_address *peer);
 	void *owner;

@@ -238,9 +238,10 @@ static bool each_point(struct document *document, struct subject *s)
 }
 
 #define IN_TABLE(member) offsetof(struct table, member)
+#define TOTAL(of, member) #of "_" #member "_total"
 #define COUNTER(of, member, help) \
 	{ \
-#of "_" #member "_total", "counter", each_##of, of##_counter, help, \
+		TOTAL(of, member), "counter", each_##of, of##_counter, help, \
 			offsetof(struct counters, member) \
 	}
 #define COUNTERS(of) \
