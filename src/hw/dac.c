@@ -38,8 +38,8 @@ const char *dac_fault_text(unsigned faults)
 	/* In the order of the bits. */
 	static const char *const texts[] = {
 		"the DAC does not answer; check its power, the loop supply and the SPI wiring",
-		"the loop does not carry the current that is set; check for an open loop or too "
-		"little voltage",
+		("the loop does not carry the current that is set; check for an open loop or too "
+		 "little voltage"),
 		"the DAC is too hot",
 		"the loop voltage is nearly too low",
 		"the DAC's watchdog expired because the gateway was held up",

@@ -7,8 +7,8 @@
 
 /* The pause that the link adds after a request without a reply. */
 #define PROBE_AFTERMATH (2 * HART_RT2)
-/* Command 21, with 20 preambles. */
-#define LONGEST_PROBE HART_CHARACTERS(61)
+/* Command 21 and its reply, each with 20 preambles. */
+#define LONGEST_EXCHANGE HART_CHARACTERS(61 + 53)
 #define LONE_PROBE_PAUSE SECOND
 
 static bool anyone_online(const struct hart_loop *loop)
@@ -20,17 +20,19 @@ static bool anyone_online(const struct hart_loop *loop)
 	return false;
 }
 
-/*
- * The other work that follows a failed probe, which leaves it just under a tenth of the wire. What
- * it took beyond two of the longest requests was spent waiting for a turn, and cost nobody
- * anything.
- */
-static usec_t price_of_probe(const struct hart_loop *loop, usec_t took)
+/* Any more than its attempts can fill was spent waiting for a turn, and cost nobody anything. */
+usec_t schedule_wire_time(const struct hart_loop *loop)
 {
-	usec_t longest =
-		LONGEST_PROBE + MAX(loop->conf->timeout, HART_RT1_PRIMARY) + loop->port->latency;
+	usec_t attempt =
+		LONGEST_EXCHANGE + MAX(loop->conf->timeout, HART_RT1_PRIMARY) + loop->port->latency;
 
-	return (MIN(took, 2 * longest) + PROBE_AFTERMATH) * 37 / 4;
+	return MIN(loop_now(loop) - loop->job.started, loop->master.attempts * attempt);
+}
+
+/* The other work that follows a failed probe, which leaves it just under a tenth of the wire. */
+static usec_t price_of_probe(usec_t took)
+{
+	return (took + PROBE_AFTERMATH) * 37 / 4;
 }
 
 void schedule_pause_probes(struct node *node, usec_t took)
@@ -42,7 +44,7 @@ void schedule_pause_probes(struct node *node, usec_t took)
 	if (node->conf->finder == FIND_ANY)
 		pause = 0;
 	if (anyone_online(loop))
-		pause = price_of_probe(loop, took) + repaid;
+		pause = price_of_probe(took) + repaid;
 	loop->probe_debt -= repaid;
 	loop->probe_at = MAX(loop->probe_at, loop_now(loop) + pause);
 }
@@ -51,7 +53,7 @@ void schedule_pause_probes(struct node *node, usec_t took)
 static void searched(struct hart_loop *loop, const struct job *job, const struct hart_frame *reply)
 {
 	struct node *node = job->node;
-	usec_t took = loop_now(loop) - job->started;
+	usec_t took = schedule_wire_time(loop);
 
 	node->search_took = took + HART_RT2 + (node->search.confirming ? node->search_took : 0);
 	/* Only a search outside the budget has retries, and they must not delay the first probe. */
@@ -59,7 +61,7 @@ static void searched(struct hart_loop *loop, const struct job *job, const struct
 		took /= loop->master.attempts;
 	search_done(node, reply);
 	if (node->search.aside && !node->search.confirming)
-		loop->probe_debt += price_of_probe(loop, took);
+		loop->probe_debt += price_of_probe(took);
 	else if (!node->device->online && !node->search.urgent)
 		schedule_pause_probes(node, took);
 }

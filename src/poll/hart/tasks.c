@@ -183,7 +183,7 @@ static void back_off(struct node *node, struct task *task)
 }
 
 /* Some devices ignore a command that they lack, so only the first decides that one is lost. */
-static void take_silence(struct node *node, struct task *task, usec_t started)
+static void take_silence(struct node *node, struct task *task)
 {
 	if (task == node->tasks) {
 		node_lose(node, QUALITY_NO_REPLY, hart_fault_text(node->loop->fault));
@@ -192,7 +192,7 @@ static void take_silence(struct node *node, struct task *task, usec_t started)
 			node->scan_losses++;
 		else
 			schedule_pause_probes(node,
-					      node->search_took + loop_now(node->loop) - started);
+					      node->search_took + schedule_wire_time(node->loop));
 		return;
 	}
 	fail(node, task, QUALITY_NO_REPLY);
@@ -296,7 +296,7 @@ void task_done(struct hart_loop *loop, const struct job *job, const struct hart_
 	if (!job->node->device->online)
 		return;
 	if (!reply || !hart_message_read(&message, reply)) {
-		take_silence(job->node, task, job->started);
+		take_silence(job->node, task);
 		return;
 	}
 	if (task == job->node->tasks) {

@@ -105,7 +105,7 @@ static void begin_phase(struct client *client, bool answering)
 
 static void keep_at_most(struct server *server, int count)
 {
-	while (server->site.clients > count) {
+	while (server->site.clients > count && !TAILQ_EMPTY(&server->clients)) {
 		struct client *client = TAILQ_FIRST(&server->clients);
 
 		while (client && client->answering)

@@ -199,6 +199,8 @@ void loop_rebind(void *part);
 
 /* schedule.c: chooses the next transaction and sets loop->job, or says when to ask again. */
 bool schedule_next(struct hart_loop *loop, struct hart_request *request);
+/* How long the job that has just ended has used the wire. */
+usec_t schedule_wire_time(const struct hart_loop *loop);
 /* Keeps probes within their share, after one that used the wire for this long. */
 void schedule_pause_probes(struct node *node, usec_t took);
 
