@@ -10,6 +10,7 @@
 #define ASCII_TIMEOUT SECOND
 /* The longest key_lead, and as much again. */
 #define ECHO_SLACK (200 * MSEC)
+#define ECHO_MISSES 3
 
 enum fit { FITS, MAY_FIT, DOES_NOT_FIT };
 
@@ -27,11 +28,31 @@ void mb_receiver_reset(struct mb_receiver *receiver)
 	receiver->spoiled = 0;
 }
 
-void mb_receiver_sending(struct mb_receiver *receiver, size_t length, usec_t now)
+void mb_receiver_guess_echo(struct mb_receiver *receiver)
+{
+	receiver->line.echo = true;
+	receiver->echo_credit = ECHO_MISSES;
+	receiver->echo_heard = receiver->echo_sent;
+}
+
+/* A loopback that has been taken off again would otherwise cost the start of every frame. */
+static void review_guess(struct mb_receiver *receiver)
+{
+	if (receiver->echo_credit && receiver->echo_heard == receiver->echo_sent)
+		receiver->echo_credit = ECHO_MISSES;
+	else if (receiver->echo_credit && !--receiver->echo_credit)
+		receiver->line.echo = false;
+}
+
+void mb_receiver_sending(struct mb_receiver *receiver, const uint8_t *bytes, size_t length,
+			 usec_t now)
 {
 	const struct mb_line *line = &receiver->line;
 
 	mb_receiver_reset(receiver);
+	review_guess(receiver);
+	receiver->echo_sent = hash_bytes(HASH_START, bytes, length);
+	receiver->echo_heard = HASH_START;
 	receiver->echo_left = line->echo ? length : 0;
 	receiver->echo_until = now + (usec_t)length * line->character + line->latency + ECHO_SLACK;
 }
@@ -188,6 +209,7 @@ void mb_receiver_push(struct mb_receiver *receiver, const uint8_t *bytes, const 
 	size_t echoed = now <= receiver->echo_until ? MIN(count, receiver->echo_left) : 0;
 
 	receiver->echo_left -= echoed;
+	receiver->echo_heard = hash_bytes(receiver->echo_heard, bytes, echoed);
 	receiver->last_byte = now;
 	receiver->searched = false;
 	for (size_t i = echoed; i < count; i++)

@@ -285,6 +285,18 @@ START_TEST(an_echo_is_removed_and_acknowledges_nothing)
 }
 END_TEST
 
+START_TEST(an_echo_that_has_ended_is_no_longer_removed)
+{
+	link_sim("", SIM_A);
+	link_gateway("", A, "");
+	wiring_port(&rig.wiring, "bus")->echo = true;
+	rig_wait("a.y", QUALITY_GOOD, 1);
+	wiring_port(&rig.wiring, "bus")->echo = false;
+	rig_run(15);
+	ck_assert_double_eq(watch_values(2), 1);
+}
+END_TEST
+
 START_TEST(a_uart_that_hands_over_late_batches_works)
 {
 	link_sim("", SIM_A);
@@ -447,4 +459,5 @@ SUITE(modbus_faults, { &a_reply_that_waited_out_a_stall_is_not_taken_for_new, KI
       ONCE(a_request_that_is_ignored_spoils_only_its_own_points),
       ONCE(an_acknowledgement_of_another_value_is_not_taken),
       ONCE(forwarding_reports_what_stands_in_its_way),
-      ONCE(a_device_without_points_still_has_a_quality), ONCE(tcp_reconnects_with_back_off))
+      ONCE(a_device_without_points_still_has_a_quality), ONCE(tcp_reconnects_with_back_off),
+      ONCE(an_echo_that_has_ended_is_no_longer_removed))

@@ -142,7 +142,7 @@ START_TEST(parity_errors_and_long_noise)
 START_TEST(an_echo_is_not_the_reply)
 {
 	start((struct mb_line){ .echo = true, .character = 1146 }, MB_REPLIES);
-	mb_receiver_sending(&receiver, 8, now);
+	mb_receiver_sending(&receiver, (const uint8_t[8]){ 0 }, 8, now);
 	push_hex("11 06 00 01 00");
 	push_hex("03 9A 9B 11 06");
 	ck_assert_str_eq(heard, "");

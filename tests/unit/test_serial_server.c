@@ -235,6 +235,12 @@ START_TEST(its_own_echo_is_no_request)
 		ck_assert_str_eq(talker_listen(&master, 5), WRITE);
 		ck_assert_uint_eq(rig.sent[137], count);
 	}
+	/* An echo that was only guessed at is forgotten when it ends. */
+	wiring_port(&rig.wiring, "bus")->echo = false;
+	for (int i = 0; _i && i < 20; i++) {
+		talker_ask(&master, with_crc("01 03 00 00 00 01"));
+		ck_assert(i < 10 || master.length == 7);
+	}
 	port_close(master.port);
 }
 

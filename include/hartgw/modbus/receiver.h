@@ -39,6 +39,8 @@ struct mb_receiver {
 	usec_t last_byte; /* when anything last came, for keeping mb_t35() before sending */
 	size_t echo_left;
 	usec_t echo_until;
+	uint64_t echo_sent, echo_heard; /* hashes of the latest frame, and of what was dropped */
+	unsigned echo_credit; /* frames that may fail to echo before a guess is given up; else 0 */
 };
 
 /* `line` is copied, so call this whenever the port comes up. */
@@ -47,7 +49,10 @@ void mb_receiver_init(struct mb_receiver *receiver, const struct mb_line *line,
 /* Forgets a frame in progress. */
 void mb_receiver_reset(struct mb_receiver *receiver);
 /* Call with port_send(). Resets, and on a line with `echo` drops the next `length` bytes. */
-void mb_receiver_sending(struct mb_receiver *receiver, size_t length, usec_t now);
+void mb_receiver_sending(struct mb_receiver *receiver, const uint8_t *bytes, size_t length,
+			 usec_t now);
+/* Sets `echo`, until three frames in a row have not come back. */
+void mb_receiver_guess_echo(struct mb_receiver *receiver);
 void mb_receiver_push(struct mb_receiver *receiver, const uint8_t *bytes, const bool *damaged,
 		      size_t count, usec_t now);
 /* NEVER unless a frame is in progress. */

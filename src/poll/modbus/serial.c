@@ -68,7 +68,7 @@ static bool hear_echo(struct link *link, enum mb_heard what, const struct mb_fra
 		return false;
 	if (what == MB_HEARD_FRAME)
 		return job->pdu[0] <= MB_READ_INPUT;
-	link->serial.receiver.line.echo = true;
+	mb_receiver_guess_echo(&link->serial.receiver);
 	log_limited(&link->log, link_now(link), LOG_WARNING,
 		    "%s: the port hears its own requests; set echo = true", link->source.name);
 	return true;
@@ -249,7 +249,7 @@ static void send_job(struct link *link)
 	serial->noisy_since = NEVER;
 	serial->complaint = "no reply";
 	timer_stop(&serial->silence);
-	mb_receiver_sending(&serial->receiver, length, job->started);
+	mb_receiver_sending(&serial->receiver, frame, length, job->started);
 	port_send(serial->port, frame, length);
 	link_show(link, frame, length, true, false);
 }

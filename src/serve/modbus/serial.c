@@ -160,7 +160,7 @@ static void take_reply(struct server *server, const struct mb_frame *frame)
 		abandon_request(server);
 	} else if (!server->receiver.line.echo) {
 		server_log(server, LOG_WARNING, "%s", "the port hears itself; give it echo = true");
-		server->receiver.line.echo = true;
+		mb_receiver_guess_echo(&server->receiver);
 	}
 }
 
@@ -201,7 +201,7 @@ static void send_reply(struct server *server)
 	server->last_sent = *reply;
 	server->reply.length = 0;
 	server->sending = true;
-	mb_receiver_sending(&server->receiver, length, now_of(server));
+	mb_receiver_sending(&server->receiver, bytes, length, now_of(server));
 	port_send(server->port, bytes, length);
 	show(server, (struct traffic){ .sent = true, .bytes = bytes, .length = length });
 }
