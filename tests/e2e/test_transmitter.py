@@ -53,9 +53,10 @@ def test_138_goes_from_pymodbus_to_hart_and_to_the_loop(bench, host, framing, ch
               dac = {{ chip = "{chip}"; device = "/dev/spidev0.0"; }};'''))
         dac.wait_for(9.52)
         assert host.find()[4] == 7
-        assert host.ask(1) == (0, 0, bytes.fromhex("20 430A0000"))
-        assert host.ask(2) == (0, 0, struct.pack(">ff", 9.52, 34.5))
-        assert host.ask(3) == (0, 0, struct.pack(">fBf", 9.52, DEG_C, 138))
+        # On a busy machine the DAC's watchdog may expire, and the status shows that for a while.
+        until(lambda: host.ask(1) == (0, 0, bytes.fromhex("20 430A0000")))
+        until(lambda: host.ask(2) == (0, 0, struct.pack(">ff", 9.52, 34.5)))
+        until(lambda: host.ask(3) == (0, 0, struct.pack(">fBf", 9.52, DEG_C, 138)))
         assert host.ask(9, b"\0").data[:9] == bytes.fromhex("00 00 40 20 430A0000 C0")
         host.write(35, struct.pack(">Bff", DEG_C, 276, 0))
         dac.wait_for(12)
