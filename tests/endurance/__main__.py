@@ -22,6 +22,9 @@ chance = random.Random(7)
 
 def kill_the_peers(plant):
     """The simulator's ports vanish with it, as unplugged adapters do."""
+    # Links that stayed would lead the daemon to whoever gets those pseudo-terminals next.
+    for port in ("loop", "bus"):
+        (plant.bench.folder / port).unlink()
     plant.sim.kill()
     until(lambda: all(map(math.isnan, plant.values())), "bad values")
     plant.dac.wait_for(3.5)
