@@ -86,7 +86,9 @@ static int load_first(struct daemon *daemon)
 
 static void on_reload_begun(void *owner)
 {
-	notify_reloading();
+	struct daemon *daemon = owner;
+
+	notify_reloading(&daemon->notifier);
 }
 
 static void on_loaded(void *owner, uint64_t number, struct conf *conf, const char *faults)

@@ -1,16 +1,41 @@
 // SPDX-License-Identifier: MIT
 #include "hartgw/daemon/notify.h"
 
+#include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/socket.h>
+#include <sys/un.h>
 #include <systemd/sd-daemon.h>
 #include <time.h>
+#include <unistd.h>
 
+#include "hartgw/base/log.h"
 #include "hartgw/base/text.h"
 
 #define STATUS_PERIOD SECOND
 #define FEEDS_PER_TIMEOUT 4
+
+/*
+ * The datagram that sd_notify(3) describes. That function itself waits for a manager that is not
+ * reading, and needs a new descriptor each time, so running out of them would starve the watchdog.
+ */
+static bool tell(const struct notifier *notifier, const char *message)
+{
+	struct sockaddr_un address = { AF_UNIX };
+
+	if (notifier->fd < 0)
+		return false;
+	text_copy(address.sun_path, sizeof(address.sun_path), notifier->manager);
+
+	size_t length = offsetof(struct sockaddr_un, sun_path) + strlen(address.sun_path);
+
+	if (address.sun_path[0] == '@')
+		address.sun_path[0] = '\0';
+	return sendto(notifier->fd, message, strlen(message), MSG_DONTWAIT | MSG_NOSIGNAL,
+		      (struct sockaddr *)&address, (socklen_t)length) >= 0;
+}
 
 static uint64_t figure(const struct runtime *runtime, const char *name)
 {
@@ -43,12 +68,23 @@ static bool update_status(struct notifier *notifier)
 	return true;
 }
 
+/* What the manager has no room for is said again a second later. */
+static void tell_status(struct notifier *notifier)
+{
+	char message[sizeof(notifier->status) + 32] = "";
+
+	text_append(message, sizeof(message), "%sSTATUS=%s",
+		    notifier->owes_ready ? "READY=1\n" : "", notifier->status);
+	notifier->owes_status = !tell(notifier, message);
+	notifier->owes_ready &= notifier->owes_status;
+}
+
 static void on_status_timer(void *owner)
 {
 	struct notifier *notifier = owner;
 
-	if (update_status(notifier))
-		sd_notifyf(0, "STATUS=%s", notifier->status);
+	if (update_status(notifier) || notifier->owes_status)
+		tell_status(notifier);
 	timer_after(&notifier->status_timer, STATUS_PERIOD);
 }
 
@@ -57,36 +93,48 @@ static void feed_watchdog(void *owner)
 {
 	struct notifier *notifier = owner;
 
-	sd_notify(0, "WATCHDOG=1");
+	tell(notifier, "WATCHDOG=1");
 	timer_after(&notifier->watchdog_timer, notifier->watchdog_period);
 }
 
-void notify_reloading(void)
+void notify_reloading(struct notifier *notifier)
 {
+	char message[64] = "";
 	struct timespec now;
 
 	clock_gettime(CLOCK_MONOTONIC, &now);
-	sd_notifyf(0, "RELOADING=1\nMONOTONIC_USEC=%" PRId64,
-		   (usec_t)now.tv_sec * SECOND + (usec_t)now.tv_nsec / 1000);
+	text_append(message, sizeof(message), "RELOADING=1\nMONOTONIC_USEC=%" PRId64,
+		    (usec_t)now.tv_sec * SECOND + (usec_t)now.tv_nsec / 1000);
+	notifier->owes_ready = false;
+	tell(notifier, message);
 }
 
 void notify_reloaded(struct notifier *notifier, bool applied)
 {
 	notifier->refused = !applied;
+	notifier->owes_ready = true;
 	update_status(notifier);
-	sd_notifyf(0, "READY=1\nSTATUS=%s", notifier->status);
+	tell_status(notifier);
 }
 
 void notify_start(struct notifier *notifier, const struct runtime *runtime)
 {
 	uint64_t timeout;
 
-	*notifier = (struct notifier){ .runtime = runtime };
+	*notifier = (struct notifier){ .runtime = runtime,
+				       .manager = getenv("NOTIFY_SOCKET"),
+				       .fd = -1 };
 	timer_init(&notifier->status_timer, runtime->events, on_status_timer, notifier);
 	timer_init(&notifier->watchdog_timer, runtime->events, feed_watchdog, notifier);
+	if (!notifier->manager)
+		return;
+	notifier->fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+	if (notifier->fd < 0) {
+		log_line(LOG_ERR, "cannot reach the service manager: %s", strerror(errno));
+		return;
+	}
 	notify_reloaded(notifier, true);
-	if (getenv("NOTIFY_SOCKET"))
-		timer_after(&notifier->status_timer, STATUS_PERIOD);
+	timer_after(&notifier->status_timer, STATUS_PERIOD);
 	if (sd_watchdog_enabled(0, &timeout) > 0) {
 		notifier->watchdog_period = (usec_t)(timeout / FEEDS_PER_TIMEOUT);
 		timer_after(&notifier->watchdog_timer, 0);
@@ -97,5 +145,7 @@ void notify_stop(struct notifier *notifier)
 {
 	timer_stop(&notifier->status_timer);
 	timer_stop(&notifier->watchdog_timer);
-	sd_notify(0, "STOPPING=1");
+	tell(notifier, "STOPPING=1");
+	if (notifier->fd >= 0)
+		close(notifier->fd);
 }

@@ -1,5 +1,8 @@
 """Reloading, the control socket, and what systemd is told."""
+import contextlib
 import json
+import resource
+import select
 import signal
 import socket
 import stat
@@ -30,6 +33,11 @@ def manager(bench):
         sock.bind(str(bench.folder / "notify"))
         sock.settimeout(PATIENCE)
         yield sock
+
+
+def discard_waiting(sock):
+    while select.select([sock], [], [], 0)[0]:
+        sock.recv(4096)
 
 
 def test_a_reload_is_in_force_when_the_command_returns(bench):
@@ -86,6 +94,39 @@ def test_systemd_hears_of_reloads_and_the_status(bench, manager):
 def test_the_watchdog_is_fed(bench, manager):
     bench.gateway("", NOTIFY_SOCKET=manager.getsockname(), WATCHDOG_USEC="200000")
     assert [manager.recv(4096) for _ in range(4)][1:] == [b"WATCHDOG=1"] * 3
+
+
+def test_the_watchdog_is_fed_with_no_descriptor_left(bench, manager):
+    gateway = bench.gateway("", NOTIFY_SOCKET=manager.getsockname(), WATCHDOG_USEC="40000")
+    assert manager.recv(4096).startswith(b"READY=1")
+    limits = resource.prlimit(gateway.process.pid, resource.RLIMIT_NOFILE)
+    resource.prlimit(gateway.process.pid, resource.RLIMIT_NOFILE, (3, limits[1]))
+    try:
+        discard_waiting(manager)
+        assert [manager.recv(4096) for _ in range(3)] == [b"WATCHDOG=1"] * 3
+    finally:
+        resource.prlimit(gateway.process.pid, resource.RLIMIT_NOFILE, limits)
+
+
+def test_a_manager_that_is_not_reading_stalls_nothing_and_hears_later(bench, manager):
+    unread = 0
+    with contextlib.suppress(BlockingIOError):
+        while True:
+            with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) as other:
+                unread += other.sendto(b"x", manager.getsockname())
+    port = bench.port()
+    bench.gateway(servers(port), NOTIFY_SOCKET=manager.getsockname())
+    assert registers(port, 0) == [0x4640]
+    assert [manager.recv(4096) for _ in range(unread)] == [b"x"] * unread
+    assert manager.recv(4096).startswith(b"READY=1\nSTATUS=")
+
+
+def test_the_manager_may_have_an_abstract_address(bench):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.bind("")
+        manager.settimeout(PATIENCE)
+        bench.gateway("", NOTIFY_SOCKET="@" + manager.getsockname()[1:].decode())
+        assert manager.recv(4096).startswith(b"READY=1")
 
 
 def test_the_socket_is_for_owner_and_group_and_goes_with_the_daemon(bench):
