@@ -208,6 +208,8 @@ static int check(const char *path)
 
 static int make_safe(const char *path)
 {
+	/* The log's reader may have gone with the daemon, and the next device is still to do. */
+	signal(SIGPIPE, SIG_IGN);
 	log_setup(LOG_NOTICE);
 	return failsafe_run(control_directory()) ? EXIT_SUCCESS : EXIT_FAILURE;
 }

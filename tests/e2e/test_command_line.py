@@ -1,10 +1,11 @@
 """Starting, checking, and files as people save them."""
 import os
 import socket
+import subprocess
 
 import pytest
 
-from harness import PATIENCE, ROOT
+from harness import BUILD, PATIENCE, ROOT
 
 FILE = """# Kühler
 hart_loops = ( { name = "l"; port = "/nonexistent";
@@ -56,3 +57,13 @@ def test_readiness_is_reported(bench):
         manager.settimeout(PATIENCE)
         bench.gateway("", NOTIFY_SOCKET=str(bench.folder / "notify"))
         assert b"READY=1" in manager.recv(4096)
+
+
+def test_make_safe_outlives_the_reader_of_its_log(bench):
+    (bench.folder / "runtime" / "failsafe-damaged").touch()
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer) as log:
+        result = subprocess.run([BUILD / "hartgw", "--make-safe"], env=bench.env, stderr=log,
+                                timeout=PATIENCE)
+    assert result.returncode == 1
