@@ -185,6 +185,75 @@ START_TEST(a_repeated_write_is_carried_out_once)
 	port_close(master.port);
 }
 
+/* The request's bytes are all handed over at once when the stall ends, as the kernel does. */
+static void say_during_a_stall(const char *request, usec_t stall)
+{
+	struct bytes bytes = bytes_of(request);
+
+	master.length = 0;
+	port_send(master.port, bytes.data, bytes.length);
+	evloop_stall(rig.events, stall);
+}
+
+static const struct {
+	const char *request; /* the second ends only by silence */
+	usec_t stall;
+	bool answered;
+} stalls[] = {
+	{ "01 03 00 00 00 02", 150 * MSEC, true },   { "01 41 01 02 03", 150 * MSEC, true },
+	{ "01 03 00 00 00 02", 251 * MSEC, false },  { "01 41 01 02 03", 251 * MSEC, false },
+	{ "01 03 00 00 00 02", 20 * SECOND, false },
+};
+
+START_TEST(a_request_that_waited_out_a_stall_is_not_answered)
+{
+	start("", "");
+	for (unsigned ms = 0; ms < 100; ms += 9) {
+		rig_run(1 + ms / 1000.0);
+		say_during_a_stall(with_crc(stalls[_i].request), stalls[_i].stall);
+		ck_assert_int_eq(*talker_listen(&master, 0.05) != '\0', stalls[_i].answered);
+		assert_reply(READ, REPLY_BODY);
+	}
+	port_close(master.port);
+}
+
+START_TEST(a_reply_that_waited_out_a_stall_is_not_sent)
+{
+	start("reply_delay = 0.05;", "");
+	talker_say_hex(&master, READ);
+	evloop_stall(rig.events, SECOND);
+	ck_assert_str_eq(talker_listen(&master, 1), "");
+	assert_reply(READ, REPLY_BODY);
+	port_close(master.port);
+}
+
+/* The master knows that its write failed, but it cannot know that of a broadcast. */
+START_TEST(only_a_broadcast_is_carried_out_after_a_stall)
+{
+	start_with_device("writable = true; unit_ids = [ 1 ];");
+	say_during_a_stall(WRITE, 400 * MSEC);
+	ck_assert_str_eq(talker_listen(&master, 3), "");
+	ck_assert_uint_eq(rig.sent[137], 0);
+	say_during_a_stall(with_crc("00 06 00 00 00 01"), 400 * MSEC);
+	ck_assert_str_eq(talker_listen(&master, 3), "");
+	ck_assert_uint_eq(rig.sent[137], 1);
+	port_close(master.port);
+}
+
+START_TEST(a_write_repeated_after_a_stall_is_carried_out_once)
+{
+	start_forwarding("writable = true; reply_delay = 0.15;");
+	rig.tap.seen = count_write;
+	writes = 0;
+	talker_say_hex(&master, WRITE);
+	rig_run(0.1);
+	evloop_stall(rig.events, 400 * MSEC);
+	ck_assert_str_eq(talker_listen(&master, 0.5), "");
+	assert_late_reply(WRITE, "01 06 00 00 00 01");
+	ck_assert_uint_eq(writes, 1);
+	port_close(master.port);
+}
+
 /* Noise has kept the reply back, and it is not what the master is asking for a while later. */
 START_TEST(an_old_reply_does_not_answer_a_new_request)
 {
@@ -327,6 +396,10 @@ SUITE(serial_server, FOR_EACH(the_reply_follows_after_three_and_a_half_character
       ONCE(a_write_is_answered_when_the_instrument_has_taken_it),
       ONCE(a_forwarded_request_comes_back_under_the_servers_unit_id),
       ONCE(a_repeated_write_is_carried_out_once), ONCE(an_old_reply_does_not_answer_a_new_request),
+      FOR_EACH(a_request_that_waited_out_a_stall_is_not_answered, stalls),
+      ONCE(a_reply_that_waited_out_a_stall_is_not_sent),
+      ONCE(only_a_broadcast_is_carried_out_after_a_stall),
+      ONCE(a_write_repeated_after_a_stall_is_carried_out_once),
       FOR_EACH(no_reply_comes_after_the_master_has_gone_on, next_frames),
       FOR_EACH(a_broadcast_is_carried_out_in_silence, both_ways),
       FOR_EACH(its_own_echo_is_no_request, both_ways),

@@ -15,6 +15,12 @@
 #define STRAY_BYTES 2
 /* After this, the same write is a new one. */
 #define REPEAT_WITHIN (2 * SECOND)
+/* Bytes carry no time of arrival, so only a steady timer shows how long they may have waited. */
+#define PULSE (100 * MSEC)
+/* After standing still for longer than this, the master may have timed out. */
+#define STALL (250 * MSEC)
+/* Long enough to read all that the kernel has kept meanwhile. */
+#define BACKLOG_TIME (20 * MSEC)
 
 struct server {
 	const struct conf_modbus_server *conf;
@@ -22,6 +28,8 @@ struct server {
 	struct port *port;
 	struct mb_receiver receiver;
 	struct timer timer;
+	usec_t awake_at;
+	usec_t late_until; /* what was heard by this time has waited out a stall */
 
 	struct exchange exchange;
 	usec_t asked_at;
@@ -95,6 +103,31 @@ static void abandon_request(struct server *server)
 	forget_request(server);
 }
 
+static bool is_too_late(const struct server *server)
+{
+	return server->asked_at <= server->late_until;
+}
+
+static void log_too_late(struct server *server, unsigned unit)
+{
+	server_log(server, LOG_WARNING,
+		   "no reply from unit %u to a request that waited while the gateway stood still",
+		   unit);
+}
+
+/* An exchange under way goes on, so that a write that the master repeats is still done once. */
+static void watch_for_stall(struct server *server)
+{
+	usec_t now = now_of(server);
+
+	if (now - server->awake_at > STALL) {
+		if (owes_reply(server) && !is_too_late(server))
+			log_too_late(server, mb_adu_unit(&server->exchange.adu));
+		server->late_until = now + BACKLOG_TIME;
+	}
+	server->awake_at = now;
+}
+
 /* Every unit takes a broadcast write, as separate boxes would. None is passed to a link. */
 static void continue_broadcast(struct server *server)
 {
@@ -147,6 +180,8 @@ static void take_request(struct server *server, const struct mb_frame *frame)
 	abandon_request(server);
 	if (frame->unit == MB_BROADCAST) {
 		take_broadcast(server, frame);
+	} else if (map_for(server, frame->unit) && is_too_late(server)) {
+		log_too_late(server, frame->unit);
 	} else if (map_for(server, frame->unit)) {
 		mb_adu_build(&server->exchange.adu, 0, frame->unit, frame->pdu, frame->length);
 		exchange_start(&server->exchange, &server->reply);
@@ -210,7 +245,8 @@ static usec_t reply_due(const struct server *server)
 {
 	const struct mb_receiver *receiver = &server->receiver;
 
-	if (!server->reply.length || server->sending || server->bytes_since > STRAY_BYTES)
+	if (!server->reply.length || server->sending || server->bytes_since > STRAY_BYTES ||
+	    is_too_late(server))
 		return NEVER;
 	return MAX(server->asked_at + server->conf->reply_delay,
 		   receiver->last_byte + mb_t35(&receiver->line));
@@ -218,13 +254,16 @@ static usec_t reply_due(const struct server *server)
 
 static void set_timer(struct server *server)
 {
-	timer_at(&server->timer, MIN(reply_due(server), mb_receiver_deadline(&server->receiver)));
+	usec_t due = MIN(reply_due(server), mb_receiver_deadline(&server->receiver));
+
+	timer_at(&server->timer, MIN(due, server->awake_at + PULSE));
 }
 
 static void on_timer(void *owner)
 {
 	struct server *server = owner;
 
+	watch_for_stall(server);
 	mb_receiver_tick(&server->receiver, now_of(server));
 	continue_broadcast(server);
 	if (now_of(server) >= reply_due(server))
@@ -259,6 +298,8 @@ static void port_up(void *owner)
 	line.character = server->port->character;
 	line.latency = server->port->latency;
 	mb_receiver_init(&server->receiver, &line, MB_REQUESTS, on_heard, server);
+	server->awake_at = now_of(server);
+	set_timer(server);
 }
 
 static void port_down(void *owner, const char *reason)
@@ -274,6 +315,7 @@ static void port_received(void *owner, const uint8_t *bytes, const bool *damaged
 {
 	struct server *server = owner;
 
+	watch_for_stall(server);
 	server->bytes_since += count;
 	mb_receiver_push(&server->receiver, bytes, damaged, count, now_of(server));
 	server->bytes_since = MAX(server->bytes_since, server->receiver.length);
