@@ -5,9 +5,9 @@
 #include <linux/serial.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/ioctl.h>
 
 #include "hartgw/hw/failsafe.h"
-#include <sys/ioctl.h>
 
 /* One way of switching the transmitter. Either step may be absent. */
 struct keying {
@@ -15,6 +15,26 @@ struct keying {
 	int (*open)(struct modem *modem);
 	int (*set)(struct modem *modem, bool on);
 };
+
+/* They belong to the port, and so outlast whoever set them. */
+static uint32_t rs485_flags(const struct modem *modem)
+{
+	struct serial_rs485 mode = { 0 };
+
+	return ioctl(modem->tty->fd, TIOCGRS485, &mode) == 0 ? mode.flags : 0;
+}
+
+/*
+ * In RS-485 mode the kernel reports success for a change of RTS and ignores it. The mode is left
+ * on: a device tree may have asked for it, and ending it can turn a bus driver on.
+ */
+static int open_rts(struct modem *modem)
+{
+	if (rs485_flags(modem) & SER_RS485_ENABLED)
+		modem->caveat = "the port is in RS-485 mode, so the kernel drives RTS and "
+				"keying = \"rts\" has no effect";
+	return 0;
+}
 
 static int set_rts(struct modem *modem, bool on)
 {
@@ -46,18 +66,23 @@ static int open_kernel(struct modem *modem)
 		.delay_rts_before_send = (uint32_t)howmany(settings->key_lead, MSEC),
 		.delay_rts_after_send = (uint32_t)howmany(settings->key_tail, MSEC),
 	};
-	uint32_t wanted = mode.flags;
+	struct serial_rs485 wanted = mode;
 
+	/* All the flags are replaced, and this one switches a board's terminating resistor. */
+	mode.flags |= rs485_flags(modem) & SER_RS485_TERMINATE_BUS;
 	if (ioctl(modem->tty->fd, TIOCSRS485, &mode) < 0)
 		return modem->tty->pseudo ? 0 : -1;
 	/* The driver hands back what it adopted. */
+	if (mode.delay_rts_before_send < wanted.delay_rts_before_send ||
+	    mode.delay_rts_after_send < wanted.delay_rts_after_send)
+		modem->caveat = "the driver's RS-485 mode cannot keep key_lead or key_tail";
 	errno = EOPNOTSUPP;
-	return (mode.flags & wanted) == wanted ? 0 : -1;
+	return (mode.flags & wanted.flags) == wanted.flags ? 0 : -1;
 }
 
 static const struct keying keyings[] = {
 	[KEYING_NONE] = { "no keying", NULL, NULL },
-	[KEYING_RTS] = { "RTS", NULL, set_rts },
+	[KEYING_RTS] = { "RTS", open_rts, set_rts },
 	[KEYING_GPIO] = { "key_gpio", open_gpio, set_gpio },
 	[KEYING_KERNEL] = { "the kernel's RS-485 mode", open_kernel, NULL },
 };

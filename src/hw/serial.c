@@ -18,6 +18,7 @@
 #define DRAIN_LIMIT (500 * MSEC)
 /* The modem status lines cannot wake epoll. This is about half a HART character. */
 #define CARRIER_POLL (5 * MSEC)
+#define RTS_REFRESH SECOND
 #define REASON_SIZE 256
 
 enum phase { CLOSED, IDLE, LEAD, DRAIN, TAIL };
@@ -48,6 +49,13 @@ static void enter(struct serial *serial, enum phase phase, usec_t duration)
 {
 	serial->phase = phase;
 	timer_after(&serial->phase_timer, duration);
+}
+
+static void rest(struct serial *serial)
+{
+	serial->phase = IDLE;
+	if (serial->settings->keying == KEYING_RTS)
+		timer_after(&serial->phase_timer, RTS_REFRESH);
 }
 
 static void release(struct serial *serial)
@@ -153,7 +161,10 @@ static void try_open(struct serial *serial)
 	}
 	log_limited(&serial->log, evloop_now(serial->events), LOG_INFO, "%s: opened %s",
 		    serial->name, settings->path);
-	serial->phase = IDLE;
+	if (serial->modem.caveat)
+		log_limited(&serial->log, evloop_now(serial->events), LOG_WARNING, "%s: %s",
+			    serial->name, serial->modem.caveat);
+	rest(serial);
 	serial->marks = 0;
 	serial->carrier = false;
 	serial->send_error = 0;
@@ -175,14 +186,21 @@ static void write_frame(struct serial *serial)
 	enter(serial, DRAIN, duration);
 }
 
+/*
+ * Also while idle, because every open() of the port asserts RTS, even by a program that then finds
+ * it locked. A slave that is keyed hears no request, so it would jam the line for good.
+ */
 static void unkey(struct serial *serial)
 {
+	bool was_sending = serial->phase != IDLE;
+
 	if (modem_key(&serial->modem, false) < 0) {
 		go_down(serial, strerror(errno));
 		return;
 	}
-	serial->phase = IDLE;
-	serial->port.listener->sent(serial->port.owner);
+	rest(serial);
+	if (was_sending)
+		serial->port.listener->sent(serial->port.owner);
 }
 
 /* tcdrain() would block. Where the UART cannot be asked, the computed time has to do. */
@@ -205,10 +223,8 @@ static void check_drained(struct serial *serial)
 static void end_phase(void *owner)
 {
 	static void (*const steps[])(struct serial *) = {
-		[CLOSED] = try_open,
-		[LEAD] = write_frame,
-		[DRAIN] = check_drained,
-		[TAIL] = unkey,
+		[CLOSED] = try_open,	 [IDLE] = unkey, [LEAD] = write_frame,
+		[DRAIN] = check_drained, [TAIL] = unkey,
 	};
 	struct serial *serial = owner;
 

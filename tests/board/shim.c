@@ -199,6 +199,20 @@ static int chip_ioctl(struct device *chip, unsigned long request, void *argument
 	}
 }
 
+static void get_rs485(struct serial_rs485 *mode)
+{
+	mode->flags = (level_of("rs485-mode") ? SER_RS485_ENABLED : 0) |
+		      (level_of("terminated") ? SER_RS485_TERMINATE_BUS : 0);
+}
+
+/* As in the kernel, a delay that the driver cannot keep becomes 0 without an error. */
+static void set_rs485(struct serial_rs485 *mode)
+{
+	record("rs485", mode->flags);
+	if (level_of("no-delays"))
+		mode->delay_rts_before_send = mode->delay_rts_after_send = 0;
+}
+
 static int uart_ioctl(struct device *uart, unsigned long request, void *argument)
 {
 	int *bits = argument;
@@ -210,7 +224,9 @@ static int uart_ioctl(struct device *uart, unsigned long request, void *argument
 	else if (request == TIOCSERGETLSR)
 		*bits = now() >= uart->empty_at && !level_of("stuck") ? TIOCSER_TEMT : 0;
 	else if (request == TIOCSRS485 && !uart->mini)
-		record("rs485", ((struct serial_rs485 *)argument)->flags);
+		set_rs485(argument);
+	else if (request == TIOCGRS485)
+		get_rs485(argument);
 	else
 		return fail(ENOTTY);
 	return 0;

@@ -107,7 +107,8 @@ class Board:
         (self.folder / os.path.basename(device)).symlink_to(terminal)
 
     def set_input(self, name, level):
-        """`name` is dcd or cts, or stuck for a UART that never finishes sending."""
+        """`name` is dcd or cts, or a state of the UART: stuck if it never finishes sending,
+        rs485-mode, terminated, or no-delays if its RS-485 mode cannot keep any."""
         (self.folder / "next").write_text(str(int(level)))
         (self.folder / "next").replace(self.folder / name)
 

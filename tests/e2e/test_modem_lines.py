@@ -110,6 +110,30 @@ def test_the_kernel_keys(loop):
     assert len(loop.board.events("rts")) == 1  # by opening the port
 
 
+def test_kernel_keying_leaves_the_bus_terminated(loop):
+    loop.board.set_input("terminated", True)
+    loop.start('keying = "kernel";').wait_for_log("opened")
+    assert loop.board.level("rs485") == 0b100011  # and SER_RS485_TERMINATE_BUS
+
+
+@pytest.mark.parametrize("driver, keying, warning", [
+    ("rs485-mode", "rts", 'keying = "rts" has no effect'),
+    ("no-delays", "kernel", "cannot keep key_lead or key_tail"),
+])
+def test_keying_that_the_driver_ignores_is_reported(loop, driver, keying, warning):
+    loop.board.set_input(driver, True)
+    loop.start(f'keying = "{keying}";').wait_for_log(warning)
+    until(lambda: loop.board.events("write"))
+
+
+def test_a_slave_is_not_left_keyed_by_another_program(bench, loop):
+    bench.gateway('modbus_servers = { port = "/dev/ttyAMA0"; keying = "rts"; };')
+    until(lambda: loop.board.levels("rts")[:2] == [1, 0])
+    assert "already in use" in bench.run("hartgwctl", "scan", "/dev/ttyAMA0").stderr
+    assert loop.board.levels("rts").count(1) >= 2  # each open() asserts it
+    until(lambda: loop.board.level("rts") == 0)
+
+
 def test_a_stuck_uart_does_not_hold_the_key(loop):
     loop.board.set_input("stuck", True)
     gateway = loop.start(KEYINGS["gpio"][0])

@@ -10,6 +10,7 @@ struct modem {
 	const struct tty *tty;
 	struct gpio *key;
 	struct gpio *carrier;
+	const char *caveat; /* a setting that the driver accepts and does not carry out, or NULL */
 };
 
 /* Takes the lines and leaves the transmitter off. -1 with the cause in `reason` on failure. */
