@@ -80,6 +80,9 @@ static bool scan_string(struct scanner *scanner)
 	size_t length = 1;
 
 	for (; scanner->in[length] != '"'; length++) {
+		/* libconfig 1.5 leaves it out, and 1.7 drops the rest of the text. */
+		if (strncasecmp(scanner->in + length, "\\x00", 4) == 0)
+			return FAIL(scanner, scanner->line, "text cannot hold a NUL byte (\\x00)");
 		if (scanner->in[length] == '\\')
 			length++;
 		if (!scanner->in[length] || scanner->in[length] == '\n')

@@ -56,6 +56,8 @@ static const struct {
 	{ "'log_level' = 1;", "test.conf:1: syntax error: \"log_level\" is out of place" },
 	{ LOOP("retries = 1, 'x';"), "test.conf:2: syntax error: \"x\" is out of place" },
 	{ "model_path = [ 1 'x' ];", "test.conf:1: syntax error: \"x\" is out of place" },
+	{ "\nlog_level = 'info\\x00x';", "test.conf:2: text cannot hold a NUL byte" },
+	{ "\nlog_level = 'in\\X00fo';", "test.conf:2: text cannot hold a NUL byte" },
 	{ "@include '/etc/passwd'\n", "test.conf:1: " },
 };
 
@@ -79,6 +81,7 @@ START_TEST(every_fault_is_reported_in_one_run)
 static const char *const spellings[] = {
 	DEVICES("{ name = 'd'; address = 010; interval = 4; },"),
 	DEVICES("{ name = 'd'; address = 10.0; interval = 04.0; }"),
+	"model_path = 'a\\\\x00';" DEVICES("{ name = '\\x64'; address = 10L; interval = 4e0; }"),
 	"model_path : [ 'a', 'b' /**/ 'c' ];" DEVICES(
 		"{ name : 'd' 'e'; address = 10; interval = 4; }"),
 	LOOP("role = 'PRIMARY'; keying = 'None'; devices = ({ name = 'd', address = 0x0A, interval "
