@@ -47,6 +47,7 @@ void mb_asker_destroy(struct mb_asker *asker)
 {
 	if (!asker)
 		return;
+	/* This closes no socket. */
 	modbus_free(asker->context);
 	close(asker->ends[0]);
 	close(asker->ends[1]);
@@ -88,6 +89,7 @@ static bool converse(struct mb_asker *asker, enum mb_function function, struct m
 
 	for (unsigned i = 0; i < span.count; i++)
 		bits[i] = values[i] != 0;
+	/* libmodbus numbers its requests in turn, without promising to, and checks the reply's. */
 	mb_adu_build(&adu, (uint16_t)(mb_adu_transaction(&asker->asked) + 1), MODBUS_TCP_SLAVE,
 		     reply.data, reply.length);
 	send(asker->ends[1], adu.bytes, adu.length, MSG_NOSIGNAL);
@@ -137,7 +139,7 @@ bool mb_answers(struct mb_asker *asker, struct reader request, struct reader rep
 	if (function == MB_WRITE_AND_READ ||
 	    mb_request_read(&asked, request.data, request.length) != MB_OK)
 		return true;
-	/* libmodbus trusts the byte count, and does not compare a write's echo. */
+	/* libmodbus trusts the byte count, and 3.1.6 does not compare a write's echo. */
 	if (mb_pdu_measure(MB_REPLIES, reply.data, reply.length) != reply.length ||
 	    (asked.write.count && memcmp(reply.data, request.data, reply.length) != 0))
 		return false;

@@ -104,6 +104,7 @@ bool mb_reply_to_socket(struct mb_replier *replier, int fd, const struct mb_adu 
 	} else {
 		memcpy(registers, values, request->read.count * sizeof(*values));
 	}
+	/* A reply is one send() and no select(), so `fd` may be above FD_SETSIZE. */
 	modbus_set_socket(replier->context, fd);
 
 	int sent = modbus_reply(replier->context, adu->bytes, (int)adu->length, &mapping);
