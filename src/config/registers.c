@@ -137,10 +137,7 @@ static void check_bad_choice(struct conf_reader *reader, const struct conf_regis
 void conf_check_units(struct conf_reader *reader, const struct conf_reference *name,
 		      const struct point_spec *point, unit_t unit)
 {
-	double any = 1;
-
-	if (unit != UNIT_NONE && point->unit != UNIT_VARIES &&
-	    !unit_convert(&any, point->unit, unit))
+	if (unit != UNIT_NONE && point->unit != UNIT_VARIES && !unit_converts(point->unit, unit))
 		conf_error(reader, name->line, "'%s' has %s%s, which cannot be converted to %s",
 			   name->name, point->unit == UNIT_NONE ? "no units" : "units of ",
 			   unit_name(point->unit), unit_name(unit));

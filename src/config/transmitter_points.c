@@ -67,9 +67,7 @@ static const struct point_spec *find_number(struct conf_survey *survey,
 static bool check_units(struct conf_survey *survey, const struct conf_reference *name, unit_t own,
 			unit_t wanted)
 {
-	double value = 1;
-
-	if (wanted == UNIT_NONE || own == UNIT_VARIES || unit_convert(&value, own, wanted))
+	if (wanted == UNIT_NONE || own == UNIT_VARIES || unit_converts(own, wanted))
 		return true;
 	if (own == UNIT_NONE)
 		return conf_error(survey->reader, name->line,

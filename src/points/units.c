@@ -91,6 +91,16 @@ unit_t unit_parse(const char *name)
 	return loose_count == 1 ? loose : UNIT_NONE;
 }
 
+static bool measure_the_same(const struct unit *a, const struct unit *b)
+{
+	return a && b && a->quantity == b->quantity && a->quantity != QUANTITY_OWN;
+}
+
+bool unit_converts(unit_t from, unit_t to)
+{
+	return from == to || measure_the_same(unit_find(from), unit_find(to));
+}
+
 bool unit_convert(double *value, unit_t from, unit_t to)
 {
 	if (from == to)
@@ -99,8 +109,7 @@ bool unit_convert(double *value, unit_t from, unit_t to)
 	const struct unit *source = unit_find(from);
 	const struct unit *target = unit_find(to);
 
-	if (!source || !target || source->quantity != target->quantity ||
-	    source->quantity == QUANTITY_OWN)
+	if (!measure_the_same(source, target))
 		return false;
 
 	double shifted = *value + source->zero;

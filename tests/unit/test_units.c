@@ -89,6 +89,20 @@ START_TEST(a_family_converts_both_ways)
 	}
 }
 
+START_TEST(units_convert_exactly_when_a_value_does)
+{
+	ck_assert(unit_converts(UNIT_NONE, UNIT_NONE) && !unit_converts(UNIT_NONE, UNIT_SECOND));
+	ck_assert(unit_converts(unit_parse("degC"), unit_parse("K")));
+	for (size_t i = 0; i < unit_table_length * unit_table_length; i++) {
+		unit_t from = unit_table[i / unit_table_length].id;
+		unit_t to = unit_table[i % unit_table_length].id;
+		double value = 1;
+
+		if (unit_converts(from, to) != unit_convert(&value, from, to))
+			ck_abort_msg("%s to %s", unit_name(from), unit_name(to));
+	}
+}
+
 START_TEST(families_do_not_mix)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(families); i++) {
@@ -180,4 +194,4 @@ START_TEST(names_and_codes_are_unique)
 SUITE(units, FOR_EACH(a_family_converts_both_ways, families),
       FOR_EACH(families_do_not_mix, families), FOR_EACH(a_scale_converts_both_ways, scales),
       ONCE(no_gravity_has_no_degrees), FOR_EACH(a_unit_that_stands_alone_has_a_name, alone),
-      ONCE(names_and_codes_are_unique))
+      ONCE(units_convert_exactly_when_a_value_does), ONCE(names_and_codes_are_unique))

@@ -73,6 +73,8 @@ const struct unit *unit_find(unit_t unit);
 const char *unit_name(unit_t unit);
 /* Takes "degC", "°C", "m³/h" and any letter case that leaves no doubt. UNIT_NONE if unknown. */
 unit_t unit_parse(const char *name);
+/* Whether they are the same, or measure the same thing. */
+bool unit_converts(unit_t from, unit_t to);
 /* False, with `*value` untouched, if the units measure different things or it has no equal. */
 bool unit_convert(double *value, unit_t from, unit_t to);
 

@@ -75,11 +75,10 @@ uint8_t tx_write_range(struct tx_call *call)
 {
 	struct tx_variable pv = tx_variable(call->tx, HART_CODE_PV);
 	struct tx_range range = { .unit = unit_from_hart(read_u8(&call->in), pv.class) };
-	double probe = 1;
 
 	range.upper = read_f32(&call->in);
 	range.lower = read_f32(&call->in);
-	if (!pv.exists || !unit_convert(&probe, range.unit, pv.unit))
+	if (!pv.exists || !unit_converts(range.unit, pv.unit))
 		return HART_BAD_UNITS;
 	return set_range(call, range);
 }

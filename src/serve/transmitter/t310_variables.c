@@ -166,12 +166,10 @@ static bool take_units(const struct tx_call *call, unsigned code, uint8_t hart_u
 {
 	const struct tx_variable_settings *settings = &call->settings->variables[code];
 	struct tx_variable variable = tx_variable(call->tx, code);
-	double probe = 1;
 
 	*unit = unit_from_hart(hart_unit,
 			       variable.exists ? variable.class : (uint8_t)settings->class);
-	return unit_convert(&probe, *unit,
-			    variable.exists ? variable.own_unit : settings->own_unit);
+	return unit_converts(*unit, variable.exists ? variable.own_unit : settings->own_unit);
 }
 
 static uint8_t write_limits(struct tx_call *call)
