@@ -15,6 +15,7 @@
 #define DATE_SIZE 3
 #define FREE_ADDRESS_PROBES 2
 #define CMD_FIX_CURRENT 40
+#define BURST_COUNT_AT 11
 #define CODE_CURRENT_PARKED 11
 /* Each device has narrower limits of its own. */
 #define LEAST_TEST_CURRENT 1
@@ -211,6 +212,24 @@ bool ctl_set_tag(struct invocation *call)
 	return report(call, &target, &reply, what);
 }
 
+/* A message that goes to HART-IP alone sets no burst flag, so the device is asked how many it has.
+ */
+static bool count_bursts(struct target *target, unsigned *count)
+{
+	const struct hart_message request = { HART_CMD_READ_BURST, .data = (const uint8_t[]){ 0 },
+					      .length = 1 };
+	struct reply reply;
+
+	*count = 1;
+	if (target->identity.revision < 7)
+		return true;
+	if (!target_send(target, &request, &reply))
+		return false;
+	if (hart_code_has_data(reply.message.code) && reply.message.length > BURST_COUNT_AT)
+		*count = reply.message.data[BURST_COUNT_AT];
+	return true;
+}
+
 /* From HART 7 on, a device has several burst messages, and each is switched off by itself. */
 bool ctl_stop_burst(struct invocation *call)
 {
@@ -219,8 +238,9 @@ bool ctl_stop_burst(struct invocation *call)
 	struct target target;
 	struct reply reply;
 	struct reply check;
+	unsigned count;
 
-	if (!target_open_device(&target, call, call->words[0]))
+	if (!target_open_device(&target, call, call->words[0]) || !count_bursts(&target, &count))
 		return false;
 
 	struct hart_message request = { HART_CMD_BURST_CONTROL, .data = data,
@@ -231,7 +251,7 @@ bool ctl_stop_burst(struct invocation *call)
 		if (!target_require(&target, &request, 0, &reply) ||
 		    !target_require(&target, &identify, 0, &check))
 			return false;
-	} while (target.bursting && request.length == 2 && ++data[1]);
+	} while (request.length == 2 && ++data[1] && (target.bursting || data[1] < count));
 	if (target.bursting)
 		return session_fail(call->session, CONTROL_FAILED, "the device is still bursting");
 	return report(call, &target, &reply, "is not bursting");

@@ -114,3 +114,15 @@ def test_a_transmitter_answers_while_its_port_is_down(plant):
     assert "burst0.control" in ctl(plant, "overrides").stdout
     assert "is not bursting" in ctl(plant, "stop-burst", "tx").stdout
     assert "burst0.control" not in ctl(plant, "overrides").stdout
+
+
+@pytest.mark.parametrize("name", ["tx", "wired"])
+def test_stop_burst_ends_messages_that_go_to_hart_ip_alone(bench, name):
+    """Their replies have no burst flag."""
+    bench.gateway('''transmitters = ({ name = "tx"; variables = "gateway.test"; },
+        { name = "wired"; port = "/nonexistent"; variables = "gateway.test"; });''')
+    for request in ("0100", "0401", "0402"):
+        ctl(bench, "send", name, 109, request)
+    assert ctl(bench, "overrides").stdout.count(".control") == 3
+    assert "is not bursting" in ctl(bench, "stop-burst", name).stdout
+    assert ".control" not in ctl(bench, "overrides").stdout

@@ -68,7 +68,6 @@ static void put_trigger(struct writer *out, const struct tx_burst_settings *burs
 static uint8_t check_trigger(const struct transmitter *tx, const struct tx_burst_settings *burst)
 {
 	struct tx_variable watched = tx_variable(tx, tx_burst_watched(burst));
-	double probe = 1;
 
 	if (burst->trigger > TX_ON_CHANGE)
 		return BAD_MODE;
@@ -76,8 +75,8 @@ static uint8_t check_trigger(const struct transmitter *tx, const struct tx_burst
 		return HART_SUCCESS;
 	if (burst->trigger_class != watched.class)
 		return BAD_CLASS;
-	if (!unit_convert(&probe, watched.unit,
-			  unit_from_hart((uint8_t)burst->trigger_unit, watched.class)))
+	if (!unit_converts(watched.unit,
+			   unit_from_hart((uint8_t)burst->trigger_unit, watched.class)))
 		return BAD_UNITS;
 	if (burst->trigger == TX_WINDOW && burst->level < 0)
 		return HART_TOO_SMALL;
@@ -192,7 +191,7 @@ static uint8_t write_control(struct tx_call *call)
 const struct tx_command tx_burst_commands[] = {
 	{ 103, 9, TX_WRITE | TX_DELAYS, write_period },
 	{ 104, 8, TX_WRITE | TX_DELAYS, write_trigger },
-	{ 105, 0, 0, read_burst },
+	{ HART_CMD_READ_BURST, 0, 0, read_burst },
 	{ 107, 1, TX_WRITE, write_variables },
 	{ HART_CMD_WRITE_BURST_COMMAND, 1, TX_WRITE, write_command },
 	{ HART_CMD_BURST_CONTROL, 1, TX_WRITE | TX_DELAYS, write_control },
