@@ -49,7 +49,7 @@ static void wait_for(struct saving *saving)
 	char aside[sizeof(file->name) + 16];
 
 	timer_stop(&file->timer);
-	if (rig_disk.error)
+	if (rig_disk.error && !rig_disk.fails_late)
 		return;
 	snprintf(aside, sizeof(aside), "%s.damaged", saving->name);
 	if (saving->keep_old)

@@ -8,6 +8,7 @@
 struct rig_disk {
 	usec_t delay; /* of each saving */
 	int error; /* an errno that each saving ends with */
+	bool fails_late; /* with the new file in place, as when the directory's fsync() fails */
 	unsigned savings;
 };
 

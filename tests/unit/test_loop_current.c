@@ -273,6 +273,7 @@ START_TEST(the_startup_current_lasts_until_the_range_has_been_read)
 	tx_stop();
 	rig_gateway(LATE_RANGE("writable = true; poll = false;"));
 	rig_run(6);
+	assert_contains(rig_log(), "late: at the alarm current: the range is not known");
 	assert_milliamps(host.dac, 3.5);
 }
 

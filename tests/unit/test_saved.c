@@ -3,6 +3,8 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "hartgw/config/conf.h"
+#include "hartgw/config/transmitters.h"
 #include "hartgw/serve/transmitter/transmitter.h"
 #include "host_rig.h"
 
@@ -87,6 +89,106 @@ START_TEST(a_disk_that_fails_keeps_the_old_value)
 	tx_stop();
 	tx_reload(TEMPERATURE WITH_DAC);
 	assert_milliamps(host.dac, 12);
+}
+
+START_TEST(a_write_is_off_the_disk_by_the_time_it_is_refused)
+{
+	tx_start(TEMPERATURE WITH_DAC);
+	assert_echo(35, "20 f276 f0");
+	rig_disk.error = EIO;
+	rig_disk.fails_late = true;
+	assert_reply(35, "20 f552 f0", "06");
+	assert_contains(rig_file("tx.state"), "\"upper\": 276");
+	assert_milliamps(host.dac, 12);
+}
+
+static void *fail_to_start(struct runtime *runtime, const void *item, FILE *stream)
+{
+	return NULL;
+}
+
+/* A part that starts after the transmitter fails, in a reload or in a start. */
+START_TEST(a_file_that_could_not_be_run_drops_no_override)
+{
+	static const struct part_type failing = { PART_OF(transmitters, struct conf_transmitter),
+						  .start = fail_to_start };
+	const struct part_type *types[32] = { 0 };
+	const struct part_type *const *usual = part_types;
+	const char *text = "transmitters = { name = \"tx\"; variables = \"gateway.test\"; };";
+	char faults[500];
+	FILE *stream = fmemopen(faults, sizeof(faults), "w");
+	struct conf *conf = conf_load_bytes("new", (const uint8_t *)text, strlen(text), stream);
+	size_t count = 0;
+
+	tx_start(TEMPERATURE WITH_DAC);
+	assert_echo(35, "20 f276 f0");
+	if (_i)
+		tx_stop();
+	for (; usual[count]; count++)
+		types[count] = usual[count];
+	types[count] = &failing;
+	rig.gateway->types = types;
+	ck_assert(conf && !gateway_apply(rig.gateway, conf, stream));
+	rig.gateway->types = usual;
+	fclose(stream);
+	conf_release(conf);
+	rig_run(1);
+	tx_stop();
+	tx_reload(TEMPERATURE WITH_DAC);
+	assert_milliamps(host.dac, 12);
+}
+
+START_TEST(a_stop_saves_what_was_waiting_for_a_retry)
+{
+	tx_start(TEMPERATURE WITH_DAC);
+	assert_echo(35, "20 f276 f0");
+	rig_disk.error = ENOSPC;
+	tx_reload(WIDER WITH_DAC);
+	rig_disk.error = 0;
+	tx_stop();
+	tx_reload(TEMPERATURE WITH_DAC);
+	assert_milliamps(host.dac, 9.52);
+}
+
+#define DAC(settings) TEMPERATURE "dac = { " settings " };"
+
+static const struct {
+	const char *settings;
+	bool keeps_trim;
+} dacs[] = {
+	{ DAC("chip = 'ad5420'; device = 'spi';"), false },
+	{ DAC("chip = 'ad5421'; device = 'other';"), false },
+	{ DAC("chip = 'ad5421'; device = 'spi'; range = '3.8-21';"), false },
+	{ DAC("chip = 'ad5421'; device = 'spi'; speed = 500000; watchdog = false;"), true },
+	{ TEMPERATURE, true },
+};
+
+/* Each with a reload, and with a restart. */
+START_TEST(a_trim_belongs_to_its_dac)
+{
+	bool keeps = dacs[_i / 2].keeps_trim;
+
+	tx_start(TEMPERATURE WITH_DAC);
+	rig_dac("other", "ad5421");
+	RUN_STEPS({ 40, "f4" }, { 45, "f4.5" }, { 40, "f0" }, { 19, "00 00 07" });
+	if (_i % 2)
+		tx_stop();
+	tx_reload(dacs[_i / 2].settings);
+	ck_assert_int_eq(strstr(overrides(), "trim") != NULL, keeps);
+	ck_assert_int_eq(strstr(rig_log(), "had written to trim") == NULL, keeps);
+	assert_contains(overrides(), "assembly");
+	tx_stop();
+	tx_reload(TEMPERATURE WITH_DAC);
+	assert_milliamps(host.dac, keeps ? 3.5 + 16.5 * 0.345 : 9.52);
+}
+
+START_TEST(a_trim_without_a_dac_is_for_none)
+{
+	tx_start(TEMPERATURE WITH_DAC);
+	tx_reload(TEMPERATURE);
+	RUN_STEPS({ 40, "f4" }, { 45, "f4.5" }, { 40, "f0" });
+	tx_reload(TEMPERATURE WITH_DAC);
+	assert_milliamps(host.dac, 9.52);
 }
 
 START_TEST(a_write_holds_until_that_value_is_edited)
@@ -204,6 +306,13 @@ START_TEST(a_file_of_version_1_opens)
 	RUN_STEPS({ 7, "", "00 09 01" }, { 3, "", "00 f12 23 f411.15" });
 	ck_assert_str_eq(rig_text("tx.tag"), "TT-200");
 	assert_milliamps(host.dac, 12.1);
+
+	/* It names no DAC, so its trim is for the one that it was first opened with. */
+	struct chip *other = rig_dac("other", "ad5421");
+
+	tx_stop();
+	tx_reload(DAC("chip = 'ad5421'; device = 'other';"));
+	assert_milliamps(other, 12);
 }
 
 static const int two[2];
@@ -213,6 +322,10 @@ SUITE(saved, ONCE(success_waits_for_the_disk),
       ONCE(a_delayed_response_belongs_to_its_master),
       FOR_EACH(a_disk_that_fails_keeps_the_old_value, errors),
       FOR_EACH(a_write_holds_until_that_value_is_edited, two),
+      ONCE(a_write_is_off_the_disk_by_the_time_it_is_refused),
+      FOR_EACH(a_file_that_could_not_be_run_drops_no_override, two),
+      ONCE(a_stop_saves_what_was_waiting_for_a_retry),
+      { &a_trim_belongs_to_its_dac, 2 * ARRAY_SIZE(dacs) }, ONCE(a_trim_without_a_dac_is_for_none),
       ONCE(an_edit_during_a_write_loses_neither), ONCE(overrides_can_be_forgotten),
       FOR_EACH(a_damaged_file_is_kept_and_holds_the_alarm_until_the_range_is_confirmed, damage),
       ONCE(a_file_of_version_1_opens))

@@ -48,6 +48,37 @@ static void set_up(void)
 	rig_run(0.3);
 }
 
+START_TEST(the_wait_for_a_first_reading_is_not_logged_as_a_second_fault)
+{
+	start("", "");
+	set_up();
+	assert_contains(rig_log(), "it is in configuration mode");
+	assert_contains(rig_log(), "tx: follows its PV");
+	ck_assert_ptr_null(strstr(rig_log(), "not read yet"));
+}
+
+/* The high words of NaN and of infinity. */
+static const unsigned no_numbers[] = { 0x7FC0, 0x7F80 };
+
+START_TEST(a_register_that_holds_no_number_is_bad_until_it_does)
+{
+	start("", "");
+	set_up();
+	RUN_STEPS({ 34, "f10" }, { 136, "01 00" }, { 137, "00 08 00 06 00 01" });
+	for (int address = 8; address >= 0; address -= 8) {
+		char request[32];
+
+		snprintf(request, sizeof(request), "00 %02X %02X %02X", address,
+			 no_numbers[_i] >> 8, no_numbers[_i] & 0xFF);
+		RUN_STEPS({ 133, request });
+		rig_run(1);
+		assert_milliamps(host.dac, 3.5);
+		oven_set(address, address ? 200 : 138);
+		rig_run(1);
+		assert_milliamps(host.dac, 10.08);
+	}
+}
+
 START_TEST(it_is_set_up_over_hart_and_stays_so)
 {
 	start("", "");
@@ -461,6 +492,8 @@ START_TEST(what_the_file_has_set_up_reads_back_and_can_be_changed)
 static const int four[4];
 
 SUITE(t310, ONCE(it_is_set_up_over_hart_and_stays_so), FOR_EACH(each_data_type, by_code),
+      ONCE(the_wait_for_a_first_reading_is_not_logged_as_a_second_fault),
+      FOR_EACH(a_register_that_holds_no_number_is_bad_until_it_does, no_numbers),
       ONCE(eight_variables_are_scaled_and_converted), FOR_EACH(each_class_and_unit, table_6),
       ONCE(what_is_refused_changes_nothing), ONCE(configuration_mode_halts_the_link),
       ONCE(registers_are_read_and_written_over_hart),

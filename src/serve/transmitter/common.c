@@ -80,7 +80,6 @@ static uint8_t fix_current(struct tx_call *call)
 /* All that can be tested is tested at every reading, and command 48 has the result. */
 static uint8_t test_self(struct tx_call *call)
 {
-	tx_measure(call->tx);
 	return HART_SUCCESS;
 }
 
@@ -95,12 +94,11 @@ static bool set_units(struct tx_call *call, unsigned own, uint8_t code)
 	const struct tx_variable *variable = &call->tx->reading.variables[own];
 	struct point_ref ref = call->tx->refs[own];
 	unit_t unit = unit_from_hart(code, variable->class);
-	double probe = 1;
 
 	/* Units that the instrument has chosen can change, so asking for them is a choice too. */
 	if (unit == variable->unit && !(ref.point && point_ref_spec(ref)->unit == UNIT_VARIES))
 		return true;
-	if (!unit_convert(&probe, variable->own_unit, unit))
+	if (!unit_converts(variable->own_unit, unit))
 		return false;
 	call->draft->variables[own].unit = unit;
 	return true;
@@ -141,6 +139,7 @@ static uint8_t trim(struct tx_call *call, double nominal, double *commanded)
 	if (!(fabs(wanted - nominal) <= MAX_TRIM))
 		return measured < nominal ? HART_TOO_SMALL : HART_TOO_LARGE;
 	*commanded = wanted;
+	call->tx->job.draft.dac = tx_dac_id(call->tx->conf);
 	call->tx->trim = (struct tx_trim){ measured, wanted };
 	return HART_SUCCESS;
 }

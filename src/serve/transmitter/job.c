@@ -44,15 +44,23 @@ static void log_write(struct transmitter *tx, const struct tx_outcome *outcome)
 			    masters[outcome - tx->outcomes], outcome->command);
 }
 
-/* After a failure the disk may hold either, so what is in use is saved again later. */
-static void on_saved(void *owner, int error)
+static void on_saved(void *owner, int error);
+
+static int start_saving(struct transmitter *tx, const struct tx_memory *memory)
 {
-	struct transmitter *tx = owner;
 	struct tx_job *job = &tx->job;
+	const struct disk *disk = &tx->runtime->disk;
 
 	free(job->text);
-	job->text = NULL;
-	if (error && (job->outcome || !tx->disk_failed))
+	job->text = tx_state_write(tx->conf, memory);
+	job->saving = (struct saving){ tx->file_name, job->text, tx->keep_old_file, on_saved, tx };
+	tx->save_at = NEVER;
+	return job->text ? disk->save(disk, tx->runtime->events, &job->saving) : ENOMEM;
+}
+
+static void note_saving(struct transmitter *tx, int error)
+{
+	if (error && (!tx->disk_failed || (tx->job.outcome && tx->job.stage == JOB_SAVING)))
 		tx_log(tx, LOG_ERR, "cannot save %s/%s: %s; HART writes fail until it can",
 		       tx->runtime->disk.directory, tx->file_name, strerror(error));
 	tx->disk_failed = error != 0;
@@ -60,25 +68,38 @@ static void on_saved(void *owner, int error)
 		tx->save_at = tx_now(tx) + SAVE_AGAIN;
 	else
 		tx->keep_old_file = false;
-	if (!error && job->outcome) {
+}
+
+/*
+ * After a failure the disk may hold either, and a restart must not apply a write that was refused.
+ * So what is in use is saved before the master is told, and again later if that fails too.
+ */
+static void on_saved(void *owner, int error)
+{
+	struct transmitter *tx = owner;
+	struct tx_job *job = &tx->job;
+	bool is_write = job->outcome && job->stage == JOB_SAVING;
+
+	note_saving(tx, error);
+	if (is_write && error) {
+		job->stage = JOB_UNSAVING;
+		error = start_saving(tx, &tx->memory);
+		if (!error)
+			return;
+		note_saving(tx, error);
+	} else if (is_write) {
 		tx->memory = job->draft;
 		log_write(tx, job->outcome);
 		tx_apply(tx);
 	}
-	finish(tx, error ? HART_DEVICE_ERROR : 0);
+	finish(tx, job->stage == JOB_UNSAVING ? HART_DEVICE_ERROR : 0);
 }
 
 static void save(struct transmitter *tx)
 {
-	struct tx_job *job = &tx->job;
-	const struct disk *disk = &tx->runtime->disk;
+	tx->job.stage = JOB_SAVING;
 
-	job->stage = JOB_SAVING;
-	job->text = tx_state_write(tx->conf, &job->draft);
-	job->saving = (struct saving){ tx->file_name, job->text, tx->keep_old_file, on_saved, tx };
-	tx->save_at = NEVER;
-
-	int error = job->text ? disk->save(disk, tx->runtime->events, &job->saving) : ENOMEM;
+	int error = start_saving(tx, &tx->job.draft);
 
 	if (error)
 		on_saved(tx, error);
@@ -148,6 +169,11 @@ static void after_step(void *owner)
 	const struct request *step = &job->steps[job->step++];
 	uint8_t failure = job->judge(tx, step, job->outcome);
 
+	if (job->failure)
+		job->in_effect -= !failure;
+	else
+		job->in_effect +=
+			!failure || (step->status != REQUEST_OK && step->status != REQUEST_REFUSED);
 	if (failure && !job->failure)
 		give_up(job, step, failure);
 	advance(tx);
@@ -197,7 +223,7 @@ static void begin(struct tx_call *call, const struct tx_command *command, uint64
 
 	job->draft = tx->memory;
 	job->outcome = outcome;
-	job->step = job->step_count = 0;
+	job->step = job->step_count = job->in_effect = 0;
 	job->can_undo = false;
 	job->failure = 0;
 	job->judge = judge_write;
@@ -254,8 +280,10 @@ void tx_job_tidy(struct transmitter *tx)
 	if (tx->job.stage != JOB_IDLE)
 		return;
 	tx_memory_learn(tx);
-	if (tx_now(tx) < tx->save_at)
+	if (tx_now(tx) < tx->save_at) {
+		tx_half_repair(tx);
 		return;
+	}
 	tx->job.draft = tx->memory;
 	tx->job.outcome = NULL;
 	save(tx);
@@ -266,13 +294,18 @@ void tx_job_interrupt(struct transmitter *tx)
 	if (tx->job.stage != JOB_ASKING)
 		return;
 	request_cancel(&tx->job.steps[tx->job.step]);
+	tx->job.in_effect++;
 	finish(tx, HART_DEVICE_ERROR);
 }
 
 void tx_job_stop(struct transmitter *tx)
 {
+	const struct disk *disk = &tx->runtime->disk;
+
 	tx_job_interrupt(tx);
-	if (tx->job.stage == JOB_SAVING)
-		tx->runtime->disk.wait(&tx->job.saving);
+	if (tx->job.stage != JOB_IDLE)
+		disk->wait(&tx->job.saving);
+	if (tx->has_run && tx->save_at != NEVER && start_saving(tx, &tx->memory) == 0)
+		disk->wait(&tx->job.saving);
 	free(tx->job.text);
 }

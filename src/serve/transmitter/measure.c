@@ -5,6 +5,7 @@
 #include <string.h>
 #include <syslog.h>
 
+#include "hartgw/base/text.h"
 #include "hartgw/serve/transmitter/state.h"
 
 #define CLASS_CURRENT 84
@@ -187,28 +188,47 @@ static void measure_word(struct transmitter *tx)
 		reading->word = (uint32_t)(int64_t)word;
 }
 
+static bool is_rest_unread(struct transmitter *tx)
+{
+	return tx->reading.word_quality == QUALITY_NOT_READ ||
+	       (tx->memory.settings.remote.chosen &&
+		(tx_input(tx, TX_IN_LOWER).quality == QUALITY_NOT_READ ||
+		 tx_input(tx, TX_IN_UPPER).quality == QUALITY_NOT_READ));
+}
+
 /* The PV may come a request before the rest, and that is no cause for an alarm. */
 static bool has_started(struct transmitter *tx)
 {
 	enum quality pv = tx_variable(tx, HART_CODE_PV).quality;
-	bool waiting = tx->reading.word_quality == QUALITY_NOT_READ ||
-		       (tx->memory.settings.remote.chosen &&
-			(tx_input(tx, TX_IN_LOWER).quality == QUALITY_NOT_READ ||
-			 tx_input(tx, TX_IN_UPPER).quality == QUALITY_NOT_READ));
 
 	if (pv != QUALITY_GOOD)
 		return pv != QUALITY_NOT_READ;
 	if (!tx->start_by)
 		tx->start_by = tx_now(tx) + START_GRACE;
-	return !waiting || tx_now(tx) >= tx->start_by;
+	return !is_rest_unread(tx) || tx_now(tx) >= tx->start_by;
 }
 
-static void log_problem(struct transmitter *tx, const char *before)
+static bool awaits_first_readings(struct transmitter *tx)
+{
+	if (tx_variable(tx, HART_CODE_PV).quality != QUALITY_NOT_READ && !is_rest_unread(tx)) {
+		tx->unread_since = NEVER;
+		return false;
+	}
+	tx->unread_since = MIN(tx->unread_since, tx_now(tx));
+	return tx_now(tx) - tx->unread_since < START_GRACE;
+}
+
+/* The wait for a first reading after a fault is the end of that fault, not another. */
+static void log_problem(struct transmitter *tx)
 {
 	const char *problem = tx->reading.problem;
+	bool waits = awaits_first_readings(tx);
 
-	if (!tx->started || strcmp(problem, before) == 0)
+	if (!tx->started)
+		text_copy(tx->logged, sizeof(tx->logged), "starting");
+	if (!tx->started || strcmp(problem, tx->logged) == 0 || (waits && *problem && *tx->logged))
 		return;
+	memcpy(tx->logged, problem, sizeof(tx->logged));
 	if (*problem)
 		tx_log(tx, LOG_WARNING, "%s: %s",
 		       tx->reading.alarm && tx->dac ? "at the alarm current" :
@@ -221,9 +241,7 @@ static void log_problem(struct transmitter *tx, const char *before)
 void tx_measure(struct transmitter *tx)
 {
 	struct tx_reading *reading = &tx->reading;
-	char before[TX_PROBLEM_SIZE];
 
-	memcpy(before, reading->problem, sizeof(before));
 	reading->held = false;
 	for (size_t i = 0; i < TX_MAX_VARIABLES; i++)
 		reading->variables[i] = measure_variable(tx, i);
@@ -237,7 +255,7 @@ void tx_measure(struct transmitter *tx)
 		tx->profile->review(tx, reading);
 	if (!reading->more_cause)
 		memset(tx->more_seen, 0, sizeof(tx->more_seen));
-	log_problem(tx, before);
+	log_problem(tx);
 }
 
 unsigned tx_own_code(const struct transmitter *tx, unsigned code)

@@ -6,6 +6,7 @@
 #include <string.h>
 #include <syslog.h>
 
+#include "hartgw/base/text.h"
 #include "hartgw/serve/transmitter/state.h"
 
 #define DROPPED_SIZE 512
@@ -26,6 +27,35 @@ static void note_edit(struct transmitter *tx, struct tx_memory *memory, uint64_t
 	tx->save_at = 0;
 }
 
+uint64_t tx_dac_id(const struct conf_transmitter *conf)
+{
+	const struct dac_settings *dac = &conf->dac;
+	char text[DAC_MAX_PATH + 64] = "";
+
+	if (dac->device)
+		snprintf(text, sizeof(text), "%s %s %d %s", dac_chip_names[dac->chip],
+			 dac_range_names[dac->range], dac->external_resistor, dac->device);
+	return hash_bytes(HASH_START, text, strlen(text));
+}
+
+/* A trim corrects one chip in one range. It waits for a DAC that has been taken out of the file. */
+static void fit_trim(struct transmitter *tx, struct tx_memory *memory,
+		     const struct conf_transmitter *conf, char *dropped)
+{
+	const struct tx_settings before = memory->settings;
+	uint64_t dac = tx_dac_id(conf);
+
+	if (!conf->dac.device || memory->dac == dac)
+		return;
+	if (memory->dac)
+		tx_forget_key(conf, "trim", &memory->settings);
+	if (tx_settings_differ(&before, &memory->settings))
+		text_append(dropped, DROPPED_SIZE, "%strim, which was for another DAC",
+			    *dropped ? ", " : "");
+	memory->dac = dac;
+	tx->save_at = 0;
+}
+
 static void log_dropped(struct transmitter *tx, const char *dropped)
 {
 	if (*dropped)
@@ -36,7 +66,8 @@ static void log_dropped(struct transmitter *tx, const char *dropped)
 static void start_afresh(struct transmitter *tx, const char *damage)
 {
 	tx->memory =
-		(struct tx_memory){ tx->conf->settings, .fingerprint = tx->conf->item.fingerprint };
+		(struct tx_memory){ tx->conf->settings, .fingerprint = tx->conf->item.fingerprint,
+				    .dac = tx_dac_id(tx->conf) };
 	tx->save_at = 0;
 	if (!damage)
 		return;
@@ -67,6 +98,7 @@ void tx_memory_load(struct transmitter *tx)
 		start_afresh(tx, error == ENOENT ? NULL : damage);
 		return;
 	}
+	fit_trim(tx, &tx->memory, tx->conf, dropped);
 	log_dropped(tx, dropped);
 	note_edit(tx, &tx->memory, tx->conf->item.fingerprint);
 }
@@ -79,6 +111,7 @@ static void rebase(struct transmitter *tx, struct tx_memory *memory,
 	*dropped = '\0';
 	tx_override(conf, overrides, &memory->settings, dropped, DROPPED_SIZE);
 	json_decref(overrides);
+	fit_trim(tx, memory, conf, dropped);
 	note_edit(tx, memory, conf->item.fingerprint);
 }
 
@@ -86,6 +119,16 @@ void tx_memory_adopt(struct transmitter *tx, const struct conf_transmitter *conf
 {
 	char dropped[DROPPED_SIZE];
 
+	if (tx->edit.undoable && tx->edit.memory.fingerprint == conf->item.fingerprint) {
+		if (tx_settings_differ(&tx->memory.settings, &tx->edit.memory.settings))
+			log_line(LOG_NOTICE,
+				 "%s: has all its settings from before the reload again", tx->name);
+		tx->memory = tx->edit.memory;
+		tx->job.draft = tx->edit.draft;
+		tx->edit.undoable = false;
+		return;
+	}
+	tx->edit = (struct tx_edit){ true, tx->memory, tx->job.draft };
 	if (tx->job.stage != JOB_IDLE)
 		rebase(tx, &tx->job.draft, conf, dropped);
 	rebase(tx, &tx->memory, conf, dropped);

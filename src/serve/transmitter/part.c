@@ -25,6 +25,8 @@ static void on_tick(void *owner)
 	struct transmitter *tx = owner;
 
 	timer_after(&tx->tick, TX_TICK);
+	tx->has_run = true;
+	tx->edit.undoable = false;
 	tx_wire_is_behind(tx);
 	tx_measure(tx);
 	tx_show(tx);
@@ -87,6 +89,7 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 	tx->own = must_alloc(1, tx->profile->own_size);
 	tx->runtime = runtime;
 	tx->cold = TX_ALL_MASTERS;
+	tx->unread_since = NEVER;
 	tx->remote_range = (struct tx_range){ NAN, NAN };
 	text_copy(tx->name, sizeof(tx->name), tx->conf->item.name);
 	timer_init(&tx->tick, runtime->events, on_tick, tx);

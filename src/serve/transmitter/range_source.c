@@ -4,9 +4,6 @@
 
 #include "hartgw/serve/transmitter/state.h"
 
-/* Of the span. An end that is read back has been through a float, and perhaps other units. */
-#define SAME_END 1e-6
-
 /* The file's range is for variable 0, whichever one a master has made the PV. */
 unsigned tx_range_owner(const struct transmitter *tx)
 {
@@ -34,7 +31,23 @@ struct tx_range tx_local_range(const struct transmitter *tx)
 }
 
 /* While its ends are written one after the other, the instrument has a range that nobody meant. */
-static double remote_end(struct transmitter *tx, enum tx_input end, unit_t unit, double known)
+static bool is_fresh(const struct transmitter *tx, struct sample sample)
+{
+	bool outdated = tx->job.holds_range ||
+			(tx->range_written_at && sample.time <= tx->range_written_at);
+
+	return sample.quality == QUALITY_GOOD &&
+	       !(outdated && tx->job.range.place == tx_range_place(tx));
+}
+
+bool tx_remote_is_fresh(struct transmitter *tx)
+{
+	return is_fresh(tx, tx_input(tx, TX_IN_LOWER)) && is_fresh(tx, tx_input(tx, TX_IN_UPPER));
+}
+
+/* An end that is read before the other would make half a range too, so `fresh` is for both. */
+static double remote_end(struct transmitter *tx, enum tx_input end, unit_t unit, bool fresh,
+			 double known)
 {
 	struct sample sample = tx_input(tx, end);
 
@@ -43,9 +56,7 @@ static double remote_end(struct transmitter *tx, enum tx_input end, unit_t unit,
 	sample = sample_in_units(sample, unit);
 	if (sample.quality != QUALITY_GOOD)
 		return NAN;
-	if (tx->job.holds_range || (tx->range_written_at && sample.time <= tx->range_written_at))
-		return known;
-	return value_to_real(sample.value);
+	return fresh ? value_to_real(sample.value) : known;
 }
 
 static void take_remote(struct transmitter *tx, struct tx_range range)
@@ -55,7 +66,7 @@ static void take_remote(struct transmitter *tx, struct tx_range range)
 	if (isnan(range.lower + range.upper))
 		return;
 	if (fabs(range.lower - known.lower) + fabs(range.upper - known.upper) >
-	    SAME_END * fabs(range.upper - range.lower))
+	    TX_SAME_END * fabs(range.upper - range.lower))
 		tx->range_moved = true;
 	tx->remote_range = range;
 }
@@ -63,9 +74,14 @@ static void take_remote(struct transmitter *tx, struct tx_range range)
 struct tx_range tx_remote_range(struct transmitter *tx, unit_t unit)
 {
 	struct tx_range known = tx_range_in(tx->remote_range, UNIT_NONE, unit);
-	struct tx_range range = { remote_end(tx, TX_IN_LOWER, unit, known.lower),
-				  remote_end(tx, TX_IN_UPPER, unit, known.upper), unit };
+	bool fresh = tx_remote_is_fresh(tx);
+	struct tx_range range = { remote_end(tx, TX_IN_LOWER, unit, fresh, known.lower),
+				  remote_end(tx, TX_IN_UPPER, unit, fresh, known.upper), unit };
 
+	if (fresh && !isnan(range.lower + range.upper))
+		range = tx_half_judge(tx, range);
+	if (tx_half_is_stuck(tx))
+		return (struct tx_range){ NAN, NAN, unit };
 	take_remote(tx, range);
 	return range;
 }
@@ -73,7 +89,7 @@ struct tx_range tx_remote_range(struct transmitter *tx, unit_t unit)
 /* What the instrument has acknowledged counts until it is next read, which may be long. */
 void tx_remote_settle(struct transmitter *tx, bool written)
 {
-	struct tx_range range = tx->job.range;
+	struct tx_range range = tx->job.range.wanted;
 	struct tx_range known = tx_range_in(tx->remote_range, UNIT_NONE, range.unit);
 
 	tx->job.holds_range = false;
@@ -82,8 +98,12 @@ void tx_remote_settle(struct transmitter *tx, bool written)
 		range.lower = known.lower;
 	if (isnan(range.upper))
 		range.upper = known.upper;
-	if (written)
+	if (written) {
 		take_remote(tx, range);
+		tx_half_dismiss(tx);
+	} else if (tx->job.in_effect) {
+		tx_half_suspect(tx, tx->job.range);
+	}
 }
 
 uint8_t tx_write_end(struct tx_call *call, enum tx_input end, double value, unit_t unit)
@@ -132,6 +152,9 @@ uint8_t tx_remote_write(struct tx_call *call, struct tx_range range)
 			add_ends(call, old, !upper_first) == HART_SUCCESS;
 	job->step_count = count;
 	job->holds_range = true;
-	job->range = range;
+	job->range =
+		(struct tx_range_write){ tx_range_place(call->tx),
+					 tx_range_in(call->tx->remote_range, UNIT_NONE, range.unit),
+					 range };
 	return HART_SUCCESS;
 }

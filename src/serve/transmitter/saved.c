@@ -3,6 +3,7 @@
 #include "hartgw/serve/transmitter/saved.h"
 
 #include <inttypes.h>
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -17,11 +18,33 @@ static size_t write_header(char *header, const char *body, size_t length)
 				hash_bytes(HASH_START, body, length));
 }
 
+static json_t *write_hash(uint64_t hash)
+{
+	return json_sprintf("%016" PRIx64, hash);
+}
+
+static json_t *write_ends(struct tx_range range)
+{
+	return isfinite(range.lower + range.upper) ? json_pack("[ff]", range.lower, range.upper) :
+						     json_null();
+}
+
+/* NULL if there is none. */
+static json_t *write_doubt(const struct tx_range_write *doubt)
+{
+	if (!doubt->place)
+		return NULL;
+	return json_pack("{so si so so}", "place", write_hash(doubt->place), "units",
+			 doubt->wanted.unit, "old", write_ends(doubt->old), "wanted",
+			 write_ends(doubt->wanted));
+}
+
 char *tx_state_write(const struct conf_transmitter *conf, const struct tx_memory *memory)
 {
-	json_t *json = json_pack("{si si sb so so}", "change_count", memory->change_count,
+	json_t *json = json_pack("{si si sb so so so* so}", "change_count", memory->change_count,
 				 "changed", memory->changed, "lost", memory->lost, "configuration",
-				 json_sprintf("%016" PRIx64, memory->fingerprint), "overrides",
+				 write_hash(memory->fingerprint), "dac", write_hash(memory->dac),
+				 "failed_range", write_doubt(&memory->doubt), "overrides",
 				 tx_overrides(conf, &memory->settings));
 	char *text = must_alloc(1, HEADER_SIZE + TX_STATE_MAX_SIZE);
 	char *body = text + HEADER_SIZE;
@@ -38,17 +61,46 @@ char *tx_state_write(const struct conf_transmitter *conf, const struct tx_memory
 	return text;
 }
 
+static bool read_ends(json_t *json, int unit, struct tx_range *range)
+{
+	*range = (struct tx_range){ NAN, NAN, (unit_t)unit };
+	return json_is_null(json) || json_unpack(json, "[FF]", &range->lower, &range->upper) == 0;
+}
+
+static bool read_doubt(json_t *json, struct tx_range_write *doubt)
+{
+	const char *place;
+	json_t *old;
+	json_t *wanted;
+	int unit;
+
+	*doubt = (struct tx_range_write){ 0 };
+	if (!json)
+		return true;
+	if (json_unpack(json, "{ss si so so}", "place", &place, "units", &unit, "old", &old,
+			"wanted", &wanted) < 0)
+		return false;
+	doubt->place = strtoull(place, NULL, 16);
+	return read_ends(old, unit, &doubt->old) && read_ends(wanted, unit, &doubt->wanted);
+}
+
+/* The first release wrote neither "dac" nor "failed_range", and passes over them. */
 static bool read_body(const struct conf_transmitter *conf, json_t *json, struct tx_memory *memory,
 		      char *dropped, size_t size)
 {
 	const char *fingerprint;
+	const char *dac = "0";
+	json_t *doubt = NULL;
 	json_t *overrides;
 
-	if (json_unpack(json, "{si si sb ss so}", "change_count", &memory->change_count, "changed",
-			&memory->changed, "lost", &memory->lost, "configuration", &fingerprint,
-			"overrides", &overrides) < 0)
+	if (json_unpack(json, "{si si sb ss s?s s?o so}", "change_count", &memory->change_count,
+			"changed", &memory->changed, "lost", &memory->lost, "configuration",
+			&fingerprint, "dac", &dac, "failed_range", &doubt, "overrides",
+			&overrides) < 0 ||
+	    !read_doubt(doubt, &memory->doubt))
 		return false;
 	memory->fingerprint = strtoull(fingerprint, NULL, 16);
+	memory->dac = strtoull(dac, NULL, 16);
 	memory->change_count &= UINT16_MAX;
 	memory->changed &= ALL_MASTERS;
 	return tx_override(conf, overrides, &memory->settings, dropped, size);

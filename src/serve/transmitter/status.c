@@ -104,6 +104,11 @@ void tx_status_judge(struct transmitter *tx)
 		SAY(reading, "the PV, %s: %s",
 		    name_of(tx, code, &tx->memory.settings.variables[code].feed),
 		    quality_reason(pv.quality));
+	else if (tx_half_is_stuck(tx))
+		SAY(reading,
+		    "the instrument has half of a new range, from a write that failed; write "
+		    "the range again, or accept it with 'hartgwctl clear-overrides %s range'",
+		    tx->name);
 	else if (reading->range_error)
 		SAY(reading, "the range is not known, has no span, or does not fit the PV's units; "
 			     "set it, or see 'hartgwctl overrides'");

@@ -47,6 +47,8 @@ static void on_reply(void *owner, struct request *request)
 
 		own->sample =
 			sample_now(value_from_raw(raw, &own->feed.scaling), UNIT_NONE, tx_now(tx));
+		if (!isfinite(value_to_real(own->sample.value)))
+			own->sample.quality = QUALITY_NOT_A_NUMBER;
 		own->damage = 0;
 	} else if (request->status != REQUEST_ABORTED && request->status != REQUEST_QUEUE_FULL) {
 		spoil(own, request);

@@ -10,12 +10,21 @@
 #define TX_STATE_VERSION 1
 #define TX_STATE_MAX_SIZE 65536
 
+/* Of a range that is kept in the instrument. */
+struct tx_range_write {
+	uint64_t place; /* a hash of where it is kept; 0 for no write at all */
+	struct tx_range old; /* NaN if it had never been read */
+	struct tx_range wanted; /* in the same units; an end that is left alone is NaN */
+};
+
 struct tx_memory {
 	struct tx_settings settings;
 	int change_count;
 	int changed; /* a bit for each master that has not reset its flag */
 	int lost; /* a state file was damaged, and nobody has confirmed the range since */
 	uint64_t fingerprint; /* of the configuration that this was saved under */
+	uint64_t dac; /* a hash of the one that the trim is for; 0 if the state file does not say */
+	struct tx_range_write doubt; /* that has failed, and may have changed one end alone */
 };
 
 /* keys.c. A key is a group of settings that are overridden together. */

@@ -12,11 +12,13 @@
 #define TX_MAX_REPLY (HART_MAX_DATA - 4)
 #define TX_PROBLEM_SIZE 256
 #define TX_MAX_STEPS 4
+/* Of the span. An end that is read back has been through a float, and perhaps other units. */
+#define TX_SAME_END 1e-6
 /* New values arrive by their watches. This is for damping, and for values that go stale. */
 #define TX_TICK (50 * MSEC)
 
 /* Each has its own flags. HART-IP and hartgwctl must not use up those of the loop's masters. */
-enum tx_master { TX_SECONDARY, TX_PRIMARY, TX_NETWORK, TX_MASTERS };
+enum tx_master { TX_SECONDARY, TX_PRIMARY, TX_NETWORK, TX_MASTERS, TX_ITSELF = TX_MASTERS };
 #define TX_ALL_MASTERS ((1 << TX_MASTERS) - 1)
 
 /* A device variable, in the units that it is shown in. */
@@ -67,7 +69,7 @@ struct transmitter;
 
 /* One at a time: ask the instrument, then save, and only then take up the new settings. */
 struct tx_job {
-	enum { JOB_IDLE, JOB_ASKING, JOB_SAVING } stage;
+	enum { JOB_IDLE, JOB_ASKING, JOB_SAVING, JOB_UNSAVING } stage;
 	struct tx_memory draft;
 	struct tx_outcome *outcome; /* NULL if no master has asked for it */
 	struct request steps[TX_MAX_STEPS];
@@ -78,8 +80,9 @@ struct tx_job {
 	/* Behind the steps, as many more put back what those have written, the last first. */
 	bool can_undo;
 	uint8_t failure; /* the response code, while they do */
+	size_t in_effect; /* how many steps may have been obeyed, and have not been put back */
 	bool holds_range; /* the steps write the range, one end at a time */
-	struct tx_range range; /* that they write; an end that they leave alone is NaN */
+	struct tx_range_write range; /* the latest such write */
 	struct saving saving;
 	char *text;
 	struct timer timer;
@@ -113,9 +116,23 @@ struct tx_damper {
 	usec_t time;
 };
 
+/* What the latest reading has made of tx_memory.doubt. */
+struct tx_half {
+	bool seen; /* one end is new, and the other is not */
+	bool repairable; /* the other is as it was */
+	struct tx_range repair; /* the end to put back; the other is NaN */
+	unsigned repairs; /* attempts */
+};
+
 /* The latest trim of a loop test. */
 struct tx_trim {
 	double measured, commanded;
+};
+
+/* What a reload has changed. It may yet fail in another part, and go back to the old file. */
+struct tx_edit {
+	bool undoable; /* until the next tick */
+	struct tx_memory memory, draft; /* as they were */
 };
 
 struct transmitter {
@@ -133,6 +150,8 @@ struct transmitter {
 
 	struct tx_memory memory;
 	usec_t save_at; /* when `memory`, which differs from the disk, is next saved; or NEVER */
+	struct tx_edit edit;
+	bool has_run; /* so the start that made it has not failed */
 	bool keep_old_file;
 	bool disk_failed;
 
@@ -141,17 +160,20 @@ struct transmitter {
 	struct tx_range remote_range; /* the latest sound one from the instrument */
 	usec_t range_written_at; /* readings from before this are outdated */
 	bool range_moved; /* and the masters have yet to be told */
+	struct tx_half half;
 	double fixed_current; /* 0 outside a loop test */
 	struct tx_trim trim;
 	const char *out_of_service; /* why a profile has stopped measuring, or NULL */
 	bool started; /* what the current needs has been read, or has failed */
 	usec_t start_by; /* 0 until the PV has been read */
+	usec_t unread_since; /* when it began to wait for a first reading; NEVER if it does not */
+	char logged[TX_PROBLEM_SIZE]; /* the problem that the log was last told of */
 	struct dac *dac;
 
 	unsigned cold; /* a bit for each master */
 	bool resetting; /* once the reply has been made */
 	uint64_t more_seen[TX_MASTERS];
-	struct tx_outcome outcomes[TX_MASTERS];
+	struct tx_outcome outcomes[TX_ITSELF + 1];
 	struct tx_job job;
 	struct tx_wire wire;
 	struct tx_burst bursts[TX_BURST_MESSAGES];
@@ -261,12 +283,28 @@ unsigned tx_range_owner(const struct transmitter *tx);
 /* The range in the settings. Its units are UNIT_NONE only if its variable has none. */
 struct tx_range tx_local_range(const struct transmitter *tx);
 struct tx_range tx_remote_range(struct transmitter *tx, unit_t unit);
+/* Both ends are good, and have been read since the latest write. */
+bool tx_remote_is_fresh(struct transmitter *tx);
 /* A job that has written to the range has ended. */
 void tx_remote_settle(struct transmitter *tx, bool written);
 /* For a command: writes one end, as tx_profile.write_end does if there is none. */
 uint8_t tx_write_end(struct tx_call *call, enum tx_input end, double value, unit_t unit);
 /* For a command: writes the ends that are not NaN. Returns a response code. */
 uint8_t tx_remote_write(struct tx_call *call, struct tx_range range);
+
+/* half_range.c */
+/* For tx_range_write.place. */
+uint64_t tx_range_place(const struct transmitter *tx);
+/* A write has failed, and the instrument may have kept a part of it. */
+void tx_half_suspect(struct transmitter *tx, struct tx_range_write write);
+/* Whatever range the instrument has is accepted. */
+void tx_half_dismiss(struct transmitter *tx);
+/* Takes a fresh reading of the range. Returns it, or the old range in place of half a new one. */
+struct tx_range tx_half_judge(struct transmitter *tx, struct tx_range range);
+/* The instrument has half a range, which cannot be put back. */
+bool tx_half_is_stuck(const struct transmitter *tx);
+/* Begins to put it back, if that is due. Only while there is no job. */
+void tx_half_repair(struct transmitter *tx);
 
 /* output.c */
 void tx_output_open(struct transmitter *tx);
@@ -327,6 +365,8 @@ void tx_memory_load(struct transmitter *tx);
 void tx_memory_adopt(struct transmitter *tx, const struct conf_transmitter *conf);
 /* Takes in what has been learnt from the instrument. Only while there is no job. */
 void tx_memory_learn(struct transmitter *tx);
+/* Tells apart the DACs that need different trims, and none at all. */
+uint64_t tx_dac_id(const struct conf_transmitter *conf);
 void tx_memory_note_change(struct tx_memory *memory);
 
 /* wire.c */

@@ -1,0 +1,171 @@
+// SPDX-License-Identifier: MIT
+/* A write of the instrument's range, from 100-200 to 0-400, that is cut short between its ends. */
+#include "host_rig.h"
+
+#define PV "variables = [ 'oven.temp' ];" WITH_DAC
+#define REMOTE PV "range = { lower_point = 'oven.low'; upper_point = 'oven.high'; };"
+#define ON_OLD_RANGE 10.08
+
+static unsigned writes, acknowledged;
+/* The oven has this fault from the second write on; "failure" is for writes alone. */
+static const char *fault;
+
+static void cut_short(void *owner, const struct traffic *traffic)
+{
+	if (traffic->protocol != TRAFFIC_MODBUS_RTU)
+		return;
+	acknowledged += !traffic->sent && traffic->bytes[1] == 16;
+	if (!traffic->sent)
+		return;
+
+	bool is_write = traffic->bytes[1] == 16;
+	bool is_hit = is_write || strcmp(fault, "failure") != 0;
+
+	writes += is_write;
+	rig_change("oven fault = '%s'", writes >= 2 && is_hit ? fault : "none");
+}
+
+static void start(const char *settings, const char *first_fault)
+{
+	tx_start(settings);
+	writes = acknowledged = 0;
+	fault = first_fault;
+	rig.tap.seen = cut_short;
+}
+
+static void lose_link(void)
+{
+	assert_text(insist(35, "20 f400 f0"), "06");
+	rig_run(2);
+}
+
+/* Not for a moment does the current follow half a range. */
+static void assert_put_back(void)
+{
+	fault = "none";
+	for (int i = 0; i < 4000; i++) {
+		rig_run(0.005);
+
+		double current = rig_milliamps(host.dac);
+
+		ck_assert_msg(current < 3.6 || fabs(current - ON_OLD_RANGE) < 0.001, "%g mA",
+			      current);
+	}
+	assert_value("oven.low", 100);
+	assert_value("oven.high", 200);
+	assert_milliamps(host.dac, ON_OLD_RANGE);
+}
+
+START_TEST(it_is_put_back_when_the_link_returns)
+{
+	start(REMOTE, "silent");
+	lose_link();
+	if (_i) {
+		tx_stop();
+		tx_reload(REMOTE);
+	}
+	assert_put_back();
+	/* That was the end of it: the same numbers from the keypad are somebody's choice. */
+	tx_stop();
+	oven_set(8, 400);
+	tx_reload(REMOTE);
+	rig_run(1);
+	assert_value("tx.upper_range", 400);
+}
+
+START_TEST(a_t310s_registers_are_put_back)
+{
+	start("profile = 't310'; device_type = 0xFA01;" PV, "silent");
+	RUN_STEPS({ 136, "01 00" }, { 137, "00 08 00 06 00 01" });
+	rig_run(1);
+	lose_link();
+	assert_put_back();
+}
+
+START_TEST(it_is_put_back_after_a_reload_or_a_stop)
+{
+	start(REMOTE, "none");
+	/* Command 35. */
+	talker_say_hex(&host.talker, "FF FF FF FF FF 82 BA 01 12 34 56 23 09 20 43 C8 00 00 "
+				     "00 00 00 00 C8");
+	for (int i = 0; i < 2000 && !acknowledged; i++)
+		rig_run(0.0005);
+	ck_assert_uint_eq(writes, 1);
+	if (_i == 2)
+		tx_stop();
+	tx_reload(_i == 1 ? REMOTE "tag = 'X';" : REMOTE);
+	assert_put_back();
+	ck_assert_uint_eq(writes, 2);
+}
+
+START_TEST(a_range_that_was_set_meanwhile_is_left_alone)
+{
+	start(REMOTE, "silent");
+	lose_link();
+	oven_set(_i ? 6 : 8, _i ? 0 : 252);
+	fault = "none";
+	writes = 0;
+	rig_run(20);
+	ck_assert_uint_eq(writes, 0);
+	assert_milliamps(host.dac, _i ? 9.52 : 8);
+}
+
+START_TEST(what_cannot_be_put_back_holds_the_alarm)
+{
+	struct request forget = { REQUEST_FORGET, .bytes = "range", .length = 5 };
+
+	start(REMOTE, "failure");
+	lose_link();
+	assert_value("oven.high", 400);
+	RUN_STEPS({ 2, "", "00 f3.5 nan" });
+	ck_assert(host.status & 0x80);
+	assert_contains(rig_log(), "at the alarm current: the instrument has half of a new range");
+	writes = 2;
+	rig_run(60);
+	ck_assert_uint_eq(writes, 2);
+	fault = "none";
+	if (_i)
+		ck_assert_int_eq(rig_request("tx", &forget), REQUEST_OK);
+	else
+		RUN_STEPS({ 35, "20 f400 f100" });
+	rig_run(1);
+	assert_milliamps(host.dac, 4 + 16 * 38 / 300.0);
+}
+
+START_TEST(write_protection_keeps_it_from_being_put_back)
+{
+	start(REMOTE, "silent");
+	lose_link();
+	RUN_STEPS({ 154, "01" });
+	fault = "none";
+	rig_run(20);
+	assert_value("oven.high", 400);
+	assert_milliamps(host.dac, 3.5);
+	RUN_STEPS({ 154, "00" });
+	assert_put_back();
+}
+
+START_TEST(other_points_do_not_inherit_a_written_range)
+{
+	tx_start(REMOTE);
+	for (int swapped = 0; swapped < 2; swapped++) {
+		rig_gateway("modbus_links = { name = 'bus'; port = 'w'; devices = { name = 'oven';"
+			    "  unit_id = 1; interval = 60; max_gap = 0; points = (" OVEN_POINTS
+			    "); }; };"
+			    "transmitters = { name = 'tx'; port = 'h'; device_id = 0x123456; %s };",
+			    swapped ? PV "range = { lower_point = 'oven.low';"
+					 "  upper_point = 'oven.temp'; };" :
+				      REMOTE);
+		rig_run(1);
+		if (!swapped)
+			RUN_STEPS({ 35, "20 f400 f100" });
+	}
+	assert_milliamps(host.dac, 20);
+}
+
+SUITE(half_range, { &it_is_put_back_when_the_link_returns, 2 },
+      ONCE(a_t310s_registers_are_put_back), { &it_is_put_back_after_a_reload_or_a_stop, 3 },
+      { &a_range_that_was_set_meanwhile_is_left_alone, 2 },
+      { &what_cannot_be_put_back_holds_the_alarm, 2 },
+      ONCE(write_protection_keeps_it_from_being_put_back),
+      ONCE(other_points_do_not_inherit_a_written_range))
