@@ -3,18 +3,23 @@
 
 #include <stdlib.h>
 
+#include "hartgw/base/text_stream.h"
 #include "rig.h"
 
 /* No test waits for real time. This only ends one that hangs, even under an emulator. */
 #define TIMEOUT 300
 
 static SRunner *runner;
+static struct text_stream names;
 
 void suite_register(const char *name, const struct test_row *rows, size_t count)
 {
 	Suite *suite = suite_create(name);
 	TCase *cases = tcase_create(name);
 
+	if (!names.file)
+		text_stream_open(&names);
+	fprintf(names.file, "%s\n", name);
 	tcase_set_timeout(cases, TIMEOUT);
 	tcase_add_checked_fixture(cases, rig_setup, rig_teardown);
 	for (size_t i = 0; i < count; i++)
@@ -26,8 +31,10 @@ void suite_register(const char *name, const struct test_row *rows, size_t count)
 		runner = srunner_create(suite);
 }
 
-int main(void)
+int main(int argc, char **argv)
 {
+	if (argc == 2 && strcmp(argv[1], "--list") == 0)
+		return fputs(text_stream_text(&names), stdout) == EOF;
 	srunner_run_all(runner, CK_ENV);
 
 	bool passed = srunner_ntests_run(runner) > 0 && srunner_ntests_failed(runner) == 0;

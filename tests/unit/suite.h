@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Check, with suites that register themselves. CK_RUN_SUITE=name runs one. */
+/* Check, with suites that register themselves. CK_RUN_SUITE=name runs one; --list names all. */
 #ifndef HARTGW_TESTS_UNIT_SUITE_H
 #define HARTGW_TESTS_UNIT_SUITE_H
 
