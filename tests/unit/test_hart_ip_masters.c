@@ -65,6 +65,7 @@ START_TEST(a_change_outlasts_reloads_and_restarts)
 {
 	struct client client = start();
 
+	rig_disk.savings = 0;
 	ck_assert_str_eq(ip_ask(&client, GATEWAY, 87, "01"), "00 00 01");
 	ck_assert_uint_eq(rig_disk.savings, 0);
 	assert_master(&client, true, 3);
@@ -105,7 +106,7 @@ START_TEST(a_change_is_counted_and_flagged)
 	assert_changes(&client, 2, true);
 	ck_assert_str_eq(ip_ask(&client, GATEWAY, 38, "00 01"), "09 40");
 	ck_assert_str_eq(ip_ask(&client, GATEWAY, 38, "00 02"), "00 00 00 02");
-	load(WRITABLE "tag = 'OTHER';", "");
+	load(WRITABLE "max_clients = 9;", "");
 	assert_changes(&client, 2, false);
 	assert_starts(ip_ask(&client, GATEWAY, 87, "01"), "00");
 	client = restart("");
@@ -113,6 +114,72 @@ START_TEST(a_change_is_counted_and_flagged)
 	rig_disk.error = ENOSPC;
 	assert_starts(ip_ask(&client, GATEWAY, 87, "00"), "06");
 	assert_changes(&client, 3, true);
+}
+
+static const char *const identities[] = {
+	WRITABLE "tag = 'OTHER';",
+	WRITABLE "long_tag = 'Tank farm';",
+	WRITABLE "manufacturer = 0x1234;",
+};
+
+START_TEST(an_edited_identity_is_counted_and_flagged)
+{
+	struct client client = start();
+
+	load(identities[_i], "");
+	assert_changes(&client, 1, true);
+	ck_assert_str_eq(ip_ask(&client, GATEWAY, 38, "00 01"), "00 00 00 01");
+	load(identities[_i], "timeout = 0.4;");
+	assert_changes(&client, 1, false);
+	rig_gateway(" ");
+	load(identities[_i], "");
+	client = ip_open(false);
+	assert_changes(&client, 1, true);
+	client = restart("");
+	assert_changes(&client, 2, true);
+}
+
+START_TEST(an_edit_while_it_is_stopped_counts_too)
+{
+	start();
+	rig_gateway(" ");
+	load(identities[0], "");
+
+	struct client client = ip_open(false);
+
+	assert_changes(&client, 1, true);
+}
+
+START_TEST(an_edit_counts_whatever_the_disk_does)
+{
+	struct client client = start();
+
+	rig_disk.delay = 5 * SECOND;
+	ip_request(&client, GATEWAY, 88, "04");
+	rig_run(1);
+	load(WRITABLE "tag = 'OTHER';", "");
+	assert_starts(ip_reply(&client), "00");
+	rig_run(6);
+	assert_changes(&client, 2, true);
+	assert_contains(rig_file(STATE_FILE), "\"change_count\": 2,");
+	rig_disk.error = ENOSPC;
+	rig_disk.savings = 0;
+	load(WRITABLE, "");
+	assert_changes(&client, 3, true);
+	rig_run(60);
+	ck_assert_uint_eq(rig_disk.savings, 1);
+}
+
+START_TEST(a_file_without_an_identity_keeps_its_count)
+{
+	struct client client = start();
+
+	text_copy(rig_file(STATE_FILE), 128,
+		  quoted("{ 'version': 1, 'change_count': 7, 'changes': "
+			 "{ 'retries': { 'l': { 'file': 3, 'value': 5 } } } }"));
+	client = restart("");
+	assert_master(&client, true, 5);
+	assert_changes(&client, 7, true);
 }
 
 static const int retry_counts[] = { 2, 5 };
@@ -204,6 +271,9 @@ START_TEST(without_a_loop_there_is_nothing_to_change)
 
 SUITE(hart_ip_masters, ONCE(a_change_outlasts_reloads_and_restarts),
       ONCE(a_change_is_counted_and_flagged),
+      FOR_EACH(an_edited_identity_is_counted_and_flagged, identities),
+      ONCE(an_edit_while_it_is_stopped_counts_too), ONCE(an_edit_counts_whatever_the_disk_does),
+      ONCE(a_file_without_an_identity_keeps_its_count),
       FOR_EACH(a_silent_device_is_asked_that_often, retry_counts),
       ONCE(an_edit_of_the_file_wins_for_good), ONCE(what_cannot_be_saved_is_not_done),
       ONCE(a_slow_disk_holds_up_only_these_commands),

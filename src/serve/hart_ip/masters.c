@@ -2,11 +2,14 @@
 /*
  * Commands 87 and 88, which set `role` and `retries` on every loop that sends. They are on the disk
  * before they take effect, since a restart that undid one could put two primary masters on a loop.
+ * The same file keeps the gateway's change counter, and the identity that it last counted.
  */
 #include <errno.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "hartgw/base/text.h"
 #include "hartgw/config/hart_loops.h"
 #include "hartgw/points/hart_journal.h"
 #include "hartgw/serve/hart_ip/state.h"
@@ -122,7 +125,7 @@ static void on_saved(void *owner, int error)
 		json_decref(masters->kept);
 		masters->kept = json_incref(masters->draft);
 		masters->saving.keep_old = false;
-		server->self.identity.change_count++;
+		server->self.identity.change_count += masters->draft_counts;
 	}
 	drop_draft(masters);
 	if (asker) {
@@ -134,16 +137,18 @@ static void on_saved(void *owner, int error)
 	hip_masters_apply(server);
 }
 
-/* Takes the reference. */
-static void save(struct hip_server *server, json_t *draft)
+/* Takes the reference. One that `counts` raises the change counter once it is on the disk. */
+static void save(struct hip_server *server, json_t *draft, bool counts)
 {
 	struct hip_masters *masters = &server->masters;
 	const struct disk *disk = &server->runtime->disk;
-	json_t *file =
-		json_pack("{si si sO}", "version", FILE_VERSION, "change_count",
-			  (uint16_t)(server->self.identity.change_count + 1), "changes", draft);
+	json_t *file = json_pack("{si si ss sO}", "version", FILE_VERSION, "change_count",
+				 (uint16_t)(server->self.identity.change_count + counts),
+				 "identity", masters->identity, "changes", draft);
 
 	masters->draft = draft;
+	masters->draft_counts = counts;
+	masters->identity_unsaved = false;
 	masters->text = json_dumps(file, JSON_INDENT(2));
 	json_decref(file);
 	masters->saving = (struct saving){ FILE_NAME, masters->text, masters->saving.keep_old,
@@ -156,6 +161,24 @@ static void save(struct hip_server *server, json_t *draft)
 		on_saved(server, error);
 }
 
+/*
+ * An edited identity is in use already, so it counts at once. The first one is only noted, to show
+ * up an edit that is made while the daemon is stopped; a damaged file is not replaced for that.
+ */
+static void note_identity(struct hip_server *server)
+{
+	struct hip_masters *masters = &server->masters;
+	bool first = !*masters->identity;
+	char identity[sizeof(masters->identity)];
+
+	snprintf(identity, sizeof(identity), "%016" PRIx64, hip_self_hash(server));
+	if (strcmp(identity, masters->identity) == 0)
+		return;
+	text_copy(masters->identity, sizeof(identity), identity);
+	masters->identity_unsaved = !first || !masters->saving.keep_old;
+	server->self.identity.change_count += !first;
+}
+
 /* What an edit has replaced leaves the disk too, or undoing the edit would bring it back. */
 void hip_masters_apply(struct hip_server *server)
 {
@@ -166,11 +189,12 @@ void hip_masters_apply(struct hip_server *server)
 	json_decref(masters->kept);
 	masters->kept = holding;
 	set_loops(server, holding);
-	if (!replaced)
-		return;
-	log_line(LOG_NOTICE, "hart_ip: the edited file replaces what command 87 or 88 had written");
-	if (!masters->draft)
-		save(server, json_incref(holding));
+	note_identity(server);
+	if (replaced)
+		log_line(LOG_NOTICE,
+			 "hart_ip: the edited file replaces what command 87 or 88 had written");
+	if ((replaced || masters->identity_unsaved) && !masters->draft)
+		save(server, json_incref(holding), replaced);
 }
 
 static bool is_sound(json_t *changes)
@@ -197,14 +221,16 @@ static bool take_file(struct hip_server *server, const char *text, size_t length
 {
 	json_t *file = json_loadb(text, length, 0, NULL);
 	json_t *changes;
+	const char *identity = "";
 	int version, count;
-	bool sound = json_unpack(file, "{si si so}", "version", &version, "change_count", &count,
-				 "changes", &changes) == 0 &&
+	bool sound = json_unpack(file, "{si si s?s so}", "version", &version, "change_count",
+				 &count, "identity", &identity, "changes", &changes) == 0 &&
 		     version == FILE_VERSION && is_sound(changes);
 
 	if (sound) {
 		server->masters.kept = json_incref(changes);
 		server->self.identity.change_count = (uint16_t)count;
+		text_copy(server->masters.identity, sizeof(server->masters.identity), identity);
 	}
 	json_decref(file);
 	return sound;
@@ -282,7 +308,7 @@ static int write_key(struct hip_session *session, enum key key, uint8_t value, s
 	}
 	session->call.waiting = true;
 	server->masters.asker = session;
-	save(server, draft);
+	save(server, draft, true);
 	return HIP_ANSWERED;
 }
 

@@ -52,6 +52,20 @@ void hip_self_configure(struct hip_server *server)
 		       conf->long_tag ? conf->long_tag : host);
 }
 
+uint64_t hip_self_hash(const struct hip_server *server)
+{
+	const struct hip_summary *self = &server->self;
+	struct hart_identity identity = self->identity;
+	uint8_t bytes[HART_MAX_DATA];
+	struct writer out = writer_of(bytes, sizeof(bytes));
+
+	identity.change_count = 0;
+	hart_identity_write(&out, &identity);
+	write_bytes(&out, self->tag, sizeof(self->tag));
+	write_bytes(&out, self->long_tag, sizeof(self->long_tag));
+	return hash_bytes(HASH_START, bytes, out.length);
+}
+
 uint8_t hip_self_status(struct hip_session *session)
 {
 	const struct hip_server *server = session->server;

@@ -93,6 +93,9 @@ struct hip_session {
 struct hip_masters {
 	json_t *kept; /* in force */
 	json_t *draft; /* on its way to the disk, or NULL */
+	bool draft_counts; /* as a change of the configuration */
+	char identity[17]; /* hip_self_hash() in hex, as it was last counted; or empty */
+	bool identity_unsaved;
 	char *text;
 	struct saving saving;
 	struct hip_session *asker; /* waits for the draft; may be NULL */
@@ -192,7 +195,7 @@ typedef int hip_command(struct hip_session *session, const struct hart_message *
 /* io_system.c: all that is addressed to the gateway. */
 hip_command hip_run_command;
 
-/* masters.c: the master mode and the retry count. */
+/* masters.c: the master mode, the retry count and the change counter. */
 void hip_masters_load(struct hip_server *server);
 /* After the channels have been arranged. */
 void hip_masters_apply(struct hip_server *server);
@@ -205,6 +208,8 @@ hip_command hip_write_retries;
 
 /* self.c: the gateway as a HART device. */
 void hip_self_configure(struct hip_server *server);
+/* Of all that a host knows it by, but the change counter. */
+uint64_t hip_self_hash(const struct hip_server *server);
 uint8_t hip_self_status(struct hip_session *session);
 
 /* universal.c */
