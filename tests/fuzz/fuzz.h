@@ -66,6 +66,8 @@ const struct bytes *await_request(const char *channel, double limit);
 /* network.c, which stands in for the network: socket pairs, whose far ends these return. */
 void network_reset(void);
 int network_connect(void);
+/* Lets that connection hold only a few kilobytes, so that a long reply has to wait. */
+void network_narrow(void);
 int network_datagrams(void);
 /* The gateway's latest outgoing connection, wherever it meant to go; or -1. */
 int network_dialled(void);

@@ -7,14 +7,22 @@
 
 int LLVMFuzzerInitialize(int *argc, char ***argv);
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+__typeof__(clock_now) __wrap_clock_now;
 
 static struct target *targets;
 static const struct target *chosen;
+static usec_t work_clock;
 
 void target_register(struct target *target)
 {
 	target->next = targets;
 	targets = target;
+}
+
+/* The HTTP server slices its work by the real clock, with which no input would repeat. */
+usec_t __wrap_clock_now(void)
+{
+	return work_clock += MSEC / 50;
 }
 
 /* Check's own versions of these two work only under its runner. */
@@ -63,6 +71,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	struct reader input = reader_of(data, size);
 
+	work_clock = 0;
 	rig_setup();
 	check_traffic();
 	chosen->run(&input);

@@ -20,6 +20,7 @@ __typeof__(socket) __wrap_socket;
 
 static struct acceptor *listener;
 static int connection = -1;
+static int accepted;
 static int datagrams = -1;
 static int dialled = -1;
 
@@ -58,12 +59,16 @@ int __wrap_acceptor_start(struct acceptor *acceptor, struct evloop *events,
 int network_connect(void)
 {
 	struct net_address peer;
-	int near;
 
 	ck_assert(listener && net_parse_address(&peer, "127.0.0.1", 1));
-	replace(&connection, network_pair(SOCK_STREAM, &near));
-	listener->accepted(listener->owner, near, &peer);
+	replace(&connection, network_pair(SOCK_STREAM, &accepted));
+	listener->accepted(listener->owner, accepted, &peer);
 	return connection;
+}
+
+void network_narrow(void)
+{
+	ck_assert_int_eq(setsockopt(accepted, SOL_SOCKET, SO_SNDBUF, &(int){ 1 }, sizeof(int)), 0);
 }
 
 int __wrap_net_bind(const struct net_address *address, int type)
