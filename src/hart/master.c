@@ -14,6 +14,8 @@
 /* No frame is shorter, so a carrier younger than this belongs to the next one. */
 #define SHORTEST_FRAME 6
 #define STATUS_BYTES 2
+/* In characters. Well short of RT1, so that no time-out falls within a doze. */
+#define LONGEST_DOZE 24
 #define LONGEST_TRANSMISSION (HART_MAX_PREAMBLES + HART_MAX_FRAME)
 
 static bool is_primary(const struct hart_master *master)
@@ -63,6 +65,7 @@ static void finish(struct hart_master *master, const struct hart_frame *reply)
 static void fail_attempt(struct hart_master *master, enum hart_fault fault)
 {
 	master->awaiting = false;
+	master->wary_until = master->quiet_since + SHARED_MEMORY;
 	master->ops->fault(master->owner, fault);
 	if (master->attempts > master->request.retries)
 		finish(master, NULL);
@@ -214,6 +217,22 @@ void hart_master_receive(struct hart_master *master, const uint8_t *bytes, const
 		else if (master->fault == HART_FAULT_SILENCE)
 			master->fault = HART_FAULT_NOISE;
 	}
+}
+
+/*
+ * A port that hands over each character by itself would wake us forty times for one reply. But a
+ * doze hides pauses, so it is for a loop on which nothing else can come. It must not begin behind
+ * a FIFO, where the characters held back would pass for a pause.
+ */
+usec_t hart_master_may_doze(const struct hart_master *master, usec_t now)
+{
+	size_t count = MIN(hart_receiver_still_due(&master->receiver), LONGEST_DOZE);
+	usec_t character = master->timing.character;
+
+	if (count < 2 || !master->receiver.trickling || !master->awaiting || master->sending ||
+	    master->bursting || now < MAX(master->shared_until, master->wary_until))
+		return 0;
+	return MIN((usec_t)count * character + character / 2, HART_CHARACTERS(LONGEST_DOZE + 1));
 }
 
 void hart_master_skip(struct hart_master *master, usec_t now)

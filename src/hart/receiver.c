@@ -4,6 +4,7 @@
 #include "hartgw/hart/codes.h"
 
 #define MIN_PREAMBLES 2
+#define REPLY_TAIL 3U
 #define MAX_DRIBBLE 3
 #define DRIBBLE_TIME HART_CHARACTERS(3)
 /* More than a UART waits before it hands over a frame's tail, less than the RT2 between frames. */
@@ -30,6 +31,7 @@ bool hart_receiver_batch(struct hart_receiver *receiver, const struct hart_timin
 	bool cut = receiver->in_frame && silence > limit;
 
 	receiver->last_batch = now;
+	receiver->trickling = count == 1 && silence <= timing->character / 4;
 	if (pause > DRIBBLE_TIME)
 		receiver->dribble_left = 0;
 	if (silence > timing->character || count > MIN_PREAMBLES)
@@ -92,6 +94,22 @@ enum hart_received hart_receiver_push(struct hart_receiver *receiver, uint8_t by
 	if (receiver->length <= header || receiver->length <= header + receiver->bytes[header - 1])
 		return HART_GOT_NOTHING;
 	return finish(receiver);
+}
+
+size_t hart_receiver_still_due(const struct hart_receiver *receiver)
+{
+	if (!receiver->in_frame)
+		return receiver->preambles == MIN_PREAMBLES ? hart_header_length(HART_ACK) : 0;
+
+	size_t header = hart_header_length(receiver->bytes[0]);
+
+	/* The shortest reply has just those three after its header. */
+	if (receiver->length < header)
+		return header - receiver->length;
+
+	size_t left = header + receiver->bytes[header - 1] + 1 - receiver->length;
+
+	return left - MIN(left, REPLY_TAIL);
 }
 
 static bool starts_long_frame(uint8_t byte)

@@ -32,6 +32,7 @@ struct serial {
 	struct timer phase_timer;
 	struct tty tty;
 	struct watch input;
+	struct timer doze_timer;
 	tty_marks_t marks;
 	struct modem modem;
 	struct watch carrier_edges;
@@ -62,6 +63,7 @@ static void release(struct serial *serial)
 {
 	timer_stop(&serial->phase_timer);
 	timer_stop(&serial->carrier_timer);
+	timer_stop(&serial->doze_timer);
 	watch_stop(&serial->carrier_edges);
 	watch_stop(&serial->input);
 	modem_close(&serial->modem);
@@ -250,6 +252,21 @@ static void serial_send(struct port *port, const uint8_t *bytes, size_t length)
 		write_frame(serial);
 }
 
+static void end_doze(void *owner)
+{
+	struct serial *serial = owner;
+
+	watch_change(&serial->input, EPOLLIN);
+}
+
+static void serial_doze(struct port *port, usec_t duration)
+{
+	struct serial *serial = CONTAINER_OF(port, struct serial, port);
+
+	watch_change(&serial->input, 0);
+	timer_after(&serial->doze_timer, duration);
+}
+
 static void serial_close(struct port *port)
 {
 	struct serial *serial = CONTAINER_OF(port, struct serial, port);
@@ -261,7 +278,7 @@ static void serial_close(struct port *port)
 static struct port *serial_open(void *context, struct evloop *events, const char *name,
 				const struct port_settings *settings)
 {
-	static const struct port_ops ops = { serial_send, serial_close };
+	static const struct port_ops ops = { serial_send, serial_close, serial_doze };
 	struct serial *serial = must_alloc(1, sizeof(*serial));
 
 	serial->port.ops = &ops;
@@ -272,6 +289,7 @@ static struct port *serial_open(void *context, struct evloop *events, const char
 	serial->tty.fd = -1;
 	timer_init(&serial->phase_timer, events, end_phase, serial);
 	timer_init(&serial->carrier_timer, events, sample_carrier, serial);
+	timer_init(&serial->doze_timer, events, end_doze, serial);
 	enter(serial, CLOSED, 0);
 	return &serial->port;
 }

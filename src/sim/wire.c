@@ -19,16 +19,29 @@ static void empty_fifo(void *owner)
 
 	timer_stop(&port->fifo_timer);
 	port->received_count = 0;
+	port->dozing = false;
+	if (!count)
+		return;
+	port->batches++;
 	port->port.listener->received(port->port.owner, port->received, port->damaged, count);
+}
+
+static void doze(struct port *base, usec_t duration)
+{
+	struct wire_port *port = CONTAINER_OF(base, struct wire_port, port);
+
+	port->dozing = true;
+	timer_after(&port->fifo_timer, duration);
 }
 
 static void receive(struct wire_port *port, uint8_t byte, bool damaged)
 {
 	port->received[port->received_count] = byte;
 	port->damaged[port->received_count++] = damaged;
-	if (port->received_count >= MIN(port->fifo, sizeof(port->received)))
+	if (port->received_count >=
+	    MIN(port->dozing ? SIZE_MAX : port->fifo, sizeof(port->received)))
 		empty_fifo(port);
-	else
+	else if (!port->dozing)
 		timer_after(&port->fifo_timer, FIFO_TIMEOUT * port->port.character);
 }
 
@@ -113,6 +126,7 @@ static void go_quiet(struct wire_port *port)
 	timer_stop(&port->send_timer);
 	timer_stop(&port->fifo_timer);
 	port->received_count = 0;
+	port->dozing = false;
 	set_length(port, 0);
 }
 
@@ -160,7 +174,7 @@ static void close_port(struct port *base)
 static struct port *open_port(void *context, struct evloop *events, const char *name,
 			      const struct port_settings *settings)
 {
-	static const struct port_ops ops = { send_frame, close_port };
+	static const struct port_ops ops = { send_frame, close_port, doze };
 	struct wire_port *port = must_alloc(1, sizeof(*port));
 
 	port->port = (struct port){ &ops, .character = port_character_time(settings) };

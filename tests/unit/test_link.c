@@ -94,6 +94,54 @@ START_TEST(a_lone_master_scans_at_the_limit_of_the_wire)
 		(14 + 30 + 8) * 11 / 1200.0 + 0.02, 0.001);
 }
 
+/* Each reply is 30 characters. */
+static double wakings_per_reply(const char *loop, const char *replies)
+{
+	const struct wire_port *port = wiring_port(&rig.wiring, loop);
+	uint64_t batches = port->batches;
+	double before = rig_value(replies);
+
+	rig_run(30);
+	return (double)(port->batches - batches) / (rig_value(replies) - before);
+}
+
+START_TEST(a_lone_master_dozes_through_replies_unless_one_may_be_late)
+{
+	rig_sim(DEVICE(""));
+	rig_gateway(LOOP);
+	rig_run(30);
+	ck_assert_double_eq_tol(wakings_per_reply("l", "d.replies"), 10, 0.5);
+	rig_change("d fault = 'silent'");
+	rig_run(1);
+	rig_change("d fault = 'none'");
+	rig_run(10);
+	ck_assert_double_eq_tol(wakings_per_reply("l", "d.replies"), 30, 1);
+	rig_run(25);
+	ck_assert_double_eq_tol(wakings_per_reply("l", "d.replies"), 10, 0.5);
+}
+
+/* It hears two replies and the other's request of 14. */
+START_TEST(beside_another_master_every_character_is_timed)
+{
+	start_two_masters("", "");
+	rig_run(100);
+	ck_assert_double_gt(wakings_per_reply("one", "p.replies"), 72);
+}
+
+static const size_t depths[] = { 1, 2, 4, 8, 10, 14, 16 };
+
+/* A batch that starts with FF may be the next frame, so the pause before it is judged strictly. */
+START_TEST(a_fifo_is_not_taken_for_a_pause)
+{
+	rig_sim(DEVICE("replies = { command = 3; data = '40800000 0C 41200000 FFFFFFFFFF "
+		       "FFFFFFFFFF FFFFFFFFFF'; };"));
+	rig_gateway(LOOP);
+	wiring_port(&rig.wiring, "l")->fifo = depths[_i];
+	rig_run(60);
+	assert_value("d.pv", 10);
+	assert_value("d.errors", 0);
+}
+
 static const struct {
 	const char *device;
 	size_t fifo;
@@ -275,7 +323,10 @@ START_TEST(bursts_replace_the_poll_until_they_stop)
 SUITE(link, FOR_EACH(two_masters_share_a_loop_for_an_hour, sharings),
       ONCE(a_primary_asking_after_absent_devices_leaves_room_for_the_secondary),
       ONCE(a_lone_master_scans_at_the_limit_of_the_wire),
-      FOR_EACH(oddities_cost_no_reply, harmless), FOR_EACH(a_lasting_fault_shows_and_heals, faults),
+      ONCE(a_lone_master_dozes_through_replies_unless_one_may_be_late),
+      ONCE(beside_another_master_every_character_is_timed),
+      FOR_EACH(a_fifo_is_not_taken_for_a_pause, depths), FOR_EACH(oddities_cost_no_reply, harmless),
+      FOR_EACH(a_lasting_fault_shows_and_heals, faults),
       FOR_EACH(an_occasional_fault_is_retried, passing),
       ONCE(a_late_reply_never_lands_on_the_neighbour),
       ONCE(a_parity_error_rejects_a_frame_whose_check_byte_fits),

@@ -60,6 +60,7 @@ struct hart_master {
 	bool bursting;
 	struct hart_address burster;
 	usec_t shared_until; /* others may be sending too */
+	usec_t wary_until; /* an attempt has failed, and its reply may yet cut in */
 	usec_t hold_until; /* a late reply may still come */
 	struct hart_frame doubted; /* a reply that may have been two frames; type 0 if none */
 
@@ -79,6 +80,8 @@ void hart_master_init(struct hart_master *master, enum hart_role role, struct ha
 /* `damaged[i]` marks a parity or framing error in `bytes[i]`. */
 void hart_master_receive(struct hart_master *master, const uint8_t *bytes, const bool *damaged,
 			 size_t count, usec_t now);
+/* After hart_master_receive(): for how long further characters may be left unread. */
+usec_t hart_master_may_doze(const struct hart_master *master, usec_t now);
 /* Characters have come that cannot be used. */
 void hart_master_skip(struct hart_master *master, usec_t now);
 void hart_master_carrier(struct hart_master *master, bool present, usec_t now);

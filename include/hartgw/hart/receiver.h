@@ -25,6 +25,7 @@ struct hart_receiver {
 	unsigned preambles;
 	unsigned dribble_left;
 	usec_t last_batch;
+	bool trickling; /* that batch was one character, close behind the one before */
 };
 
 /* Forgets a frame in progress. */
@@ -36,6 +37,8 @@ void hart_receiver_reset(struct hart_receiver *receiver);
 bool hart_receiver_batch(struct hart_receiver *receiver, const struct hart_timing *timing,
 			 const uint8_t *bytes, size_t count, usec_t now);
 enum hart_received hart_receiver_push(struct hart_receiver *receiver, uint8_t byte, bool damaged);
+/* How many characters are still to come of a reply that has begun, at least, before its last 3. */
+size_t hart_receiver_still_due(const struct hart_receiver *receiver);
 /* After HART_GOT_FRAME: whether it looks like a cut frame that the start of the next completed. */
 bool hart_receiver_looks_joined(const struct hart_receiver *receiver);
 

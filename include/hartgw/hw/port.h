@@ -52,6 +52,7 @@ struct port;
 struct port_ops {
 	void (*send)(struct port *port, const uint8_t *bytes, size_t length);
 	void (*close)(struct port *port);
+	void (*doze)(struct port *port, usec_t duration);
 };
 
 struct port {
@@ -85,6 +86,13 @@ static inline struct port *port_open(const struct port_opener *opener, struct ev
 static inline void port_send(struct port *port, const uint8_t *bytes, size_t length)
 {
 	port->ops->send(port, bytes, length);
+}
+
+/* Lets characters gather for this long and reports them together, which saves wake-ups. */
+static inline void port_doze(struct port *port, usec_t duration)
+{
+	if (duration > 0)
+		port->ops->doze(port, duration);
 }
 
 static inline void port_close(struct port *port)

@@ -32,6 +32,7 @@ struct wire_port {
 	bool plugged;
 	bool up;
 	bool carrier;
+	bool dozing;
 	struct timer plug_timer;
 	struct timer send_timer;
 	struct timer fifo_timer;
@@ -43,6 +44,7 @@ struct wire_port {
 	uint8_t received[64];
 	bool damaged[64];
 	size_t received_count;
+	uint64_t batches; /* how often it has handed characters over */
 	TAILQ_ENTRY(wire_port) link;
 };
 
