@@ -7,7 +7,7 @@
 /* Stands for the device's own limit until hart_points_declare() knows it. */
 #define SCANNED 1
 
-/* The PV's place in its range. The range may be in other units than the PV. */
+/* The PV's place in its range, which may be in other units. It is as old as the older of them. */
 static struct sample read_percent(const struct point *point, usec_t now)
 {
 	const struct point *points = point->device->points;
@@ -29,6 +29,8 @@ static struct sample read_percent(const struct point *point, usec_t now)
 
 	for (size_t i = 0; i < ARRAY_SIZE(reasons) && result.quality == QUALITY_GOOD; i++)
 		result.quality = reasons[i];
+	if (result.quality == QUALITY_GOOD)
+		result.time = MIN(pv.time, points[HP_LOWER_RANGE].set_at);
 	return result;
 }
 
@@ -72,8 +74,8 @@ static const struct point_spec specs[HP_COUNT] = {
 	[HP_TAG] = { "tag", POINT_DETAIL | POINT_TEXT },
 	[HP_DESCRIPTOR] = { "descriptor", POINT_DETAIL | POINT_TEXT },
 	[HP_LONG_TAG] = { "long_tag", POINT_DETAIL | POINT_TEXT },
-	[HP_LOWER_RANGE] = { "lower_range", POINT_DETAIL, UNIT_VARIES },
-	[HP_UPPER_RANGE] = { "upper_range", POINT_DETAIL, UNIT_VARIES },
+	[HP_LOWER_RANGE] = { "lower_range", POINT_DETAIL, UNIT_VARIES, SCANNED },
+	[HP_UPPER_RANGE] = { "upper_range", POINT_DETAIL, UNIT_VARIES, SCANNED },
 	[HP_DAMPING] = { "damping", POINT_DETAIL, UNIT_SECOND },
 	[HP_TRANSFER_FUNCTION] = { "transfer_function", POINT_DETAIL },
 	[HP_LOWER_LIMIT] = { "lower_limit", POINT_DETAIL, UNIT_VARIES },

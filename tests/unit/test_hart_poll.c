@@ -133,6 +133,40 @@ START_TEST(a_change_is_seen_while_the_flag_cannot_be_cleared)
 	assert_value("d.percent", 50);
 }
 
+/* The default max_age is 8 s. */
+START_TEST(a_range_under_a_standing_flag_is_no_older_than_max_age)
+{
+	char device[200];
+
+	snprintf(device, sizeof(device), "revision = %d; variables = 10.0;", revisions[_i]);
+	start(device, "address = 0; reset_changed = false;");
+	rig_change("d range = { upper = 50; }");
+	rig_run(10);
+	for (int i = 0; i < 1000; i++) {
+		rig_run(0.1);
+		assert_value("d.percent", 20);
+	}
+	for (int upper = 11; upper < 30; upper++) {
+		rig_change("d range = { upper = %d; }", upper);
+		rig_run(8);
+		if (rig_sample("d.percent").quality == QUALITY_GOOD)
+			assert_value("d.percent", 1000.0 / upper);
+		rig_wait("d.percent", QUALITY_GOOD, 3);
+	}
+}
+
+START_TEST(a_range_that_cannot_be_read_under_a_standing_flag_goes_stale)
+{
+	start("variables = 10.0;", "address = 0; reset_changed = false;");
+	rig_change("d range = { upper = 50; }");
+	rig_run(10);
+	assert_value("d.percent", 20);
+	rig_change("d replies = { command = 15; code = 32; }");
+	rig_wait("d.percent", QUALITY_STALE, 8);
+	assert_quality("d.upper_range", QUALITY_STALE);
+	assert_value("d.pv", 10);
+}
+
 START_TEST(command_48_follows_the_flag)
 {
 	start("variables = 1.0;", "");
@@ -380,6 +414,8 @@ SUITE(hart_poll, FOR_EACH(setup_is_read_once_and_the_scan_is_command_3, revision
       ONCE(a_device_that_is_given_another_address_is_dropped),
       ONCE(a_device_that_is_ranged_anew_misleads_nobody),
       FOR_EACH(a_change_is_seen_while_the_flag_cannot_be_cleared, revisions),
+      FOR_EACH(a_range_under_a_standing_flag_is_no_older_than_max_age, revisions),
+      ONCE(a_range_that_cannot_be_read_under_a_standing_flag_goes_stale),
       ONCE(command_48_follows_the_flag), FOR_EACH(what_a_device_reports_becomes_quality, reports),
       FOR_EACH(device_variables_are_read_as_the_device_allows, styles),
       FOR_EACH(variable_status_becomes_quality, statuses),

@@ -15,8 +15,6 @@
 #define MAX_AGE 15
 /* From a device's taking its value to the end of its reply, a late one included. */
 #define TRANSIT (2 * SECOND)
-/* The 30 s between looks, and a round to take one in. */
-#define NEXT_LOOK (45 * SECOND)
 #define ALARM 3.5
 /* Seconds, of each round of the weather. */
 #define STORM 240
@@ -44,9 +42,10 @@ static const struct view {
 
 static struct chip *dac;
 static double trace_from;
-static unsigned long good_count, bad_count, old_ranges, reloads, frames;
+static unsigned long good_count, bad_count, reloads, frames;
 
-static void load(void)
+/* Each of the three lowest bits of `variant` changes one setting. */
+static void load(unsigned variant)
 {
 	static const char *const moves[][2] = { { "secondary", "loop" }, { "dcs", "field" } };
 
@@ -70,7 +69,7 @@ static void load(void)
 		"transmitters = { name = 'tx'; port = 'field'; tag = 'T%lu'; variables = 'm0.x';"
 		"  range = { lower = 0; upper = 100; }; dac = { chip = 'ad5421'; device = 'spi'; "
 		"}; };",
-		2 + plant_random(2), plant_random(2), plant_random(2), reloads++);
+		2 + (variant & 1), variant >> 1 & 1, variant >> 2 & 1, reloads++);
 	for (size_t i = 0; i < ARRAY_SIZE(moves); i++) {
 		struct wire_port *port = wiring_port(&rig.wiring, moves[i][0]);
 
@@ -103,24 +102,15 @@ static bool had_range(unsigned device, double pv, double percent, usec_t since)
 	return false;
 }
 
-/*
- * A range is judged by the flag in the latest reply, which is as old as the value. A second change
- * under a flag that has not been cleared shows no edge, and waits for the next look.
- */
 static void check_percent(const struct view *view, struct sample pv)
 {
 	struct sample percent = rig_sample(view->percent);
-	char status[16];
 
-	if (percent.quality != QUALITY_GOOD ||
-	    had_range(view->device, pv.value.real, percent.value.real, pv.time - TRANSIT))
-		return;
-	snprintf(status, sizeof(status), "%.2s.status", view->value);
-	require(rig_sample(status).value.whole & HART_CONFIG_CHANGED &&
-			had_range(view->device, pv.value.real, percent.value.real,
-				  pv.time - NEXT_LOOK),
+	require(percent.quality != QUALITY_GOOD ||
+			(rig_now() - percent.time <= MAX_AGE * SECOND &&
+			 had_range(view->device, pv.value.real, percent.value.real,
+				   percent.time - TRANSIT)),
 		"%s is %g for a PV of %g", view->percent, percent.value.real, pv.value.real);
-	old_ranges++;
 }
 
 static void check_view(const struct view *view, bool calm)
@@ -207,7 +197,7 @@ static void pass(unsigned seconds, bool stormy, bool calm)
 		if (stormy && next % SECOND == 0 && half + 2 < 2 * seconds && !plant_random(30))
 			plant_trouble();
 		if (stormy && !plant_random(1000))
-			load();
+			load(plant_random(8));
 		for (size_t i = 0; i < ARRAY_SIZE(views); i++)
 			check_view(&views[i], calm);
 		check_outputs();
@@ -255,6 +245,15 @@ static size_t memory_in_use(void)
 #endif
 }
 
+/* A part holds on to the file that last changed it, so each is given the same one first. */
+static size_t memory_at_rest(void)
+{
+	load(0);
+	load(7);
+	pass(CALM, false, false);
+	return memory_in_use();
+}
+
 static void put_counters_near_their_wrap(void)
 {
 	const struct counters near = { UINT32_MAX - 500, UINT32_MAX - 500, UINT32_MAX - 5 };
@@ -289,27 +288,28 @@ START_TEST(nothing_wrong_or_stale_is_ever_good)
 	plant_start((uint64_t)setting("SOAK_SEED", 1));
 	timer_init(&second, rig.events, on_second, NULL);
 	on_second(NULL);
-	load();
+	load(0);
 	put_counters_near_their_wrap();
 	rig.tap.seen = check_turn;
 	for (unsigned round = 0; rig_now() < end; round++) {
 		weather();
 		if (round == 3)
-			memory = memory_in_use();
+			memory = memory_at_rest();
 	}
+
+	size_t memory_at_end = memory_at_rest();
+
 	timer_stop(&second);
-	/* Each loop, link and transmitter may hold on to the file that it was last changed by. */
-	ck_assert_uint_lt(memory_in_use(), memory + 200000);
+	ck_assert_uint_le(memory_at_end, memory);
 	ck_assert(good_count > bad_count && bad_count && rig_value("p0.requests") < 1e9);
 	if (getenv("SOAK_HOURS"))
 		printf("%lu good and %lu bad values, %lu HART frames, %lu faults, %lu hits of "
 		       "noise, "
 		       "%lu swaps, %lu new ranges, %lu unpluggings, %lu reloads, %lu clock steps; "
-		       "%lu percentages of a range that had changed again unseen; "
 		       "memory %zu bytes early and %zu at the end\n",
 		       good_count, bad_count, frames, plant_counts.faults, plant_counts.noise,
 		       plant_counts.swaps, plant_counts.ranges, plant_counts.unplugs, reloads,
-		       plant_counts.clock_steps, old_ranges, memory, memory_in_use());
+		       plant_counts.clock_steps, memory, memory_at_end);
 }
 
 SUITE(soak, ONCE(nothing_wrong_or_stale_is_ever_good))

@@ -63,6 +63,12 @@ struct sample point_read(const struct point *point, usec_t now);
 void point_set(struct point *point, struct value value, unit_t unit, usec_t now);
 /* The same for a value that was taken earlier, and that another point still vouches for. */
 void point_relay(struct point *point, struct value value, unit_t unit, usec_t taken, usec_t now);
+/* The source knows that the value still holds, so `max_age` counts from now. */
+static inline void point_confirm(struct point *point, usec_t now)
+{
+	point->set_at = now;
+}
+
 /* Marks the point bad, and keeps its last value and time. */
 void point_spoil(struct point *point, enum quality quality);
 /* As if it had never been read. */

@@ -30,6 +30,25 @@ static void follow_own_changed_flag(struct node *node, bool rose)
 		tasks_read_setup(node);
 }
 
+/*
+ * `percent` hangs on the range, so that is held to `max_age` like a scanned value. A clear flag
+ * vouches for it; under one that stands it has to be read again in time.
+ */
+static void keep_range_fresh(struct node *node, bool vouched)
+{
+	struct point *lower = node_point(node, HP_LOWER_RANGE);
+	struct task *task = &node->tasks[TASK_OUTPUT];
+	usec_t period = (node->conf->max_age - node->conf->interval) / 2;
+
+	if (vouched) {
+		point_confirm(lower, node->heard_at);
+		point_confirm(node_point(node, HP_UPPER_RANGE), node->heard_at);
+	} else if (lower->stored.quality == QUALITY_GOOD && !task->back_off &&
+		   node->heard_at - lower->set_at > period) {
+		task->due = MIN(task->due, lower->set_at);
+	}
+}
+
 /* Command 48 has the extended status too, so a change in that would be flagged. */
 static void note_no_more_status(struct node *node, bool fell)
 {
@@ -163,6 +182,8 @@ void status_follow(struct node *node, const struct hart_frame *frame,
 				   edges & HART_MORE_STATUS);
 	if (listening)
 		distrust_standing_flags(node, reply->status);
+	if (ours || listening)
+		keep_range_fresh(node, listening || !(reply->status & HART_CONFIG_CHANGED));
 	follow_extended(node, reply, ours || (listening && edges & HART_MORE_STATUS));
 	log_status(node, reply->status);
 	point_set(node_point(node, HP_STATUS), value_whole(reply->status), UNIT_NONE,
