@@ -3,13 +3,20 @@
 #include <errno.h>
 #include <gpiod.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "hartgw/hw/gpio.h"
+#include "hartgw/hw/gpio_chip.h"
 
 struct gpio {
 	struct gpiod_chip *chip;
 	struct gpiod_line *line;
 };
+
+static bool has_label(struct gpiod_chip *chip, const char *label)
+{
+	return strcmp(gpiod_chip_label(chip), label) == 0;
+}
 
 static struct gpio *open_line(const struct gpio_settings *settings, int request_type)
 {
@@ -21,8 +28,7 @@ static struct gpio *open_line(const struct gpio_settings *settings, int request_
 							       0,
 	};
 
-	gpio->chip = settings->chip[0] == '/' ? gpiod_chip_open(settings->chip) :
-						gpiod_chip_open_lookup(settings->chip);
+	gpio->chip = gpio_chip_open(settings->chip, has_label);
 	if (gpio->chip)
 		gpio->line = gpiod_chip_get_line(gpio->chip, (unsigned)settings->line);
 	if (!gpio->line || gpiod_line_request(gpio->line, &request, 0) < 0) {

@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: MIT
 /* GPIO over libgpiod's API 2. */
 #include <errno.h>
-#include <glob.h>
 #include <gpiod.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "hartgw/hw/gpio.h"
+#include "hartgw/hw/gpio_chip.h"
 
 struct gpio {
 	struct gpiod_line_request *request;
@@ -14,44 +14,13 @@ struct gpio {
 	unsigned offset;
 };
 
-/* By label, name or number, as with API 1, so that a file means the same after an upgrade. */
-static bool chip_is(struct gpiod_chip *chip, const char *wanted)
+static bool has_label(struct gpiod_chip *chip, const char *label)
 {
 	struct gpiod_chip_info *info = gpiod_chip_get_info(chip);
-
-	if (!info)
-		return false;
-
-	const char *name = gpiod_chip_info_get_name(info);
-	bool same = strcmp(gpiod_chip_info_get_label(info), wanted) == 0 ||
-		    strcmp(name, wanted) == 0 ||
-		    strcmp(name + strcspn(name, "0123456789"), wanted) == 0;
+	bool same = info && strcmp(gpiod_chip_info_get_label(info), label) == 0;
 
 	gpiod_chip_info_free(info);
 	return same;
-}
-
-static struct gpiod_chip *open_chip(const char *wanted)
-{
-	struct gpiod_chip *chip = NULL;
-	glob_t paths = { 0 };
-	int cause = ENOENT;
-
-	if (wanted[0] == '/')
-		return gpiod_chip_open(wanted);
-	glob("/dev/gpiochip*", 0, NULL, &paths);
-	for (size_t i = 0; i < paths.gl_pathc && !chip; i++) {
-		chip = gpiod_chip_open(paths.gl_pathv[i]);
-		if (!chip) {
-			cause = errno;
-		} else if (!chip_is(chip, wanted)) {
-			gpiod_chip_close(chip);
-			chip = NULL;
-		}
-	}
-	globfree(&paths);
-	errno = cause;
-	return chip;
 }
 
 static struct gpiod_line_request *request_line(struct gpiod_chip *chip, unsigned offset,
@@ -82,7 +51,7 @@ static struct gpiod_line_request *request_line(struct gpiod_chip *chip, unsigned
 
 static struct gpio *open_line(const struct gpio_settings *settings, bool output)
 {
-	struct gpiod_chip *chip = open_chip(settings->chip);
+	struct gpiod_chip *chip = gpio_chip_open(settings->chip, has_label);
 
 	if (!chip)
 		return NULL;

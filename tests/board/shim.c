@@ -39,7 +39,7 @@
 #define CHARACTER_US 9167
 #define UART_LAG_US 30000
 
-enum kind { OTHER, SPI, GPIO_CHIP, GPIO_LINE, UART };
+enum kind { OTHER, SPI, GPIO_CHIP, GPIO_LINE, GPIO_LINE_V2, UART };
 
 static struct device {
 	enum kind kind;
@@ -138,27 +138,55 @@ static int spi_ioctl(struct device *spi, unsigned long request, void *argument)
 	return 3;
 }
 
-static int line_ioctl(struct device *line, unsigned long request, void *argument)
+static bool line_value(const struct device *line)
 {
-	struct gpiohandle_data *data = argument;
 	char name[16];
 
 	snprintf(name, sizeof(name), "gpio%u", line->line);
-	if (request == GPIOHANDLE_GET_LINE_VALUES_IOCTL)
-		data->values[0] = level_of(name) != line->active_low;
-	else if (request == GPIOHANDLE_SET_LINE_VALUES_IOCTL && line->output)
-		record(name, (data->values[0] != 0) != line->active_low);
-	else
+	return level_of(name) != line->active_low;
+}
+
+static int drive_line(const struct device *line, bool value)
+{
+	char name[16];
+
+	if (!line->output)
 		return fail(EPERM);
+	snprintf(name, sizeof(name), "gpio%u", line->line);
+	record(name, value != line->active_low);
+	return 0;
+}
+
+static int line_ioctl(struct device *line, unsigned long request, void *argument)
+{
+	struct gpiohandle_data *data = argument;
+
+	if (request == GPIOHANDLE_SET_LINE_VALUES_IOCTL)
+		return drive_line(line, data->values[0]);
+	if (request != GPIOHANDLE_GET_LINE_VALUES_IOCTL)
+		return fail(EINVAL);
+	data->values[0] = line_value(line);
+	return 0;
+}
+
+static int line_v2_ioctl(struct device *line, unsigned long request, void *argument)
+{
+	struct gpio_v2_line_values *values = argument;
+
+	if (request == GPIO_V2_LINE_SET_VALUES_IOCTL && values->mask & 1)
+		return drive_line(line, values->bits & 1);
+	if (request != GPIO_V2_LINE_GET_VALUES_IOCTL || !(values->mask & 1))
+		return fail(EINVAL);
+	values->bits = line_value(line);
 	return 0;
 }
 
 /* A line's descriptor is the pipe that brings its edges, locked while the line is taken. */
-static int take_line(unsigned line, unsigned flags, int *fd)
+static int take_line(struct device line, bool value, int *fd)
 {
 	char name[16];
 
-	snprintf(name, sizeof(name), "edges%u", line);
+	snprintf(name, sizeof(name), "edges%u", line.line);
 	*fd = open_on_board(name, O_RDWR | O_CLOEXEC);
 	if (*fd < 0)
 		return fail(EINVAL);
@@ -166,13 +194,44 @@ static int take_line(unsigned line, unsigned flags, int *fd)
 		close(*fd);
 		return fail(EBUSY);
 	}
-	*device_of(*fd) = (struct device){ GPIO_LINE, .line = line,
-					   .active_low = flags & GPIOHANDLE_REQUEST_ACTIVE_LOW,
-					   .output = flags & GPIOHANDLE_REQUEST_OUTPUT };
-	return 0;
+	*device_of(*fd) = line;
+	return line.output ? drive_line(&line, value) : 0;
 }
 
-/* The first version of the kernel's interface, which is what libgpiod 1 uses. */
+static struct device line_v1(unsigned line, unsigned flags)
+{
+	return (struct device){ GPIO_LINE, .line = line,
+				.active_low = flags & GPIOHANDLE_REQUEST_ACTIVE_LOW,
+				.output = flags & GPIOHANDLE_REQUEST_OUTPUT };
+}
+
+/* Only one line at a time is emulated: an output, or an input that reports both edges. */
+static int take_line_v2(struct gpio_v2_line_request *request)
+{
+	const uint64_t input = GPIO_V2_LINE_FLAG_INPUT | GPIO_V2_LINE_FLAG_EDGE_RISING |
+			       GPIO_V2_LINE_FLAG_EDGE_FALLING;
+	uint64_t flags = request->config.flags;
+	bool value = false;
+
+	for (unsigned i = 0; i < request->config.num_attrs; i++) {
+		const struct gpio_v2_line_config_attribute *given = &request->config.attrs[i];
+
+		if (given->mask & 1 && given->attr.id == GPIO_V2_LINE_ATTR_ID_FLAGS)
+			flags = given->attr.flags;
+		else if (given->mask & 1 && given->attr.id == GPIO_V2_LINE_ATTR_ID_OUTPUT_VALUES)
+			value = given->attr.values & 1;
+	}
+
+	uint64_t use = flags & ~(uint64_t)GPIO_V2_LINE_FLAG_ACTIVE_LOW;
+
+	if (request->num_lines != 1 || (use != input && use != GPIO_V2_LINE_FLAG_OUTPUT))
+		return fail(EINVAL);
+	return take_line((struct device){ GPIO_LINE_V2, .line = request->offsets[0],
+					  .active_low = use != flags, .output = use != input },
+			 value, &request->fd);
+}
+
+/* Both versions of the kernel's interface: libgpiod 1 uses the first, and libgpiod 2 the second. */
 static int chip_ioctl(struct device *chip, unsigned long request, void *argument)
 {
 	struct gpiohandle_request *handle = argument;
@@ -186,17 +245,40 @@ static int chip_ioctl(struct device *chip, unsigned long request, void *argument
 	case GPIO_GET_LINEINFO_IOCTL:
 		return 0;
 	case GPIO_GET_LINEEVENT_IOCTL:
-		return take_line(event->lineoffset, event->handleflags, &event->fd);
+		if (event->eventflags != GPIOEVENT_REQUEST_BOTH_EDGES)
+			return fail(EINVAL);
+		return take_line(line_v1(event->lineoffset, event->handleflags), false, &event->fd);
 	case GPIO_GET_LINEHANDLE_IOCTL:
-		if (take_line(handle->lineoffsets[0], handle->flags, &handle->fd) < 0)
-			return -1;
-		if (handle->flags & GPIOHANDLE_REQUEST_OUTPUT)
-			line_ioctl(device_of(handle->fd), GPIOHANDLE_SET_LINE_VALUES_IOCTL,
-				   handle->default_values);
-		return 0;
+		return take_line(line_v1(handle->lineoffsets[0], handle->flags),
+				 handle->default_values[0], &handle->fd);
+	case GPIO_V2_GET_LINE_IOCTL:
+		return take_line_v2(argument);
 	default:
-		return fail(ENOTTY);
+		return fail(EINVAL);
 	}
+}
+
+/* The pipe has a byte for each edge, the pin's new level. The reader gets its version's event. */
+static ssize_t read_edge(const struct device *line, int fd, void *event, size_t room)
+{
+	size_t size = line->kind == GPIO_LINE ? sizeof(struct gpioevent_data) :
+						sizeof(struct gpio_v2_line_event);
+	bool level;
+
+	if (room < size)
+		return fail(EINVAL);
+	if (REAL(read)(fd, &level, 1) < 0)
+		return -1;
+
+	bool rising = level != line->active_low;
+	struct gpioevent_data first = { .id = rising ? GPIOEVENT_EVENT_RISING_EDGE :
+						       GPIOEVENT_EVENT_FALLING_EDGE };
+	struct gpio_v2_line_event second = { .id = rising ? GPIO_V2_LINE_EVENT_RISING_EDGE :
+							    GPIO_V2_LINE_EVENT_FALLING_EDGE,
+					     .offset = line->line };
+
+	memcpy(event, line->kind == GPIO_LINE ? (void *)&first : &second, size);
+	return (ssize_t)size;
 }
 
 static void get_rs485(struct serial_rs485 *mode)
@@ -235,9 +317,8 @@ static int uart_ioctl(struct device *uart, unsigned long request, void *argument
 int ioctl(int fd, unsigned long request, ...)
 {
 	static int (*const handlers[])(struct device *, unsigned long, void *) = {
-		[SPI] = spi_ioctl,
-		[GPIO_CHIP] = chip_ioctl,
-		[GPIO_LINE] = line_ioctl,
+		[SPI] = spi_ioctl,	  [GPIO_CHIP] = chip_ioctl,
+		[GPIO_LINE] = line_ioctl, [GPIO_LINE_V2] = line_v2_ioctl,
 		[UART] = uart_ioctl,
 	};
 	struct device *device = device_of(fd);
@@ -312,6 +393,15 @@ int close(int fd)
 	return REAL(close)(fd);
 }
 
+ssize_t read(int fd, void *bytes, size_t room)
+{
+	const struct device *device = device_of(fd);
+
+	if (device->kind == GPIO_LINE || device->kind == GPIO_LINE_V2)
+		return read_edge(device, fd, bytes, room);
+	return REAL(read)(fd, bytes, room);
+}
+
 ssize_t write(int fd, const void *bytes, size_t length)
 {
 	struct device *device = device_of(fd);
@@ -355,7 +445,7 @@ int fstat64(int fd, struct stat64 *status)
 	return result;
 }
 
-/* libgpiod wants a character device whose number sysfs confirms, and looks for labels in /dev. */
+/* libgpiod wants a character device that sysfs confirms, and labels are looked for in /dev. */
 
 int stat(const char *path, struct stat *status)
 {
@@ -372,10 +462,17 @@ int access(const char *path, int mode)
 	return starts(path, "/sys/bus/gpio/devices/") ? 0 : REAL(access)(path, mode);
 }
 
-int scandir(const char *path, struct dirent ***names, int (*filter)(const struct dirent *),
-	    int (*compare)(const struct dirent **, const struct dirent **))
+char *realpath(const char *path, char *resolved)
 {
-	return REAL(scandir)(strcmp(path, "/dev") == 0 ? getenv("HARTGW_BOARD") : path, names,
-			     filter, compare);
+	if (!resolved && strcmp(path, "/sys/dev/char/1:3/subsystem") == 0)
+		return strdup("/sys/bus/gpio");
+	return REAL(realpath)(path, resolved);
+}
+
+int scandir64(const char *path, struct dirent64 ***names, int (*filter)(const struct dirent64 *),
+	      int (*compare)(const struct dirent64 **, const struct dirent64 **))
+{
+	return REAL(scandir64)(strcmp(path, "/dev") == 0 ? getenv("HARTGW_BOARD") : path, names,
+			       filter, compare);
 }
 // NOLINTEND(readability-inconsistent-declaration-parameter-name)

@@ -116,7 +116,7 @@ class Board:
         """Drives an input pin high or low, with an edge for whoever has the line."""
         self.set_input(f"gpio{line}", level)
         edges = os.open(self.folder / f"edges{line}", os.O_RDWR | os.O_NONBLOCK)
-        os.write(edges, bytes(8) + (2 - int(level)).to_bytes(8, "little"))
+        os.write(edges, bytes([bool(level)]))
         os.close(edges)
 
     def events(self, *kinds):

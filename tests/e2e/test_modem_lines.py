@@ -171,6 +171,31 @@ def test_unusable_hardware_is_refused(loop, options, device, reason):
     until(lambda: loop.board.level("rts") == 0)
 
 
+def light_led_on(bench, chip):
+    return bench.gateway(f'leds = {{ run = {pin(5, "high", chip)}; }};')
+
+
+@pytest.mark.parametrize("chip", ["gpiochip0", "/dev/gpiochip0", "0", "pinctrl-bcm2711",
+                                  "gpiochip4", "4"])
+def test_a_chip_goes_by_any_of_its_names(bench, chip):
+    board = Board(bench)
+    # Raspberry Pi OS keeps the Pi 5's former number as a link.
+    (board.folder / "gpiochip4").symlink_to("gpiochip0")
+    light_led_on(bench, chip)
+    until(lambda: 1 in board.levels("gpio5"), "the LED")
+
+
+def test_a_chip_that_cannot_be_opened_hides_no_other_and_is_given_as_the_cause(bench):
+    board = Board(bench)
+    (board.folder / "gpiochip0").rename(board.folder / "gpiochip1")
+    # Root is never denied permission, so another error stands in.
+    (board.folder / "gpiochip0").mkdir()
+    gateway = light_led_on(bench, "pinctrl-bcm2711")
+    until(lambda: 1 in board.levels("gpio5"), "the LED")
+    gateway.stop()
+    light_led_on(bench, "pinctrl-rp1").wait_for_log("Is a directory")
+
+
 def test_leds(loop):
     def levels(line):
         return loop.board.levels(f"gpio{line}")
