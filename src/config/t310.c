@@ -124,7 +124,7 @@ void conf_resolve_t310(struct conf_survey *survey, struct conf_transmitter *tx)
 {
 	const char *name = tx->instrument.name;
 	struct point_ref first;
-	struct place place;
+	struct place place = { 0 };
 
 	if (!name && tx->inputs[0].name && table_find(survey->table, tx->inputs[0].name, &first))
 		name = first.point->device->spec->name;
