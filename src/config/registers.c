@@ -184,13 +184,17 @@ struct holder {
 	unsigned line;
 };
 
+static unsigned end_of(const struct conf_register *entry)
+{
+	return MIN((unsigned)entry->address + register_form_width(&entry->form), MB_ADDRESSES);
+}
+
 /* Returns the line of an entry that was there first, or 0. */
 static unsigned occupy(struct holder *addresses, const struct conf_register *entry)
 {
 	uint16_t bits =
 		(uint16_t)(entry->form.type == TYPE_BIT ? 1U << entry->form.bit : UINT16_MAX);
-	unsigned end =
-		MIN((unsigned)entry->address + register_form_width(&entry->form), MB_ADDRESSES);
+	unsigned end = end_of(entry);
 	unsigned other = 0;
 
 	for (unsigned address = (unsigned)entry->address; address < end; address++) {
@@ -205,15 +209,19 @@ static unsigned occupy(struct holder *addresses, const struct conf_register *ent
 void conf_check_overlaps(struct conf_reader *reader, const struct conf_register *entries,
 			 size_t count)
 {
-	struct holder *holders =
-		must_alloc((size_t)MB_TABLE_COUNT * MB_ADDRESSES, sizeof(*holders));
+	size_t span = 1;
+
+	for (size_t i = 0; i < count; i++)
+		span = MAX(span, end_of(&entries[i]));
+
+	struct holder *holders = must_alloc(MB_TABLE_COUNT * span, sizeof(*holders));
 
 	for (const struct conf_register *entry = entries; entry < entries + count; entry++) {
 		unsigned other = 0;
 
 		for (size_t table = 0; table < MB_TABLE_COUNT; table++) {
 			unsigned found = entry->tables >> table & 1 ?
-						 occupy(holders + table * MB_ADDRESSES, entry) :
+						 occupy(holders + table * span, entry) :
 						 0;
 
 			other = MAX(other, found);
