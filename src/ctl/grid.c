@@ -5,8 +5,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "hartgw/base/text.h"
-
 #define MAX_COLUMNS 32
 #define CELLS_AT_ONCE 1024
 
@@ -16,9 +14,8 @@ void grid_cell(struct grid *grid, const char *format, ...)
 	va_list args;
 
 	va_start(args, format);
-	vsnprintf(text, sizeof(text), format, args);
+	format_line(text, format, args);
 	va_end(args);
-	text_make_safe(text);
 	if (grid->count % CELLS_AT_ONCE == 0)
 		grid->cells = must_grow(grid->cells, grid->count + CELLS_AT_ONCE, sizeof(char *));
 	grid->cells[grid->count++] = arena_printf(&grid->arena, "%s", text);

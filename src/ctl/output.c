@@ -3,7 +3,6 @@
 
 #include <float.h>
 #include <math.h>
-#include <stdarg.h>
 
 #include "hartgw/base/text.h"
 
@@ -17,15 +16,20 @@ void print_json(const json_t *value)
 	fflush(stdout);
 }
 
+void format_line(char *text, const char *format, va_list args)
+{
+	vsnprintf(text, OUTPUT_LINE_SIZE, format, args);
+	text_make_safe(text);
+}
+
 void print_line(FILE *to, const char *format, ...)
 {
 	char text[OUTPUT_LINE_SIZE];
 	va_list args;
 
 	va_start(args, format);
-	vsnprintf(text, sizeof(text), format, args);
+	format_line(text, format, args);
 	va_end(args);
-	text_make_safe(text);
 	fprintf(to, "%s\n", text);
 }
 

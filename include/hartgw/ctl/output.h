@@ -4,6 +4,7 @@
 #define HARTGW_CTL_OUTPUT_H
 
 #include <jansson.h>
+#include <stdarg.h>
 #include <stdio.h>
 
 #include "hartgw/base/util.h"
@@ -14,6 +15,8 @@
 void print_json(const json_t *value);
 /* One line, with control characters replaced. */
 void print_line(FILE *to, const char *format, ...) PRINTF_LIKE(2, 3);
+/* The same into `text`, which has OUTPUT_LINE_SIZE bytes. */
+void format_line(char *text, const char *format, va_list args) PRINTF_LIKE(2, 0);
 
 /* Members of an object: empty, or 0, if missing. */
 const char *string_at(const json_t *object, const char *key);

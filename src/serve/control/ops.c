@@ -29,7 +29,7 @@ static json_t *lines_of(const char *text)
 				json_string("there are more; 'hartgw --check' lists them all"));
 			break;
 		}
-		json_array_append_new(lines, control_text(line));
+		json_array_append_new(lines, status_text(line));
 	}
 	free(copy);
 	return lines;
@@ -45,7 +45,7 @@ void control_reloaded(struct control *control, uint64_t number, const char *faul
 		client->reload = 0;
 		control_answer(client,
 			       json_pack("{so sb so}", "file",
-					 control_text((*control->host.conf)->path), "reloaded",
+					 status_text((*control->host.conf)->path), "reloaded",
 					 !faults, "faults", lines_of(faults ? faults : "")));
 	}
 }

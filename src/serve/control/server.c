@@ -7,7 +7,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "hartgw/base/text.h"
+#include "hartgw/hw/net.h"
 #include "hartgw/serve/control/client.h"
 #include "hartgw/serve/control/socket.h"
 
@@ -47,15 +47,6 @@ void control_answer(struct control_client *client, json_t *message)
 	control_send(client, message);
 }
 
-json_t *control_text(const char *text)
-{
-	char safe[1024];
-
-	text_copy(safe, sizeof(safe), text);
-	text_make_safe(safe);
-	return json_string(safe);
-}
-
 void control_fail(struct control_client *client, enum control_status status, const char *format,
 		  ...)
 {
@@ -65,7 +56,7 @@ void control_fail(struct control_client *client, enum control_status status, con
 	va_start(args, format);
 	vsnprintf(text, sizeof(text), format, args);
 	va_end(args);
-	control_answer(client, json_pack("{so si}", "error", control_text(text), "status", status));
+	control_answer(client, json_pack("{so si}", "error", status_text(text), "status", status));
 }
 
 const char *control_string(const json_t *request, const char *key)
@@ -87,16 +78,6 @@ static bool flush(struct control_client *client)
 	if (client->output_sent == client->output_length)
 		client->output_sent = client->output_length = 0;
 	return true;
-}
-
-static bool receive(struct control_client *client)
-{
-	ssize_t got = recv(client->watch.fd, client->input + client->input_length,
-			   sizeof(client->input) - client->input_length, 0);
-
-	if (got > 0)
-		client->input_length += (size_t)got;
-	return got > 0 || (got < 0 && (errno == EAGAIN || errno == EINTR));
 }
 
 static void take_request(struct control_client *client)
@@ -124,9 +105,11 @@ static void take_request(struct control_client *client)
 static void on_ready(void *owner, uint32_t what)
 {
 	struct control_client *client = owner;
+	bool ended = false;
 
-	if (what & (EPOLLERR | EPOLLHUP) || (what & EPOLLIN && !receive(client)) ||
-	    (client->output_length && !flush(client))) {
+	if (!net_receive(client->watch.fd, what, (uint8_t *)client->input, sizeof(client->input),
+			 &client->input_length, &ended) ||
+	    ended || (client->output_length && !flush(client))) {
 		drop(client);
 		return;
 	}

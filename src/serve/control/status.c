@@ -4,7 +4,6 @@
 
 #include "hartgw/serve/control/client.h"
 #include "hartgw/serve/modbus/service.h"
-#include "hartgw/serve/status/status.h"
 
 #define DEVICES_AT_ONCE 8
 
@@ -17,7 +16,7 @@ void control_status(struct control_client *client, json_t *request)
 	TAILQ_FOREACH(source, &runtime->table->sources, link)
 		json_array_append_new(sources, status_source(source, evloop_now(runtime->events)));
 	control_answer(client,
-		       json_pack("{so so so}", "file", control_text(control_conf(client)->path),
+		       json_pack("{so so so}", "file", status_text(control_conf(client)->path),
 				 "gateway", status_gateway(runtime), "sources", sources));
 }
 

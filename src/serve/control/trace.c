@@ -21,7 +21,7 @@ static void on_traffic(void *owner, const struct traffic *traffic)
 	text_format_hex(hex, sizeof(hex), traffic->bytes, MIN(traffic->length, PORT_MAX_FRAME));
 	control_send(client,
 		     json_pack("{sI so si sb sb sb ss sI}", "time", (json_int_t)traffic->time,
-			       "channel", control_text(traffic->channel), "protocol",
+			       "channel", status_text(traffic->channel), "protocol",
 			       traffic->protocol, "sent", traffic->sent, "master",
 			       traffic->we_are_master, "damaged", traffic->damaged, "bytes", hex,
 			       "missed", (json_int_t)client->missed));

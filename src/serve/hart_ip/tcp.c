@@ -104,17 +104,12 @@ static void serve(struct client *client)
 	hip_session_end(session, NULL);
 }
 
-static bool receive(struct client *client)
-{
-	return net_receive(client->watch.fd, client->input, sizeof(client->input),
-			   &client->input_length, &client->input_ended);
-}
-
 static void on_ready(void *owner, uint32_t what)
 {
 	struct client *client = owner;
 
-	if (what & (EPOLLERR | EPOLLHUP) || (what & EPOLLIN && !receive(client)))
+	if (!net_receive(client->watch.fd, what, client->input, sizeof(client->input),
+			 &client->input_length, &client->input_ended))
 		hip_session_end(&client->session, NULL);
 	else
 		serve(client);

@@ -167,17 +167,12 @@ static void on_replied(void *owner, const struct mb_adu *reply)
 	watch_change(&client->watch, EPOLLOUT);
 }
 
-static bool receive(struct client *client)
-{
-	return net_receive(client->watch.fd, client->input, sizeof(client->input),
-			   &client->input_length, &client->input_ended);
-}
-
 static void on_ready(void *owner, uint32_t what)
 {
 	struct client *client = owner;
 
-	if (what & (EPOLLERR | EPOLLHUP) || (what & EPOLLIN && !receive(client)))
+	if (!net_receive(client->watch.fd, what, client->input, sizeof(client->input),
+			 &client->input_length, &client->input_ended))
 		drop(client->server, client, NULL);
 	else
 		serve(client);

@@ -6,6 +6,7 @@
 
 #include "hartgw/base/log.h"
 #include "hartgw/serve/control/server.h"
+#include "hartgw/serve/status/status.h"
 
 struct control_client {
 	struct control *control;
@@ -76,7 +77,5 @@ void control_fail(struct control_client *client, enum control_status status, con
 
 /* A member of a request; empty if it is missing or no string. */
 const char *control_string(const json_t *request, const char *key);
-/* JSON for text that may not be valid UTF-8, such as a path. */
-json_t *control_text(const char *text);
 
 #endif
