@@ -14,7 +14,8 @@
 /*
  * A layout is a list of NAME:KIND, which a frame may end before. The kinds are u (an unsigned
  * integer), x (hex), p (packed text) and l (Latin-1), each with its size in bytes; f (a float),
- * n (units), c (a classification, for the units after it), d (a date) and t (a time in seconds).
+ * n (units), c (a classification, for the units after it), s (a variable's status, in hex),
+ * d (a date) and t (a time in seconds).
  * What stands between [ and ] repeats, with a number added to each name.
  */
 #define TAG "tag:p6 descriptor:p12 date:d"
@@ -39,7 +40,7 @@ static const struct layout {
 	{ 7, "read loop configuration", "", ADDRESS },
 	{ 8, "read classifications", "", "pv_class:u1 sv_class:u1 tv_class:u1 qv_class:u1" },
 	{ 9, "read variables with status", VARIABLES,
-	  "extended_status:x1 [ variable:u1 class:c units:n value:f status:x1 ] time:t" },
+	  "extended_status:x1 [ variable:u1 class:c units:n value:f status:s ] time:t" },
 	{ 11, "find by tag", "tag:p6", "" },
 	{ 12, "read message", "", "message:p24" },
 	{ 13, "read tag", "", TAG },
@@ -144,6 +145,7 @@ static json_t *field_value(struct decoding *decoding, char kind, const uint8_t *
 		return json_sprintf("%d-%02u-%02u", 1900 + bytes[2], bytes[1], bytes[0]);
 	case 't':
 		return json_real((double)read_uint(&in, size) / 32000);
+	case 's':
 	case 'x':
 		return json_hex(bytes, size);
 	case 'p':
@@ -157,6 +159,17 @@ static json_t *field_value(struct decoding *decoding, char kind, const uint8_t *
 			decoding->class = bytes[0];
 		return json_integer((json_int_t)read_uint(&in, size));
 	}
+}
+
+/* A variable that is not good says so in words too. */
+static void add_quality(json_t *fields, uint8_t status, const char *suffix)
+{
+	static const char *const words[] = { "bad", "poor accuracy", "manual or fixed", NULL };
+	char name[32];
+
+	snprintf(name, sizeof(name), "quality%s", suffix);
+	if (words[status >> 6])
+		json_object_set_new(fields, name, json_string(words[status >> 6]));
 }
 
 static size_t field_size(const char *kind)
@@ -197,9 +210,13 @@ static const char *read_run(struct decoding *decoding, const char *word, const c
 		if (reader_left(&decoding->in) < size)
 			return NULL;
 		snprintf(name, sizeof(name), "%.*s%s", (int)(kind - 1 - word), word, suffix);
-		json_object_set_new(
-			decoding->fields, name,
-			field_value(decoding, *kind, read_bytes(&decoding->in, size), size));
+
+		const uint8_t *bytes = read_bytes(&decoding->in, size);
+
+		json_object_set_new(decoding->fields, name,
+				    field_value(decoding, *kind, bytes, size));
+		if (*kind == 's')
+			add_quality(decoding->fields, bytes[0], suffix);
 	}
 	return word;
 }

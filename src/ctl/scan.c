@@ -80,6 +80,8 @@ static void add_fields(struct scan *scan, json_t *device, uint16_t command)
 
 	json_object_update(device, json_object_get(decoded, "fields"));
 	json_object_set(device, "flags", json_object_get(decoded, "flags"));
+	if (command == HART_CMD_PV)
+		json_object_set(device, "pv_code", json_object_get(decoded, "code"));
 	json_object_del(device, "more");
 	json_object_del(device, "bytes");
 	json_decref(decoded);
@@ -114,6 +116,10 @@ static void summarize(const json_t *device, char *text, size_t size)
 	decode_format(part, sizeof(part), json_object_get(device, "pv"));
 	if (*part)
 		text_append(text, size, ", PV %s %s", part, string_at(device, "pv_units"));
+	/* With a warning such as 8, update failure, a device repeats an old value. */
+	if (*part && integer_at(device, "pv_code"))
+		text_append(text, size, " (doubtful: response code %d)",
+			    (int)integer_at(device, "pv_code"));
 	decode_format(part, sizeof(part), json_object_get(device, "flags"));
 	if (*part)
 		text_append(text, size, ", %s", part);

@@ -189,7 +189,7 @@ bool session_sleep(struct session *session, usec_t time)
 {
 	usec_t end = evloop_now(session->events) + time;
 
-	while (!session->interrupted && evloop_now(session->events) < end &&
+	while (!session->interrupted && !session->ended && evloop_now(session->events) < end &&
 	       evloop_run_until(session->events, end) == 0)
 		;
 	return !session->interrupted;

@@ -76,6 +76,16 @@ static bool unwrap_ascii(struct seen *seen, uint16_t transaction)
 					       text_parse_hex(text + 1, bytes, sizeof(bytes)), 1);
 }
 
+/* The message is whole even when the frame in it has a wrong check byte. */
+static bool unwrap_hart_ip(struct seen *seen)
+{
+	bool sound;
+
+	return hart_ip_read(&seen->message, seen->bytes, seen->traffic.length) &&
+	       (seen->message.id != HART_IP_FRAME ||
+		!hart_ip_read_frame(&seen->hart, &sound, &seen->message) || sound);
+}
+
 /* False if the bytes are not a frame. */
 static bool unwrap(struct seen *seen, struct pcap_wire *wire)
 {
@@ -84,7 +94,7 @@ static bool unwrap(struct seen *seen, struct pcap_wire *wire)
 	if (seen->traffic.protocol == TRAFFIC_HART)
 		return hart_frame_read(&seen->hart, seen->bytes, length);
 	if (seen->traffic.protocol == TRAFFIC_HART_IP)
-		return hart_ip_read(&seen->message, seen->bytes, length);
+		return unwrap_hart_ip(seen);
 	if (is_request(&seen->traffic))
 		wire->transaction++;
 	if (seen->traffic.protocol == TRAFFIC_MODBUS_ASCII)

@@ -38,6 +38,12 @@ def test_a_scan_of_a_bare_port_is_a_sound_file(bench):
     assert bench.run("hartgw", "--check", "-c", bench.folder / "new.conf").stderr == ""
 
 
+def test_a_scan_marks_a_pv_that_was_not_updated(bench):
+    simulate(bench, PT101[:-1] + 'replies = { command = 1; code = 8; data = "0C 42 48 00 00" } }')
+    result = ctl(bench, "scan", bench.wire, *BARE, "--addresses", 1)
+    assert "PV 50 kPa (doubtful: response code 8)" in result.stdout
+
+
 def test_a_scan_retries_and_tells_damage_from_silence(bench):
     simulate(bench, '{ name = "a"; address = 1; revision = 5; fault = "silent"; fault_every = 2; },'
              '{ name = "b"; address = 2; fault = "check_byte"; }')
@@ -60,6 +66,15 @@ def test_a_scan_through_the_daemon_adds_only_what_is_new(bench):
     assert "already in use" in ctl(bench, "scan", bench.wire, status=4).stderr
     gateway.stop()
     assert ctl_json(bench, "scan", "l", "-c", gateway.path, "--addresses", "2")["devices"]
+
+
+def test_send_says_which_variables_are_not_good(bench):
+    simulate(bench, '{ name = "a"; address = 1; variables = (%s); }' % ",".join(
+        f"{{ value = 1; status = {status}; }}" for status in (0xC0, 0x10, 0x40, 0xB0)))
+    fields = ctl_json(bench, "send", f"{bench.wire}@1", 9, "00010203", *BARE)["fields"]
+    assert [fields.get(f"quality{i}") for i in range(4)] == [
+        None, "bad", "poor accuracy", "manual or fixed"]
+    assert fields["status1"] == "10"
 
 
 def test_send_decodes_the_reply_and_fails_with_the_device(bench):

@@ -86,14 +86,14 @@ def test_watch_leaves_no_values_on_the_screen_when_the_daemon_has_gone(bench):
     gateway = bench.gateway("")
     near, far = os.openpty()
     with open(near, "rb", buffering=0) as terminal:
-        watch = subprocess.Popen([BUILD / "hartgwctl", "watch", "gateway.test", "--interval", ".1"],
+        watch = subprocess.Popen([BUILD / "hartgwctl", "watch", "gateway.test", "--interval", "99"],
                                  env=bench.env, stdout=far, stderr=far)
         os.close(far)
         shown = b""
         while b"good" not in shown:
             shown += terminal.read(4096)
         gateway.stop()
+        assert watch.wait(PATIENCE) == 3
         while b"closed the connection" not in shown:
             shown += terminal.read(4096)
-        assert watch.wait(PATIENCE) == 3
     assert b"12345" not in shown.rpartition(b"\033[H\033[J")[2]

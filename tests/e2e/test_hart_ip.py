@@ -6,7 +6,7 @@ from http.client import HTTPConnection
 
 import pytest
 
-from ctl import tshark
+from ctl import Trace, tshark
 from harness import connect, floats, registers, until
 from hart_ip import FRAME, INITIATE, KEEP_ALIVE, Client, frame, free_port, message
 from instrument import Instrument, words
@@ -175,3 +175,12 @@ def test_the_metrics_count_sessions_and_refused_writes(bench):
     assert [line for line in lines if line.startswith("hartgw_hart_ip_")] == [
         "hartgw_hart_ip_clients 1", "hartgw_hart_ip_requests_total 4",
         "hartgw_hart_ip_refused_writes_total 1"]
+
+
+def test_a_trace_does_not_decode_a_frame_with_a_wrong_check_byte(bench):
+    with Client(start(bench)) as client, Trace(bench) as trace:
+        sound = frame(b"\x80", 35, RANGE)
+        client.exchange(FRAME, sound[:-1] + bytes([sound[-1] ^ 1]))
+        assert "< damaged  [" in trace.read_until("02 80 23 09")
+        client.exchange(FRAME, sound)
+        assert "upper_range=300" in trace.read_until("02 80 23 09")

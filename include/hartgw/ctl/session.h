@@ -36,7 +36,7 @@ bool session_host(struct session *session, struct conf *conf, const struct part_
 json_t *session_ask(struct session *session, json_t *request);
 /* The next line of a stream. NULL after `timeout`, which may be NEVER, or on an interruption. */
 json_t *session_next(struct session *session, usec_t timeout);
-/* False if it was interrupted. */
+/* Ends early if the other side closes. False if it was interrupted. */
 bool session_sleep(struct session *session, usec_t time);
 
 /* Returns false. */
