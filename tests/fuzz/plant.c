@@ -2,6 +2,8 @@
 #include "fuzz.h"
 
 #define WARM_UP 4
+/* It needs escaping in JSON and in metrics. */
+#define AWKWARD_TAG "\\'} \\\\ \xC3\xA9"
 
 static const char instruments[] =
 	"hart_loops = { port = 'hart'; devices = ("
@@ -40,7 +42,8 @@ static void load(void)
 		    "modbus_links = { name = 'bus'; port = 'w'; timeout = 0.1; devices = {"
 		    "  name = 'oven'; unit_id = 1; interval = %d; points = (" OVEN_POINTS ","
 		    "  { name = 'heat'; table = 'coil'; address = 0; writable = true; }); }; };"
-		    "transmitters = { name = 'tx'; device_id = 3; damping = %d; " TEMPERATURE " };"
+		    "transmitters = { name = 'tx'; device_id = 3; damping = %d; " TEMPERATURE
+		    "  long_tag = '" AWKWARD_TAG "'; };"
 		    "%s %s",
 		    changed, 2 + changed, 2 + changed, changed, maps, outlets);
 }
