@@ -1,4 +1,5 @@
 """The Modbus RTU master against the limit of the wire, polling and through `forward`."""
+import statistics
 import struct
 import time
 
@@ -7,7 +8,8 @@ from harness import adu, connect, receive_adu, registers, until
 
 REGISTERS = 10
 TURNAROUND = 0.005
-SECONDS = 8
+ROUNDS = 5
+SECONDS = 4
 REPLIES = 14
 
 
@@ -46,7 +48,7 @@ def rate(baud, measure):
                       '{ unit_id = 2; forward = "m"; });' + tools.server(port))
         until(lambda: registers(port, tools.PORTS_DOWN) == [0])
         time.sleep(0.5)
-        return measure(port)
+        return statistics.median(measure(port) for _ in range(ROUNDS))
 
 
 def figures():
