@@ -165,8 +165,9 @@ static bool check(struct invocation *call, const json_t *status)
 	size_t down = count_without(json_object_get(status, "sources"), "up");
 	size_t bad = count_without(json_object_get(status, "devices"), "good");
 
-	return (!down && !bad) || session_fail(call->session, CONTROL_BAD_VALUE,
-					       "ports down: %zu; bad devices: %zu", down, bad);
+	return (!down && !bad) ||
+	       session_fail(call->session, CONTROL_BAD_VALUE,
+			    "ports down: %zu; bad devices: %zu, transmitters included", down, bad);
 }
 
 static bool fetch_list(struct invocation *call, json_t *status, const char *name)

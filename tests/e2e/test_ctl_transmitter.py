@@ -101,6 +101,8 @@ def test_clearing_accepts_the_file_after_a_damaged_state_file(plant):
     plant.gateway(plant.daemon.path.read_text())
     until(lambda: "clear-overrides" in status_row(plant)[-1], "the reason")
     assert status_row(plant)[-1].startswith("alarm; ") and plant.dac.milliamps() < 3.601
+    until(lambda: "bad devices: 1, transmitters included" in
+          ctl(plant, "status", "--check", status=5).stderr)
     assert ctl(plant, "clear-overrides", "tx").stdout == "the file's settings apply\n"
     plant.dac.wait_for(12)
 

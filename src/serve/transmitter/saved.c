@@ -84,7 +84,7 @@ static bool read_doubt(json_t *json, struct tx_range_write *doubt)
 	return read_ends(old, unit, &doubt->old) && read_ends(wanted, unit, &doubt->wanted);
 }
 
-/* The first release wrote neither "dac" nor "failed_range", and passes over them. */
+/* Version 1 may lack "dac" and "failed_range". */
 static bool read_body(const struct conf_transmitter *conf, json_t *json, struct tx_memory *memory,
 		      char *dropped, size_t size)
 {
