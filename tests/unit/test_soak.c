@@ -233,17 +233,34 @@ static void on_second(void *owner)
 	timer_at(&second, (rig_now() / SECOND + 1) * SECOND);
 }
 
+#ifdef __SANITIZE_ADDRESS__
+#define HEAP_ROUNDING 0
+
 static size_t memory_in_use(void)
 {
-#ifdef __SANITIZE_ADDRESS__
 	// NOLINTNEXTLINE(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp)
 	extern size_t __sanitizer_get_current_allocated_bytes(void);
 
 	return __sanitizer_get_current_allocated_bytes();
-#else
-	return mallinfo2().uordblks + mallinfo2().hblkhd;
-#endif
 }
+#else
+/* glibc adds 16 bytes to a block where the rest of a gap is too small to keep, and counts them. */
+#define HEAP_ROUNDING 256
+
+/* glibc counts the small freed blocks in its cache as in use. A full cache always adds the same. */
+static size_t memory_in_use(void)
+{
+	void *volatile blocks[64];
+
+	for (size_t size = 8; size <= 1032; size += 8) {
+		for (size_t i = 0; i < ARRAY_SIZE(blocks); i++)
+			blocks[i] = malloc(size);
+		for (size_t i = 0; i < ARRAY_SIZE(blocks); i++)
+			free(blocks[i]);
+	}
+	return mallinfo2().uordblks + mallinfo2().hblkhd;
+}
+#endif
 
 /* A part holds on to the file that last changed it, so each is given the same one first. */
 static size_t memory_at_rest(void)
@@ -300,7 +317,7 @@ START_TEST(nothing_wrong_or_stale_is_ever_good)
 	size_t memory_at_end = memory_at_rest();
 
 	timer_stop(&second);
-	ck_assert_uint_le(memory_at_end, memory);
+	ck_assert_uint_le(memory_at_end, memory + HEAP_ROUNDING);
 	ck_assert(good_count > bad_count && bad_count && rig_value("p0.requests") < 1e9);
 	if (getenv("SOAK_HOURS"))
 		printf("%lu good and %lu bad values, %lu HART frames, %lu faults, %lu hits of "
