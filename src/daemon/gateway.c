@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "hartgw/daemon/preflight.h"
+#include "hartgw/modbus/asker.h"
 #include "hartgw/serve/modbus/service.h"
 
 struct running {
@@ -169,9 +170,11 @@ bool gateway_has_part(const struct gateway *gateway, const char *name)
 struct gateway *gateway_create(struct evloop *events, const struct port_opener *ports)
 {
 	struct table *table = table_create(evloop_now(events));
-	struct modbus_service *modbus = modbus_service_create(events, table);
+	struct mb_asker *asker = mb_asker_create();
+	struct modbus_service *modbus = asker ? modbus_service_create(events, table) : NULL;
 
 	if (!modbus) {
+		mb_asker_destroy(asker);
 		table_destroy(table);
 		return NULL;
 	}
@@ -182,7 +185,8 @@ struct gateway *gateway_create(struct evloop *events, const struct port_opener *
 					     .ports = ports,
 					     .disk = state_disk(),
 					     .table = table,
-					     .modbus = modbus };
+					     .modbus = modbus,
+					     .asker = asker };
 	gateway->types = part_types;
 	TAILQ_INIT(&gateway->parts);
 	return gateway;
@@ -192,6 +196,7 @@ void gateway_destroy(struct gateway *gateway)
 {
 	stop_outdated(gateway, NULL);
 	modbus_service_destroy(gateway->runtime.modbus);
+	mb_asker_destroy(gateway->runtime.asker);
 	table_destroy(gateway->runtime.table);
 	conf_release(gateway->conf);
 	free(gateway);

@@ -1,7 +1,11 @@
 """Each count in docs/limits.md is refused one past its limit, and not at it."""
+import contextlib
+import resource
+
 import pytest
 
-from harness import ROOT
+from ctl import ctl
+from harness import ROOT, connect, registers, until
 
 LOOP = 'hart_loops = {{ name = "l"; port = "p"; devices = {} }};'
 HART = LOOP.replace("{}", '{{ name = "d"; address = 1; {} }};')
@@ -37,3 +41,22 @@ def test_a_list(bench, key, limit, place, member):
     assert f"f.conf:1: '{key}' has {limit + 1} members; the limit is {limit}\n" in check(limit + 1)
     rows = (ROOT / "docs" / "limits.md").read_text().splitlines()
     assert any(f"`{key}`" in row and str(limit) in row for row in rows)
+
+
+def test_links_can_be_added_beside_more_clients_than_select_can_hold(bench):
+    port = bench.port()
+    server = f'modbus_servers = {{ listen = "127.0.0.1:{port}"; max_clients = 4096; }};'
+    links = ", ".join(f"""{{ name = "l{n}"; connect = "127.0.0.1:{port}"; devices = {{
+        name = "d{n}"; unit_id = 1; points = {{ name = "p"; address = 0; type = "f32"; }} }} }}"""
+                      for n in range(2))
+    gateway = bench.gateway(server)
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with contextlib.ExitStack() as stack:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(limits[0], 2048), limits[1]))
+        stack.callback(resource.setrlimit, resource.RLIMIT_NOFILE, limits)
+        for _ in range(1024):
+            stack.enter_context(connect(port))
+        until(lambda: registers(port, 7)[0] > 1024, "the clients to be accepted")
+        gateway.path.write_text(f"{server} modbus_links = ({links});")
+        ctl(bench, "reload")
+        until(lambda: registers(port, 100, 2) == registers(port, 200, 2) == [0x4640, 0xE400])

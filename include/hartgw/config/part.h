@@ -18,6 +18,7 @@ struct runtime {
 	struct disk disk; /* for state files */
 	struct table *table;
 	struct modbus_service *modbus; /* the maps, by unit id */
+	struct mb_asker *asker; /* for all Modbus links */
 };
 
 struct part_type {

@@ -10,7 +10,10 @@
 
 struct mb_asker;
 
-/* NULL with errno set on failure. */
+/*
+ * NULL with errno set on failure. libmodbus needs a descriptor below 1024, so make it before any
+ * client can connect. It keeps nothing of a request, so one serves every link.
+ */
 struct mb_asker *mb_asker_create(void);
 void mb_asker_destroy(struct mb_asker *asker);
 

@@ -249,12 +249,13 @@ static size_t ask_write(struct link *link, uint8_t *pdu)
 		(point->width == 1 && errand->instrument->conf->instrument.writes == WRITES_AUTO);
 
 	if (single)
-		return mb_ask(link->asker,
+		return mb_ask(link->runtime->asker,
 			      point->table == MB_COIL ? MB_WRITE_COIL : MB_WRITE_REGISTER, span,
 			      errand->words + at, pdu);
 	span = (struct mb_span){ (unsigned)point->address, point->width };
-	return mb_ask(link->asker, point->table == MB_COIL ? MB_WRITE_COILS : MB_WRITE_REGISTERS,
-		      span, errand->words, pdu);
+	return mb_ask(link->runtime->asker,
+		      point->table == MB_COIL ? MB_WRITE_COILS : MB_WRITE_REGISTERS, span,
+		      errand->words, pdu);
 }
 
 /* A cancelled request is dropped, unless that could leave half of a value in the instrument. */

@@ -2,7 +2,6 @@
 /* Joins a channel, the schedule and the outlets' requests. One request is on the wire at a time. */
 #include "hartgw/poll/modbus/link.h"
 
-#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -66,7 +65,8 @@ bool link_is_answered(struct link *link, uint8_t unit_id, struct reader reply)
 	struct job *job = &link->job;
 
 	return job->done && unit_id == job->unit_id &&
-	       mb_answers(link->asker, reader_of(job->pdu, job->length), reply, job->values);
+	       mb_answers(link->runtime->asker, reader_of(job->pdu, job->length), reply,
+			  job->values);
 }
 
 static void end_job(struct link *link, struct reader reply)
@@ -203,18 +203,10 @@ static void on_deadline(void *owner)
 static void *start(struct runtime *runtime, const void *item, FILE *errors)
 {
 	const struct conf_modbus_link *conf = item;
-	struct mb_asker *asker = mb_asker_create();
-
-	if (!asker) {
-		fprintf(errors, "cannot start the link: %s", strerror(errno));
-		return NULL;
-	}
-
 	struct link *link = must_alloc(1, sizeof(*link));
 
 	link->conf = conf;
 	link->runtime = runtime;
-	link->asker = asker;
 	link->setup = link_setup_of(conf);
 	link->port = port_settings_copy(&link->arena, &conf->port);
 	source_init(&link->source, arena_printf(&link->arena, "%s", conf->item.name), "",
@@ -243,7 +235,6 @@ static void stop(void *part)
 	timer_stop(&link->deadline);
 	for (size_t i = 0; i < link->conf->devices.count; i++)
 		instrument_release(&link->instruments[i]);
-	mb_asker_destroy(link->asker);
 	free(link->instruments);
 	arena_release(&link->arena);
 	free(link);

@@ -236,6 +236,6 @@ void poll_start(struct instrument *instrument, struct block *block)
 	job->instrument = instrument;
 	job->block = block;
 	job->unit_id = instrument_unit_id(instrument);
-	job->length = mb_ask(link->asker, functions[first_point(instrument, block)->table],
+	job->length = mb_ask(link->runtime->asker, functions[first_point(instrument, block)->table],
 			     block_span(instrument, block), NULL, job->pdu);
 }

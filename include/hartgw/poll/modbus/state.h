@@ -168,7 +168,6 @@ struct link {
 	struct arena arena; /* for what the port needs, which must outlive a reload */
 	const struct port_settings *port;
 	char where[LINK_HOST_SIZE + 8];
-	struct mb_asker *asker;
 	struct instrument *instruments;
 
 	const struct channel_ops *channel;
