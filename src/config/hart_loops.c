@@ -30,8 +30,9 @@ static const struct conf_section variable_section = {
 	.shorthand = true,   .check = name_variable,
 };
 
-bool conf_unique_id(struct conf_reader *reader, const struct conf_option *option,
-		    const struct config_setting_t *setting, void *field)
+/* A uint64_t from ten hex digits, without the two bits that a frame uses for its flags. */
+static bool read_unique_id(struct conf_reader *reader, const struct conf_option *option,
+			   const struct config_setting_t *setting, void *field)
 {
 	const char *text = conf_string_of(reader, option, setting);
 	uint8_t bytes[5];
@@ -101,7 +102,7 @@ static const struct conf_option device_options[] = {
 	DEVICE("name", conf_name, item.name, .required = true),
 	DEVICE("address", conf_int, address, .max = HART_MAX_POLLING_ADDRESS),
 	DEVICE("tag", conf_text, tag, .min = 1, .max = HART_LONG_TAG_SIZE),
-	DEVICE("unique_id", conf_unique_id, unique_id),
+	DEVICE("unique_id", read_unique_id, unique_id),
 	DEVICE("auto_configure", conf_bool, auto_configure),
 	DEVICE("slot", conf_int, spec.slot, .max = CONF_MAX_SLOT),
 	DEVICE("interval", conf_seconds, interval, .max = 86400),

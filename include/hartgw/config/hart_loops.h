@@ -77,8 +77,6 @@ struct conf_hart_loop {
 
 extern const struct conf_section conf_hart_loop_section;
 extern const struct conf_section conf_command_section;
-/* A uint64_t from ten hex digits, without the two bits that a frame uses for its flags. */
-conf_kind conf_unique_id;
 
 void conf_declare_hart_loops(struct conf_survey *survey);
 

@@ -122,7 +122,7 @@ void tasks_restart(struct node *node)
 	tasks_read_setup(node);
 }
 
-struct hart_message task_message(const struct task *task)
+static struct hart_message task_message(const struct task *task)
 {
 	if (task->user)
 		return (struct hart_message){ task->command, .data = task->record->request,

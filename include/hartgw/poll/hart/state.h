@@ -243,7 +243,6 @@ void tasks_restart(struct node *node);
 void tasks_scan_with_command_3(struct node *node);
 void tasks_read_setup(struct node *node);
 void task_call(struct node *node, size_t index);
-struct hart_message task_message(const struct task *task);
 void task_start(struct node *node, struct task *task, struct hart_request *request);
 job_done task_done;
 /* Whether the scan has to go before this task, to let a late reply pass. */
