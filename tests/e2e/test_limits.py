@@ -1,5 +1,6 @@
-"""Each count in docs/limits.md is refused one past its limit, and not at it."""
+"""The limits of docs/limits.md: past them there is a refusal, and within them none."""
 import contextlib
+import re
 import resource
 
 import pytest
@@ -41,6 +42,37 @@ def test_a_list(bench, key, limit, place, member):
     assert f"f.conf:1: '{key}' has {limit + 1} members; the limit is {limit}\n" in check(limit + 1)
     rows = (ROOT / "docs" / "limits.md").read_text().splitlines()
     assert any(f"`{key}`" in row and str(limit) in row for row in rows)
+
+
+# Where the keys of each kind of row in "Ranges of settings" go.
+PLACES = {
+    "A port": 'hart_loops = {{ name = "l"; port = "p"; {} }};',
+    "A GPIO chip": 'gpio_lines = {{ name = "g"; chip = "c"; active = "high"; {} }};',
+    "A device, command or point": MODBUS,
+    "A device or command": HART,
+    "A HART device's variable": HART.replace("{}", "variables = {{ {} }};"),
+    "A link": 'modbus_links = {{ name = "l"; port = "p"; {} }};',
+    "A Modbus instrument": MODBUS,
+    "A Modbus server": 'modbus_servers = {{ listen = "127.0.0.1"; {} }};',
+    "`hart_ip`": 'hart_ip = {{ listen = "127.0.0.1"; {} }};',
+    "`http`": 'http = {{ listen = "127.0.0.1"; {} }};',
+    "A transmitter": 'transmitters = {{ name = "t"; variables = "gateway.test"; {} }};',
+    "A `dac`": 'transmitters = {{ name = "t"; dac = {{ chip = "ad5421"; device = "d"; {} }} }};',
+}
+
+
+def test_the_ranges_on_the_page_are_those_that_a_refusal_names(bench):
+    page = (ROOT / "docs" / "limits.md").read_text()
+    rows = re.findall(r"^\| (`[^|]*) \| ([^|]*) \| ([\d.]+)-([\d.]+)( characters)?", page, re.M)
+    assert {row[1] for row in rows} == set(PLACES)
+    for keys, place, low, high, text in rows:
+        keys = re.findall(r"\w+", keys)
+        past = f'"{"x" * (int(high) + 1)}"' if text else float(high) + 1
+        settings = " ".join(f"{key} = {past};" for key in keys)
+        (bench.folder / "f.conf").write_text(PLACES[place].format(settings))
+        faults = bench.run("hartgw", "--check", "-c", bench.folder / "f.conf").stderr
+        for key in keys:
+            assert re.search(rf"f.conf:1: '{key}' .* {low} (and|to) {high}\b", faults), faults
 
 
 def test_links_can_be_added_beside_more_clients_than_select_can_hold(bench):
