@@ -224,7 +224,7 @@ void hart_master_receive(struct hart_master *master, const uint8_t *bytes, const
  * doze hides pauses, so it is for a loop on which nothing else can come. It must not begin behind
  * a FIFO, where the characters held back would pass for a pause.
  */
-usec_t hart_master_may_doze(const struct hart_master *master, usec_t now)
+usec_t hart_master_doze(struct hart_master *master, usec_t now)
 {
 	size_t count = MIN(hart_receiver_still_due(&master->receiver), LONGEST_DOZE);
 	usec_t character = master->timing.character;
@@ -232,7 +232,9 @@ usec_t hart_master_may_doze(const struct hart_master *master, usec_t now)
 	if (count < 2 || !master->receiver.trickling || !master->awaiting || master->sending ||
 	    master->bursting || now < MAX(master->shared_until, master->wary_until))
 		return 0;
-	return MIN((usec_t)count * character + character / 2, HART_CHARACTERS(LONGEST_DOZE + 1));
+	master->receiver.doze =
+		MIN((usec_t)count * character + character / 2, HART_CHARACTERS(LONGEST_DOZE + 1));
+	return master->receiver.doze;
 }
 
 void hart_master_skip(struct hart_master *master, usec_t now)

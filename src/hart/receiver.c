@@ -28,8 +28,10 @@ bool hart_receiver_batch(struct hart_receiver *receiver, const struct hart_timin
 	usec_t pause = now - receiver->last_batch;
 	usec_t silence = pause - (usec_t)count * timing->character;
 	usec_t limit = bytes[0] == HART_PREAMBLE ? CUT_GAP : MAX(CUT_GAP, timing->latency);
-	bool cut = receiver->in_frame && silence > limit;
+	/* Each character may follow a gap of almost its own length, and in a doze those add up. */
+	bool cut = receiver->in_frame && silence > limit + receiver->doze / 2;
 
+	receiver->doze = 0;
 	receiver->last_batch = now;
 	receiver->trickling = count == 1 && silence <= timing->character / 4;
 	if (pause > DRIBBLE_TIME)

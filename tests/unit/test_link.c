@@ -128,6 +128,35 @@ START_TEST(beside_another_master_every_character_is_timed)
 	ck_assert_double_gt(wakings_per_reply("one", "p.replies"), 72);
 }
 
+static const int tenths[] = { 1, 3, 4, 5, 6, 7, 8, 9 };
+
+/* The device leaves a gap of some tenths of a character after every byte but a preamble. */
+static void dawdle(void *owner, uint8_t *byte, bool *damaged)
+{
+	const struct wire_port *ours = wiring_port(&rig.wiring, "l");
+	int gap = *byte == 0xFF ? 0 : *(const int *)owner;
+	struct wire_port *port;
+
+	TAILQ_FOREACH(port, &wire()->ports, link) {
+		if (port != ours && port->length)
+			port->port.character = ours->port.character * (10 + gap) / 10;
+	}
+}
+
+START_TEST(lawful_gaps_in_a_doze_are_no_cut)
+{
+	int gap = tenths[_i];
+
+	rig_sim(DEVICE("replies = { command = 3; data = '40800000 0C 41480000 0C 41200000 "
+		       "0C 41200000 0C 41200000'; };"));
+	rig_gateway(LOOP);
+	wire()->noise = dawdle;
+	wire()->noise_owner = &gap;
+	rig_run(200);
+	assert_value("d.pv", 12.5);
+	assert_value("d.errors", 0);
+}
+
 static const size_t depths[] = { 1, 2, 4, 8, 10, 14, 16 };
 
 /* A batch that starts with FF may be the next frame, so the pause before it is judged strictly. */
@@ -325,6 +354,7 @@ SUITE(link, FOR_EACH(two_masters_share_a_loop_for_an_hour, sharings),
       ONCE(a_lone_master_scans_at_the_limit_of_the_wire),
       ONCE(a_lone_master_dozes_through_replies_unless_one_may_be_late),
       ONCE(beside_another_master_every_character_is_timed),
+      FOR_EACH(lawful_gaps_in_a_doze_are_no_cut, tenths),
       FOR_EACH(a_fifo_is_not_taken_for_a_pause, depths), FOR_EACH(oddities_cost_no_reply, harmless),
       FOR_EACH(a_lasting_fault_shows_and_heals, faults),
       FOR_EACH(an_occasional_fault_is_retried, passing),

@@ -80,8 +80,8 @@ void hart_master_init(struct hart_master *master, enum hart_role role, struct ha
 /* `damaged[i]` marks a parity or framing error in `bytes[i]`. */
 void hart_master_receive(struct hart_master *master, const uint8_t *bytes, const bool *damaged,
 			 size_t count, usec_t now);
-/* After hart_master_receive(): for how long further characters may be left unread. */
-usec_t hart_master_may_doze(const struct hart_master *master, usec_t now);
+/* After hart_master_receive(): for how long further characters are to be left unread. */
+usec_t hart_master_doze(struct hart_master *master, usec_t now);
 /* Characters have come that cannot be used. */
 void hart_master_skip(struct hart_master *master, usec_t now);
 void hart_master_carrier(struct hart_master *master, bool present, usec_t now);

@@ -26,6 +26,7 @@ struct hart_receiver {
 	unsigned dribble_left;
 	usec_t last_batch;
 	bool trickling; /* that batch was one character, close behind the one before */
+	usec_t doze; /* set by an owner that leaves characters unread for this long after it */
 };
 
 /* Forgets a frame in progress. */

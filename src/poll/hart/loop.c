@@ -183,7 +183,7 @@ static void port_received(void *owner, const uint8_t *bytes, const bool *damaged
 		hart_master_skip(&loop->master, loop_now(loop));
 	} else {
 		hart_master_receive(&loop->master, bytes, damaged, count, loop_now(loop));
-		port_doze(loop->port, hart_master_may_doze(&loop->master, loop_now(loop)));
+		port_doze(loop->port, hart_master_doze(&loop->master, loop_now(loop)));
 	}
 	if (loop->master.receiver.in_frame)
 		journal_note_received(loop);
