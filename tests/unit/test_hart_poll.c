@@ -155,6 +155,18 @@ START_TEST(a_range_under_a_standing_flag_is_no_older_than_max_age)
 	}
 }
 
+/* Every 4 s and a round, and once more with each look at the rest. */
+START_TEST(a_range_under_a_standing_flag_is_read_twice_in_max_age)
+{
+	start("variables = 10.0;", "address = 0; reset_changed = false;");
+	rig_change("d range = { upper = 50; }");
+	rig_run(20);
+	rig.sent[15] = 0;
+	rig_run(240);
+	ck_assert_uint_ge(rig.sent[15], 240 / 8);
+	ck_assert_uint_le(rig.sent[15], 240 / 4 + 240 / 30);
+}
+
 START_TEST(a_range_that_cannot_be_read_under_a_standing_flag_goes_stale)
 {
 	start("variables = 10.0;", "address = 0; reset_changed = false;");
@@ -415,6 +427,7 @@ SUITE(hart_poll, FOR_EACH(setup_is_read_once_and_the_scan_is_command_3, revision
       ONCE(a_device_that_is_ranged_anew_misleads_nobody),
       FOR_EACH(a_change_is_seen_while_the_flag_cannot_be_cleared, revisions),
       FOR_EACH(a_range_under_a_standing_flag_is_no_older_than_max_age, revisions),
+      ONCE(a_range_under_a_standing_flag_is_read_twice_in_max_age),
       ONCE(a_range_that_cannot_be_read_under_a_standing_flag_goes_stale),
       ONCE(command_48_follows_the_flag), FOR_EACH(what_a_device_reports_becomes_quality, reports),
       FOR_EACH(device_variables_are_read_as_the_device_allows, styles),

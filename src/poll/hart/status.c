@@ -32,9 +32,9 @@ static void follow_own_changed_flag(struct node *node, bool rose)
 
 /*
  * `percent` hangs on the range, so that is held to `max_age` like a scanned value. A clear flag
- * vouches for it; under one that stands it has to be read again in time.
+ * vouches for it; under one that stands it has to be read again in time, unless this reply has it.
  */
-static void keep_range_fresh(struct node *node, bool vouched)
+static void keep_range_fresh(struct node *node, const struct hart_message *reply, bool vouched)
 {
 	struct point *lower = node_point(node, HP_LOWER_RANGE);
 	struct task *task = &node->tasks[TASK_OUTPUT];
@@ -43,8 +43,8 @@ static void keep_range_fresh(struct node *node, bool vouched)
 	if (vouched) {
 		point_confirm(lower, node->heard_at);
 		point_confirm(node_point(node, HP_UPPER_RANGE), node->heard_at);
-	} else if (lower->stored.quality == QUALITY_GOOD && !task->back_off &&
-		   node->heard_at - lower->set_at > period) {
+	} else if (reply->command != HART_CMD_OUTPUT && lower->stored.quality == QUALITY_GOOD &&
+		   !task->back_off && node->heard_at - lower->set_at > period) {
 		task->due = MIN(task->due, lower->set_at);
 	}
 }
@@ -183,7 +183,7 @@ void status_follow(struct node *node, const struct hart_frame *frame,
 	if (listening)
 		distrust_standing_flags(node, reply->status);
 	if (ours || listening)
-		keep_range_fresh(node, listening || !(reply->status & HART_CONFIG_CHANGED));
+		keep_range_fresh(node, reply, listening || !(reply->status & HART_CONFIG_CHANGED));
 	follow_extended(node, reply, ours || (listening && edges & HART_MORE_STATUS));
 	log_status(node, reply->status);
 	point_set(node_point(node, HP_STATUS), value_whole(reply->status), UNIT_NONE,
