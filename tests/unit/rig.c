@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "rig.h"
 
+#include "hartgw/config/transmitters.h"
 #include "rig_disk.h"
 #include <stdarg.h>
 #include <stdlib.h>
@@ -80,6 +81,34 @@ static struct conf *load(const char *text, FILE *errors)
 	return conf_load_bytes("test.conf", (const uint8_t *)quoted(text), strlen(text), errors);
 }
 
+static void *fail_to_start(struct runtime *runtime, const void *item, FILE *stream)
+{
+	return NULL;
+}
+
+static void apply_in_vain(struct conf *conf)
+{
+	static const struct part_type failing[] = {
+		{ PART_OF(transmitters, struct conf_transmitter), .start = fail_to_start },
+		{ PART_OF(hart_loops, struct conf_hart_loop), .start = fail_to_start },
+	};
+	const struct part_type *const *usual = rig.gateway->types;
+	const struct part_type *types[32] = { 0 };
+	char faults[1000];
+	FILE *errors = fmemopen(faults, sizeof(faults), "w");
+	size_t count = 0;
+
+	for (; usual[count]; count++)
+		types[count] = usual[count];
+	for (size_t i = 0; i < ARRAY_SIZE(failing); i++)
+		types[count + i] = &failing[i];
+	rig.gateway->types = types;
+	ck_assert(!gateway_apply(rig.gateway, conf, errors));
+	rig.gateway->types = usual;
+	rig.doomed = false;
+	fclose(errors);
+}
+
 void rig_gateway(const char *format, ...)
 {
 	char text[TEXT_SIZE];
@@ -88,7 +117,11 @@ void rig_gateway(const char *format, ...)
 
 	struct conf *conf = load(text, stderr);
 
-	ck_assert(conf && gateway_apply(rig.gateway, conf, stderr));
+	ck_assert(conf);
+	if (rig.doomed)
+		apply_in_vain(conf);
+	else
+		ck_assert(gateway_apply(rig.gateway, conf, stderr));
 	conf_release(conf);
 }
 

@@ -22,6 +22,7 @@ struct rig {
 	struct conf_modbus_server server; /* what rig_modbus() comes through; writable */
 	struct tap tap;
 	unsigned sent[256]; /* HART requests of the gateway, by command byte */
+	bool doomed; /* the next file fails once all its loops and outlets have been started */
 };
 
 extern struct rig rig;

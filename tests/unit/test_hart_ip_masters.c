@@ -208,6 +208,21 @@ START_TEST(an_edit_of_the_file_wins_for_good)
 	assert_master(&client, false, 3);
 }
 
+START_TEST(a_reload_that_fails_drops_nothing)
+{
+	struct client client = start();
+
+	assert_starts(ip_ask(&client, GATEWAY, 87, "00"), "00");
+	assert_starts(ip_ask(&client, GATEWAY, 88, "05"), "00");
+	rig.doomed = true;
+	load(WRITABLE, "role = 'listen'; retries = 2;");
+	rig_run(5);
+	assert_master(&client, false, 5);
+	assert_changes(&client, 2, true);
+	client = restart("");
+	assert_master(&client, false, 5);
+}
+
 START_TEST(what_cannot_be_saved_is_not_done)
 {
 	struct client client = start();
@@ -275,7 +290,7 @@ SUITE(hart_ip_masters, ONCE(a_change_outlasts_reloads_and_restarts),
       ONCE(an_edit_while_it_is_stopped_counts_too), ONCE(an_edit_counts_whatever_the_disk_does),
       ONCE(a_file_without_an_identity_keeps_its_count),
       FOR_EACH(a_silent_device_is_asked_that_often, retry_counts),
-      ONCE(an_edit_of_the_file_wins_for_good), ONCE(what_cannot_be_saved_is_not_done),
-      ONCE(a_slow_disk_holds_up_only_these_commands),
+      ONCE(an_edit_of_the_file_wins_for_good), ONCE(a_reload_that_fails_drops_nothing),
+      ONCE(what_cannot_be_saved_is_not_done), ONCE(a_slow_disk_holds_up_only_these_commands),
       FOR_EACH(a_damaged_file_is_reported_and_kept, damaged),
       ONCE(without_a_loop_there_is_nothing_to_change))

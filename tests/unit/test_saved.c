@@ -3,8 +3,6 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "hartgw/config/conf.h"
-#include "hartgw/config/transmitters.h"
 #include "hartgw/serve/transmitter/transmitter.h"
 #include "host_rig.h"
 
@@ -102,36 +100,15 @@ START_TEST(a_write_is_off_the_disk_by_the_time_it_is_refused)
 	assert_milliamps(host.dac, 12);
 }
 
-static void *fail_to_start(struct runtime *runtime, const void *item, FILE *stream)
-{
-	return NULL;
-}
-
 /* A part that starts after the transmitter fails, in a reload or in a start. */
 START_TEST(a_file_that_could_not_be_run_drops_no_override)
 {
-	static const struct part_type failing = { PART_OF(transmitters, struct conf_transmitter),
-						  .start = fail_to_start };
-	const struct part_type *types[32] = { 0 };
-	const struct part_type *const *usual = part_types;
-	const char *text = "transmitters = { name = \"tx\"; variables = \"gateway.test\"; };";
-	char faults[500];
-	FILE *stream = fmemopen(faults, sizeof(faults), "w");
-	struct conf *conf = conf_load_bytes("new", (const uint8_t *)text, strlen(text), stream);
-	size_t count = 0;
-
 	tx_start(TEMPERATURE WITH_DAC);
 	assert_echo(35, "20 f276 f0");
 	if (_i)
 		tx_stop();
-	for (; usual[count]; count++)
-		types[count] = usual[count];
-	types[count] = &failing;
-	rig.gateway->types = types;
-	ck_assert(conf && !gateway_apply(rig.gateway, conf, stream));
-	rig.gateway->types = usual;
-	fclose(stream);
-	conf_release(conf);
+	rig.doomed = true;
+	rig_gateway("transmitters = { name = 'tx'; variables = 'gateway.test'; };");
 	rig_run(1);
 	tx_stop();
 	tx_reload(TEMPERATURE WITH_DAC);

@@ -180,21 +180,28 @@ static void note_identity(struct hip_server *server)
 }
 
 /* What an edit has replaced leaves the disk too, or undoing the edit would bring it back. */
-void hip_masters_apply(struct hip_server *server)
+static void settle(void *owner)
 {
+	struct hip_server *server = owner;
 	struct hip_masters *masters = &server->masters;
 	json_t *holding = changes_with(server, KEY_COUNT, 0);
 	bool replaced = !json_equal(holding, masters->kept);
 
 	json_decref(masters->kept);
 	masters->kept = holding;
-	set_loops(server, holding);
-	note_identity(server);
 	if (replaced)
 		log_line(LOG_NOTICE,
 			 "hart_ip: the edited file replaces what command 87 or 88 had written");
 	if ((replaced || masters->identity_unsaved) && !masters->draft)
 		save(server, json_incref(holding), replaced);
+}
+
+/* The reload may yet fail and be undone, so nothing is dropped or saved until it is over. */
+void hip_masters_apply(struct hip_server *server)
+{
+	set_loops(server, server->masters.kept);
+	note_identity(server);
+	timer_after(&server->masters.timer, 0);
 }
 
 static bool is_sound(json_t *changes)
@@ -246,6 +253,7 @@ void hip_masters_load(struct hip_server *server)
 	bool taken = !error && take_file(server, text, length);
 
 	free(text);
+	timer_init(&masters->timer, server->runtime->events, settle, server);
 	if (taken) {
 		if (json_object_size(masters->kept))
 			log_line(LOG_NOTICE,
@@ -269,6 +277,7 @@ void hip_masters_release(struct hip_server *server)
 
 	if (masters->draft)
 		server->runtime->disk.wait(&masters->saving);
+	timer_stop(&masters->timer);
 	drop_draft(masters);
 	json_decref(masters->kept);
 	set_loops(server, NULL);

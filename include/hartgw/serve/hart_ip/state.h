@@ -98,6 +98,7 @@ struct hip_masters {
 	bool identity_unsaved;
 	char *text;
 	struct saving saving;
+	struct timer timer; /* runs once a reload is over */
 	struct hip_session *asker; /* waits for the draft; may be NULL */
 	uint16_t count_seen; /* the change counter, when command 38 last cleared the flag */
 };
