@@ -3,7 +3,8 @@
 #include "host_rig.h"
 
 #define PV "variables = [ 'oven.temp' ];" WITH_DAC
-#define REMOTE PV "range = { lower_point = 'oven.low'; upper_point = 'oven.high'; };"
+#define IN_OVEN "range = { lower_point = 'oven.low'; upper_point = 'oven.high'; };"
+#define REMOTE PV IN_OVEN
 #define ON_OLD_RANGE 10.08
 
 static unsigned writes, acknowledged;
@@ -82,15 +83,20 @@ START_TEST(a_t310s_registers_are_put_back)
 	assert_put_back();
 }
 
-START_TEST(it_is_put_back_after_a_reload_or_a_stop)
+static void write_one_end(void)
 {
-	start(REMOTE, "none");
 	/* Command 35. */
 	talker_say_hex(&host.talker, "FF FF FF FF FF 82 BA 01 12 34 56 23 09 20 43 C8 00 00 "
 				     "00 00 00 00 C8");
 	for (int i = 0; i < 2000 && !acknowledged; i++)
 		rig_run(0.0005);
 	ck_assert_uint_eq(writes, 1);
+}
+
+START_TEST(it_is_put_back_after_a_reload_or_a_stop)
+{
+	start(REMOTE, "none");
+	write_one_end();
 	if (_i == 2)
 		tx_stop();
 	tx_reload(_i == 1 ? REMOTE "tag = 'X';" : REMOTE);
@@ -163,9 +169,122 @@ START_TEST(other_points_do_not_inherit_a_written_range)
 	assert_milliamps(host.dac, 20);
 }
 
+/* The second, to 50-300, gets as far as its upper end or nowhere; each also with a restart. */
+START_TEST(a_second_failed_write_does_not_hide_half_a_range)
+{
+	start(REMOTE, "failure");
+	lose_link();
+	fault = "silent";
+	writes = _i & 1;
+	assert_text(insist(35, "20 f300 f50"), "06");
+	rig_run(2);
+	if (_i & 2) {
+		tx_stop();
+		tx_reload(REMOTE);
+	}
+	if (!(_i & 1)) {
+		assert_put_back();
+		return;
+	}
+	fault = "none";
+	rig_run(20);
+	assert_value("oven.high", 400);
+	assert_milliamps(host.dac, 3.5);
+	RUN_STEPS({ 35, "20 f300 f50" });
+	rig_run(1);
+	assert_milliamps(host.dac, 4 + 16 * 88 / 250.0);
+}
+
+START_TEST(the_same_write_may_fail_twice)
+{
+	start(REMOTE, "failure");
+	lose_link();
+	fault = "silent";
+	lose_link();
+	assert_put_back();
+}
+
+START_TEST(only_a_half_range_that_holds_the_alarm_can_be_accepted)
+{
+	struct request forget = { REQUEST_FORGET };
+
+	start(REMOTE, "silent");
+	lose_link();
+	ck_assert_int_eq(rig_request("tx", &forget), REQUEST_OK);
+	assert_put_back();
+}
+
+#define LINK(port, points) \
+	"{ name = 'bus'; port = '" port "'; timeout = 0.3; retries = 0; devices = {" \
+	"  name = 'oven'; unit_id = 1; interval = 0.1; points = (" OVEN_POINTS points "); }; }"
+#define VARYING ", { name = 't'; address = 0; type = 'f32'; units_from = 'state'; }"
+#define TX(settings) "transmitters = { name = 'tx'; port = 'h'; device_id = 0x123456;" settings "};"
+
+START_TEST(the_verdict_waits_for_the_units_of_the_pv)
+{
+	const char *file = "modbus_links = " LINK("w", VARYING) ";" TX(
+		"variables = 'oven.t';" WITH_DAC IN_OVEN);
+
+	start(REMOTE, "silent");
+	oven_set(4, 32);
+	rig_gateway("%s", file);
+	rig_run(1);
+	lose_link();
+	tx_stop();
+	oven_set(4, 250);
+	fault = "none";
+	rig_gateway("%s", file);
+	rig_run(1);
+	oven_set(4, 32);
+	assert_put_back();
+}
+
+/* As when a reload that takes it out fails. The link goes on, with what it had read before. */
+START_TEST(a_transmitter_that_is_started_anew_waits_for_a_new_reading)
+{
+	start(REMOTE, "none");
+	rig_gateway("modbus_links = " LINK("w", "") ";" TX(REMOTE));
+	rig_run(1);
+	write_one_end();
+	rig_gateway("modbus_links = " LINK("w", "") ";");
+	rig_gateway("modbus_links = " LINK("w", "") ";" TX(REMOTE));
+	assert_put_back();
+}
+
+/* The oven obeys the first write, but its reply is damaged on the far side of a gateway. */
+static void damage_first_reply(void *owner, const struct traffic *traffic)
+{
+	if (!traffic->sent || strcmp(traffic->channel, "far") != 0)
+		return;
+
+	bool is_first = traffic->bytes[1] == 16 && !writes++;
+
+	rig_change("oven fault = '%s'", is_first ? "check" : "none");
+}
+
+START_TEST(a_write_that_a_gateway_got_no_reply_to_may_have_been_obeyed)
+{
+	start(REMOTE, "none");
+	rig_gateway("modbus_links = (%s, { name = 'far'; port = 'w'; timeout = 0.1; retries = 0;"
+		    "  devices = { name = 'o'; unit_id = 1; }; });"
+		    "modbus_servers = { port = 's'; writable = true; };"
+		    "maps = { unit_id = 1; forward = 'o'; };" TX(REMOTE),
+		    LINK("near", ""));
+	wire_port_move(wiring_port(&rig.wiring, "bus"), wiring_wire(&rig.wiring, "s"));
+	rig_run(2);
+	rig.tap.seen = damage_first_reply;
+	assert_text(insist(35, "20 f400 f0"), "06");
+	assert_put_back();
+}
+
 SUITE(half_range, { &it_is_put_back_when_the_link_returns, 2 },
       ONCE(a_t310s_registers_are_put_back), { &it_is_put_back_after_a_reload_or_a_stop, 3 },
       { &a_range_that_was_set_meanwhile_is_left_alone, 2 },
       { &what_cannot_be_put_back_holds_the_alarm, 2 },
       ONCE(write_protection_keeps_it_from_being_put_back),
-      ONCE(other_points_do_not_inherit_a_written_range))
+      ONCE(other_points_do_not_inherit_a_written_range),
+      { &a_second_failed_write_does_not_hide_half_a_range, 4 }, ONCE(the_same_write_may_fail_twice),
+      ONCE(only_a_half_range_that_holds_the_alarm_can_be_accepted),
+      ONCE(the_verdict_waits_for_the_units_of_the_pv),
+      ONCE(a_transmitter_that_is_started_anew_waits_for_a_new_reading),
+      ONCE(a_write_that_a_gateway_got_no_reply_to_may_have_been_obeyed))

@@ -34,7 +34,7 @@ static uint8_t forget(struct tx_call *call)
 	char key[REQUEST_MAX_BYTES + 1] = "";
 
 	memcpy(key, call->in.data, call->in.length);
-	if (!*key || strcmp(key, "range") == 0)
+	if ((!*key || strcmp(key, "range") == 0) && tx_half_is_stuck(call->tx))
 		tx_half_dismiss(call->tx);
 	if (*key)
 		return tx_forget_key(conf, key, call->draft) ? HART_SUCCESS : HART_BAD_SELECTION;

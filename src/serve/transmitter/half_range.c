@@ -45,10 +45,37 @@ static void set_doubt(struct transmitter *tx, struct tx_range_write doubt)
 	tx->save_at = 0;
 }
 
+/* A link's points may outlive a transmitter, and hold what was read before the write. */
+void tx_half_resume(struct transmitter *tx)
+{
+	if (!is_in_doubt(tx))
+		return;
+	tx->job.range = tx->memory.doubt;
+	tx->remote_range = tx->memory.doubt.old;
+	tx->range_written_at = tx_now(tx);
+}
+
+static bool is_within(struct tx_range range, struct tx_range other, double margin)
+{
+	return fabs(range.lower - other.lower) <= margin &&
+	       fabs(range.upper - other.upper) <= margin;
+}
+
 void tx_half_suspect(struct transmitter *tx, struct tx_range_write write)
 {
-	if (!isnan(write.wanted.lower + write.wanted.upper) && !is_in_doubt(tx))
-		set_doubt(tx, write);
+	const struct tx_range_write *before = &tx->memory.doubt;
+	struct tx_range wanted = write.wanted;
+
+	if (isnan(wanted.lower + wanted.upper))
+		return;
+	if (is_in_doubt(tx)) {
+		write.old = tx_range_in(before->old, UNIT_NONE, wanted.unit);
+		write.after_another =
+			before->after_another ||
+			!is_within(tx_range_in(before->wanted, UNIT_NONE, wanted.unit), wanted,
+				   TX_SAME_END * fabs(wanted.upper - wanted.lower));
+	}
+	set_doubt(tx, write);
 }
 
 void tx_half_dismiss(struct transmitter *tx)
@@ -79,12 +106,19 @@ struct tx_range tx_half_judge(struct transmitter *tx, struct tx_range range)
 	enum end_state lower = state_of(range.lower, old.lower, wanted.lower, span);
 	enum end_state upper = state_of(range.upper, old.upper, wanted.upper, span);
 	enum end_state other = upper == END_NEW ? lower : upper;
+	bool is_half = (lower == END_NEW) != (upper == END_NEW) && other != END_NOT_MEANT_TO_MOVE;
+	/* An unknown end is somebody's choice, unless an earlier write may have left it. */
+	bool is_mixed = tx->memory.doubt.after_another &&
+			!is_within(range, old, TX_SAME_END * span) &&
+			!is_within(range, wanted, NEAR_END * span);
+	/* The range is in the PV's units, and those may come only with its first good reading. */
+	bool can_tell = !isnan(span);
 
-	if ((lower == END_NEW) == (upper == END_NEW) || other == END_NOT_MEANT_TO_MOVE) {
+	if (can_tell && !is_half && !is_mixed) {
 		tx_half_dismiss(tx);
 		return range;
 	}
-	tx->half.repairable = other == END_OLD;
+	tx->half.repairable = is_half && other == END_OLD;
 	tx->half.repair = old;
 	*(upper == END_NEW ? &tx->half.repair.lower : &tx->half.repair.upper) = NAN;
 	tx->half.seen = true;

@@ -8,6 +8,7 @@
 #include <string.h>
 #include <syslog.h>
 
+#include "hartgw/modbus/pdu.h"
 #include "hartgw/serve/transmitter/state.h"
 
 /* After this, the same request is a new one, so a register's old value is never given as new. */
@@ -152,6 +153,13 @@ static uint8_t judge_write(struct transmitter *tx, const struct request *step,
 	return HART_DEVICE_ERROR;
 }
 
+/* A Modbus gateway on the way reports the instrument's silence as an exception. */
+static bool was_answered(const struct request *step)
+{
+	return (step->status == REQUEST_OK || step->status == REQUEST_REFUSED) &&
+	       step->code != MB_NO_RESPONSE;
+}
+
 /* Half a write is one that nobody meant. A step without a reply may have been obeyed too. */
 static void give_up(struct tx_job *job, const struct request *step, uint8_t failure)
 {
@@ -172,8 +180,7 @@ static void after_step(void *owner)
 	if (job->failure)
 		job->in_effect -= !failure;
 	else
-		job->in_effect +=
-			!failure || (step->status != REQUEST_OK && step->status != REQUEST_REFUSED);
+		job->in_effect += !failure || !was_answered(step);
 	if (failure && !job->failure)
 		give_up(job, step, failure);
 	advance(tx);

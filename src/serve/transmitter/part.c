@@ -99,6 +99,7 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 	tx->device->source = &tx->source;
 	tx_job_init(tx);
 	tx_memory_load(tx);
+	tx_half_resume(tx);
 	if (tx->profile->start)
 		tx->profile->start(tx);
 	rebind(tx);

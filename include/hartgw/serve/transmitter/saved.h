@@ -15,6 +15,7 @@ struct tx_range_write {
 	uint64_t place; /* a hash of where it is kept; 0 for no write at all */
 	struct tx_range old; /* NaN if it had never been read */
 	struct tx_range wanted; /* in the same units; an end that is left alone is NaN */
+	bool after_another; /* a write of other ends had failed too, since `old` was whole */
 };
 
 struct tx_memory {

@@ -118,8 +118,8 @@ struct tx_damper {
 
 /* What the latest reading has made of tx_memory.doubt. */
 struct tx_half {
-	bool seen; /* one end is new, and the other is not */
-	bool repairable; /* the other is as it was */
+	bool seen; /* the range has been read, and cannot be taken for whole */
+	bool repairable; /* one end is new, and the other is as it was */
 	struct tx_range repair; /* the end to put back; the other is NaN */
 	unsigned repairs; /* attempts */
 };
@@ -295,6 +295,8 @@ uint8_t tx_remote_write(struct tx_call *call, struct tx_range range);
 /* half_range.c */
 /* For tx_range_write.place. */
 uint64_t tx_range_place(const struct transmitter *tx);
+/* At a start: a write that is in doubt is judged only by what is read from now on. */
+void tx_half_resume(struct transmitter *tx);
 /* A write has failed, and the instrument may have kept a part of it. */
 void tx_half_suspect(struct transmitter *tx, struct tx_range_write write);
 /* Whatever range the instrument has is accepted. */
