@@ -20,6 +20,9 @@
 #define CARRIER_POLL (5 * MSEC)
 #define RTS_REFRESH SECOND
 #define REASON_SIZE 256
+#define READ_SIZE 1024
+/* More than 115200 baud brings in a stall that the watchdog allows, yet no flood holds the loop. */
+#define READS_PER_TURN 64
 
 enum phase { CLOSED, IDLE, LEAD, DRAIN, TAIL };
 
@@ -90,10 +93,10 @@ static void go_down(struct serial *serial, const char *reason)
 	serial->port.listener->down(serial->port.owner, serial->reason);
 }
 
-static void on_input(void *owner, uint32_t what)
+/* True if more may be waiting. */
+static bool read_some(struct serial *serial, uint32_t what)
 {
-	struct serial *serial = owner;
-	uint8_t bytes[1024];
+	uint8_t bytes[READ_SIZE];
 	bool damaged[sizeof(bytes)];
 	ssize_t got = read(serial->tty.fd, bytes, sizeof(bytes));
 
@@ -107,6 +110,16 @@ static void on_input(void *owner, uint32_t what)
 	} else if (errno != EAGAIN && errno != EINTR) {
 		go_down(serial, strerror(errno));
 	}
+	return got == READ_SIZE;
+}
+
+/* A backlog is read in one turn: left for later ones, its end could pass for new. */
+static void on_input(void *owner, uint32_t what)
+{
+	unsigned reads = READS_PER_TURN;
+
+	while (reads && read_some(owner, what))
+		reads--;
 }
 
 static void sample_carrier(void *owner)
