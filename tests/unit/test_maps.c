@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* What SCADA reads. Expected floats are IEEE 754, worked out with Python's struct. */
+#include "hartgw/base/text.h"
 #include "rig.h"
 
 static void start(const char *maps)
@@ -150,7 +151,24 @@ START_TEST(units_convert)
 	ck_assert_double_eq_tol(value / conversions[_i].expected, 1, 1e-6);
 }
 
-SUITE(maps, FOR_EACH(a_form_shows_good_and_bad_values, forms),
+START_TEST(a_value_past_the_end_of_its_block_is_named_in_the_log)
+{
+	char points[4096] = "";
+
+	for (unsigned count = 1; count <= 48; count++) {
+		text_append(points, sizeof(points), "%s{ name = 'p%u'; address = %u; }",
+			    count > 1 ? "," : "", count, count);
+		rig_gateway("maps = { unit_id = 1; layout = 'standard'; };"
+			    "modbus_links = { name = 'l'; port = 'bus';"
+			    "devices = { name = 'd'; unit_id = 1; points = (%s); }; };",
+			    points);
+		ck_assert_int_eq(strstr(rig_log(), "no room") != NULL, count > 46);
+	}
+	assert_contains(rig_log(), "d: the standard layout has no room for p47 and later points");
+}
+
+SUITE(maps, ONCE(a_value_past_the_end_of_its_block_is_named_in_the_log),
+      FOR_EACH(a_form_shows_good_and_bad_values, forms),
       FOR_EACH(a_custom_map_answers, custom_requests),
       FOR_EACH(the_standard_layout_answers, standard_requests),
       ONCE(the_standard_layout_takes_an_order_and_a_bad_choice),

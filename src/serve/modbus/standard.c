@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "hartgw/base/log.h"
 #include "hartgw/points/hart_points.h"
 #include "hartgw/serve/modbus/regmap.h"
 
@@ -169,11 +170,18 @@ static void add_floats(struct standard *standard, struct device *device, unsigne
 {
 	unsigned offset = 0;
 
-	for (size_t i = DEVICE_POINT_COUNT; i < device->spec->point_count && offset < BLOCK; i++) {
+	for (size_t i = DEVICE_POINT_COUNT; i < device->spec->point_count; i++) {
 		unsigned flags = device->spec->points[i].flags;
 
 		if (flags & (POINT_TEXT | POINT_DETAIL))
 			continue;
+		if (offset == BLOCK) {
+			log_line(LOG_NOTICE,
+				 "%s: the standard layout has no room for %s and later points; "
+				 "they need a custom map",
+				 device->spec->name, device->spec->points[i].name);
+			return;
+		}
 		add(standard, start + offset, (struct point_ref){ &device->points[i] },
 		    flags & POINT_HEADLINE ? MAIN_VALUE : VALUE);
 		offset = offset + 2 == 2 * FIRST_FLOATS ? MORE_FLOATS_AT : offset + 2;
