@@ -93,8 +93,7 @@ static void go_down(struct serial *serial, const char *reason)
 	serial->port.listener->down(serial->port.owner, serial->reason);
 }
 
-/* True if more may be waiting. */
-static bool read_some(struct serial *serial, uint32_t what)
+static ssize_t read_some(struct serial *serial, uint32_t what)
 {
 	uint8_t bytes[READ_SIZE];
 	bool damaged[sizeof(bytes)];
@@ -110,16 +109,19 @@ static bool read_some(struct serial *serial, uint32_t what)
 	} else if (errno != EAGAIN && errno != EINTR) {
 		go_down(serial, strerror(errno));
 	}
-	return got == READ_SIZE;
+	return got;
 }
 
-/* A backlog is read in one turn: left for later ones, its end could pass for new. */
+/*
+ * A backlog is read in one turn: left for later ones, its end could pass for new. A short read is
+ * not its end, because the kernel hands it over 4 KiB at a time.
+ */
 static void on_input(void *owner, uint32_t what)
 {
-	unsigned reads = READS_PER_TURN;
+	bool more = read_some(owner, what) == READ_SIZE;
 
-	while (reads && read_some(owner, what))
-		reads--;
+	for (unsigned reads = 1; more && reads < READS_PER_TURN; reads++)
+		more = read_some(owner, what) > 0;
 }
 
 static void sample_carrier(void *owner)

@@ -34,14 +34,14 @@ static void wait_for_input(const char *path, int count)
 	close(fd);
 }
 
-/* The second ends with a full read, so that one more finds nothing. */
-static const int backlogs[] = { 3500, 3072 };
+/* The kernel hands over no more than 4095 bytes at a time, and then fetches the rest. */
+static const int backlogs[] = { 3500, 3072, 10000 };
 
 /* Whoever discards a backlog allows a fixed time for it, which other work must not use up. */
 START_TEST(a_backlog_is_read_in_one_turn)
 {
 	static const struct port_listener listener = { on_up, on_down, on_received };
-	static const uint8_t zeros[4096];
+	static const uint8_t zeros[10000];
 	int far_end = posix_openpt(O_RDWR | O_NOCTTY);
 
 	ck_assert_int_eq(unlockpt(far_end), 0);
@@ -51,7 +51,7 @@ START_TEST(a_backlog_is_read_in_one_turn)
 
 	evloop_run_until(rig.events, rig_now() + SECOND);
 	ck_assert_int_eq(write(far_end, zeros, (size_t)backlogs[_i]), backlogs[_i]);
-	wait_for_input(settings.path, backlogs[_i]);
+	wait_for_input(settings.path, MIN(backlogs[_i], 4000));
 	evloop_run_until(rig.events, rig_now());
 	ck_assert_uint_eq(received, backlogs[_i]);
 	port_close(port);
