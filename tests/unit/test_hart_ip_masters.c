@@ -223,6 +223,18 @@ START_TEST(a_reload_that_fails_drops_nothing)
 	assert_master(&client, false, 5);
 }
 
+START_TEST(an_identity_from_a_reload_that_fails_is_not_counted)
+{
+	struct client client = start();
+
+	rig_disk.savings = 0;
+	rig.doomed = true;
+	load(identities[0], "");
+	rig_run(5);
+	assert_changes(&client, 0, false);
+	ck_assert_uint_eq(rig_disk.savings, 0);
+}
+
 START_TEST(what_cannot_be_saved_is_not_done)
 {
 	struct client client = start();
@@ -291,6 +303,7 @@ SUITE(hart_ip_masters, ONCE(a_change_outlasts_reloads_and_restarts),
       ONCE(a_file_without_an_identity_keeps_its_count),
       FOR_EACH(a_silent_device_is_asked_that_often, retry_counts),
       ONCE(an_edit_of_the_file_wins_for_good), ONCE(a_reload_that_fails_drops_nothing),
+      ONCE(an_identity_from_a_reload_that_fails_is_not_counted),
       ONCE(what_cannot_be_saved_is_not_done), ONCE(a_slow_disk_holds_up_only_these_commands),
       FOR_EACH(a_damaged_file_is_reported_and_kept, damaged),
       ONCE(without_a_loop_there_is_nothing_to_change))

@@ -161,22 +161,31 @@ static void save(struct hip_server *server, json_t *draft, bool counts)
 		on_saved(server, error);
 }
 
-/*
- * An edited identity is in use already, so it counts at once. The first one is only noted, to show
- * up an edit that is made while the daemon is stopped; a damaged file is not replaced for that.
- */
-static void note_identity(struct hip_server *server)
+/* An edited identity is in use already, so it counts at once, unless its reload is undone. */
+static void count_identity(struct hip_server *server)
 {
 	struct hip_masters *masters = &server->masters;
-	bool first = !*masters->identity;
-	char identity[sizeof(masters->identity)];
 
-	snprintf(identity, sizeof(identity), "%016" PRIx64, hip_self_hash(server));
-	if (strcmp(identity, masters->identity) == 0)
+	snprintf(masters->in_use, sizeof(masters->in_use), "%016" PRIx64, hip_self_hash(server));
+
+	bool edited = *masters->identity && strcmp(masters->in_use, masters->identity) != 0;
+
+	server->self.identity.change_count += edited;
+	server->self.identity.change_count -= masters->edit_counted;
+	masters->edit_counted = edited;
+}
+
+/*
+ * The first one is noted too, to show up an edit that is made while the daemon is stopped; a
+ * damaged file is not replaced for that.
+ */
+static void note_identity(struct hip_masters *masters)
+{
+	if (strcmp(masters->in_use, masters->identity) == 0)
 		return;
-	text_copy(masters->identity, sizeof(identity), identity);
-	masters->identity_unsaved = !first || !masters->saving.keep_old;
-	server->self.identity.change_count += !first;
+	text_copy(masters->identity, sizeof(masters->identity), masters->in_use);
+	masters->identity_unsaved = masters->edit_counted || !masters->saving.keep_old;
+	masters->edit_counted = false;
 }
 
 /* What an edit has replaced leaves the disk too, or undoing the edit would bring it back. */
@@ -189,6 +198,7 @@ static void settle(void *owner)
 
 	json_decref(masters->kept);
 	masters->kept = holding;
+	note_identity(masters);
 	if (replaced)
 		log_line(LOG_NOTICE,
 			 "hart_ip: the edited file replaces what command 87 or 88 had written");
@@ -200,7 +210,7 @@ static void settle(void *owner)
 void hip_masters_apply(struct hip_server *server)
 {
 	set_loops(server, server->masters.kept);
-	note_identity(server);
+	count_identity(server);
 	timer_after(&server->masters.timer, 0);
 }
 

@@ -95,6 +95,8 @@ struct hip_masters {
 	json_t *draft; /* on its way to the disk, or NULL */
 	bool draft_counts; /* as a change of the configuration */
 	char identity[17]; /* hip_self_hash() in hex, as it was last counted; or empty */
+	char in_use[17]; /* the same, of a reload that may yet be undone */
+	bool edit_counted; /* they differ, and the change counter has been raised for it */
 	bool identity_unsaved;
 	char *text;
 	struct saving saving;
