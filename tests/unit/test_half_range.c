@@ -138,6 +138,53 @@ START_TEST(what_cannot_be_put_back_holds_the_alarm)
 	assert_milliamps(host.dac, 4 + 16 * 38 / 300.0);
 }
 
+static void refuse_two_repairs(void *owner, const struct traffic *traffic)
+{
+	if (traffic->protocol != TRAFFIC_MODBUS_RTU || !traffic->sent)
+		return;
+	rig_change("oven fault = '%s'",
+		   traffic->bytes[1] == 16 && ++writes <= 2 ? "failure" : "none");
+}
+
+START_TEST(the_last_attempt_is_no_cause_for_an_alarm)
+{
+	start(REMOTE, "silent");
+	lose_link();
+	writes = 0;
+	rig.tap.seen = refuse_two_repairs;
+	for (int i = 0; i < 4000 && writes < 2; i++)
+		rig_run(0.005);
+	for (int i = 0; i < 200; i++) {
+		rig_run(0.005);
+		assert_milliamps(host.dac, ON_OLD_RANGE);
+	}
+	ck_assert_uint_eq(writes, 3);
+	assert_value("oven.high", 200);
+}
+
+static unsigned lost_write;
+
+/* The oven obeys a write, but its reply is damaged, and it refuses the repeat. */
+static void refuse_repeat(void *owner, const struct traffic *traffic)
+{
+	if (traffic->protocol != TRAFFIC_MODBUS_RTU || !traffic->sent)
+		return;
+
+	unsigned write = traffic->bytes[1] == 16 ? ++writes : 0;
+
+	fault = write == lost_write + 1 ? "failure" : "none";
+	rig_change("oven fault = '%s'", write == lost_write ? "check" : fault);
+}
+
+START_TEST(a_write_that_is_refused_may_have_been_obeyed)
+{
+	start(REMOTE, "none");
+	lost_write = 1 + (unsigned)_i;
+	rig.tap.seen = refuse_repeat;
+	assert_text(insist(35, "20 f400 f0"), "06");
+	assert_put_back();
+}
+
 START_TEST(write_protection_keeps_it_from_being_put_back)
 {
 	start(REMOTE, "silent");
@@ -222,6 +269,7 @@ START_TEST(only_a_half_range_that_holds_the_alarm_can_be_accepted)
 
 START_TEST(the_verdict_waits_for_the_units_of_the_pv)
 {
+	struct request forget = { REQUEST_FORGET };
 	const char *file = "modbus_links = " LINK("w", VARYING) ";" TX(
 		"variables = 'oven.t';" WITH_DAC IN_OVEN);
 
@@ -231,12 +279,40 @@ START_TEST(the_verdict_waits_for_the_units_of_the_pv)
 	rig_run(1);
 	lose_link();
 	tx_stop();
-	oven_set(4, 250);
+	oven_set(4, _i ? 300 : 250);
 	fault = "none";
 	rig_gateway("%s", file);
 	rig_run(1);
+	if (_i)
+		ck_assert_int_eq(rig_request("tx", &forget), REQUEST_OK);
 	oven_set(4, 32);
 	assert_put_back();
+}
+
+#define SLOW_ENDS \
+	", { name = 'l'; address = 6; type = 'f32'; interval = 30; }" \
+	", { name = 'h'; address = 8; type = 'f32'; interval = 30; }"
+
+/* At the keypad, degC become degF: 138 in 100-200 is 280.4 in 212-392. */
+START_TEST(ends_without_units_keep_those_that_they_were_read_in)
+{
+	tx_start(REMOTE);
+	oven_set(4, 32);
+	rig_gateway("modbus_links = " LINK("w", VARYING SLOW_ENDS) ";" TX(
+		"range = { lower_point = 'oven.l'; upper_point = 'oven.h'; };"
+		"variables = 'oven.t';" WITH_DAC));
+	rig_run(5);
+	rig_change("oven points = ({ address = 0; type = 'f32'; value = 280.4; },"
+		   "{ address = 4; value = 33; }, { address = 6; type = 'f32'; value = 212; },"
+		   "{ address = 8; type = 'f32'; value = 392; })");
+	for (int i = 0; i < 3000; i++) {
+		rig_run(0.01);
+		assert_milliamps(host.dac, ON_OLD_RANGE);
+	}
+	assert_value("oven.h", 392);
+	oven_set(8, 554);
+	rig_run(30);
+	assert_milliamps(host.dac, 7.2);
 }
 
 /* As when a reload that takes it out fails. The link goes on, with what it had read before. */
@@ -285,6 +361,9 @@ SUITE(half_range, { &it_is_put_back_when_the_link_returns, 2 },
       ONCE(other_points_do_not_inherit_a_written_range),
       { &a_second_failed_write_does_not_hide_half_a_range, 4 }, ONCE(the_same_write_may_fail_twice),
       ONCE(only_a_half_range_that_holds_the_alarm_can_be_accepted),
-      ONCE(the_verdict_waits_for_the_units_of_the_pv),
+      { &the_verdict_waits_for_the_units_of_the_pv, 2 },
+      ONCE(the_last_attempt_is_no_cause_for_an_alarm),
+      { &a_write_that_is_refused_may_have_been_obeyed, 2 },
+      ONCE(ends_without_units_keep_those_that_they_were_read_in),
       ONCE(a_transmitter_that_is_started_anew_waits_for_a_new_reading),
       ONCE(a_write_that_a_gateway_got_no_reply_to_may_have_been_obeyed))

@@ -121,7 +121,7 @@ struct tx_range tx_half_judge(struct transmitter *tx, struct tx_range range)
 	tx->half.repairable = is_half && other == END_OLD;
 	tx->half.repair = old;
 	*(upper == END_NEW ? &tx->half.repair.lower : &tx->half.repair.upper) = NAN;
-	tx->half.seen = true;
+	tx->half.seen = can_tell || tx_variable(tx, HART_CODE_PV).quality == QUALITY_GOOD;
 	return old;
 }
 
@@ -153,6 +153,8 @@ void tx_half_repair(struct transmitter *tx)
 		tx_log(tx, LOG_WARNING, "%s",
 		       "a failed write has left the instrument with half of a new range; "
 		       "putting the old one back");
+	/* Only the next reading can show that this attempt has failed. */
+	tx->half.seen = false;
 	tx->outcomes[TX_ITSELF].state = OUTCOME_NONE;
 	tx_run(&call, &command);
 }

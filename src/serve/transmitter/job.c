@@ -8,7 +8,6 @@
 #include <string.h>
 #include <syslog.h>
 
-#include "hartgw/modbus/pdu.h"
 #include "hartgw/serve/transmitter/state.h"
 
 /* After this, the same request is a new one, so a register's old value is never given as new. */
@@ -153,13 +152,6 @@ static uint8_t judge_write(struct transmitter *tx, const struct request *step,
 	return HART_DEVICE_ERROR;
 }
 
-/* A Modbus gateway on the way reports the instrument's silence as an exception. */
-static bool was_answered(const struct request *step)
-{
-	return (step->status == REQUEST_OK || step->status == REQUEST_REFUSED) &&
-	       step->code != MB_NO_RESPONSE;
-}
-
 /* Half a write is one that nobody meant. A step without a reply may have been obeyed too. */
 static void give_up(struct tx_job *job, const struct request *step, uint8_t failure)
 {
@@ -177,10 +169,6 @@ static void after_step(void *owner)
 	const struct request *step = &job->steps[job->step++];
 	uint8_t failure = job->judge(tx, step, job->outcome);
 
-	if (job->failure)
-		job->in_effect -= !failure;
-	else
-		job->in_effect += !failure || !was_answered(step);
 	if (failure && !job->failure)
 		give_up(job, step, failure);
 	advance(tx);
@@ -230,7 +218,7 @@ static void begin(struct tx_call *call, const struct tx_command *command, uint64
 
 	job->draft = tx->memory;
 	job->outcome = outcome;
-	job->step = job->step_count = job->in_effect = 0;
+	job->step = job->step_count = 0;
 	job->can_undo = false;
 	job->failure = 0;
 	job->judge = judge_write;
@@ -301,7 +289,6 @@ void tx_job_interrupt(struct transmitter *tx)
 	if (tx->job.stage != JOB_ASKING)
 		return;
 	request_cancel(&tx->job.steps[tx->job.step]);
-	tx->job.in_effect++;
 	finish(tx, HART_DEVICE_ERROR);
 }
 

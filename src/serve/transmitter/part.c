@@ -66,6 +66,7 @@ static void rebind(void *part)
 
 	tx_job_interrupt(tx);
 	unwatch(tx);
+	tx->end_units.unit = UNIT_NONE;
 	for (size_t i = 0; i < TX_INPUTS; i++) {
 		const char *name = tx->conf->inputs[i].name;
 

@@ -30,12 +30,32 @@ struct tx_range tx_local_range(const struct transmitter *tx)
 	return range;
 }
 
+/* Ends without units may be read far less often than the variable that lends them its own. */
+static void follow_units(struct transmitter *tx)
+{
+	struct tx_end_units *units = &tx->end_units;
+	unsigned owner = tx_range_owner(tx);
+
+	if (owner == HART_NOT_USED)
+		return;
+
+	struct sample sample = tx_input(tx, owner);
+
+	if (sample.quality != QUALITY_GOOD)
+		return;
+	if (units->variable == owner && units->unit != UNIT_NONE && units->unit != sample.unit)
+		units->others_until = units->read_at;
+	*units = (struct tx_end_units){ owner, sample.unit, sample.time, units->others_until };
+}
+
 /* While its ends are written one after the other, the instrument has a range that nobody meant. */
 static bool is_fresh(const struct transmitter *tx, struct sample sample)
 {
 	bool outdated = tx->job.holds_range ||
 			(tx->range_written_at && sample.time <= tx->range_written_at);
 
+	if (sample.unit == UNIT_NONE && sample.time <= tx->end_units.others_until)
+		return false;
 	return sample.quality == QUALITY_GOOD &&
 	       !(outdated && tx->job.range.place == tx_range_place(tx));
 }
@@ -73,6 +93,8 @@ static void take_remote(struct transmitter *tx, struct tx_range range)
 
 struct tx_range tx_remote_range(struct transmitter *tx, unit_t unit)
 {
+	follow_units(tx);
+
 	struct tx_range known = tx_range_in(tx->remote_range, UNIT_NONE, unit);
 	bool fresh = tx_remote_is_fresh(tx);
 	struct tx_range range = { remote_end(tx, TX_IN_LOWER, unit, fresh, known.lower),
@@ -101,7 +123,7 @@ void tx_remote_settle(struct transmitter *tx, bool written)
 	if (written) {
 		take_remote(tx, range);
 		tx_half_dismiss(tx);
-	} else if (tx->job.in_effect) {
+	} else {
 		tx_half_suspect(tx, tx->job.range);
 	}
 }

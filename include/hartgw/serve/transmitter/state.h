@@ -80,7 +80,6 @@ struct tx_job {
 	/* Behind the steps, as many more put back what those have written, the last first. */
 	bool can_undo;
 	uint8_t failure; /* the response code, while they do */
-	size_t in_effect; /* how many steps may have been obeyed, and have not been put back */
 	bool holds_range; /* the steps write the range, one end at a time */
 	struct tx_range_write range; /* the latest such write */
 	struct saving saving;
@@ -124,6 +123,14 @@ struct tx_half {
 	unsigned repairs; /* attempts */
 };
 
+/* The units that the instrument gives the variable whose units the range's ends take. */
+struct tx_end_units {
+	unsigned variable;
+	unit_t unit; /* of its latest good reading; UNIT_NONE if there has been none */
+	usec_t read_at;
+	usec_t others_until; /* an end that was read by then is in other units; 0 for never */
+};
+
 /* The latest trim of a loop test. */
 struct tx_trim {
 	double measured, commanded;
@@ -160,6 +167,7 @@ struct transmitter {
 	struct tx_range remote_range; /* the latest sound one from the instrument */
 	usec_t range_written_at; /* readings from before this are outdated */
 	bool range_moved; /* and the masters have yet to be told */
+	struct tx_end_units end_units;
 	struct tx_half half;
 	double fixed_current; /* 0 outside a loop test */
 	struct tx_trim trim;
@@ -283,7 +291,7 @@ unsigned tx_range_owner(const struct transmitter *tx);
 /* The range in the settings. Its units are UNIT_NONE only if its variable has none. */
 struct tx_range tx_local_range(const struct transmitter *tx);
 struct tx_range tx_remote_range(struct transmitter *tx, unit_t unit);
-/* Both ends are good, and have been read since the latest write. */
+/* Both ends are good, and have been read since the latest write or change of units. */
 bool tx_remote_is_fresh(struct transmitter *tx);
 /* A job that has written to the range has ended. */
 void tx_remote_settle(struct transmitter *tx, bool written);
@@ -297,7 +305,7 @@ uint8_t tx_remote_write(struct tx_call *call, struct tx_range range);
 uint64_t tx_range_place(const struct transmitter *tx);
 /* At a start: a write that is in doubt is judged only by what is read from now on. */
 void tx_half_resume(struct transmitter *tx);
-/* A write has failed, and the instrument may have kept a part of it. */
+/* A write has failed. Even a refusal may be of a repeat, after an attempt that was obeyed. */
 void tx_half_suspect(struct transmitter *tx, struct tx_range_write write);
 /* Whatever range the instrument has is accepted. */
 void tx_half_dismiss(struct transmitter *tx);
