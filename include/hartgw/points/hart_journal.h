@@ -52,6 +52,7 @@ struct hart_record {
 	enum hart_outcome outcome; /* read it through hart_record_outcome() */
 	uint8_t code; /* these two are from the latest reply */
 	uint8_t status;
+	uint8_t flagged; /* status bits of that or any later reply; a failure is a malfunction */
 	uint8_t data[JOURNAL_MAX_DATA]; /* from the latest that had data */
 	size_t length;
 	usec_t time;

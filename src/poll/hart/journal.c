@@ -58,8 +58,20 @@ void journal_forget(struct node *node)
 		struct hart_record *record = &node->records[i];
 
 		record->outcome = OUTCOME_NEVER_RUN;
-		record->code = record->status = 0;
+		record->code = record->status = record->flagged = 0;
 		record->length = 0;
+	}
+}
+
+/* A listener cannot ask again, and keeps what it has. */
+void journal_rejoin(struct node *node)
+{
+	for (size_t i = RECORD_DYNAMIC; i < record_count(node); i++) {
+		struct hart_record *record = &node->records[i];
+
+		if (record->outcome == OUTCOME_OK && !record->on_demand &&
+		    !loop_is_listening(node->loop))
+			record->outcome = OUTCOME_TIMEOUT;
 	}
 }
 
@@ -73,16 +85,23 @@ static enum hart_outcome outcome_of(const struct hart_message *reply)
 	return OUTCOME_OK;
 }
 
-static void keep_reply(struct hart_record *record, const struct hart_message *reply, usec_t now)
+static uint8_t flags_of(const struct node *node, const struct hart_message *reply)
+{
+	return reply->status | (node->failing ? HART_MALFUNCTION : 0);
+}
+
+static void keep_reply(const struct node *node, struct hart_record *record,
+		       const struct hart_message *reply)
 {
 	record->outcome = outcome_of(reply);
 	record->code = reply->code;
 	record->status = reply->status;
+	record->flagged = flags_of(node, reply);
 	if (record->outcome != OUTCOME_OK)
 		return;
 	record->length = MIN(reply->length, sizeof(record->data));
 	memcpy(record->data, reply->data, record->length);
-	record->time = now;
+	record->time = loop_now(node->loop);
 }
 
 bool record_matches(const struct hart_record *record, const struct hart_message *request,
@@ -99,8 +118,12 @@ void journal_take(struct node *node, const struct hart_message *request,
 		  const struct hart_message *reply)
 {
 	for (size_t i = 0; i < record_count(node); i++) {
-		if (record_matches(&node->records[i], request, reply))
-			keep_reply(&node->records[i], reply, loop_now(node->loop));
+		struct hart_record *record = &node->records[i];
+
+		if (record_matches(record, request, reply))
+			keep_reply(node, record, reply);
+		else if (!record->on_demand)
+			record->flagged |= flags_of(node, reply);
 	}
 }
 
@@ -195,7 +218,7 @@ void journal_note_done(struct hart_loop *loop, const struct hart_frame *reply)
 	loop->journal.tally.replies++;
 	if (!record)
 		return;
-	keep_reply(record, &message, loop_now(loop));
+	keep_reply(loop->job.node, record, &message);
 	if (record->outcome == OUTCOME_OK || hart_code_is_wait(message.code))
 		return;
 	keep_failure(loop);

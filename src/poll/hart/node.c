@@ -83,7 +83,9 @@ static void go_online(struct node *node)
 	node->loss_logged = node->unsettled = node->failing = false;
 	memset(node->flags, 0, sizeof(node->flags));
 	memset(node->classes, 0, sizeof(node->classes));
+	node->restart_known[0] = node->restart_known[1] = true;
 	log_online(node);
+	journal_rejoin(node);
 	tasks_restart(node);
 }
 
@@ -144,10 +146,10 @@ void node_take(struct node *node, const struct hart_frame *frame,
 	if (!hart_message_read(&reply, frame) || reply.code & HART_COMM_ERROR)
 		return;
 	node->heard_at = loop_now(node->loop);
-	journal_take(node, request, &reply);
 	if (can_catch_up(node) && node->device->online)
 		log_online(node);
 	status_follow(node, frame, &reply);
+	journal_take(node, request, &reply);
 	if (hart_code_is_wait(reply.code))
 		return;
 	if (hart_code_has_data(reply.code))

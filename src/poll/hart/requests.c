@@ -134,16 +134,26 @@ static bool keep_waiting(struct hart_loop *loop, const struct job *job, struct r
 	return false;
 }
 
+static void note_delay(struct task *task, uint8_t code, usec_t now)
+{
+	if (code == HART_DELAY_STARTED || code == HART_DELAY_RUNNING)
+		task->delayed_at = now;
+	else if (!hart_code_is_wait(code))
+		task->delayed_at = 0;
+}
+
 static void command_done(struct hart_loop *loop, const struct job *job,
 			 const struct hart_frame *reply)
 {
 	struct request *request = loop->source.active;
 
 	charge(loop, job);
-	if (reply)
+	if (reply) {
+		note_delay(job->task, reply->data[0], loop_now(loop));
 		overhear_reply(loop, reply, &loop->master.request.frame);
-	else
+	} else {
 		command_fail(job->node, job->task->user, QUALITY_NO_REPLY);
+	}
 	if (!request)
 		return;
 	request->code = reply ? reply->data[0] : 0;
@@ -167,7 +177,6 @@ static void device_sought(struct hart_loop *loop, const struct job *job,
 	    (node->sweep && node->sweep <= WHOLE_SWEEP))
 		return;
 	node->sweep = 0;
-	hart_journal_fail(&loop->journal, task_of(node, request->point)->record, OUTCOME_TIMEOUT);
 	request_finish(request, REQUEST_NO_REPLY);
 }
 
@@ -182,6 +191,20 @@ static void start_command(struct node *node, const struct request *request,
 		hart_message_write(&sending->frame,
 				   &(struct hart_message){ task->command, .data = request->bytes,
 							   .length = request->length });
+}
+
+/*
+ * What has to go before a write, or NULL. The result of a delayed response that nobody waited for
+ * is right for a client that tries again at once, but would pass for that of any later write.
+ */
+static struct task *clear_the_way(struct node *node, struct task *task)
+{
+	if (task_needs_scan_first(node, task))
+		return node->tasks;
+	if (!task->delayed_at || loop_now(node->loop) - task->delayed_at < HART_PATIENCE)
+		return NULL;
+	task->delayed_at = 0;
+	return &node->tasks[TASK_FLUSH];
 }
 
 /* Guests and the others take turns, so a PLC's write waits for one guest at most. */
@@ -208,9 +231,12 @@ void requests_start(struct hart_loop *loop, struct request *request, struct hart
 			search_start(node, sending);
 			return;
 		}
-		if (task_needs_scan_first(node, task_of(node, request->point))) {
-			loop->job = (struct job){ task_done, node, node->tasks };
-			task_start(node, node->tasks, sending);
+
+		struct task *first = clear_the_way(node, task_of(node, request->point));
+
+		if (first) {
+			loop->job = (struct job){ task_done, node, first };
+			task_start(node, first, sending);
 			return;
 		}
 		start_command(node, request, sending);

@@ -154,6 +154,9 @@ void search_done(struct node *node, const struct hart_frame *reply)
 		   hart_unique_id(&search->candidate) == HART_BROADCAST) {
 		fail(node, "a reply without an identity");
 	} else if (node->conf->finder == FIND_BY_TAG) {
+		/* No later reply will repeat a "cold start" in this one. */
+		if (node->device->online && hart_unique_id(&search->candidate) == node->unique_id)
+			node_take(node, reply, NULL);
 		search->urgent = search->confirming = true;
 	} else if (node->conf->finder == FIND_BY_UNIQUE_ID &&
 		   hart_unique_id(&search->candidate) != node->conf->unique_id) {

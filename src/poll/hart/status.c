@@ -95,14 +95,22 @@ static void distrust_standing_flags(struct node *node, uint8_t status)
 		expire(node, HP_MORE_STATUS, MORE_STATUS_END, 0);
 }
 
+/* Each master is told of a restart once, but the initial commands are to run once in all. */
+static void follow_restart(struct node *node, bool primary, bool flagged)
+{
+	if (flagged && !node->restart_known[primary]) {
+		node->restart_known[!primary] = true;
+		tasks_restart(node);
+	}
+	node->restart_known[primary] = false;
+}
+
 /* A restart may hide a change, and so may our own flag until the moment that it is cleared. */
 static void follow_changes(struct node *node, const struct hart_message *reply, uint8_t edges,
 			   bool ours)
 {
 	uint8_t risen = edges & reply->status;
 
-	if (risen & HART_COLD_START)
-		tasks_restart(node);
 	if (risen & (HART_COLD_START | HART_CONFIG_CHANGED) ||
 	    (ours && edges & HART_CONFIG_CHANGED)) {
 		node_forget_setup(node);
@@ -174,6 +182,7 @@ void status_follow(struct node *node, const struct hart_frame *frame,
 	bool listening = loop_is_listening(node->loop);
 
 	node->flags[frame->primary] = reply->status;
+	follow_restart(node, frame->primary, edges & reply->status & HART_COLD_START);
 	follow_changes(node, reply, edges, ours);
 	if (edges & HART_MORE_STATUS)
 		node_spoil(node, HP_MORE_STATUS, MORE_STATUS_END, QUALITY_NOT_READ);

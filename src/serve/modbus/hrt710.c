@@ -29,8 +29,7 @@ static void release(struct map *map)
 {
 	struct hrt710 *layout = layout_of(map);
 
-	for (size_t i = 0; i < HRT710_MAX_TRIGGERS; i++)
-		request_cancel(&layout->triggers[i].request);
+	hrt710_drop_triggers(layout);
 	layout->loop->journal->ops->attach(layout->loop->journal, false);
 }
 

@@ -136,7 +136,7 @@ static void draw_record(struct drawing *drawing, size_t device, const struct har
 	if (!hrt710_touches(drawing->window, at, size))
 		return;
 	if (simple)
-		draw_simple(drawing, record, record->status & (uint8_t)~ignored, at, size);
+		draw_simple(drawing, record, record->flagged & (uint8_t)~ignored, at, size);
 	else
 		draw_normal(drawing, record, (size_t)form->in_offset, at, size);
 	if (outcome != OUTCOME_OK)

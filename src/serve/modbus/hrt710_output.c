@@ -73,11 +73,27 @@ static void fail_unsent(struct hrt710_trigger *trigger)
 	hart_journal_fail(journal, trigger->record, OUTCOME_TIMEOUT);
 }
 
-/* The loop has recorded any other end. */
+/* The loop counts the attempts that it made, and then puts a more exact status in place of this. */
 static void on_command_done(void *owner, struct request *request)
 {
-	if (request->status == REQUEST_PORT_DOWN)
-		fail_unsent(owner);
+	struct hrt710_trigger *trigger = owner;
+
+	if (request->status == REQUEST_PORT_DOWN ||
+	    (request->status == REQUEST_NO_REPLY && !request->turns))
+		fail_unsent(trigger);
+	else if (request->status == REQUEST_NO_REPLY)
+		hart_journal_fail(trigger->layout->loop->journal, trigger->record, OUTCOME_TIMEOUT);
+}
+
+void hrt710_drop_triggers(struct hrt710 *layout)
+{
+	for (size_t i = 0; i < HRT710_MAX_TRIGGERS; i++) {
+		struct hrt710_trigger *trigger = &layout->triggers[i];
+
+		if (trigger->request.source && trigger->request.kind == REQUEST_WRITE)
+			fail_unsent(trigger);
+		request_cancel(&trigger->request);
+	}
 }
 
 static bool submit(struct hrt710_trigger *trigger, const char *what, const char *where)

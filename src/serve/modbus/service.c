@@ -110,20 +110,90 @@ static enum request_status submit(struct exchange *exchange)
 	return status;
 }
 
+static bool may_write(struct exchange *exchange)
+{
+	if (!exchange->server->writable)
+		log_limited(&exchange->service->log, evloop_now(exchange->service->events),
+			    LOG_WARNING,
+			    "%s: refused a write from %s, because the server is not 'writable'",
+			    exchange->server->item.name, exchange->peer);
+	return exchange->server->writable;
+}
+
+static void add_step(struct write_plan *plan, const struct map_write *write)
+{
+	const char *names[] = { write->point->device->spec->name, write->point->spec->name };
+	double value = value_to_real(write->value);
+
+	plan->steps++;
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++)
+		plan->fingerprint = hash_bytes(plan->fingerprint, names[i], strlen(names[i]) + 1);
+	plan->fingerprint = hash_bytes(plan->fingerprint, &value, sizeof(value));
+}
+
+/* Nothing is written unless all of the request is acceptable. Plans it, from its first step. */
+static enum mb_exception check_write(struct exchange *exchange, struct map *map)
+{
+	const struct mb_request *request = &exchange->request;
+	struct map_write write = { 0 };
+	enum mb_exception exception;
+	uint16_t values[MB_MAX_READ_REGISTERS];
+
+	exchange->generation = exchange->service->generation;
+	exchange->plan = (struct write_plan){ .fingerprint = HASH_START };
+	exchange->write = write;
+	if (!may_write(exchange))
+		return MB_ILLEGAL_FUNCTION;
+	if ((!map->ops->next_write && !map->ops->write) ||
+	    (request->read.count &&
+	     map->ops->read(map, request->table, request->read, values, 0) == MB_ILLEGAL_ADDRESS))
+		return MB_ILLEGAL_ADDRESS;
+	if (map->ops->write)
+		return MB_OK;
+	while ((exception = map->ops->next_write(map, request, &write)) == MB_OK && write.point)
+		add_step(&exchange->plan, &write);
+	return exception;
+}
+
+/* After a reload, the rest goes on if the map still makes the same of the whole request. */
+static enum mb_exception resume_writing(struct exchange *exchange, struct map *map)
+{
+	struct write_plan before = exchange->plan;
+
+	if (!map || map->ops->forward_to)
+		return MB_NO_PATH;
+
+	enum mb_exception exception = check_write(exchange, map);
+
+	if (exception != MB_OK)
+		return exception;
+	if (exchange->plan.fingerprint != before.fingerprint)
+		return MB_NO_PATH;
+	for (size_t i = 0; i < exchange->steps_taken; i++)
+		map->ops->next_write(map, &exchange->request, &exchange->write);
+	return MB_OK;
+}
+
 /* Points are written one after the other, and the first failure ends the request. */
 static bool continue_writing(struct exchange *exchange, struct mb_adu *reply)
 {
 	struct map *map = map_of(exchange);
 	enum request_status status = REQUEST_NOTHING_TO_DO;
 
-	if (exchange->generation != exchange->service->generation)
-		return conclude(exchange, MB_NO_PATH, reply);
-	while (status == REQUEST_NOTHING_TO_DO) {
-		enum mb_exception exception =
-			map->ops->next_write(map, &exchange->request, &exchange->write);
+	/* A client that is told of a failure will write again, so what is done counts as done. */
+	if (exchange->steps_taken == exchange->plan.steps && !exchange->request.read.count)
+		return conclude(exchange, MB_OK, reply);
 
+	enum mb_exception exception = exchange->generation == exchange->service->generation ?
+					      MB_OK :
+					      resume_writing(exchange, map);
+
+	while (status == REQUEST_NOTHING_TO_DO) {
+		if (exception == MB_OK)
+			exception = map->ops->next_write(map, &exchange->request, &exchange->write);
 		if (exception != MB_OK || !exchange->write.point)
 			return conclude(exchange, exception, reply);
+		exchange->steps_taken++;
 		status = submit(exchange);
 	}
 	return status != REQUEST_OK &&
@@ -139,38 +209,6 @@ static void written(void *owner, struct request *request)
 		    continue_writing(exchange, &reply) :
 		    conclude(exchange, exception_for(request, request->status), &reply))
 		exchange->replied(exchange->owner, &reply);
-}
-
-static bool may_write(struct exchange *exchange)
-{
-	if (!exchange->server->writable)
-		log_limited(&exchange->service->log, evloop_now(exchange->service->events),
-			    LOG_WARNING,
-			    "%s: refused a write from %s, because the server is not 'writable'",
-			    exchange->server->item.name, exchange->peer);
-	return exchange->server->writable;
-}
-
-/* Nothing is written unless all of the request is acceptable. */
-static enum mb_exception check_write(struct exchange *exchange, struct map *map)
-{
-	const struct mb_request *request = &exchange->request;
-	struct map_write write = { 0 };
-	enum mb_exception exception = MB_OK;
-	uint16_t values[MB_MAX_READ_REGISTERS];
-
-	if (!may_write(exchange))
-		return MB_ILLEGAL_FUNCTION;
-	if ((!map->ops->next_write && !map->ops->write) ||
-	    (request->read.count &&
-	     map->ops->read(map, request->table, request->read, values, 0) == MB_ILLEGAL_ADDRESS))
-		return MB_ILLEGAL_ADDRESS;
-	if (map->ops->write)
-		return MB_OK;
-	do
-		exception = map->ops->next_write(map, request, &write);
-	while (exception == MB_OK && write.point);
-	return exception;
 }
 
 /* Ends a request that the maps have no part in. */
@@ -257,8 +295,7 @@ bool exchange_start(struct exchange *exchange, struct mb_adu *reply)
 		return conclude(exchange, exception, reply);
 	if (map->ops->write)
 		return conclude(exchange, map->ops->write(map, &exchange->request), reply);
-	exchange->generation = exchange->service->generation;
-	exchange->write = (struct map_write){ 0 };
+	exchange->steps_taken = 0;
 	return continue_writing(exchange, reply);
 }
 

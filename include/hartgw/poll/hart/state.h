@@ -50,6 +50,7 @@ struct task {
 	usec_t due;
 	usec_t back_off; /* after failures; 0 after a success */
 	usec_t patient_until; /* 0 unless the device has told us to wait */
+	usec_t delayed_at; /* a write's latest "still running"; 0 once its result is taken */
 	usec_t answered_at; /* when its values last came; 0 before they have */
 	usec_t took; /* on the wire, without retries */
 };
@@ -91,6 +92,7 @@ struct node {
 	struct hart_identity identity; /* revision 0 if a listener has not heard it */
 	uint8_t classes[HART_DYNAMIC_VARIABLES];
 	uint8_t flags[2]; /* the latest status shown to each master, by master bit */
+	bool restart_known[2]; /* a cold start in that master's next reply is no news */
 	bool failing; /* by its extended status */
 	struct scan_style style;
 	struct task *tasks;
@@ -283,6 +285,8 @@ void journal_add_node(struct node *node);
 void journal_place_node(struct node *node);
 /* As if the device had never been asked. */
 void journal_forget(struct node *node);
+/* What the device said before it was lost stays a timeout until it has said it again. */
+void journal_rejoin(struct node *node);
 /* Like command_matches(), by the request that the command has now. */
 bool record_matches(const struct hart_record *record, const struct hart_message *request,
 		    const struct hart_message *reply);

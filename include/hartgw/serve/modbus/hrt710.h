@@ -67,6 +67,8 @@ bool hrt710_draw_input(const struct hrt710 *layout, struct hrt710_window window,
 
 /* hrt710_output.c: fills the output area from the requests and the switch that the loop has. */
 void hrt710_load_output(struct hrt710 *layout);
+/* Ends those that wait, as failures. */
+void hrt710_drop_triggers(struct hrt710 *layout);
 /* Takes `area`, which differs from the output area only in the window, and acts on it. */
 enum mb_exception hrt710_take_output(struct hrt710 *layout, struct hrt710_window window,
 				     const uint8_t area[HRT710_OUTPUT_SIZE]);

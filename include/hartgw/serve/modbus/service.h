@@ -20,6 +20,12 @@ struct modbus_service {
 	struct log_limit log;
 };
 
+/* What a request writes, in a form that outlasts a reload. */
+struct write_plan {
+	size_t steps;
+	uint64_t fingerprint; /* of the points' names and the values */
+};
+
 /* One client's request, from its arrival to its reply. A client has one at a time. */
 struct exchange {
 	/* Set by the server. */
@@ -35,6 +41,8 @@ struct exchange {
 	struct mb_adu adu;
 	struct mb_request request;
 	unsigned generation;
+	struct write_plan plan;
+	size_t steps_taken;
 	struct map_write write;
 	struct request pending;
 };
