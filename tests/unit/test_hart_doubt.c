@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Ways in which a HART value could be wrong and look good, or one device hold up the others. */
+#include "hart_ip_rig.h"
 #include "talker.h"
 
 #define ADDRESS "A6 4E 00 00 01"
@@ -170,6 +171,27 @@ START_TEST(a_late_reply_never_lands_on_other_request_bytes)
 	port_close(other.port);
 }
 
+START_TEST(a_late_reply_never_answers_another_client)
+{
+	talker_open(&other, "w", 1200);
+	ip_gateway("read_commands = 130;",
+		   "hart_loops = { name = 'l'; port = 'w'; retries = 0; devices = { name = 'd'; "
+		   "address = 0; interval = 100; commands = { name = 'b'; number = 130; request = "
+		   "'02'; mode = 'manual'; points = { name = 'y'; byte = 0; type = 'u8'; } } } };");
+	serve_slowly(rig_now() + 20 * SECOND);
+
+	struct client first = ip_open(false);
+	struct client second = ip_open(false);
+
+	ip_request(&first, ADDRESS, 130, "01");
+	rig_run(0.01);
+	ip_request(&second, ADDRESS, 130, "02");
+	serve_slowly(rig_now() + 20 * SECOND);
+	ck_assert_str_eq(ip_reply(&first), "23 00");
+	ck_assert_str_eq(ip_reply(&second), "00 00 02");
+	port_close(other.port);
+}
+
 static void start_listening(const char *entry)
 {
 	talker_open(&other, "w", 1200);
@@ -242,6 +264,40 @@ START_TEST(a_listener_follows_the_kind_of_tag_that_it_knows)
 	reply_with("0000", 13, "0C4820 820820");
 	reply_with("0000", 3, PV_10);
 	assert_quality("d.pv", QUALITY_NO_REPLY);
+	port_close(other.port);
+}
+
+static struct client listen_for_clients(void)
+{
+	talker_open(&other, "w", 1200);
+	ip_gateway("", "hart_loops = { name = 'l'; port = 'w'; role = 'listen'; devices = { name = "
+		       "'d'; address = 0; } };");
+	rig_run(1);
+	say("06 80", 0, "0000" HART_5);
+	return ip_open(false);
+}
+
+START_TEST(a_repeated_reply_keeps_the_fault_that_it_came_with)
+{
+	struct client client = listen_for_clients();
+
+	reply_with("0081", 3, PV_10);
+	reply_with("0000", 1, "0C 41A00000");
+	ck_assert_str_eq(ip_ask(&client, ADDRESS, 3, ""), "00 81 40 80 00 00 0C 41 20 00 00");
+	reply_with("0000", 3, PV_10);
+	ck_assert_str_eq(ip_ask(&client, ADDRESS, 3, ""), "00 00 40 80 00 00 0C 41 20 00 00");
+	port_close(other.port);
+}
+
+START_TEST(a_listener_forgets_a_device_whose_place_another_has_taken)
+{
+	struct client client = listen_for_clients();
+
+	reply_with("0000", 3, PV_10);
+	reply_with("0000", 6, "05");
+	say("06 80", 0, "0000 FE E6 4E 05 05 01 01 08 00 000002");
+	ck_assert_str_eq(ip_ask(&client, "A64E000002", 3, ""), "23 00");
+	ck_assert(rig_sample("d.pv").time == NO_TIME);
 	port_close(other.port);
 }
 
@@ -413,6 +469,9 @@ SUITE(hart_doubt, FOR_EACH(a_change_is_not_cleared_with_an_earlier_one, revision
       ONCE(the_extended_status_lasts_between_its_readings),
       FOR_EACH(a_value_out_of_limits_is_bad_whichever_reply_says_so, limits),
       FOR_EACH(a_late_reply_never_lands_on_other_request_bytes, modes),
+      ONCE(a_late_reply_never_answers_another_client),
+      ONCE(a_repeated_reply_keeps_the_fault_that_it_came_with),
+      ONCE(a_listener_forgets_a_device_whose_place_another_has_taken),
       ONCE(a_listener_does_not_guess_which_request_is_answered),
       FOR_EACH(a_listener_distrusts_what_a_standing_flag_may_hide, flags),
       ONCE(a_listener_follows_the_kind_of_tag_that_it_knows),

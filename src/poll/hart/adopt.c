@@ -6,13 +6,16 @@
 
 static void discard(struct hart_loop *loop, const struct job *job, const struct hart_frame *reply)
 {
-	if (loop->source.active && loop->source.active->kind == REQUEST_HART_FRAME)
-		request_finish(loop->source.active, REQUEST_ABORTED);
 }
 
+/* A passed-through frame has its own address, so it goes on and its client gets the reply. */
 static void drop_node(struct hart_loop *loop, struct node *node)
 {
-	if (loop->job.node == node) {
+	const struct request *active = loop->source.active;
+
+	if (loop->job.node == node && active && active->kind == REQUEST_HART_FRAME) {
+		loop->job.node = NULL;
+	} else if (loop->job.node == node) {
 		loop->job = (struct job){ discard };
 		loop->master.request.retries = 0;
 	}

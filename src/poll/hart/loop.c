@@ -98,6 +98,7 @@ static void link_done(void *owner, const struct hart_frame *reply)
 	if (loop->job.polling)
 		loop->poll_at = loop_now(loop) + loop->conf->command_interval;
 	guests_note_done(loop, reply);
+	delays_note_done(loop, reply);
 	loop->job.done(loop, &loop->job, reply);
 	journal_note_done(loop, reply);
 }

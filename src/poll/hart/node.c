@@ -54,13 +54,18 @@ void node_changed(struct node *node)
 }
 
 /* Not even as a "last value" may the old device's readings stand for the new one's. */
+static void forget_readings(struct node *node)
+{
+	for (size_t i = DEVICE_POINT_COUNT; i < node->device->spec->point_count; i++)
+		point_forget(node_point(node, i));
+	journal_forget(node);
+}
+
 static void replace(struct node *node, uint64_t unique_id)
 {
 	node_log(node, LOG_WARNING, "device %010" PRIX64 " has been replaced by %010" PRIX64,
 		 node->unique_id, unique_id);
-	for (size_t i = DEVICE_POINT_COUNT; i < node->device->spec->point_count; i++)
-		point_forget(node_point(node, i));
-	journal_forget(node);
+	forget_readings(node);
 	node->device->online = false;
 }
 
@@ -95,6 +100,9 @@ void node_found(struct node *node, uint64_t unique_id, const struct hart_identit
 
 	if (node->unique_id != HART_BROADCAST && node->unique_id != unique_id)
 		replace(node, unique_id);
+	else if (node->moved_away && node->moved_away != unique_id)
+		forget_readings(node);
+	node->moved_away = 0;
 	if (identity || node->unique_id != unique_id)
 		node->identity = identity ? *identity : (struct hart_identity){ 0 };
 	node->unique_id = unique_id;

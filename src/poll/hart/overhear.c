@@ -81,6 +81,8 @@ static bool offer(struct node *node, const struct heard *heard)
 {
 	if (loop_is_listening(node->loop) && has_moved(node, heard)) {
 		node_lose(node, QUALITY_NO_REPLY, "the device is no longer");
+		if (node->unique_id != HART_BROADCAST)
+			node->moved_away = node->unique_id;
 		node->unique_id = HART_BROADCAST;
 		return true;
 	}

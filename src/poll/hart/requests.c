@@ -95,29 +95,34 @@ static unsigned retries_of(const struct hart_loop *loop, const struct request *r
 }
 
 /* The reply goes back with the master bit that the request had. */
+static void answer_frame(struct request *request, struct hart_frame reply)
+{
+	struct writer out = writer_of(request->bytes, sizeof(request->bytes));
+	struct hart_frame asked;
+
+	hart_frame_read(&asked, request->bytes, request->length);
+	reply.primary = asked.primary;
+	hart_frame_write(&out, &reply);
+	request->length = out.length;
+	request_finish(request, REQUEST_OK);
+}
+
 static void frame_done(struct hart_loop *loop, const struct job *job,
 		       const struct hart_frame *reply)
 {
 	struct request *request = loop->source.active;
-	struct hart_frame asked;
 
 	charge(loop, job);
 	if (reply)
 		overhear_reply(loop, reply, &loop->master.request.frame);
-	if (request && reply && hart_frame_read(&asked, request->bytes, request->length)) {
-		struct writer out = writer_of(request->bytes, sizeof(request->bytes));
-		struct hart_frame answer = *reply;
-
-		answer.primary = asked.primary;
-		hart_frame_write(&out, &answer);
-		request->length = out.length;
-	}
-	if (request && !reply && request->guest && request->turns <= retries_of(loop, request)) {
-		loop->source.active = NULL;
+	if (!request)
 		return;
-	}
-	if (request)
-		request_finish(request, reply ? REQUEST_OK : REQUEST_NO_REPLY);
+	if (reply)
+		answer_frame(request, *reply);
+	else if (request->guest && request->turns <= retries_of(loop, request))
+		loop->source.active = NULL;
+	else
+		request_finish(request, REQUEST_NO_REPLY);
 }
 
 /* True if the request should stay in the queue, to be sent again. */
@@ -134,26 +139,16 @@ static bool keep_waiting(struct hart_loop *loop, const struct job *job, struct r
 	return false;
 }
 
-static void note_delay(struct task *task, uint8_t code, usec_t now)
-{
-	if (code == HART_DELAY_STARTED || code == HART_DELAY_RUNNING)
-		task->delayed_at = now;
-	else if (!hart_code_is_wait(code))
-		task->delayed_at = 0;
-}
-
 static void command_done(struct hart_loop *loop, const struct job *job,
 			 const struct hart_frame *reply)
 {
 	struct request *request = loop->source.active;
 
 	charge(loop, job);
-	if (reply) {
-		note_delay(job->task, reply->data[0], loop_now(loop));
+	if (reply)
 		overhear_reply(loop, reply, &loop->master.request.frame);
-	} else {
+	else
 		command_fail(job->node, job->task->user, QUALITY_NO_REPLY);
-	}
 	if (!request)
 		return;
 	request->code = reply ? reply->data[0] : 0;
@@ -193,18 +188,65 @@ static void start_command(struct node *node, const struct request *request,
 							   .length = request->length });
 }
 
-/*
- * What has to go before a write, or NULL. The result of a delayed response that nobody waited for
- * is right for a client that tries again at once, but would pass for that of any later write.
- */
-static struct task *clear_the_way(struct node *node, struct task *task)
+/* The device's "busy" to the flush stands for one to the request, which has not been sent. */
+static void put_off(struct hart_loop *loop, const struct job *job, struct request *request,
+		    struct hart_frame reply)
 {
-	if (task_needs_scan_first(node, task))
-		return node->tasks;
-	if (!task->delayed_at || loop_now(node->loop) - task->delayed_at < HART_PATIENCE)
-		return NULL;
-	task->delayed_at = 0;
-	return &node->tasks[TASK_FLUSH];
+	struct hart_frame frame;
+	struct hart_message asked;
+
+	request->code = HART_BUSY;
+	if (request->kind == REQUEST_HART_FRAME) {
+		hart_frame_read(&frame, request->bytes, request->length);
+		hart_message_read(&asked, &frame);
+		hart_message_write(
+			&reply, &(struct hart_message){ asked.command, HART_BUSY, reply.data[1] });
+		answer_frame(request, reply);
+	} else if (!keep_waiting(loop, job, request)) {
+		struct hart_record *record = task_of(job->node, request->point)->record;
+
+		record->code = HART_BUSY;
+		hart_journal_fail(&loop->journal, record, OUTCOME_RESPONSE_CODE);
+		request_finish(request, REQUEST_REFUSED);
+	}
+}
+
+/* The request stays in the queue, unless it is a guest's that has been withdrawn meanwhile. */
+static void flush_done(struct hart_loop *loop, const struct job *job,
+		       const struct hart_frame *reply)
+{
+	struct request *request = loop->source.active;
+
+	charge(loop, job);
+	loop->source.active = NULL;
+	if (reply && job->node && job->node->device->online)
+		node_take(job->node, reply, NULL);
+	if (request && reply && hart_code_is_wait(reply->data[0]))
+		put_off(loop, job, request, *reply);
+	else if (request && request->guest && request->no_retries)
+		request_finish(request, REQUEST_NO_REPLY);
+}
+
+/*
+ * Replaces what is about to be sent, if the reply to an earlier request could pass for its own: a
+ * late one, or a delayed one that nobody has waited for.
+ */
+static bool clear_the_way(struct hart_loop *loop, struct hart_request *sending)
+{
+	struct node *node = loop->job.node;
+
+	if (node && node->device->online && node_needs_scan_first(node)) {
+		loop->source.active = NULL;
+		loop->job = (struct job){ task_done, node, node->tasks };
+		task_start(node, node->tasks, sending);
+		return true;
+	}
+	if (!delays_need_flush(loop, &sending->frame))
+		return false;
+	loop->job = (struct job){ flush_done, node };
+	hart_message_write(&sending->frame, &(struct hart_message){ HART_CMD_FLUSH_DELAYED });
+	sending->retries = (unsigned)loop->journal.retries;
+	return true;
 }
 
 /* Guests and the others take turns, so a PLC's write waits for one guest at most. */
@@ -222,21 +264,13 @@ void requests_start(struct hart_loop *loop, struct request *request, struct hart
 {
 	loop->source.active = request;
 	loop->guest_went_last = request->guest;
-	request->turns++;
 	if (request->kind == REQUEST_WRITE) {
 		struct node *node = node_of(loop, request->point->device);
 
 		if (!node_is_identified(node)) {
+			request->turns++;
 			loop->job = (struct job){ device_sought, node };
 			search_start(node, sending);
-			return;
-		}
-
-		struct task *first = clear_the_way(node, task_of(node, request->point));
-
-		if (first) {
-			loop->job = (struct job){ task_done, node, first };
-			task_start(node, first, sending);
 			return;
 		}
 		start_command(node, request, sending);
@@ -248,4 +282,6 @@ void requests_start(struct hart_loop *loop, struct request *request, struct hart
 			node_address(loop->job.node, sending);
 	}
 	sending->retries = request->guest ? 0 : retries_of(loop, request);
+	if (!clear_the_way(loop, sending))
+		request->turns++;
 }

@@ -75,7 +75,7 @@ static bool start_search(struct node *node, struct hart_request *request)
 
 static bool start_task(struct node *node, struct task *task, struct hart_request *request)
 {
-	if (task_needs_scan_first(node, task)) {
+	if (task->user && node_needs_scan_first(node)) {
 		node->loop->step--;
 		task = node->tasks;
 	}

@@ -155,9 +155,9 @@ void task_start(struct node *node, struct task *task, struct hart_request *reque
  * A reply does not say which request bytes it answers. But a device answers in order, so once it
  * has answered the scan, nothing older can come.
  */
-bool task_needs_scan_first(const struct node *node, const struct task *task)
+bool node_needs_scan_first(const struct node *node)
 {
-	return node->unsettled && task->user && !loop_is_listening(node->loop);
+	return node->unsettled && !loop_is_listening(node->loop);
 }
 
 static usec_t interval_of(const struct node *node, const struct task *task)

@@ -8,6 +8,9 @@
 /* By then the client has given up, and a write would surprise whoever asked for it. */
 #define PATIENCE (30 * SECOND)
 #define LOGGED_BYTES 64
+#define ABOUT_VALUES \
+	(HART_MALFUNCTION | HART_CURRENT_FIXED | HART_CURRENT_SATURATED | \
+	 HART_OTHER_OUT_OF_LIMITS | HART_PV_OUT_OF_LIMITS)
 
 static bool is_read(const struct conf_hart_ip *conf, const struct hart_frame *frame)
 {
@@ -141,8 +144,13 @@ static void repeat_heard(struct hip_session *session, const struct hip_device *d
 		finish(session, NULL, HART_DELAY_DEAD);
 		return;
 	}
-	hart_message_write(&reply, &(struct hart_message){ frame->command, record->code,
-							   hip_summarize(device).status,
+
+	/* A fault that the values came with holds for them, though the device is over it. */
+	uint8_t status = hip_summarize(device).status;
+
+	if (frame->command == HART_CMD_DYNAMIC_VARIABLES)
+		status |= record->flagged & ABOUT_VALUES;
+	hart_message_write(&reply, &(struct hart_message){ frame->command, record->code, status,
 							   record->data, record->length });
 	finish(session, &reply, HART_SUCCESS);
 }

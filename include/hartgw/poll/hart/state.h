@@ -50,7 +50,6 @@ struct task {
 	usec_t due;
 	usec_t back_off; /* after failures; 0 after a success */
 	usec_t patient_until; /* 0 unless the device has told us to wait */
-	usec_t delayed_at; /* a write's latest "still running"; 0 once its result is taken */
 	usec_t answered_at; /* when its values last came; 0 before they have */
 	usec_t took; /* on the wire, without retries */
 };
@@ -89,6 +88,7 @@ struct node {
 	unsigned scan_losses; /* in a row, without an answer to the scan between them */
 	bool unsettled; /* a late reply may be on its way */
 	uint64_t unique_id; /* of the device last found; HART_BROADCAST if none has been */
+	uint64_t moved_away; /* or 0: the device that a listener has heard leave this place */
 	struct hart_identity identity; /* revision 0 if a listener has not heard it */
 	uint8_t classes[HART_DYNAMIC_VARIABLES];
 	uint8_t flags[2]; /* the latest status shown to each master, by master bit */
@@ -105,6 +105,14 @@ struct node {
 	bool loss_logged;
 	bool news_owed; /* the line that says whether it is online was left out of the log */
 	struct log_limit log;
+};
+
+/* A delayed response whose result has not been taken. */
+struct delay {
+	struct hart_address address;
+	uint16_t command;
+	usec_t running_at; /* the device's latest "still running"; 0 in a free entry */
+	bool flush_ignored; /* so the command goes once without, or it might never go again */
 };
 
 struct job;
@@ -154,6 +162,8 @@ struct hart_loop {
 	usec_t request_at; /* until then, polls go before requests */
 	const struct request *waiting; /* compared, never followed: the device told it to wait */
 	usec_t waiting_until;
+	struct delay
+		delays[HART_MAX_POLLING_ADDRESS + 1]; /* here, to outlast an edit of a device */
 	bool guest_went_last; /* of the requests */
 	usec_t free_since; /* the end of the latest transaction; 0 once the loop has been idle */
 	usec_t gap; /* the latest wait for the token */
@@ -247,8 +257,8 @@ void tasks_read_setup(struct node *node);
 void task_call(struct node *node, size_t index);
 void task_start(struct node *node, struct task *task, struct hart_request *request);
 job_done task_done;
-/* Whether the scan has to go before this task, to let a late reply pass. */
-bool task_needs_scan_first(const struct node *node, const struct task *task);
+/* Whether the scan has to go before a user command or a frame, to let a late reply pass. */
+bool node_needs_scan_first(const struct node *node);
 /* Puts off the tasks that this burst frame has done the work of. */
 void tasks_take_burst(struct node *node, const struct hart_message *burst);
 
@@ -306,6 +316,11 @@ void overhear_reply(struct hart_loop *loop, const struct hart_frame *reply,
 		    const struct hart_frame *request);
 /* Each second: takes devices offline that have gone quiet and cannot be asked. */
 void overhear_check_silence(struct hart_loop *loop);
+
+/* delays.c: follows the end of each of our transactions. */
+void delays_note_done(struct hart_loop *loop, const struct hart_frame *reply);
+/* Whether this request would get the result of one that was abandoned. */
+bool delays_need_flush(struct hart_loop *loop, const struct hart_frame *frame);
 
 /* requests.c: writes and passed-through frames. */
 extern const struct source_ops hart_source_ops;
