@@ -8,6 +8,7 @@
 static struct sample headline(const struct device *device, usec_t now)
 {
 	struct sample worst = sample_now(value_whole(0), UNIT_NONE, now);
+	bool has_headline = false;
 
 	for (size_t i = DEVICE_POINT_COUNT; i < device->spec->point_count; i++) {
 		if (!(device->points[i].spec->flags & POINT_HEADLINE))
@@ -15,10 +16,13 @@ static struct sample headline(const struct device *device, usec_t now)
 
 		struct sample sample = point_read(&device->points[i], now);
 
+		has_headline = true;
 		worst.time = MIN(worst.time, sample.time);
 		if (worst.quality == QUALITY_GOOD)
 			worst.quality = sample.quality;
 	}
+	if (!has_headline)
+		worst.time = device->replied_at;
 	/* An instrument that is only forwarded to has no points to tell this. */
 	if (worst.quality == QUALITY_GOOD && device->spec->kind == DEVICE_MODBUS && !device->online)
 		worst.quality = device->counters.requests ? QUALITY_NO_REPLY : QUALITY_NOT_READ;
@@ -65,6 +69,8 @@ struct device *device_create(const struct device_spec *spec)
 		must_alloc(1, sizeof(*device) + spec->point_count * sizeof(struct point));
 
 	device_respec(device, spec);
+	device->identity = device->epoch = sequence_next();
+	device->replied_at = NO_TIME;
 	for (size_t i = 0; i < spec->point_count; i++) {
 		struct point *point = &device->points[i];
 
@@ -108,6 +114,23 @@ bool device_find(struct device *device, const char *name, struct point_ref *ref)
 		}
 	}
 	return false;
+}
+
+void device_invalidate(struct device *device, enum device_scope scope)
+{
+	device->epoch = sequence_next();
+	if (scope == SCOPE_IDENTITY) {
+		device->identity = device->epoch;
+		device->replied_at = NO_TIME;
+	}
+	for (size_t i = DEVICE_POINT_COUNT; i < device->spec->point_count; i++) {
+		struct point *point = &device->points[i];
+
+		if (scope == SCOPE_IDENTITY)
+			point_forget(point);
+		else if (point->spec->flags & POINT_SETUP)
+			point_spoil(point, QUALITY_NOT_READ);
+	}
 }
 
 void device_lose(struct device *device, enum quality quality)

@@ -2,20 +2,33 @@
 #include "hartgw/points/point.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "hartgw/base/text.h"
+#include "hartgw/base/util.h"
+#include "hartgw/points/device.h"
 
 #define OLDEST_AGE 6553.5
 
 const char *const aspect_suffixes[ASPECT_COUNT] = { "", ".quality", ".age", ".units" };
 
-/* Staleness is decided here, when a value is read, so no stalled source can leave one good. */
+static bool is_superseded(const struct point *point)
+{
+	const struct device *device = point->device;
+	uint64_t epoch = point->spec->flags & POINT_SETUP ? device->epoch : device->identity;
+
+	return point->stamp.epoch < epoch || point->stamp.sequence <= point->written;
+}
+
+/* Quality is decided here, when a value is read, so no stalled source can leave one good. */
 struct sample point_read(const struct point *point, usec_t now)
 {
 	const struct point_spec *spec = point->spec;
 	struct sample sample = spec->compute ? spec->compute(point, now) : point->stored;
 	usec_t set_at = spec->compute ? sample.time : point->set_at;
 
+	if (sample.quality == QUALITY_GOOD && !spec->compute && is_superseded(point))
+		sample.quality = QUALITY_NOT_READ;
 	if (sample.quality == QUALITY_GOOD && spec->max_age && now - set_at > spec->max_age)
 		sample.quality = QUALITY_STALE;
 	return sample;
@@ -43,6 +56,45 @@ static void tell_watches(const struct point *point)
 		watch->changed(watch->owner);
 }
 
+static bool has_value(const struct point *point, struct value value, unit_t unit)
+{
+	const struct sample *stored = &point->stored;
+
+	if (stored->quality != QUALITY_GOOD || stored->unit != unit ||
+	    stored->value.kind != value.kind)
+		return false;
+	if (value.kind == VALUE_TEXT)
+		return strcmp(stored->value.text, value.text) == 0;
+	return value.kind == VALUE_REAL ? stored->value.real == value.real :
+					  stored->value.whole == value.whole;
+}
+
+static void store(struct point *point, struct value value, unit_t unit, const struct stamp *stamp,
+		  usec_t set_at)
+{
+	if (value.kind == VALUE_REAL && !isfinite(value.real)) {
+		point_spoil(point, QUALITY_NOT_A_NUMBER);
+		return;
+	}
+	if (!has_value(point, value, unit) || is_superseded(point))
+		point->steady_since = stamp->sequence;
+	if (value.kind == VALUE_TEXT) {
+		text_copy(point->text, POINT_TEXT_SIZE, value.text);
+		value.text = point->text;
+	}
+	point->stored = sample_now(value, unit, stamp->asked_at);
+	point->stamp = *stamp;
+	point->set_at = set_at;
+	tell_watches(point);
+}
+
+void point_publish(struct point *point, struct value value, unit_t unit, const struct stamp *stamp)
+{
+	/* What the device before this one said may not stand even as a last value. */
+	if (stamp->epoch >= point->device->identity)
+		store(point, value, unit, stamp, stamp->asked_at);
+}
+
 void point_set(struct point *point, struct value value, unit_t unit, usec_t now)
 {
 	point_relay(point, value, unit, now, now);
@@ -50,16 +102,14 @@ void point_set(struct point *point, struct value value, unit_t unit, usec_t now)
 
 void point_relay(struct point *point, struct value value, unit_t unit, usec_t taken, usec_t now)
 {
-	if (value.kind == VALUE_REAL && !isfinite(value.real)) {
-		point_spoil(point, QUALITY_NOT_A_NUMBER);
-		return;
-	}
-	if (value.kind == VALUE_TEXT) {
-		text_copy(point->text, POINT_TEXT_SIZE, value.text);
-		value.text = point->text;
-	}
-	point->stored = sample_now(value, unit, taken);
-	point->set_at = now;
+	const struct stamp stamp = { point->device->epoch, sequence_next(), taken };
+
+	store(point, value, unit, &stamp, now);
+}
+
+void point_outdate(struct point *point, uint64_t sequence)
+{
+	point->written = MAX(point->written, sequence);
 	tell_watches(point);
 }
 
@@ -77,6 +127,7 @@ void point_forget(struct point *point)
 		.unit = point->spec->unit == UNIT_VARIES ? UNIT_NONE : point->spec->unit,
 		.quality = QUALITY_NOT_READ,
 	};
+	tell_watches(point);
 }
 
 struct sample sample_now(struct value value, unit_t unit, usec_t now)

@@ -58,6 +58,14 @@ const char *request_status_text(enum request_status status)
 	return texts[status];
 }
 
+void source_refresh(struct point *point)
+{
+	struct source *source = point->device->source;
+
+	if (source && source->ops->refresh)
+		source->ops->refresh(source, point);
+}
+
 const struct link_setup *source_get_setup(const struct source *source)
 {
 	return source && source->ops->get_setup ? source->ops->get_setup(source) : NULL;

@@ -192,8 +192,9 @@ START_TEST(the_standard_layout_shows_floats_quality_and_age)
 		"{ unit_id = 1; layout = 'standard'; }");
 	rig_run(0.15);
 	ck_assert_str_eq(rig_modbus(1, "03 00 64 00 02"), "03 04 3F 80 00 00");
+	/* The age counts from the request, which was sent a tenth of a second ago. */
 	ck_assert_str_eq(rig_modbus(1, "04 00 6E 00 06"),
-			 "04 0C 40 00 00 00 00 00 00 00 00 00 00 01");
+			 "04 0C 40 00 00 00 00 00 00 01 00 00 00 01");
 	ck_assert_str_eq(rig_modbus(1, "03 00 78 00 02"), "03 04 43 0A 00 00");
 	ck_assert_str_eq(rig_modbus(1, "10 00 78 00 02 04 42 8A 00 00"), "10 00 78 00 02");
 	assert_contains(link_frames(), "< 01 06 00 03 00 01");

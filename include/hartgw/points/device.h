@@ -16,7 +16,7 @@ static inline bool has_hart_points(enum device_kind kind)
 /* Every device starts with these points. They are computed, and always good. */
 enum device_point {
 	DEVICE_QUALITY, /* the first reason for which a headline point is bad, or 0 */
-	DEVICE_AGE, /* of the oldest headline point */
+	DEVICE_AGE, /* of the oldest headline point, or without one of the latest reply */
 	DEVICE_ONLINE,
 	DEVICE_REQUESTS,
 	DEVICE_REPLIES,
@@ -49,6 +49,9 @@ struct device {
 	const struct device_spec *spec;
 	struct source *source; /* NULL until a source has taken it on */
 	bool online;
+	usec_t replied_at; /* when it was last heard; NO_TIME if it has not been */
+	uint64_t epoch; /* a new one begins with each device_invalidate() */
+	uint64_t identity; /* the epoch in which this instrument took this place */
 	struct counters counters;
 	struct point points[]; /* in the order of spec->points */
 };
@@ -60,6 +63,13 @@ void device_respec(struct device *device, const struct device_spec *spec);
 
 /* Finds "point", or one of its aspects. */
 bool device_find(struct device *device, const char *name, struct point_ref *ref);
+
+enum device_scope {
+	SCOPE_SETUP, /* what was read of its set-up no longer holds */
+	SCOPE_IDENTITY, /* another instrument has taken its place, and inherits nothing */
+};
+
+void device_invalidate(struct device *device, enum device_scope scope);
 /* Takes the device offline, and marks all of its points bad. */
 void device_lose(struct device *device, enum quality quality);
 

@@ -8,6 +8,7 @@
 #include "hartgw/base/clock.h"
 #include "hartgw/base/value.h"
 #include "hartgw/points/quality.h"
+#include "hartgw/points/stamp.h"
 #include "hartgw/points/units.h"
 
 /* The longest text in characters, and the room that it takes as UTF-8. */
@@ -30,6 +31,7 @@ enum point_flag {
 	POINT_WRITABLE = 2,
 	POINT_HEADLINE = 4, /* counts toward its device's quality and age */
 	POINT_DETAIL = 8, /* identity, set-up or a counter, not a process value */
+	POINT_SETUP = 16, /* it ends when its device's set-up changes */
 };
 
 /* What the configuration says about a point. */
@@ -52,14 +54,24 @@ struct point_watch {
 struct point {
 	const struct point_spec *spec;
 	struct device *device;
-	struct sample stored; /* read it through point_read(), which knows about age */
+	struct sample stored; /* read it through point_read(), which judges its stamp */
 	usec_t set_at; /* what `max_age` counts from */
+	struct stamp stamp;
+	uint64_t steady_since; /* the sequence number of the first reading with this value */
+	uint64_t written; /* that of the latest write that could have changed it */
+	uint64_t write_group; /* see points/together.h */
 	char *text;
 	LIST_HEAD(, point_watch) watches;
 };
 
+/*
+ * A sample is good only if it is fresh, of its device's present epoch, and was asked for after the
+ * latest write that could have changed it.
+ */
 struct sample point_read(const struct point *point, usec_t now);
-/* A good value, unless it is NaN or infinite. Text is copied. */
+/* A value from an instrument. It is bad if it is NaN or infinite. Text is copied. */
+void point_publish(struct point *point, struct value value, unit_t unit, const struct stamp *stamp);
+/* The same for a value that the gateway itself has made just now. */
 void point_set(struct point *point, struct value value, unit_t unit, usec_t now);
 /* The same for a value that was taken earlier, and that another point still vouches for. */
 void point_relay(struct point *point, struct value value, unit_t unit, usec_t taken, usec_t now);
@@ -69,6 +81,8 @@ static inline void point_confirm(struct point *point, usec_t now)
 	point->set_at = now;
 }
 
+/* A write with this sequence number could have changed it, so only a later reading counts. */
+void point_outdate(struct point *point, uint64_t sequence);
 /* Marks the point bad, and keeps its last value and time. */
 void point_spoil(struct point *point, enum quality quality);
 /* As if it had never been read. */

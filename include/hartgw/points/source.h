@@ -61,12 +61,15 @@ struct request {
 	bool guest;
 	bool has_unit_id; /* a PDU goes to `unit_id` instead, and `device` may be NULL */
 	uint8_t unit_id;
+	/* From sequence_next(), once for each connection. 0 for a request of the gateway's own. */
+	uint64_t client;
 	void (*done)(void *owner, struct request *request);
 	void *owner;
 
 	enum request_status status;
 	uint8_t code; /* a HART response code or a Modbus exception */
 	enum reply_fault fault;
+	struct stamp stamp; /* of the reply to a PDU; of the last acknowledgement of a write */
 	unsigned turns; /* HART: how often it has had the wire */
 	unit_t unit; /* a Modbus write: the point's units when it was submitted */
 
@@ -95,6 +98,8 @@ struct link_setup {
 struct source_ops {
 	/* Whether the request can be carried. It joins the queue if this returns REQUEST_OK. */
 	enum request_status (*accept)(struct source *source, struct request *request);
+	/* Optional. See source_refresh(). */
+	void (*refresh)(struct source *source, struct point *point);
 	/* A Modbus link's only. See source_get_setup() and those after it. */
 	const struct link_setup *(*get_setup)(const struct source *source);
 	bool (*can_set_up)(const struct source *source, const struct link_setup *setup);
@@ -137,6 +142,9 @@ enum request_status request_submit(struct source *source, struct request *reques
 /* `done` will not be called, but the device may act all the same. Accepts an idle request. */
 void request_cancel(struct request *request);
 const char *request_status_text(enum request_status status);
+
+/* Asks for a polled point to be read soon, ahead of its interval. */
+void source_refresh(struct point *point);
 
 /* What a Modbus link runs with now, up or down. NULL for any other source, and for none. */
 const struct link_setup *source_get_setup(const struct source *source);

@@ -56,8 +56,7 @@ void node_changed(struct node *node)
 /* Not even as a "last value" may the old device's readings stand for the new one's. */
 static void forget_readings(struct node *node)
 {
-	for (size_t i = DEVICE_POINT_COUNT; i < node->device->spec->point_count; i++)
-		point_forget(node_point(node, i));
+	device_invalidate(node->device, SCOPE_IDENTITY);
 	journal_forget(node);
 }
 

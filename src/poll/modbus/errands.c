@@ -147,6 +147,7 @@ static void finish(struct link *link, enum request_status status, unsigned excep
 		return;
 	request->code = (uint8_t)exception;
 	request->fault = link->job.fault;
+	request->stamp = link->job.stamp;
 	request_finish(request, status);
 }
 

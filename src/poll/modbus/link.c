@@ -108,10 +108,12 @@ void link_succeed(struct link *link, struct reader reply, usec_t taken)
 		link_fail(link, "a reply that waited while the gateway stood still");
 		return;
 	}
-	link->job.taken = taken;
+	link->job.stamp.asked_at = MIN(taken, link->job.started);
 	link->source.counters.replies++;
-	if (instrument)
+	if (instrument) {
 		instrument->device->counters.replies++;
+		instrument->device->replied_at = link_now(link);
+	}
 	end_job(link, reply);
 }
 
@@ -134,6 +136,8 @@ static void send_job(struct link *link)
 	struct job *job = &link->job;
 
 	job->started = link_now(link);
+	job->stamp = (struct stamp){ job->instrument ? job->instrument->device->epoch : 0,
+				     sequence_next() };
 	job->fault = REPLY_MISSING;
 	job->in_doubt = job->stalled = false;
 	timer_after(&link->pulse, PULSE);

@@ -79,4 +79,16 @@ static void set_up(struct source *source, const struct link_setup *setup)
 	link_wake(link);
 }
 
-const struct source_ops link_source_ops = { errand_accept, get_setup, can_set_up, set_up };
+static void refresh(struct source *source, struct point *point)
+{
+	struct link *link = CONTAINER_OF(source, struct link, source);
+	ptrdiff_t index = point - point->device->points - DEVICE_POINT_COUNT;
+
+	for (size_t i = 0; i < link->conf->devices.count && index >= 0; i++) {
+		if (link->instruments[i].device == point->device)
+			values_hurry(&link->instruments[i], (size_t)index);
+	}
+	link_wake(link);
+}
+
+const struct source_ops link_source_ops = { errand_accept, refresh, get_setup, can_set_up, set_up };

@@ -130,7 +130,7 @@ static bool is_same_meaning(const struct meaning *a, const struct meaning *b)
 	       a->scale == b->scale;
 }
 
-static void hurry(struct instrument *instrument, size_t index)
+void values_hurry(struct instrument *instrument, size_t index)
 {
 	struct block *block = instrument->readings[index].block;
 
@@ -142,7 +142,7 @@ static void hurry(struct instrument *instrument, size_t index)
 
 static void hurry_sibling(void *owner, struct conf_sibling *sibling)
 {
-	hurry(owner, sibling->index);
+	values_hurry(owner, sibling->index);
 }
 
 /* One that is refused keeps its own pace, and spoils the value only if it is consulted. */
@@ -151,7 +151,7 @@ static void hurry_sound_sibling(void *owner, struct conf_sibling *sibling)
 	struct instrument *instrument = owner;
 
 	if (instrument->readings[sibling->index].quality == QUALITY_GOOD)
-		hurry(instrument, sibling->index);
+		values_hurry(instrument, sibling->index);
 }
 
 static void add_read_of_sibling(void *owner, struct conf_sibling *sibling)
@@ -180,7 +180,7 @@ static void publish(struct point *target, const struct conf_modbus_point *point,
 	if (meaning->decimals || meaning->scale != 1)
 		value = value_real(value_to_real(value) * meaning->scale /
 				   pow(10, meaning->decimals));
-	point_set(target, value, meaning->unit, reading->time);
+	point_publish(target, value, meaning->unit, &reading->stamp);
 }
 
 static void judge(struct instrument *instrument, size_t index)
@@ -200,7 +200,7 @@ static void judge(struct instrument *instrument, size_t index)
 		reading->meaning = inquiry.meaning;
 		reading->meaning_since = instrument->read_count;
 		if (inquiry.confirmed != UINT64_MAX) {
-			hurry(instrument, index);
+			values_hurry(instrument, index);
 			conf_visit_siblings(point, hurry_sibling, instrument);
 		}
 	}
@@ -241,7 +241,7 @@ void values_take(struct instrument *instrument, const struct block *block, const
 		memcpy(reading->words, job->values + (plan[i]->address - plan[0]->address),
 		       plan[i]->width * sizeof(uint16_t));
 		reading->quality = QUALITY_GOOD;
-		reading->time = job->taken;
+		reading->stamp = job->stamp;
 		reading->number = instrument->read_count;
 		reading->pending = true;
 	}

@@ -181,6 +181,7 @@ void control_pass_frame(struct control_client *client, json_t *request)
 	*pending = (struct request){ .kind = REQUEST_HART_FRAME,
 				     .no_retries = probe,
 				     .probe = probe,
+				     .client = client->number,
 				     .done = frame_done,
 				     .owner = client };
 
@@ -243,6 +244,7 @@ void control_write(struct control_client *client, json_t *request)
 	*pending = (struct request){ .kind = REQUEST_WRITE,
 				     .device = ref.point->device,
 				     .point = ref.point,
+				     .client = client->number,
 				     .done = write_done,
 				     .owner = client };
 	if (!(point_ref_spec(ref)->flags & POINT_WRITABLE)) {

@@ -124,6 +124,7 @@ void control_attach(struct control *control, int fd)
 	struct control_client *client = must_alloc(1, sizeof(*client));
 
 	client->control = control;
+	client->number = sequence_next();
 	client->runtime = control->host.runtime;
 	if (watch_start(&client->watch, client->runtime->events, fd, EPOLLIN, on_ready, client) <
 	    0) {

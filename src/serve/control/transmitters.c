@@ -88,9 +88,11 @@ void control_forget(struct control_client *client, json_t *request)
 
 	if (!source)
 		return;
-	*pending = (struct request){
-		.kind = REQUEST_FORGET, .length = strlen(key), .done = forget_done, .owner = client
-	};
+	*pending = (struct request){ .kind = REQUEST_FORGET,
+				     .length = strlen(key),
+				     .client = client->number,
+				     .done = forget_done,
+				     .owner = client };
 	if (pending->length > sizeof(pending->bytes) ||
 	    (!*key && json_object_get(request, "key"))) {
 		control_fail(client, CONTROL_USAGE, "the key is empty or too long");

@@ -108,6 +108,7 @@ static void submit(struct hip_session *session, const struct hip_channel *channe
 	call->request = (struct request){ .kind = REQUEST_HART_FRAME,
 					  .guest = true,
 					  .probe = probe,
+					  .client = session->number,
 					  .done = on_done,
 					  .owner = session };
 	hart_frame_write(&out, &frame);

@@ -187,6 +187,7 @@ void hip_session_add(struct hip_session *session, struct hip_server *server,
 	session->transport = transport;
 	session->address = *peer;
 	net_format_address(session->peer, peer);
+	session->number = sequence_next();
 	timer_init(&session->idle_timer, server->runtime->events, on_idle, session);
 	timer_after(&session->idle_timer, TIME_TO_INITIATE);
 	hip_call_init(session);

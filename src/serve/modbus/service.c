@@ -52,6 +52,7 @@ static bool conclude(struct exchange *exchange, unsigned exception, struct mb_ad
 	struct map *map = map_of(exchange);
 	uint16_t values[MB_MAX_READ_BITS];
 
+	write_group_end(&exchange->group);
 	if (exception == MB_OK && request->read.count)
 		exception = map->ops->read(map, request->table, request->read, values,
 					   evloop_now(service->events));
@@ -91,6 +92,8 @@ static enum request_status submit(struct exchange *exchange)
 {
 	struct point *point = exchange->write.point;
 
+	if (exchange->plan.steps > 1)
+		write_group_add(&exchange->group, point);
 	exchange->pending = (struct request){
 		.kind = REQUEST_WRITE,
 		.device = point->device,
@@ -307,4 +310,5 @@ bool exchange_is_waiting(const struct exchange *exchange)
 void exchange_cancel(struct exchange *exchange)
 {
 	request_cancel(&exchange->pending);
+	write_group_end(&exchange->group);
 }

@@ -30,7 +30,7 @@ struct meaning {
 struct reading {
 	uint16_t words[POINT_MAX_WIDTH];
 	enum quality quality; /* of the read alone */
-	usec_t time;
+	struct stamp stamp;
 	uint64_t number;
 	bool pending; /* it has not been published */
 	struct meaning meaning;
@@ -79,7 +79,7 @@ struct job {
 	usec_t started;
 
 	uint16_t values[MB_MAX_READ_BITS];
-	usec_t taken; /* the reply's values are no older than this */
+	struct stamp stamp;
 	enum reply_fault fault;
 	bool in_doubt; /* a reply came, but it may have been to an earlier request */
 	bool stalled; /* the process has stood still since it was sent */
@@ -273,6 +273,8 @@ struct mb_span block_span(const struct instrument *instrument, const struct bloc
 /* values.c */
 void values_take(struct instrument *instrument, const struct block *block, const struct job *job);
 void values_spoil(struct instrument *instrument, const struct block *block, enum quality quality);
+/* Has a point's block read soon. */
+void values_hurry(struct instrument *instrument, size_t index);
 /* Has whatever governs the block's new readings read soon, so that they can be published. */
 void values_confirm(struct instrument *instrument, const struct block *block);
 /* A block that holds the point's decimal point or units and has not been read since, or NULL. */

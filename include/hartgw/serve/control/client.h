@@ -11,6 +11,7 @@
 struct control_client {
 	struct control *control;
 	struct runtime *runtime;
+	uint64_t number; /* for `client` in its requests */
 	struct watch watch;
 	char input[CONTROL_MAX_REQUEST];
 	size_t input_length;

@@ -75,6 +75,7 @@ struct hip_session {
 	const struct hip_transport *transport;
 	struct net_address address;
 	char peer[NET_ADDRESS_TEXT];
+	uint64_t number; /* for `client` in its requests */
 	bool open; /* it has been initiated, and not closed */
 	bool over; /* the transport ends it, once it has sent what there is */
 	usec_t idle_limit;

@@ -6,6 +6,7 @@
 #include "hartgw/base/log.h"
 #include "hartgw/config/modbus_servers.h"
 #include "hartgw/modbus/replier.h"
+#include "hartgw/points/together.h"
 #include "hartgw/serve/modbus/map.h"
 
 #define MB_UNITS 256
@@ -44,6 +45,7 @@ struct exchange {
 	struct write_plan plan;
 	size_t steps_taken;
 	struct map_write write;
+	struct write_group group;
 	struct request pending;
 };
 
