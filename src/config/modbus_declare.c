@@ -4,6 +4,7 @@
 
 #include "hartgw/base/text.h"
 #include "hartgw/config/conf.h"
+#include "hartgw/config/description.h"
 #include "hartgw/config/modbus_links.h"
 #include "hartgw/config/models.h"
 
@@ -199,7 +200,7 @@ static usec_t round_of(const struct conf_modbus_link *link, const struct conf_mo
 	return round;
 }
 
-/* An edited model must restart the devices that use it, so it counts in their fingerprints. */
+/* An edited model must restart the devices that use it, so they take it in. */
 static void gather_points(struct conf_models *models, struct conf_modbus_link *link,
 			  struct conf_modbus_device *device, bool sound)
 {
@@ -209,8 +210,9 @@ static void gather_points(struct conf_models *models, struct conf_modbus_link *l
 
 	if (model) {
 		conf_inherit(reader->arena, &device->instrument, &model->instrument);
+		conf_take_in(reader->arena, &device->item.description, model->description);
+		conf_take_in(reader->arena, &link->item.description, model->description);
 		link->item.fingerprint += model->fingerprint;
-		device->item.fingerprint += model->fingerprint;
 	}
 	conf_inherit(reader->arena, &device->instrument, &usual);
 	device->spec.incomplete = !sound || (device->model.name && !model);

@@ -9,6 +9,7 @@
 
 #include "hartgw/base/text.h"
 #include "hartgw/config/conf.h"
+#include "hartgw/config/description.h"
 #include "hartgw/config/file.h"
 
 #define MODEL(key, kind, ...) CONF_OPTION(key, kind, struct conf_model, __VA_ARGS__)
@@ -28,7 +29,15 @@ static const struct conf_option model_options[] = {
 	MODEL(NULL, NULL, instrument, .section = &conf_instrument_section),
 };
 
-static const struct conf_section model_section = { "a model", CONF_OPTIONS(model_options) };
+static void describe_model(struct conf_reader *reader, void *item)
+{
+	struct conf_model *model = item;
+
+	model->description = conf_describe(reader->arena, reader->group);
+}
+
+static const struct conf_section model_section = { "a model", CONF_OPTIONS(model_options),
+						   .check = describe_model };
 
 /* `path` as seen from the folder that `file` is in. */
 static const char *beside(struct arena *arena, const char *file, const char *path)
@@ -151,6 +160,7 @@ static void read_model(struct conf_models *models, struct conf_reader *reader,
 			return;
 		}
 		conf_inherit(reader->arena, &model->instrument, &base->instrument);
+		conf_take_in(reader->arena, &model->description, base->description);
 		model->fingerprint += base->fingerprint;
 		model->base = base;
 	}

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "hartgw/base/text.h"
+#include "hartgw/config/description.h"
 #include "hartgw/config/file.h"
 
 bool conf_error(struct conf_reader *reader, unsigned line, const char *format, ...)
@@ -134,7 +135,7 @@ static uint64_t hash_text(uint64_t hash, const char *text)
 	return text ? hash_bytes(hash, text, strlen(text) + 1) : hash;
 }
 
-/* The order of a group's keys does not count, and neither does 4 against 4.0. */
+/* State files hold this number, so the way in which it is worked out must never change. */
 static uint64_t fingerprint(const config_setting_t *setting)
 {
 	uint64_t hash = hash_text(HASH_START, config_setting_name(setting));
@@ -166,6 +167,7 @@ static void read_member(struct conf_reader *reader, const struct conf_section *s
 	if (section->defaults)
 		memcpy(item, section->defaults, section->size);
 	item->line = conf_line_of(setting);
+	item->description = conf_describe(reader->arena, setting);
 	item->fingerprint = fingerprint(setting);
 	if (!section->shorthand || config_setting_is_group(setting)) {
 		item->faulty = !read_group(reader, section, setting, item);

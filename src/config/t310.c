@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "hartgw/config/conf.h"
+#include "hartgw/config/description.h"
 #include "hartgw/config/modbus_links.h"
 #include "hartgw/config/transmitters.h"
 #include "hartgw/modbus/mbap.h"
@@ -120,6 +121,17 @@ static void describe_variable(struct conf_survey *survey, const struct conf_modb
 		variable->own_unit = unit;
 }
 
+/* An edit of the link, or of the units of a point elsewhere, is an edit of the transmitter. */
+static void take_in_sources(struct arena *arena, struct conf_transmitter *tx,
+			    const struct conf_modbus_link *link)
+{
+	conf_take_in(arena, &tx->item.description, link->item.description);
+	for (size_t i = 0; i < T310_VARIABLES; i++)
+		conf_take_in(arena, &tx->item.description,
+			     conf_describe_number(arena, tx->settings.variables[i].own_unit));
+	tx->item.fingerprint ^= link->item.fingerprint;
+}
+
 void conf_resolve_t310(struct conf_survey *survey, struct conf_transmitter *tx)
 {
 	const char *name = tx->instrument.name;
@@ -144,6 +156,5 @@ void conf_resolve_t310(struct conf_survey *survey, struct conf_transmitter *tx)
 	describe_feed(survey, place.device, &tx->inputs[TX_IN_STATUS], &tx->settings.status);
 	conf_claim(survey->reader, &survey->claims, tx->item.line, "%s as a t310's instrument",
 		   tx->instrument.name);
-	/* An edit of the link is now an edit of the transmitter. */
-	tx->item.fingerprint ^= place.link->item.fingerprint;
+	take_in_sources(survey->reader->arena, tx, place.link);
 }

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "hartgw/config/description.h"
 #include "hartgw/daemon/preflight.h"
 #include "hartgw/modbus/asker.h"
 #include "hartgw/serve/modbus/service.h"
@@ -53,7 +54,7 @@ static bool can_go_on(struct running *running, struct conf *conf)
 {
 	const struct conf_item *item = conf ? find_item(conf, running) : NULL;
 
-	if (!item || item->fingerprint == running->item->fingerprint)
+	if (!item || conf_same_settings(item, running->item))
 		return item != NULL;
 	if (!running->type->adopt || !running->type->adopt(running->part, item))
 		return false;

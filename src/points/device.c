@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "hartgw/points/device.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -63,12 +64,19 @@ const struct point_spec device_point_specs[DEVICE_POINT_COUNT] = {
 	[DEVICE_ERRORS] = { "errors", POINT_DETAIL, .compute = read_state },
 };
 
+static void attach_spec(struct device *device, const struct device_spec *spec)
+{
+	device->spec = spec;
+	for (size_t i = 0; i < spec->point_count; i++)
+		device->points[i].spec = &spec->points[i];
+}
+
 struct device *device_create(const struct device_spec *spec)
 {
 	struct device *device =
 		must_alloc(1, sizeof(*device) + spec->point_count * sizeof(struct point));
 
-	device_respec(device, spec);
+	attach_spec(device, spec);
 	device->identity = device->epoch = sequence_next();
 	device->replied_at = NO_TIME;
 	for (size_t i = 0; i < spec->point_count; i++) {
@@ -92,11 +100,23 @@ void device_destroy(struct device *device)
 	free(device);
 }
 
+static bool have_same_points(const struct device_spec *a, const struct device_spec *b)
+{
+	if (a->kind != b->kind || a->point_count != b->point_count)
+		return false;
+	for (size_t i = 0; i < a->point_count; i++) {
+		if (strcmp(a->points[i].name, b->points[i].name) != 0 ||
+		    (a->points[i].flags ^ b->points[i].flags) & POINT_TEXT)
+			return false;
+	}
+	return true;
+}
+
+/* A source holds on to a device only if its settings are the same, and they decide its points. */
 void device_respec(struct device *device, const struct device_spec *spec)
 {
-	device->spec = spec;
-	for (size_t i = 0; i < spec->point_count; i++)
-		device->points[i].spec = &spec->points[i];
+	assert(have_same_points(device->spec, spec));
+	attach_spec(device, spec);
 }
 
 bool device_find(struct device *device, const char *name, struct point_ref *ref)

@@ -15,7 +15,8 @@ struct conf_model {
 	struct conf_reference extends;
 	const struct conf_model *base; /* the one that it extends */
 	struct conf_instrument instrument; /* with all that it extends */
-	uint64_t fingerprint; /* of its files */
+	const struct conf_description *description; /* with all that it extends */
+	uint64_t fingerprint; /* of its files, for a conf_item's */
 	bool sound; /* false too while it is being read */
 	struct conf_model *next;
 };

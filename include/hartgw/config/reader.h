@@ -11,6 +11,7 @@
 #include "hartgw/base/util.h"
 
 struct config_setting_t;
+struct conf_description;
 struct conf_option;
 
 struct conf_reader {
@@ -52,7 +53,9 @@ struct conf_item {
 	const char *name; /* its `name` option, or whatever its check makes it known by */
 	unsigned line;
 	bool faulty; /* one of its own options was refused, so its check has not run */
-	uint64_t fingerprint; /* of its settings, to tell on reload whether it has changed */
+	const struct conf_description *description; /* for conf_same_settings() */
+	/* A hash of its settings, as `NAME.state` stores it. Equal hashes prove nothing. */
+	uint64_t fingerprint;
 };
 
 #define CONF_LIST(type) \

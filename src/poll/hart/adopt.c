@@ -2,6 +2,7 @@
 /* A reload that edits a loop's devices: the port stays open, and the other devices go on. */
 #include <stdlib.h>
 
+#include "hartgw/config/description.h"
 #include "hartgw/poll/hart/state.h"
 
 static void discard(struct hart_loop *loop, const struct job *job, const struct hart_frame *reply)
@@ -34,11 +35,10 @@ static void move_node(struct hart_loop *loop, struct node *from, struct node *to
 		loop->job.node = to;
 }
 
-/* The fingerprint covers the name. */
 static struct node *same_node(struct node *nodes, size_t count, const struct node *old)
 {
 	for (size_t i = 0; i < count; i++) {
-		if (nodes[i].conf->item.fingerprint == old->conf->item.fingerprint)
+		if (conf_same_settings(&nodes[i].conf->item, &old->conf->item))
 			return &nodes[i];
 	}
 	return NULL;

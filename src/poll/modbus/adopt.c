@@ -5,6 +5,7 @@
  */
 #include <stdlib.h>
 
+#include "hartgw/config/description.h"
 #include "hartgw/poll/modbus/state.h"
 
 static void discard(struct link *link, struct reader reply)
@@ -38,12 +39,11 @@ static void move_instrument(struct link *link, struct instrument *from, struct i
 		errand->point = conf->instrument.points.items + point_index(from, errand->point);
 }
 
-/* The fingerprint covers the name and the model's files. */
 static struct instrument *same_instrument(struct instrument *instruments, size_t count,
 					  const struct instrument *old)
 {
 	for (size_t i = 0; i < count; i++) {
-		if (instruments[i].conf->item.fingerprint == old->conf->item.fingerprint)
+		if (conf_same_settings(&instruments[i].conf->item, &old->conf->item))
 			return &instruments[i];
 	}
 	return NULL;
