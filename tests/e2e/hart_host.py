@@ -11,6 +11,8 @@ from harness import PATIENCE
 
 Reply = namedtuple("Reply", "code status data")
 WAITING = (32, 33, 34, 36)
+# A loaded machine can only make a reply later, so one that says "wait" sooner has not tried.
+EARLIEST_WAIT = 0.15
 
 
 class HartHost:
@@ -55,13 +57,15 @@ class HartHost:
         return None
 
     def ask(self, command, data=b""):
-        """Repeats the request through silence, busy and delayed responses, as a host does."""
+        """Repeats the request only if the device has used up its time-out, as under load."""
         deadline = time.monotonic() + PATIENCE
         while time.monotonic() < deadline:
+            sent = time.monotonic()
             self.send(command, data)
             reply = self.receive(command, 2 if command else 1)
             if reply and reply.code not in WAITING:
                 return reply
+            assert time.monotonic() - sent > EARLIEST_WAIT, f"code {reply.code} at once"
         raise AssertionError(f"no reply to command {command}")
 
     def write(self, command, data):

@@ -29,7 +29,9 @@ def host():
 
 
 def transmitter(host, settings):
-    return f'transmitters = {{ name = "tx"; port = "{host.path}"; keying = "none"; {settings} }};'
+    """The latency is the default of a Raspberry Pi's UART."""
+    return f'''transmitters = {{ name = "tx"; port = "{host.path}"; keying = "none";
+                                latency = 0.158; {settings} }};'''
 
 
 def plain(host):

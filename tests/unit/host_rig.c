@@ -6,6 +6,7 @@
 #include "hartgw/base/text.h"
 
 #define SLAVE_TIME_OUT 0.2566
+#define EARLIEST_BUSY 0.2
 #define TEXT_SIZE 1024
 
 struct host host;
@@ -126,6 +127,8 @@ const char *host_send(const char *frame)
 	ck_assert_int_eq(reply[1] & ~0x40, request.data[1]);
 	ck_assert_mem_eq(reply + 2, request.data + 2, header - 3);
 	ck_assert_int_eq(parity_of(reply, header + reply[header - 1] + 1), 0);
+	ck_assert_msg(reply[header] < 32 || reply[header] > 36 || host.delay > EARLIEST_BUSY,
+		      "code %u after only %g s", reply[header], host.delay);
 	host.status = reply[header + 1];
 	host.length = reply[header - 1] - 2U;
 	memcpy(host.data, reply + header + 2, host.length);
@@ -173,7 +176,7 @@ void run_steps(const struct step *steps, size_t count)
 {
 	for (const struct step *step = steps; step < steps + count; step++) {
 		char wanted[TEXT_SIZE];
-		const char *got = insist(step->command, step->request);
+		const char *got = (host.retries ? insist : ask)(step->command, step->request);
 
 		snprintf(wanted, sizeof(wanted), "%s%s", step->reply ? "" : "00 ",
 			 step->reply ? step->reply : step->request);

@@ -15,6 +15,7 @@
 struct host {
 	struct talker talker;
 	bool secondary;
+	bool retries; /* for work that outlasts the slave time-out */
 	const char *address; /* five bytes, without the master bit */
 	uint8_t status; /* the device status of the latest reply */
 	uint8_t data[256]; /* and its data */
@@ -66,7 +67,7 @@ double reply_float(size_t offset);
 #define assert_near(value, expected) \
 	ck_assert_double_eq_tol(value, expected, 1e-5 * (1 + fabs((double)(expected))))
 
-/* A row of a table of exchanges. */
+/* A row of a table of exchanges. Its request is sent once, unless `host.retries` is set. */
 struct step {
 	unsigned command;
 	const char *request;

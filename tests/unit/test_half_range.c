@@ -29,6 +29,7 @@ static void cut_short(void *owner, const struct traffic *traffic)
 static void start(const char *settings, const char *first_fault)
 {
 	tx_start(settings);
+	host.retries = true;
 	writes = acknowledged = 0;
 	fault = first_fault;
 	rig.tap.seen = cut_short;

@@ -39,6 +39,32 @@ START_TEST(success_waits_for_the_disk)
 	assert_milliamps(host.dac, 12);
 }
 
+/* A PL011, a BeagleBone's UART and a USB adapter, each with its default `latency`. */
+static const struct {
+	size_t fifo;
+	const char *settings;
+} uarts[] = {
+	{ 16, TEMPERATURE "latency = 0.158;" },
+	{ 48, TEMPERATURE "latency = 0.452;" },
+	{ 2, TEMPERATURE "latency = 0.030;" },
+};
+
+START_TEST(a_write_that_ends_within_the_slave_time_out_succeeds_at_once)
+{
+	tx_start(uarts[_i].settings);
+	wiring_port(&rig.wiring, "tx")->fifo = uarts[_i].fifo;
+	for (unsigned i = 0; i <= 20; i++) {
+		char number[16];
+
+		snprintf(number, sizeof(number), "00 01 %02X", i);
+		rig_disk.delay = 10 * MSEC * i;
+		RUN_STEPS({ 19, number });
+	}
+	/* The host checks that this reply, too, begins within the time-out. */
+	rig_disk.delay = 300 * MSEC;
+	assert_reply(19, "00 00 07", "20");
+}
+
 START_TEST(a_slow_disk_makes_writes_busy_and_holds_up_no_read)
 {
 	tx_start(TEMPERATURE WITH_DAC);
@@ -204,7 +230,7 @@ START_TEST(an_edit_during_a_write_loses_neither)
 	rig_disk.delay = 2 * SECOND;
 	assert_reply(19, "00 00 07", "20");
 	tx_reload(WIDER WITH_DAC);
-	RUN_STEPS({ 19, "00 00 07" });
+	assert_text(insist(19, "00 00 07"), "00 00 00 07");
 	rig_run(5);
 	tx_stop();
 	tx_reload(WIDER WITH_DAC);
@@ -295,6 +321,7 @@ START_TEST(a_file_of_version_1_opens)
 static const int two[2];
 
 SUITE(saved, ONCE(success_waits_for_the_disk),
+      FOR_EACH(a_write_that_ends_within_the_slave_time_out_succeeds_at_once, uarts),
       ONCE(a_slow_disk_makes_writes_busy_and_holds_up_no_read),
       ONCE(a_delayed_response_belongs_to_its_master),
       FOR_EACH(a_disk_that_fails_keeps_the_old_value, errors),

@@ -230,6 +230,7 @@ START_TEST(the_eeprom_survives_a_reset_and_a_power_cut_but_not_175)
 START_TEST(range_and_damping_go_to_the_analyser)
 {
 	start(USUAL);
+	host.retries = true;
 	RUN_STEPS({ 34, "f55.5", "03" }, { 34, "f-1", "04" }, { 34, "nan", "03" }, { 34, "f0" },
 		  { 34, "f55" }, { 35, "8B f20 f5", "02" }, { 35, "39 f20 f-1", "0A" },
 		  { 35, "39 f100 f-1", "0A" }, { 35, "39 f100 f5", "0B" },
@@ -270,6 +271,7 @@ START_TEST(parameters_and_functions_by_their_codes)
 	ck_assert_str_eq((const char *)host.data + 1, PACKAGE_VERSION);
 	rig_change("an fault = 'silent'");
 	rig_run(2);
+	host.retries = true;
 	RUN_STEPS({ 200, "07", "06" }, { 201, "07 39 f1", "06" }, { 208, "14", "06" });
 }
 
@@ -311,6 +313,25 @@ START_TEST(a_slow_analyser_makes_it_busy)
 	assert_reply(208, "15", "20");
 	rig_change("an fault = 'none'");
 	RUN_STEPS({ 208, "15" });
+	assert_value("an.command", 2);
+}
+
+/* The host gives up at the busy reply, and its operator tries again. */
+START_TEST(a_function_that_was_answered_busy_is_not_executed_twice)
+{
+	start(USUAL "latency = 0.158;");
+	RUN_STEPS({ 208, "14" });
+	rig_change("an fault = 'busy'");
+	assert_reply(208, "15", "20");
+	rig_change("an fault = 'none'");
+	rig_run(20);
+	assert_value("an.command", 2);
+	set(COMMAND, 0);
+	RUN_STEPS({ 208, "15" });
+	rig_run(1);
+	assert_value("an.command", 0);
+	RUN_STEPS({ 208, "15" });
+	rig_run(1);
 	assert_value("an.command", 2);
 }
 
@@ -498,7 +519,8 @@ SUITE(t004, ONCE(a_comtec_has_seven_variables), FOR_EACH(an_oxitec_has_three, tw
       ONCE(the_eeprom_survives_a_reset_and_a_power_cut_but_not_175),
       ONCE(range_and_damping_go_to_the_analyser), ONCE(parameters_and_functions_by_their_codes),
       ONCE(each_code_goes_with_its_own_commands), ONCE(a_slow_analyser_makes_it_busy),
-      ONCE(each_bit_of_the_status), ONCE(a_calibration_status_that_cannot_be_read_is_flagged),
+      ONCE(a_function_that_was_answered_busy_is_not_executed_twice), ONCE(each_bit_of_the_status),
+      ONCE(a_calibration_status_that_cannot_be_read_is_flagged),
       ONCE(update_failure_and_after_50_s_a_malfunction),
       ONCE(a_bad_value_is_not_revived_by_silence), FOR_EACH(saturation_and_the_sensors_limits, two),
       ONCE(no_current_is_made_up_for_the_analyser), ONCE(a_dac_holds_nothing),

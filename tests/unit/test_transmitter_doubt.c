@@ -16,6 +16,7 @@ static void load(const char *device, const char *settings)
 		    "%s };",
 		    device, settings);
 	rig_run(1);
+	host.retries = true;
 }
 
 static void stall(double seconds)
@@ -52,7 +53,7 @@ START_TEST(a_held_reply_is_dropped_rather_than_sent_late)
 	rig_run(0.12);
 	stall(_i ? 0.14 : 5);
 	ck_assert_str_eq(talker_listen(&host.talker, 1), "");
-	RUN_STEPS({ 19, "00 00 07" });
+	assert_text(insist(19, "00 00 07"), "00 00 00 07");
 }
 END_TEST
 
@@ -77,6 +78,7 @@ START_TEST(a_repeated_trim_counts_once)
 	rig_disk.delay = SECOND;
 	assert_reply(46, "f20.2", "20");
 	rig_run(10);
+	host.retries = true;
 	RUN_STEPS({ 46, "f20.2" });
 	/* The span that the DAC is given is 16.1 mA by now. */
 	assert_milliamps(host.dac, 20 - 0.2 * 16.1 / 16);
@@ -165,6 +167,7 @@ START_TEST(a_range_that_is_half_refused_is_put_back)
 {
 	tx_start(VARIABLES WITH_DAC REMOTE);
 	writes = 0;
+	host.retries = true;
 	rig.tap.seen = spoil_second_write;
 	RUN_STEPS({ 35, "20 f400 f0", "06" }, { 2, "", "00 f10.08 f38" });
 	rig_run(1);

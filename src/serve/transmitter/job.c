@@ -12,6 +12,8 @@
 
 /* After this, the same request is a new one, so a register's old value is never given as new. */
 #define OUTCOME_LIFE (5 * SECOND)
+/* An action must not be done twice for an operator who tries again after a busy reply. */
+#define ACTION_LIFE (60 * SECOND)
 #define SAVE_AGAIN (60 * SECOND)
 
 static void finish(struct transmitter *tx, uint8_t failure)
@@ -253,8 +255,9 @@ uint8_t tx_job_run(struct tx_call *call, const struct tx_command *command)
 	struct tx_outcome *outcome = &tx->outcomes[call->master];
 	uint64_t request = hash_bytes(HASH_START, call->in.data, call->in.length);
 	bool delays = command->flags & TX_DELAYS && tx->profile->revision >= 7;
+	usec_t life = command->flags & TX_ACTS ? ACTION_LIFE : OUTCOME_LIFE;
 
-	if (outcome->state == OUTCOME_DONE && tx_now(tx) - outcome->done_at > OUTCOME_LIFE)
+	if (outcome->state == OUTCOME_DONE && tx_now(tx) - outcome->done_at > life)
 		outcome->state = OUTCOME_NONE;
 	if (outcome->state == OUTCOME_NONE || outcome->command != call->command ||
 	    outcome->request != request) {

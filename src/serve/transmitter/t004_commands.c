@@ -174,7 +174,7 @@ const struct tx_command t004_commands[] = {
 	{ 202, 1, TX_ECHO, read_parameter },
 	{ 203, 6, TX_SET, write_parameter },
 	{ 204, 1, TX_ECHO, read_parameter },
-	{ 208, 1, TX_SET, execute },
+	{ 208, 1, TX_SET | TX_ACTS, execute },
 	{ 253, 1, TX_ECHO, read_module_data },
 	{ 0 },
 };

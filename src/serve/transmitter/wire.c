@@ -5,13 +5,8 @@
 #include "hartgw/base/text.h"
 #include "hartgw/serve/transmitter/state.h"
 
-/*
- * How long a reply may wait for the disk or the instrument before it says "busy". Most writes end
- * sooner, and it leaves 100 ms of the slave time-out for keying and for a loaded machine.
- */
-#define PATIENCE (150 * MSEC)
-/* For the timer that ends that wait. */
-#define TIMER_SLACK (30 * MSEC)
+/* A reply waits for the disk or the instrument until this long before its last chance. */
+#define TIMER_SLACK (10 * MSEC)
 /* A UART hands over the end of a frame within this, however long it keeps the middle. */
 #define LONGEST_HAND_OVER HART_CHARACTERS(4)
 /* Long enough to read all that the kernel has kept through a stall. */
@@ -33,10 +28,11 @@ bool tx_wire_is_behind(struct transmitter *tx)
 {
 	struct tx_wire *wire = &tx->wire;
 	usec_t now = tx_now(tx);
+	bool stalled = now - wire->awake_at > TX_TICK + BACKLOG_TIME;
 
 	if (now >= wire->backlog_until)
-		wire->input_since = wire->awake_at;
-	if (now - wire->awake_at > TX_TICK + BACKLOG_TIME)
+		wire->input_since = stalled ? wire->awake_at : now;
+	if (stalled)
 		wire->backlog_until = now + BACKLOG_TIME;
 	wire->awake_at = now;
 	return wire->port && now > last_chance(wire);
@@ -75,8 +71,7 @@ static bool answer(void *owner, const struct hart_frame *request, struct hart_fr
 {
 	struct transmitter *tx = owner;
 	struct tx_wire *wire = &tx->wire;
-	usec_t patience = MIN(PATIENCE - wire->port->latency - wire->settings->key_lead,
-			      wire->reply_by - TIMER_SLACK - tx_now(tx));
+	usec_t patience = wire->reply_by - TIMER_SLACK - tx_now(tx);
 
 	tx_trace(tx, request, false);
 

@@ -211,6 +211,7 @@ enum tx_command_flag {
 	TX_GUARDED = 2, /* write protection refuses it */
 	TX_ECHO = 4, /* the reply is the request */
 	TX_DELAYS = 8, /* it may use a delayed response; others can only be busy */
+	TX_ACTS = 16, /* it starts something, so doing it twice is not the same as once */
 	TX_WRITE = TX_JOB | TX_GUARDED,
 	TX_SET = TX_WRITE | TX_ECHO,
 };
