@@ -15,6 +15,7 @@ struct evloop {
 	usec_t timer_fd_due;
 	bool simulated;
 	usec_t simulated_now;
+	usec_t simulated_wall_offset;
 	bool stopped;
 	size_t watch_count;
 	TAILQ_HEAD(timer_list, timer) timers; /* earliest first */
@@ -57,6 +58,11 @@ void evloop_stall(struct evloop *events, usec_t duration)
 	events->simulated_now += duration;
 }
 
+void evloop_set_date(struct evloop *events, usec_t wall_time)
+{
+	events->simulated_wall_offset = wall_time - events->simulated_now;
+}
+
 void evloop_destroy(struct evloop *events)
 {
 	if (!events)
@@ -71,6 +77,11 @@ void evloop_destroy(struct evloop *events)
 usec_t evloop_now(const struct evloop *events)
 {
 	return events->simulated ? events->simulated_now : clock_now();
+}
+
+usec_t evloop_wall_offset(const struct evloop *events)
+{
+	return events->simulated ? events->simulated_wall_offset : clock_wall() - clock_now();
 }
 
 void evloop_stop(struct evloop *events)

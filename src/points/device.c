@@ -5,6 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "hartgw/points/feed.h"
+
 /* The headline points as one sample: the first bad quality, and the oldest time. */
 static struct sample headline(const struct device *device, usec_t now)
 {
@@ -92,6 +94,7 @@ struct device *device_create(const struct device_spec *spec)
 
 void device_destroy(struct device *device)
 {
+	feed_forget(device);
 	for (size_t i = 0; i < device->spec->point_count; i++) {
 		while (!LIST_EMPTY(&device->points[i].watches))
 			point_unwatch(LIST_FIRST(&device->points[i].watches));
@@ -139,6 +142,7 @@ bool device_find(struct device *device, const char *name, struct point_ref *ref)
 void device_invalidate(struct device *device, enum device_scope scope)
 {
 	device->epoch = sequence_next();
+	feed_touch_device(device);
 	if (scope == SCOPE_IDENTITY) {
 		device->identity = device->epoch;
 		device->replied_at = NO_TIME;
@@ -156,6 +160,7 @@ void device_invalidate(struct device *device, enum device_scope scope)
 void device_lose(struct device *device, enum quality quality)
 {
 	device->online = false;
+	feed_touch_device(device);
 	for (size_t i = DEVICE_POINT_COUNT; i < device->spec->point_count; i++)
 		point_spoil(&device->points[i], quality);
 }

@@ -7,6 +7,7 @@
 #include "hartgw/base/text.h"
 #include "hartgw/base/util.h"
 #include "hartgw/points/device.h"
+#include "hartgw/points/feed.h"
 
 #define OLDEST_AGE 6553.5
 
@@ -34,6 +35,15 @@ struct sample point_read(const struct point *point, usec_t now)
 	return sample;
 }
 
+usec_t point_stale_at(const struct point *point, const struct sample *sample)
+{
+	const struct point_spec *spec = point->spec;
+
+	if (sample->quality != QUALITY_GOOD || !spec->max_age)
+		return NEVER;
+	return (spec->compute ? sample->time : point->set_at) + spec->max_age + 1;
+}
+
 void point_watch(struct point_watch *watch, struct point *point, void (*changed)(void *),
 		 void *owner)
 {
@@ -54,6 +64,7 @@ static void tell_watches(const struct point *point)
 
 	LIST_FOREACH(watch, &point->watches, link)
 		watch->changed(watch->owner);
+	feed_touch(point);
 }
 
 static bool has_value(const struct point *point, struct value value, unit_t unit)
@@ -105,6 +116,12 @@ void point_relay(struct point *point, struct value value, unit_t unit, usec_t ta
 	const struct stamp stamp = { point->device->epoch, sequence_next(), taken };
 
 	store(point, value, unit, &stamp, now);
+}
+
+void point_confirm(struct point *point, usec_t now)
+{
+	point->set_at = now;
+	feed_touch(point);
 }
 
 void point_outdate(struct point *point, uint64_t sequence)

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "hartgw/base/text.h"
+#include "hartgw/points/feed.h"
 #include "hartgw/points/gateway_points.h"
 
 #define NAME_SIZE 96
@@ -62,6 +63,7 @@ void table_arrange(struct table *table, struct device_spec *const *specs, size_t
 	table->by_name = must_grow(table->by_name, count, sizeof(struct device *));
 	memcpy(table->by_name, devices, count * sizeof(struct device *));
 	qsort(table->by_name, count, sizeof(struct device *), device_to_device);
+	feed_arrange(table);
 }
 
 struct device *table_device(const struct table *table, const char *name)

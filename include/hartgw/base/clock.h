@@ -14,6 +14,8 @@ typedef int64_t usec_t;
 
 /* Time since boot. Setting the wall clock does not move it; a suspend does, so values age. */
 usec_t clock_now(void);
+/* Time since 1970. It jumps when the date is set, so it is only for showing. */
+usec_t clock_wall(void);
 
 static inline double usec_to_seconds(usec_t time)
 {

@@ -37,9 +37,13 @@ struct evloop *evloop_create(void);
 struct evloop *evloop_create_simulated(usec_t start);
 /* Moves a simulated clock on and serves nothing meanwhile, as if the process had stood still. */
 void evloop_stall(struct evloop *events, usec_t duration);
+/* Sets the date of a simulated clock, in microseconds since 1970. No timer moves. */
+void evloop_set_date(struct evloop *events, usec_t wall_time);
 void evloop_destroy(struct evloop *events);
 
 usec_t evloop_now(const struct evloop *events);
+/* What to add to a time of the loop to get the time since 1970, as the date is now set. */
+usec_t evloop_wall_offset(const struct evloop *events);
 /* Runs until evloop_stop() or the time `end`, which may be NEVER. -1 with errno on failure. */
 int evloop_run_until(struct evloop *events, usec_t end);
 void evloop_stop(struct evloop *events);

@@ -48,11 +48,12 @@ struct counters {
 struct device {
 	const struct device_spec *spec;
 	struct source *source; /* NULL until a source has taken it on */
-	bool online;
+	bool online; /* after setting it, call feed_touch_device() unless a point is set too */
 	usec_t replied_at; /* when it was last heard; NO_TIME if it has not been */
 	uint64_t epoch; /* a new one begins with each device_invalidate() */
 	uint64_t identity; /* the epoch in which this instrument took this place */
 	struct counters counters;
+	struct followed *followed; /* the change feed's, while that has a subscriber */
 	struct point points[]; /* in the order of spec->points */
 };
 

@@ -40,7 +40,8 @@ struct point_spec {
 	unsigned flags;
 	unit_t unit;
 	usec_t max_age; /* 0 for a value that does not go stale */
-	/* For a point that is worked out when it is read, and never set. */
+	/* For a point that is worked out from its device's others when it is read, and never set.
+	 */
 	struct sample (*compute)(const struct point *point, usec_t now);
 };
 
@@ -69,6 +70,8 @@ struct point {
  * latest write that could have changed it.
  */
 struct sample point_read(const struct point *point, usec_t now);
+/* When a sample that point_read() has just given will be stale, if nothing happens; or NEVER. */
+usec_t point_stale_at(const struct point *point, const struct sample *sample);
 /* A value from an instrument. It is bad if it is NaN or infinite. Text is copied. */
 void point_publish(struct point *point, struct value value, unit_t unit, const struct stamp *stamp);
 /* The same for a value that the gateway itself has made just now. */
@@ -76,10 +79,7 @@ void point_set(struct point *point, struct value value, unit_t unit, usec_t now)
 /* The same for a value that was taken earlier, and that another point still vouches for. */
 void point_relay(struct point *point, struct value value, unit_t unit, usec_t taken, usec_t now);
 /* The source knows that the value still holds, so `max_age` counts from now. */
-static inline void point_confirm(struct point *point, usec_t now)
-{
-	point->set_at = now;
-}
+void point_confirm(struct point *point, usec_t now);
 
 /* A write with this sequence number could have changed it, so only a later reading counts. */
 void point_outdate(struct point *point, uint64_t sequence);

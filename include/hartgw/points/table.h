@@ -48,6 +48,7 @@ struct table {
 	struct device *gateway; /* the gateway's own status, which is not in `devices` */
 	TAILQ_HEAD(, source) sources; /* sources add and remove themselves */
 	TAILQ_HEAD(, tap) taps; /* and so do taps */
+	struct feed *feed; /* NULL while it has no subscriber */
 	struct server_counters served; /* Modbus */
 	struct server_counters hart_ip;
 	usec_t started;

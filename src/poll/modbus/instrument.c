@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "hartgw/points/feed.h"
 #include "hartgw/poll/modbus/state.h"
 
 static struct conf_modbus_point *const *plan_of(const struct instrument *instrument,
@@ -123,6 +124,7 @@ void instrument_replied(struct instrument *instrument)
 		    instrument->link->source.name, instrument->conf->item.name,
 		    instrument_unit_id(instrument));
 	instrument->device->online = true;
+	feed_touch_device(instrument->device);
 	instrument->lost = false;
 	instrument->not_before = 0;
 	for (size_t i = 0; i < instrument->block_count; i++)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Joins a channel, the schedule and the outlets' requests. One request is on the wire at a time. */
 #include "hartgw/poll/modbus/link.h"
+#include "hartgw/points/feed.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -142,8 +143,8 @@ static void send_job(struct link *link)
 	job->in_doubt = job->stalled = false;
 	timer_after(&link->pulse, PULSE);
 	link->source.counters.requests++;
-	if (job->instrument)
-		job->instrument->device->counters.requests++;
+	if (job->instrument && !job->instrument->device->counters.requests++)
+		feed_touch_device(job->instrument->device);
 	link->channel->send(link);
 }
 
