@@ -54,6 +54,12 @@ static int by_key(const void *a, const void *b)
 		      config_setting_name(*(const config_setting_t *const *)b));
 }
 
+/* These say only where the layouts show a device, which is no reason to start it afresh. */
+static bool is_placement(const char *key)
+{
+	return strcmp(key, "slot") == 0 || strcmp(key, "layout_index") == 0;
+}
+
 static void put_setting(struct text *text, const config_setting_t *setting)
 {
 	if (config_setting_is_scalar(setting)) {
@@ -71,6 +77,8 @@ static void put_setting(struct text *text, const config_setting_t *setting)
 		qsort(members, count, sizeof(config_setting_t *), by_key);
 	put(text, is_group ? "{" : "(");
 	for (size_t i = 0; i < count; i++) {
+		if (is_group && is_placement(config_setting_name(members[i])))
+			continue;
 		if (is_group) {
 			put(text, config_setting_name(members[i]));
 			put(text, "=");

@@ -105,6 +105,7 @@ static const struct conf_option device_options[] = {
 	DEVICE("unique_id", read_unique_id, unique_id),
 	DEVICE("auto_configure", conf_bool, auto_configure),
 	DEVICE("slot", conf_int, spec.slot, .max = CONF_MAX_SLOT),
+	DEVICE("layout_index", conf_int, spec.layout_index, .max = HART_MAX_POLLING_ADDRESS),
 	DEVICE("interval", conf_seconds, interval, .max = 86400),
 	DEVICE("max_age", conf_seconds, max_age, .min = 0.1, .max = 604800),
 	DEVICE("reset_changed", conf_bool, reset_changed),
@@ -118,6 +119,7 @@ static const struct conf_section device_section = {
 	CONF_OPTIONS(device_options),
 	.size = sizeof(struct conf_hart_device),
 	.defaults = &(const struct conf_hart_device){ .reset_changed = true,
+						      .spec.layout_index = CONF_UNSET,
 						      .spec.slot = CONF_NO_SLOT },
 	.check = check_device,
 };
@@ -146,6 +148,32 @@ static void claim_finder(struct conf_reader *reader, struct conf_claims *claims,
 		conf_claim(reader, claims, device->item.line, "address %d", device->address);
 }
 
+/* A device that states no `layout_index` has the lowest that is free. */
+static void number_devices(struct conf_reader *reader, struct conf_claims *claims,
+			   const struct conf_hart_loop *loop)
+{
+	bool taken[HART_MAX_POLLING_ADDRESS + 1] = { 0 };
+	int lowest = 0;
+
+	for (size_t i = 0; i < loop->devices.count; i++) {
+		struct conf_hart_device *device = &loop->devices.items[i];
+
+		device->spec.index_by_place =
+			device->item.faulty || device->spec.layout_index == CONF_UNSET;
+		if (device->spec.index_by_place)
+			continue;
+		taken[device->spec.layout_index] = true;
+		conf_claim(reader, claims, device->item.line, "layout_index %d",
+			   device->spec.layout_index);
+	}
+	for (size_t i = 0; i < loop->devices.count; i++) {
+		while (lowest < HART_MAX_POLLING_ADDRESS && taken[lowest])
+			lowest++;
+		if (loop->devices.items[i].spec.index_by_place)
+			loop->devices.items[i].spec.layout_index = lowest++;
+	}
+}
+
 static void check_loop(struct conf_reader *reader, void *item)
 {
 	const struct conf_hart_loop *loop = item;
@@ -166,6 +194,7 @@ static void check_loop(struct conf_reader *reader, void *item)
 		if (!loop->devices.items[i].item.faulty)
 			claim_finder(reader, &claims, &loop->devices.items[i]);
 	}
+	number_devices(reader, &claims, loop);
 	conf_claims_release(&claims);
 }
 

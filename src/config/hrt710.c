@@ -107,6 +107,18 @@ static void check_counts(struct conf_survey *survey, const struct conf_hart_loop
 			   count);
 }
 
+static void check_indexes(struct conf_reader *reader, const struct conf_hart_loop *loop)
+{
+	for (size_t i = 0; i < loop->devices.count; i++) {
+		const struct conf_hart_device *device = &loop->devices.items[i];
+
+		if (!device->spec.index_by_place && device->spec.layout_index >= HRT710_DEVICES)
+			conf_error(reader, device->item.line,
+				   "'layout_index' is out of range: layout \"hrt710\" has 0 to %d",
+				   HRT710_DEVICES - 1);
+	}
+}
+
 static void check_places(struct conf_reader *reader, const struct conf_hart_loop *loop)
 {
 	struct hrt710_plan plan;
@@ -141,5 +153,6 @@ void conf_resolve_hrt710(struct conf_survey *survey, struct conf_map *map)
 				 "the hrt710 layout of %s", loop->item.name))
 		return;
 	check_counts(survey, loop, map->loop.line);
+	check_indexes(survey->reader, loop);
 	check_places(survey->reader, loop);
 }

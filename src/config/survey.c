@@ -24,7 +24,8 @@ void conf_declare_device(struct conf_survey *survey, struct device_spec *spec, u
 	conf->devices =
 		must_grow(conf->devices, conf->device_count + 1, sizeof(struct device_spec *));
 	conf->devices[conf->device_count++] = spec;
-	if (spec->slot == CONF_NO_SLOT)
+	spec->slot_by_place = spec->slot == CONF_NO_SLOT;
+	if (spec->slot_by_place)
 		spec->slot = (int)conf->device_count;
 	if (spec->slot)
 		conf_claim(survey->reader, &survey->claims, line, "slot %d", spec->slot);

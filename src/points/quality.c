@@ -23,6 +23,8 @@ static const struct {
 	[QUALITY_UNITS] = { "units", "the units cannot be converted" },
 	[QUALITY_OVER_RANGE] = { "over-range", "above the measuring range" },
 	[QUALITY_UNDER_RANGE] = { "under-range", "below the measuring range" },
+	[QUALITY_MOVED] = { "moved", "an edit has put another instrument in these registers" },
+	[QUALITY_NO_FIT] = { "does-not-fit", "the value does not fit its register" },
 };
 
 const char *quality_name(enum quality quality)

@@ -7,6 +7,7 @@
 
 #define NRF_MAX_ROWS 32
 #define NRF_MAX_UNITS 4
+#define NRF_HART_BLOCKS 6
 
 enum nrf_block {
 	NRF_TANK,

@@ -32,6 +32,9 @@ struct device_spec {
 	const char *source; /* the name of its loop or link */
 	enum device_kind kind;
 	int slot; /* its block in the standard layout; 0 for none */
+	bool slot_by_place; /* the file does not state it */
+	int layout_index; /* a HART device's number in the layouts that show one loop */
+	bool index_by_place;
 	struct point_spec *points; /* starting with device_point_specs */
 	size_t point_count;
 	bool incomplete; /* a fault in the file, which has been reported, hides some points */

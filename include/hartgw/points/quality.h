@@ -22,6 +22,9 @@ enum quality {
 	QUALITY_UNITS = 15,
 	QUALITY_OVER_RANGE = 16,
 	QUALITY_UNDER_RANGE = 17,
+	/* These are of registers, not of the points that they show. */
+	QUALITY_MOVED = 18,
+	QUALITY_NO_FIT = 19,
 	QUALITY_COUNT
 };
 

@@ -4,9 +4,22 @@
 
 #include <string.h>
 
+#include "hartgw/config/hart_loops.h"
+
 static struct hrt710 *layout_of(struct map *map)
 {
 	return CONTAINER_OF(map, struct hrt710, map);
+}
+
+/* A new `layout_index` leaves the loop as it is, so only the table has the present ones. */
+static void number_devices(struct hrt710 *layout)
+{
+	const struct hart_journal *journal = layout->loop->journal;
+
+	for (size_t i = 0; i < HRT710_DEVICES; i++)
+		layout->devices[i] = CONF_UNSET;
+	for (size_t i = 0; i < journal->conf->devices.count; i++)
+		layout->devices[journal->records[i]->device->spec->layout_index] = (int)i;
 }
 
 /* A loop that a reload has changed is no longer attached, and may have other commands. */
@@ -15,6 +28,7 @@ static void bind_loop(struct map *map)
 	struct hrt710 *layout = layout_of(map);
 
 	layout->loop = table_source(map->runtime->table, map->conf->loop.name);
+	number_devices(layout);
 	if (layout->loop->journal->attached)
 		return;
 

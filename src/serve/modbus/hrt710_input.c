@@ -146,14 +146,14 @@ static void draw_record(struct drawing *drawing, size_t device, const struct har
 static void draw_devices(struct drawing *drawing)
 {
 	memset(drawing->area + DEFAULT_STATUS, OUTCOME_NEVER_RUN, HRT710_LOW(HRT710_DEVICES));
-	for (size_t device = 0; device < HRT710_DEVICES; device++) {
-		bool exists = device < drawing->journal->conf->devices.count;
+	for (size_t index = 0; index < HRT710_DEVICES; index++) {
+		int device = drawing->layout->devices[index];
 
 		for (size_t i = 0; i < ARRAY_SIZE(defaults); i++) {
-			size_t at = defaults[i].at + device * defaults[i].size;
+			size_t at = defaults[i].at + index * defaults[i].size;
 			size_t which = defaults[i].record;
 
-			if (!exists) {
+			if (device == CONF_UNSET) {
 				spoil(drawing, at, defaults[i].size, false);
 				continue;
 			}
@@ -161,9 +161,9 @@ static void draw_devices(struct drawing *drawing)
 			const struct hart_record *record =
 				&drawing->journal->records[device][which];
 
-			draw_record(drawing, device, record, &defaults[i].form, at,
+			draw_record(drawing, (size_t)device, record, &defaults[i].form, at,
 				    defaults[i].size);
-			drawing->area[DEFAULT_STATUS + HRT710_LOW(device) + which] =
+			drawing->area[DEFAULT_STATUS + HRT710_LOW(index) + which] =
 				status_of(drawing, record);
 		}
 	}

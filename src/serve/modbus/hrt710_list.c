@@ -135,7 +135,7 @@ static void list_simple(struct lister *lister, struct device *device, const char
 
 static void list_device(struct lister *lister, size_t index)
 {
-	struct device *device = device_at(lister, index);
+	struct device *device = device_at(lister, (size_t)lister->layout->devices[index]);
 	const char *name = device->spec->name;
 
 	list_simple(lister, device, "", HART_CMD_DYNAMIC_VARIABLES, SIMPLE_AT(index), SIZE_MAX);
@@ -216,8 +216,10 @@ void hrt710_describe(struct map *map, row_visitor *visit, void *owner)
 {
 	struct lister lister = { CONTAINER_OF(map, struct hrt710, map), visit, owner };
 
-	for (size_t i = 0; i < lister.layout->loop->journal->conf->devices.count; i++)
-		list_device(&lister, i);
+	for (size_t i = 0; i < HRT710_DEVICES; i++) {
+		if (lister.layout->devices[i] != CONF_UNSET)
+			list_device(&lister, i);
+	}
 	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
 		if (lister.layout->plan.places[i].conf)
 			list_command(&lister, i);

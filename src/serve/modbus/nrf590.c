@@ -14,7 +14,6 @@
 #define FIRST 3000
 #define REGISTERS 242
 #define WEIGHTS_AND_MEASURES 3176
-#define HART_BLOCKS 6
 #define CODE_ON 11
 #define CODE_OFF 12
 #define UNITS_NOT_USED 250
@@ -35,7 +34,7 @@ struct nrf590 {
 	struct map map;
 	struct regmap regmap;
 	struct nrf_binding bindings[NRF_BLOCKS][NRF_MAX_ROWS];
-	struct nrf_binding hart[HART_BLOCKS][HP_PERCENT - HP_PV + 1];
+	struct nrf_binding hart[NRF_HART_BLOCKS][HP_PERCENT - HP_PV + 1];
 	struct cell cells[REGISTERS];
 	struct point_spec specs[REGISTERS];
 	struct device_spec spec;
@@ -276,16 +275,17 @@ static void add_hart_blocks(struct nrf590 *nrf)
 {
 	const struct table *table = nrf->map.runtime->table;
 	const char *loop = nrf->map.conf->loop.name;
-	unsigned number = 0;
+	struct device *devices[NRF_HART_BLOCKS] = { 0 };
 
-	for (size_t i = 0; loop && i < table->device_count && number < HART_BLOCKS; i++) {
+	for (size_t i = 0; loop && i < table->device_count; i++) {
 		const struct device_spec *spec = table->devices[i]->spec;
 
-		if (spec->kind == DEVICE_HART && strcmp(spec->source, loop) == 0)
-			add_hart_block(nrf, number++, table->devices[i]);
+		if (spec->kind == DEVICE_HART && strcmp(spec->source, loop) == 0 &&
+		    spec->layout_index < NRF_HART_BLOCKS)
+			devices[spec->layout_index] = table->devices[i];
 	}
-	while (number < HART_BLOCKS)
-		add_hart_block(nrf, number++, NULL);
+	for (unsigned number = 0; number < NRF_HART_BLOCKS; number++)
+		add_hart_block(nrf, number, devices[number]);
 }
 
 static void release(struct map *map)

@@ -39,6 +39,7 @@ struct hrt710 {
 	struct map map;
 	struct source *loop;
 	struct hrt710_plan plan;
+	int devices[HRT710_DEVICES]; /* by module index: the place in the loop, or CONF_UNSET */
 	uint8_t output[HRT710_OUTPUT_SIZE];
 	struct hrt710_through through;
 	struct hrt710_trigger triggers[HRT710_MAX_TRIGGERS];
