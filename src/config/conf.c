@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <syslog.h>
 
+#include "hartgw/config/budget.h"
 #include "hartgw/config/gpio_lines.h"
 #include "hartgw/config/hart_ip.h"
 #include "hartgw/config/hart_loops.h"
@@ -64,10 +65,10 @@ static void survey_sections(struct conf_reader *reader, struct conf *conf)
 {
 	struct conf_survey survey = { .reader = reader, .conf = conf, .table = table_create(0) };
 
-	for (size_t i = 0; i < ARRAY_SIZE(declarers); i++)
+	for (size_t i = 0; i < ARRAY_SIZE(declarers) && !conf_is_exhausted(reader); i++)
 		declarers[i](&survey);
 	table_arrange(survey.table, conf->devices, conf->device_count);
-	for (size_t i = 0; i < ARRAY_SIZE(resolvers); i++)
+	for (size_t i = 0; i < ARRAY_SIZE(resolvers) && !conf_is_exhausted(reader); i++)
 		resolvers[i](&survey);
 	table_destroy(survey.table);
 	conf_claims_release(&survey.claims);
@@ -76,7 +77,8 @@ static void survey_sections(struct conf_reader *reader, struct conf *conf)
 struct conf *conf_load_bytes(const char *path, const uint8_t *bytes, size_t length, FILE *errors)
 {
 	struct conf *conf = conf_hold(must_alloc(1, sizeof(*conf)));
-	struct conf_reader reader = { .path = path, .errors = errors, .arena = &conf->arena };
+	struct conf_budget budget = { 0 };
+	struct conf_reader reader = { path, errors, &conf->arena, &budget };
 
 	conf->path = arena_printf(&conf->arena, "%s", path);
 	conf->log_level = LOG_INFO;

@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "hartgw/config/budget.h"
 #include "hartgw/config/conf.h"
 #include "hartgw/config/hart_loops.h"
 
@@ -92,6 +93,9 @@ static void resolve_standard(struct conf_survey *survey, struct conf_map *map)
 		conf_error(survey->reader, map->item.line,
 			   "'bad' is out of range: a float cannot hold %.15g", map->bad.constant);
 	for (size_t i = 0; i < conf->device_count; i++) {
+		if (!conf_spend(survey->reader, map->item.line, COST_BLOCKS,
+				conf->devices[i]->slot > 0))
+			return;
 		if (conf->devices[i]->slot > CONF_MAX_SLOT) {
 			conf_error(survey->reader, map->item.line,
 				   "the standard layout has %d slots, and none is left for '%s'; "

@@ -1,8 +1,10 @@
 // SPDX-License-Identifier: MIT
 /* Works out which points each Modbus instrument has, and how old they may get. */
+#include <stdlib.h>
 #include <string.h>
 
 #include "hartgw/base/text.h"
+#include "hartgw/config/budget.h"
 #include "hartgw/config/conf.h"
 #include "hartgw/config/description.h"
 #include "hartgw/config/modbus_links.h"
@@ -27,6 +29,7 @@ struct resolving {
 	struct conf_reader reader; /* with the path of the point's own file */
 	struct conf_modbus_device *device;
 	struct conf_modbus_point *point;
+	struct conf_modbus_point **by_name; /* all the points of the device */
 };
 
 static void *copy_of(struct arena *arena, const void *items, size_t count, size_t size)
@@ -67,40 +70,74 @@ static void take_cases(struct resolving *resolving)
 		   point->format.name);
 }
 
-static void resolve_sibling(void *owner, struct conf_sibling *sibling)
+static int name_to_point(const void *name, const void *point)
 {
-	struct resolving *resolving = owner;
+	return strcmp(name, (*(struct conf_modbus_point *const *)point)->item.name);
+}
+
+static int point_to_point(const void *a, const void *b)
+{
+	return name_to_point((*(struct conf_modbus_point *const *)a)->item.name, b);
+}
+
+/* The caller frees it. */
+static struct conf_modbus_point **sort_by_name(const struct conf_instrument *instrument)
+{
+	const size_t size = sizeof(struct conf_modbus_point *);
+	struct conf_modbus_point **sorted = must_alloc(instrument->points.count, size);
+
+	for (size_t i = 0; i < instrument->points.count; i++)
+		sorted[i] = &instrument->points.items[i];
+	qsort(sorted, instrument->points.count, size, point_to_point);
+	return sorted;
+}
+
+static void report_unknown_sibling(struct resolving *resolving, const char *name)
+{
 	const struct conf_instrument *instrument = &resolving->device->instrument;
 	const struct conf_item *item = &resolving->point->item;
-	struct nearest nearest = { .word = sibling->reference.name };
+	struct nearest nearest = { .word = name };
 
-	for (size_t i = 0; i < instrument->points.count; i++) {
-		struct conf_modbus_point *other = &instrument->points.items[i];
-
-		if (strcmp(other->item.name, nearest.word) != 0) {
-			nearest_offer(&nearest, other->item.name);
-			continue;
-		}
-		if (!other->poll || other->type == TYPE_TEXT || other->type <= TYPE_F64)
-			conf_error(&resolving->reader, item->line,
-				   "'%s' depends on '%s', which must be an integer or a bit that "
-				   "is polled",
-				   item->name, nearest.word);
-		sibling->index = i;
-		other->governs = true;
-		other->interval = MIN(other->interval, resolving->point->interval);
-		return;
-	}
+	for (size_t i = 0; i < instrument->points.count && !conf_is_exhausted(&resolving->reader);
+	     i++)
+		nearest_offer(&nearest, instrument->points.items[i].item.name);
 	conf_error(&resolving->reader, item->line, "'%s' depends on an unknown point, '%.80s'%s",
-		   item->name, nearest.word,
+		   item->name, name,
 		   nearest.best ? arena_printf(resolving->reader.arena, "; did you mean '%s'?",
 					       nearest.best) :
 				  "");
 }
 
+static void resolve_sibling(void *owner, struct conf_sibling *sibling)
+{
+	struct resolving *resolving = owner;
+	const struct conf_instrument *instrument = &resolving->device->instrument;
+	const struct conf_item *item = &resolving->point->item;
+	const char *name = sibling->reference.name;
+	struct conf_modbus_point **found =
+		bsearch(name, resolving->by_name, instrument->points.count,
+			sizeof(struct conf_modbus_point *), name_to_point);
+
+	if (!found) {
+		report_unknown_sibling(resolving, name);
+		return;
+	}
+
+	struct conf_modbus_point *other = *found;
+
+	if (!other->poll || other->type == TYPE_TEXT || other->type <= TYPE_F64)
+		conf_error(&resolving->reader, item->line,
+			   "'%s' depends on '%s', which must be an integer or a bit that is polled",
+			   item->name, name);
+	sibling->index = (size_t)(other - instrument->points.items);
+	other->governs = true;
+	other->interval = MIN(other->interval, resolving->point->interval);
+}
+
 static void resolve_points(struct conf_reader *reader, struct conf_modbus_device *device)
 {
 	const struct conf_instrument *instrument = &device->instrument;
+	struct conf_modbus_point **by_name = sort_by_name(instrument);
 
 	for (size_t i = 0; i < instrument->points.count; i++) {
 		struct conf_modbus_point *point = &instrument->points.items[i];
@@ -113,13 +150,15 @@ static void resolve_points(struct conf_reader *reader, struct conf_modbus_device
 						  device->interval;
 	}
 	for (size_t i = 0; i < instrument->points.count; i++) {
-		struct resolving resolving = { *reader, device, &instrument->points.items[i] };
+		struct resolving resolving = { *reader, device, &instrument->points.items[i],
+					       by_name };
 
 		resolving.reader.path = resolving.point->path;
 		take_cases(&resolving);
 		conf_visit_siblings(resolving.point, resolve_sibling, &resolving);
 		reader->fault_count = resolving.reader.fault_count;
 	}
+	free(by_name);
 }
 
 static unit_t unit_of(const struct conf_modbus_point *point)
@@ -201,12 +240,10 @@ static usec_t round_of(const struct conf_modbus_link *link, const struct conf_mo
 }
 
 /* An edited model must restart the devices that use it, so they take it in. */
-static void gather_points(struct conf_models *models, struct conf_modbus_link *link,
+static void gather_points(struct conf_reader *reader, struct conf_modbus_link *link,
 			  struct conf_modbus_device *device, bool sound)
 {
-	struct conf_reader *reader = models->reader;
-	const struct conf_model *model =
-		device->model.name ? conf_find_model(models, &device->model) : NULL;
+	const struct conf_model *model = device->found_model;
 
 	if (model) {
 		conf_inherit(reader->arena, &device->instrument, &model->instrument);
@@ -238,8 +275,7 @@ static bool lists_are_sound(const struct conf_instrument *instrument)
 	return sound;
 }
 
-static void declare_link(struct conf_survey *survey, struct conf_models *models,
-			 struct conf_modbus_link *link)
+static void declare_link(struct conf_survey *survey, struct conf_modbus_link *link)
 {
 	/* Each attempt at a request may be followed by as long a wait for a late reply. */
 	usec_t slack = AGE_MARGIN + (link->retries + 1) * 2 * link->timeout + link->write_delay;
@@ -249,7 +285,7 @@ static void declare_link(struct conf_survey *survey, struct conf_models *models,
 	for (size_t i = 0; i < link->devices.count; i++) {
 		struct conf_modbus_device *device = &link->devices.items[i];
 
-		gather_points(models, link, device, lists_are_sound(&device->instrument));
+		gather_points(survey->reader, link, device, lists_are_sound(&device->instrument));
 		slack += 2 * round_of(link, device);
 	}
 	for (size_t i = 0; i < link->devices.count; i++) {
@@ -268,8 +304,8 @@ static void declare_link(struct conf_survey *survey, struct conf_models *models,
 
 void conf_declare_modbus_links(struct conf_survey *survey)
 {
-	struct conf_models models = { .reader = survey->reader, .conf = survey->conf };
-
+	if (!conf_measure_modbus_links(survey))
+		return;
 	for (size_t i = 0; i < survey->conf->modbus_links.count; i++)
-		declare_link(survey, &models, &survey->conf->modbus_links.items[i]);
+		declare_link(survey, &survey->conf->modbus_links.items[i]);
 }

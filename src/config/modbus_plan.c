@@ -20,6 +20,11 @@ static int by_place(const void *first, const void *second)
 	return COMPARE(a, b);
 }
 
+static int end_of(const struct conf_modbus_point *point)
+{
+	return point->address + (int)point->width;
+}
+
 struct mb_span conf_plan_span(struct conf_modbus_point *const *points, size_t count)
 {
 	struct mb_span span = { .address = (unsigned)points[0]->address };
@@ -30,20 +35,19 @@ struct mb_span conf_plan_span(struct conf_modbus_point *const *points, size_t co
 	return span;
 }
 
+/* `first` begins a request that so far ends just before the address `end`. */
 static bool can_join(const struct conf_instrument *instrument,
-		     struct conf_modbus_point *const *request, size_t count)
+		     const struct conf_modbus_point *first, int end,
+		     const struct conf_modbus_point *point)
 {
-	const struct conf_modbus_point *point = request[count];
 	bool bits = conf_point_is_bits(point);
-	struct mb_span before = conf_plan_span(request, count);
-	unsigned after = conf_plan_span(request, count + 1).count;
-	int gap = point->address - (int)(before.address + before.count);
 
-	if (point->table != request[0]->table || point->interval != request[0]->interval)
+	if (point->table != first->table || point->interval != first->interval)
 		return false;
-	return after == before.count ||
-	       (gap <= instrument->max_gap * (bits ? MB_REGISTER_BITS : 1) &&
-		after <= (unsigned)(bits ? instrument->max_bits : instrument->max_registers));
+	return end_of(point) <= end ||
+	       (point->address - end <= instrument->max_gap * (bits ? MB_REGISTER_BITS : 1) &&
+		end_of(point) - first->address <=
+			(bits ? instrument->max_bits : instrument->max_registers));
 }
 
 void conf_plan_requests(struct arena *arena, struct conf_modbus_device *device)
@@ -52,16 +56,18 @@ void conf_plan_requests(struct arena *arena, struct conf_modbus_device *device)
 	const size_t size = sizeof(struct conf_modbus_point *);
 	struct conf_modbus_point **plan = arena_alloc(arena, instrument->points.count, size);
 	size_t count = 0;
+	int end = 0;
 
 	for (size_t i = 0; i < instrument->points.count; i++) {
 		if (instrument->points.items[i].poll)
 			plan[count++] = &instrument->points.items[i];
 	}
 	qsort(plan, count, size, by_place);
-	for (size_t first = 0, i = 1; i < count; i++) {
-		plan[i]->joins = can_join(instrument, plan + first, i - first);
+	for (size_t first = 0, i = 0; i < count; i++) {
+		plan[i]->joins = i && can_join(instrument, plan[first], end, plan[i]);
 		if (!plan[i]->joins)
 			first = i;
+		end = plan[i]->joins ? MAX(end, end_of(plan[i])) : end_of(plan[i]);
 	}
 	device->plan.items = plan;
 	device->plan.count = count;

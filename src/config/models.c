@@ -8,12 +8,14 @@
 #include <unistd.h>
 
 #include "hartgw/base/text.h"
+#include "hartgw/config/budget.h"
 #include "hartgw/config/conf.h"
 #include "hartgw/config/description.h"
 #include "hartgw/config/file.h"
 
 #define MODEL(key, kind, ...) CONF_OPTION(key, kind, struct conf_model, __VA_ARGS__)
 #define SUFFIX ".conf"
+#define MAX_EXTENDS 100
 
 static const struct conf_option folder_options[] = {
 	CONF_OPTION("folder", conf_text, struct conf_model_folder, item.name, .required = true,
@@ -134,6 +136,35 @@ static void report_missing(const struct conf_models *models, struct conf_reader 
 static struct conf_model *find(struct conf_models *models, struct conf_reader *asker,
 			       const struct conf_reference *name);
 
+static void extend(struct conf_models *models, struct conf_reader *reader, struct conf_model *model)
+{
+	unsigned line = model->extends.line;
+
+	if (models->depth == MAX_EXTENDS) {
+		conf_error(reader, line, "too many models extend one another; the limit is %d",
+			   MAX_EXTENDS);
+		return;
+	}
+	models->depth++;
+	model->base = find(models, reader, &model->extends);
+	models->depth--;
+
+	const struct conf_model *base = model->base;
+
+	if (!base) {
+		conf_error(reader, line,
+			   "cannot extend '%.80s', which is missing, faulty or extends this model",
+			   model->extends.name);
+		return;
+	}
+	if (!conf_spend(reader, line, COST_MEMBERS,
+			base->instrument.points.count + base->instrument.formats.count))
+		return;
+	conf_inherit(reader->arena, &model->instrument, &base->instrument);
+	conf_take_in(reader->arena, &model->description, base->description);
+	model->fingerprint += base->fingerprint;
+}
+
 static void read_model(struct conf_models *models, struct conf_reader *reader,
 		       struct conf_model *model)
 {
@@ -148,22 +179,8 @@ static void read_model(struct conf_models *models, struct conf_reader *reader,
 	model->fingerprint = hash_bytes(HASH_START, bytes, length);
 	conf_read_bytes(reader, bytes, length, &model_section, model);
 	free(bytes);
-	if (model->extends.name) {
-		const struct conf_model *base = find(models, reader, &model->extends);
-
-		if (!base) {
-			conf_error(
-				reader, model->extends.line,
-				"cannot extend '%.80s', which is missing, faulty or extends this "
-				"model",
-				model->extends.name);
-			return;
-		}
-		conf_inherit(reader->arena, &model->instrument, &base->instrument);
-		conf_take_in(reader->arena, &model->description, base->description);
-		model->fingerprint += base->fingerprint;
-		model->base = base;
-	}
+	if (model->extends.name)
+		extend(models, reader, model);
 	model->sound = !reader->fault_count;
 }
 
@@ -177,7 +194,8 @@ static struct conf_model *find(struct conf_models *models, struct conf_reader *a
 			return model->sound ? model : NULL;
 	}
 
-	struct conf_reader reader = { locate(models, name->name), asker->errors, asker->arena };
+	struct conf_reader reader = { locate(models, name->name), asker->errors, asker->arena,
+				      asker->budget };
 
 	if (!reader.path) {
 		report_missing(models, asker, name);

@@ -7,11 +7,15 @@
 #include <string.h>
 
 #include "hartgw/base/text.h"
+#include "hartgw/config/budget.h"
 #include "hartgw/config/description.h"
 #include "hartgw/config/file.h"
 
 bool conf_error(struct conf_reader *reader, unsigned line, const char *format, ...)
 {
+	if (!conf_spend(reader, line, COST_FAULTS, 1))
+		return false;
+
 	char text[1024];
 	int used = snprintf(text, sizeof(text) / 2, "%.400s:%u: ", reader->path, MAX(line, 1));
 	va_list args;
@@ -66,7 +70,7 @@ static bool knows_key(const struct conf_section *section, struct nearest *neares
 static void refuse_unknown_keys(struct conf_reader *reader, const struct conf_section *section,
 				const config_setting_t *group)
 {
-	for (int i = 0; i < config_setting_length(group); i++) {
+	for (int i = 0; i < config_setting_length(group) && !conf_is_exhausted(reader); i++) {
 		const config_setting_t *member = config_setting_get_elem(group, (unsigned)i);
 		struct nearest nearest = { .word = config_setting_name(member) };
 
@@ -193,6 +197,8 @@ bool conf_list(struct conf_reader *reader, const struct conf_option *option,
 		return conf_error(reader, conf_line_of(setting),
 				  "'%s' has %zu members; the limit is %g", option->key, list.count,
 				  option->max);
+	if (!conf_spend(reader, conf_line_of(setting), COST_MEMBERS, list.count))
+		return false;
 	list.items = arena_alloc(reader->arena, list.count, section->size);
 	for (size_t i = 0; i < list.count; i++)
 		read_member(reader, section,

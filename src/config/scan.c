@@ -26,6 +26,7 @@ struct scanner {
 		unsigned line;
 	} open[CONF_MAX_DEPTH];
 	size_t depth;
+	unsigned keys[CONF_MAX_DEPTH + 1]; /* so far, in the file itself and in each open group */
 	struct conf_fault *fault;
 };
 
@@ -138,6 +139,7 @@ static bool scan_opening(struct scanner *scanner)
 			    CONF_MAX_DEPTH);
 	scanner->open[scanner->depth].bracket = *scanner->in;
 	scanner->open[scanner->depth++].line = scanner->line;
+	scanner->keys[scanner->depth] = 0;
 	return replace(scanner, 1, *scanner->in == '{' ? "{" : "(");
 }
 
@@ -156,6 +158,15 @@ static bool scan_closing(struct scanner *scanner)
 	if (scanner->comma)
 		*scanner->comma = ' ';
 	return replace(scanner, 1, bracket == '}' ? "}" : ")");
+}
+
+/* No sound group comes near the limit, and libconfig compares each key with all before it. */
+static bool scan_assignment(struct scanner *scanner)
+{
+	if (++scanner->keys[scanner->depth] > CONF_MAX_KEYS)
+		return FAIL(scanner, scanner->line, "too many keys in one group; the limit is %d",
+			    CONF_MAX_KEYS);
+	return copy(scanner, 1);
 }
 
 static bool scan_stray(struct scanner *scanner)
@@ -188,7 +199,9 @@ static bool scan_token(struct scanner *scanner)
 		return scan_opening(scanner);
 	if (strchr(")}]", first))
 		return scan_closing(scanner);
-	return strchr("=:;,+-", first) ? copy(scanner, 1) : scan_stray(scanner);
+	if (strchr("=:", first))
+		return scan_assignment(scanner);
+	return strchr(";,+-", first) ? copy(scanner, 1) : scan_stray(scanner);
 }
 
 /* The length of a space that a web page or a word processor has left, a byte-order mark too. */

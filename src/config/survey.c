@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "hartgw/config/budget.h"
 #include "hartgw/config/conf.h"
 
 void conf_declare_device(struct conf_survey *survey, struct device_spec *spec, unsigned line)
@@ -19,6 +20,10 @@ void conf_declare_device(struct conf_survey *survey, struct device_spec *spec, u
 			   CONF_MAX_DEVICES);
 		return;
 	}
+	/* The points of Modbus instruments were counted before any of them was made. */
+	if (spec->kind != DEVICE_MODBUS &&
+	    !conf_spend(survey->reader, line, COST_POINTS, spec->point_count))
+		return;
 	if (!conf_claim(survey->reader, &survey->claims, line, "device name '%s'", spec->name))
 		return;
 	conf->devices =
@@ -75,6 +80,8 @@ bool conf_resolve_point(struct conf_survey *survey, const struct conf_reference 
 {
 	char why[400];
 
+	if (conf_is_exhausted(survey->reader))
+		return false;
 	if (table_find(survey->table, name->name, ref))
 		return true;
 	if (may_be_hidden(survey->conf, name->name))

@@ -83,7 +83,7 @@ static void load_t310(const char *units)
 	rig_gateway("modbus_links = ("
 		    "{ name = 'bus'; port = 'w'; devices = { name = 'm'; unit_id = 1; }; },"
 		    "{ name = 'far'; port = 'x'; devices = { name = 'n'; unit_id = 1;"
-		    "  points = { name = 'v'; address = 0; units = '%s'; }; }; });"
+		    "  points = { name = 'v'; address = 0; %s }; }; });"
 		    "transmitters = { name = 'tx'; port = 'h'; profile = 't310'; instrument = 'm';"
 		    "  variables = 'n.v'; };",
 		    units);
@@ -94,10 +94,11 @@ START_TEST(a_t310_follows_the_units_of_a_point_on_another_link)
 {
 	rig_sim("modbus_links = { port = 'x'; devices = { name = 'n'; unit_id = 1;" REGISTERS
 		"}; };");
-	load_t310("m");
+	load_t310("units = 'm';");
 	assert_shows("tx.pv", 3, "m");
-	load_t310("degC");
-	assert_shows("tx.pv", 3, "degC");
+	load_t310("");
+	assert_value("tx.pv", 3);
+	ck_assert_str_ne(unit_name(rig_sample("tx.pv").unit), "m");
 }
 END_TEST
 

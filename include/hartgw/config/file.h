@@ -7,6 +7,7 @@
 
 #define CONF_MAX_FILE_SIZE ((size_t)4 * 1024 * 1024)
 #define CONF_MAX_DEPTH 16
+#define CONF_MAX_KEYS 1000
 
 struct conf_fault {
 	unsigned line;

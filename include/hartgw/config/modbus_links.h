@@ -14,6 +14,7 @@ struct conf_modbus_device {
 	struct conf_item item;
 	int unit_id;
 	struct conf_reference model;
+	const struct conf_model *found_model; /* NULL if it has none, or that is faulty */
 	usec_t interval;
 	usec_t settings_interval;
 	usec_t max_age;
@@ -47,6 +48,8 @@ extern const struct conf_section conf_modbus_link_section;
 
 void conf_declare_modbus_links(struct conf_survey *survey);
 
+/* Finds each device's model, and counts what they all come to. False if that is too much. */
+bool conf_measure_modbus_links(struct conf_survey *survey);
 /* Sorts a device's points into requests. */
 void conf_plan_requests(struct arena *arena, struct conf_modbus_device *device);
 /* The addresses that one request for these members of a plan covers. */

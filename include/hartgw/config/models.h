@@ -26,6 +26,7 @@ struct conf_models {
 	struct conf_reader *reader;
 	const struct conf *conf;
 	struct conf_model *loaded;
+	unsigned depth; /* how many are being read, each extended by the one before */
 };
 
 extern const struct conf_section conf_model_folder_section;

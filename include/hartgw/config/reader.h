@@ -11,6 +11,7 @@
 #include "hartgw/base/util.h"
 
 struct config_setting_t;
+struct conf_budget;
 struct conf_description;
 struct conf_option;
 
@@ -18,6 +19,7 @@ struct conf_reader {
 	const char *path;
 	FILE *errors; /* gets "FILE:LINE: reason" lines */
 	struct arena *arena; /* owns everything that is read */
+	struct conf_budget *budget; /* NULL for no limits on the whole */
 	unsigned fault_count;
 	const struct config_setting_t *group; /* during a section's check: its settings */
 };
