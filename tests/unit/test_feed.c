@@ -290,8 +290,8 @@ static struct point *start_alone(void)
 	static struct point_spec points[DEVICE_POINT_COUNT + 1] = {
 		[DEVICE_POINT_COUNT] = { "level", POINT_HEADLINE, .max_age = 5 * SECOND },
 	};
-	static struct device_spec spec = { "tank", "",	   DEVICE_INTERNAL,
-					   0,	   points, ARRAY_SIZE(points) };
+	static struct device_spec spec = { "tank", "", DEVICE_INTERNAL, .points = points,
+					   .point_count = ARRAY_SIZE(points) };
 	struct device_spec *specs[] = { &spec };
 
 	memcpy(points, device_point_specs, sizeof(device_point_specs));
