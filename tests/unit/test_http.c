@@ -169,6 +169,33 @@ START_TEST(a_trend_outlives_a_reload_but_not_its_units)
 }
 END_TEST
 
+START_TEST(a_trend_ends_when_its_instrument_is_swapped)
+{
+	start_loop();
+	rig_run(320);
+	rig_change("pt device_id = 77; variables = { value = 20; units = 'kPa'; }");
+	rig_run(60);
+	ck_assert_int_eq(in_trend(50.1), 0);
+	ck_assert_int_ge(in_trend(20), 5);
+}
+END_TEST
+
+START_TEST(a_trend_follows_its_name_and_not_its_place)
+{
+	start_loop();
+	rig_run(320);
+	serve("",
+	      "hart_loops = { name = 'l'; port = 'w'; devices = ( { name = 'aa'; address = 1; },"
+	      "{ name = 'pt'; address = 0; } ); };");
+	ck_assert_int_eq(in_trend(50.1), 60);
+	serve("",
+	      "hart_loops = { name = 'l'; port = 'w'; devices = ( { name = 'aa'; address = 0; },"
+	      "{ name = 'pt'; address = 1; } ); };");
+	rig_run(30);
+	ck_assert_int_eq(in_trend(NAN), 60);
+}
+END_TEST
+
 /* The extended status is the seventh byte of command 48. */
 static const struct {
 	const char *change, *state;
@@ -353,6 +380,8 @@ END_TEST
 
 SUITE(http, ONCE(a_trend_has_gaps_where_the_value_was_bad),
       ONCE(a_trend_outlives_a_reload_but_not_its_units),
+      ONCE(a_trend_ends_when_its_instrument_is_swapped),
+      ONCE(a_trend_follows_its_name_and_not_its_place),
       FOR_EACH(status_bits_become_ne107_states, conditions), ONCE(values_that_json_would_spoil),
       ONCE(trickling_does_not_put_off_the_timeout), ONCE(the_longest_idle_client_makes_room),
       ONCE(a_reply_that_nobody_reads_is_given_up), ONCE(a_reply_does_not_span_a_reload),

@@ -10,13 +10,10 @@
 #include "hartgw/config/kinds.h"
 #include "hartgw/serve/status/status.h"
 
-/* Shorter than TREND_INTERVAL, so that a brief outage leaves its gap. */
-#define LOOK_INTERVAL SECOND
-
 struct trend {
 	char name[CONF_MAX_NAME + 1];
 	const struct point *point; /* or NULL */
-	uint64_t point_name; /* a hash, which outlives the point */
+	uint64_t identity; /* of the instrument that the values came from */
 	unit_t unit;
 	bool spoilt; /* it has been bad in this period */
 	float values[TREND_LENGTH]; /* a ring, by period; NaN is a gap */
@@ -28,37 +25,43 @@ static void clear(struct trend *trend)
 		trend->values[i] = NAN;
 }
 
-static void record(struct trend *trend, int64_t last, int64_t period, usec_t now)
+/* A trend shows one instrument in one unit, so it starts again when either changes. */
+static void record(struct trend *trend, int64_t period, struct sample sample)
 {
-	struct sample sample = point_read(trend->point, now);
 	double real = value_to_real(sample.value);
 
-	/* More than one has begun if the computer was suspended. */
-	for (int64_t begun = MAX(last, period - TREND_LENGTH) + 1; begun <= period; begun++) {
-		trend->values[begun % TREND_LENGTH] = NAN;
-		trend->spoilt = false;
-	}
-	if (sample.quality != QUALITY_GOOD || fabs(real) > FLT_MAX) {
-		trend->spoilt = true;
-	} else if (sample.unit != trend->unit) {
+	if (trend->identity != trend->point->device->identity || trend->unit != sample.unit) {
+		trend->identity = trend->point->device->identity;
 		trend->unit = sample.unit;
 		clear(trend);
 	}
+	trend->spoilt |= sample.quality != QUALITY_GOOD || fabs(real) > FLT_MAX;
 	trend->values[period % TREND_LENGTH] = trend->spoilt ? NAN : (float)real;
 }
 
-static void look(void *owner)
+static void begin_period(struct trend *trend, int64_t last, int64_t period, usec_t now)
+{
+	/* More than one has begun if the computer was suspended. */
+	for (int64_t begun = MAX(last, period - TREND_LENGTH) + 1; begun <= period; begun++)
+		trend->values[begun % TREND_LENGTH] = NAN;
+	trend->spoilt = false;
+	record(trend, period, point_read(trend->point, now));
+}
+
+static void catch_up(void *owner)
 {
 	struct trends *trends = owner;
 	usec_t now = evloop_now(trends->runtime->events);
 	int64_t period = now / TREND_INTERVAL;
 
+	if (period == trends->period)
+		return;
 	for (size_t i = 0; i < trends->count; i++) {
 		if (trends->items[i].point)
-			record(&trends->items[i], trends->period, period, now);
+			begin_period(&trends->items[i], trends->period, period, now);
 	}
 	trends->period = period;
-	timer_after(&trends->timer, LOOK_INTERVAL);
+	timer_at(&trends->timer, (period + 1) * TREND_INTERVAL);
 }
 
 static int compare_name(const void *name, const void *trend)
@@ -66,7 +69,7 @@ static int compare_name(const void *name, const void *trend)
 	return strcmp(name, ((const struct trend *)trend)->name);
 }
 
-static const struct trend *find(const struct trends *trends, const char *name)
+static struct trend *find(const struct trends *trends, const char *name)
 {
 	if (!trends->count)
 		return NULL;
@@ -83,20 +86,31 @@ static const struct point *main_point(const struct device *device)
 	return NULL;
 }
 
+static void on_change(void *owner, const struct change *change)
+{
+	struct trends *trends = owner;
+
+	if (change->kind != CHANGE_POINT || !(change->point->spec->flags & POINT_HEADLINE))
+		return;
+
+	struct trend *trend = find(trends, change->device_name);
+
+	catch_up(trends);
+	if (trend && trend->point == change->point)
+		record(trend, trends->period, change->sample);
+}
+
+/* A device that a reload starts afresh may be another instrument, and has a new identity. */
 static void bind_trend(struct trend *trend, const struct device *device, const struct trend *old)
 {
 	const struct point *point = main_point(device);
-	const char *name = point ? point->spec->name : "";
-	uint64_t point_name = hash_bytes(HASH_START, name, strlen(name));
 
-	/* One that starts afresh may be another instrument under the old name. */
-	if (old && point && old->point_name == point_name && point->stored.time != NO_TIME)
+	if (old && point && old->identity == device->identity && old->point == point)
 		*trend = *old;
 	else
 		clear(trend);
 	text_copy(trend->name, sizeof(trend->name), device->spec->name);
 	trend->point = point;
-	trend->point_name = point_name;
 }
 
 void trends_rebind(struct trends *trends)
@@ -114,14 +128,18 @@ void trends_rebind(struct trends *trends)
 
 void trends_start(struct trends *trends, const struct runtime *runtime)
 {
-	*trends = (struct trends){ .runtime = runtime };
-	timer_init(&trends->timer, runtime->events, look, trends);
+	*trends = (struct trends){ .runtime = runtime,
+				   .period = -1,
+				   .subscriber = { on_change, trends } };
+	timer_init(&trends->timer, runtime->events, catch_up, trends);
 	trends_rebind(trends);
-	look(trends);
+	catch_up(trends);
+	feed_subscribe(&trends->subscriber, runtime->table, runtime->events);
 }
 
 void trends_stop(struct trends *trends)
 {
+	feed_unsubscribe(&trends->subscriber);
 	timer_stop(&trends->timer);
 	free(trends->items);
 }

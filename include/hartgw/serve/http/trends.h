@@ -6,6 +6,7 @@
 #include <jansson.h>
 
 #include "hartgw/config/part.h"
+#include "hartgw/points/feed.h"
 
 #define TREND_LENGTH 60
 #define TREND_INTERVAL (5 * SECOND)
@@ -16,10 +17,11 @@ struct trends {
 	size_t count;
 	int64_t period; /* the one being recorded, in TREND_INTERVALs of the clock */
 	struct timer timer;
+	struct subscriber subscriber;
 };
 
 void trends_start(struct trends *trends, const struct runtime *runtime);
-/* After a reload. A device that has kept its name and its values keeps its trend. */
+/* After a reload. A device that has kept its name and its identity keeps its trend. */
 void trends_rebind(struct trends *trends);
 void trends_stop(struct trends *trends);
 
