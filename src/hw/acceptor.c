@@ -53,6 +53,10 @@ static void on_connection(void *owner, uint32_t what)
 			    "%s: refused %s, which is not in the allow list", acceptor->name,
 			    net_format_address(text, &peer));
 		close(fd);
+	} else if (cause == EMFILE &&
+		   roster_evict_newcomer(&acceptor->roster,
+					 "it had asked for nothing when descriptors ran out")) {
+		return;
 	} else if (cause == EMFILE || cause == ENFILE || cause == ENOBUFS || cause == ENOMEM) {
 		log_limited(&acceptor->log, now, LOG_ERR, "%s: cannot accept a client: %s",
 			    acceptor->name, strerror(cause));

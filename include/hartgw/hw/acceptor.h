@@ -6,6 +6,7 @@
 #include "hartgw/base/evloop.h"
 #include "hartgw/base/log.h"
 #include "hartgw/hw/net.h"
+#include "hartgw/hw/roster.h"
 
 struct acceptor {
 	/* Set by the owner, at any time. */
@@ -15,6 +16,7 @@ struct acceptor {
 	/* Takes over `fd`, which is non-blocking. */
 	void (*accepted)(void *owner, int fd, const struct net_address *peer);
 	void *owner;
+	struct roster roster; /* the owner initializes it, and adds each connection that it takes */
 
 	char name[NET_ADDRESS_TEXT];
 	struct watch watch;

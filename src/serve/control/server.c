@@ -20,7 +20,7 @@ static void drop(struct control_client *client)
 		TAILQ_REMOVE(&client->runtime->table->taps, &client->tap, link);
 	watch_close(&client->watch);
 	TAILQ_REMOVE(&client->control->clients, client, link);
-	client->control->client_count--;
+	roster_remove(&client->member);
 	free(client->output);
 	free(client);
 }
@@ -80,12 +80,15 @@ static bool flush(struct control_client *client)
 	return true;
 }
 
-static void take_request(struct control_client *client)
+/* False if there is no room for another client. */
+static bool take_request(struct control_client *client)
 {
 	const char *end = memchr(client->input, '\n', client->input_length);
 
 	if (!end && client->input_length < sizeof(client->input))
-		return;
+		return true;
+	if (!roster_note_request(&client->member))
+		return false;
 
 	size_t length = end ? (size_t)(end - client->input) + 1 : client->input_length;
 	json_t *request = json_loadb(client->input, length, 0, NULL);
@@ -100,6 +103,26 @@ static void take_request(struct control_client *client)
 			     "a request is a JSON object on one line of at most %d bytes",
 			     CONTROL_MAX_REQUEST);
 	json_decref(request);
+	return true;
+}
+
+static void refuse(struct control_client *client)
+{
+	control_fail(client, CONTROL_NO_DAEMON, "the daemon already has its %d hartgwctl clients",
+		     CONTROL_MAX_CLIENTS);
+	flush(client);
+	drop(client);
+}
+
+static void evict(struct member *member, const char *why)
+{
+	refuse(CONTAINER_OF(member, struct control_client, member));
+}
+
+/* A command that is under way is never cut off, even between its requests. */
+static enum claim claim_of(struct member *member)
+{
+	return CLAIM_KEPT;
 }
 
 static void on_ready(void *owner, uint32_t what)
@@ -113,9 +136,9 @@ static void on_ready(void *owner, uint32_t what)
 		drop(client);
 		return;
 	}
-	if (!client->output_length && !client->busy)
-		take_request(client);
-	if (!client->output_length)
+	if (!client->output_length && !client->busy && !take_request(client))
+		refuse(client);
+	else if (!client->output_length)
 		watch_change(&client->watch, client->busy ? 0 : EPOLLIN);
 }
 
@@ -133,12 +156,7 @@ void control_attach(struct control *control, int fd)
 		return;
 	}
 	TAILQ_INSERT_TAIL(&control->clients, client, link);
-	if (++control->client_count <= CONTROL_MAX_CLIENTS)
-		return;
-	control_fail(client, CONTROL_NO_DAEMON, "the daemon already has its %d hartgwctl clients",
-		     CONTROL_MAX_CLIENTS);
-	flush(client);
-	drop(client);
+	roster_add(&control->roster, &client->member);
 }
 
 static void resume(void *owner)
@@ -180,10 +198,13 @@ void control_listen(struct control *control, const char *directory)
 
 struct control *control_create(const struct control_host *host)
 {
+	static const struct roster_ops policy = { claim_of, evict };
 	struct control *control = must_alloc(1, sizeof(*control));
 
 	control->host = *host;
 	TAILQ_INIT(&control->clients);
+	roster_init(&control->roster, host->runtime->events, &policy);
+	roster_set_limit(&control->roster, CONTROL_MAX_CLIENTS);
 	timer_init(&control->pause, host->runtime->events, resume, control);
 	return control;
 }

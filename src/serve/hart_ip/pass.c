@@ -24,6 +24,16 @@ static bool is_read(const struct conf_hart_ip *conf, const struct hart_frame *fr
 	return hart_command_is_read(request.command);
 }
 
+bool hip_may_write(const struct hip_server *server, const struct hart_ip_message *message)
+{
+	struct hart_frame frame;
+	bool sound;
+
+	return server->conf->writable && message->type == HART_IP_REQUEST &&
+	       message->id == HART_IP_FRAME && hart_ip_read_frame(&frame, &sound, message) &&
+	       !is_read(server->conf, &frame);
+}
+
 bool hip_permit(struct hip_session *session, const struct hart_frame *frame, const char *target)
 {
 	struct hip_server *server = session->server;
@@ -176,6 +186,12 @@ void hip_pass(struct hip_session *session, const struct hip_channel *channel,
 		repeat_heard(session, device, frame);
 	else
 		submit(session, channel, *frame);
+}
+
+void hip_call_withdraw(struct hip_session *session)
+{
+	if (session->call.request.source)
+		withdraw(session, HART_BUSY);
 }
 
 void hip_call_review(struct hip_session *session)

@@ -98,6 +98,7 @@ void hip_route(struct hip_session *session, uint16_t sequence, const struct hart
 	}
 	call->sequence = sequence;
 	call->asked = *frame;
+	call->asked_at = hip_now(server);
 	call->writes = false;
 	hart_message_read(&request, &call->asked);
 	if (is_for_gateway(server, frame, &request) && (sound || is_from_nmap(frame))) {

@@ -28,7 +28,6 @@ static bool adopt(void *part, const void *item)
 {
 	struct hip_server *server = part;
 	const struct conf_hart_ip *conf = item;
-	const struct server_counters *counters = &server->runtime->table->hart_ip;
 	char address[NET_ADDRESS_TEXT];
 	struct hip_session *next;
 
@@ -40,9 +39,8 @@ static bool adopt(void *part, const void *item)
 		next = TAILQ_NEXT(session, link);
 		if (!net_allows(&conf->allow, &session->address))
 			hip_session_end(session, "it is no longer in the allow list");
-		else if (session->open && counters->clients > (uint64_t)conf->max_clients)
-			hip_session_end(session, "'max_clients' was lowered");
 	}
+	roster_set_limit(&server->acceptor.roster, (size_t)conf->max_clients);
 	return true;
 }
 
@@ -70,6 +68,8 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 	TAILQ_INIT(&server->sessions);
 	TAILQ_INSERT_TAIL(&runtime->table->taps, &server->tap, link);
 	configure(server, item);
+	roster_init(&server->acceptor.roster, runtime->events, &hip_roster_ops);
+	roster_set_limit(&server->acceptor.roster, (size_t)server->conf->max_clients);
 	net_format_address(address, &server->conf->listen);
 	if (hip_tcp_start(server) < 0 || hip_udp_start(server) < 0) {
 		net_explain_bind(errors, address);

@@ -3,6 +3,8 @@
 #include "hartgw/serve/hart_ip/state.h"
 
 #define TIME_TO_INITIATE (10 * SECOND)
+/* A host sends its first command as soon as it has a session. */
+#define TIME_TO_USE (2 * SECOND)
 #define SHORTEST_LIMIT SECOND
 #define PRIMARY_MASTER 1
 
@@ -84,6 +86,7 @@ static void open_session(struct hip_session *session, usec_t limit)
 	close_session(session);
 	session->server->runtime->table->hart_ip.clients++;
 	session->open = true;
+	session->number = sequence_next();
 	session->idle_limit = limit;
 	session->listed = hip_devices_hash(session->server);
 	hip_session_touch(session);
@@ -100,7 +103,7 @@ static uint8_t why_not_open(struct hip_session *session, bool too_short, uint8_t
 		return HART_IP_BAD_MASTER_TYPE;
 	if (session->open)
 		return session->transport->datagrams ? HART_IP_OK : HART_IP_ALREADY_OPEN;
-	if (server->runtime->table->hart_ip.clients < (uint64_t)server->conf->max_clients)
+	if (roster_note_request(&session->member))
 		return HART_IP_OK;
 	hip_warn(server, "refused %s: all %d sessions of 'max_clients' are in use", session->peer,
 		 server->conf->max_clients);
@@ -154,6 +157,7 @@ void hip_session_take(struct hip_session *session, const uint8_t *bytes, size_t 
 	if (!hart_ip_read(&request, bytes, length) || request.type != HART_IP_REQUEST)
 		return;
 	hip_session_touch(session);
+	session->used |= session->open && request.id != HART_IP_INITIATE;
 	if (request.id == HART_IP_INITIATE)
 		initiate(session, request);
 	else if (!session->open)
@@ -187,7 +191,7 @@ void hip_session_add(struct hip_session *session, struct hip_server *server,
 	session->transport = transport;
 	session->address = *peer;
 	net_format_address(session->peer, peer);
-	session->number = sequence_next();
+	roster_add(&server->acceptor.roster, &session->member);
 	timer_init(&session->idle_timer, server->runtime->events, on_idle, session);
 	timer_after(&session->idle_timer, TIME_TO_INITIATE);
 	hip_call_init(session);
@@ -200,6 +204,23 @@ void hip_session_end(struct hip_session *session, const char *why)
 		hip_warn(session->server, "disconnected %s: %s", session->peer, why);
 	close_session(session);
 	timer_stop(&session->idle_timer);
+	roster_remove(&session->member);
 	TAILQ_REMOVE(&session->server->sessions, session, link);
 	session->transport->release(session);
 }
+
+static void evict(struct member *member, const char *why)
+{
+	hip_session_end(CONTAINER_OF(member, struct hip_session, member), why);
+}
+
+/* The protocol has an answer for "full", so a session that is in use is never pushed out. */
+static enum claim claim_of(struct member *member)
+{
+	const struct hip_session *session = CONTAINER_OF(member, struct hip_session, member);
+	bool is_new = hip_now(session->server) - member->active_at < TIME_TO_USE;
+
+	return session->open && (session->used || is_new) ? CLAIM_KEPT : CLAIM_NONE;
+}
+
+const struct roster_ops hip_roster_ops = { claim_of, evict };

@@ -5,20 +5,23 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "hartgw/hw/presence.h"
 #include "hartgw/serve/hart_ip/state.h"
 
 /* Burst frames that wait for a slow reader grow old, so the kernel is not to hold many. */
 #define SEND_BUFFER 4096
-/* Connections without a session. Beyond this the oldest goes, so they keep nobody out. */
-#define MAX_STRANGERS 64
+/* A close that follows a write by less than this was sent with it, and not for want of a reply. */
+#define SENT_TOGETHER (500 * MSEC)
 #define KEEPALIVE (30 * SECOND)
 
 struct client {
 	struct hip_session session;
 	struct watch watch;
+	struct presence presence;
 	uint8_t input[2 * HART_IP_MAX_MESSAGE];
 	size_t input_length;
 	bool input_ended;
+	usec_t input_at;
 	/* A sub-device's reply may come while one other message is unsent. */
 	uint8_t output[2 * HART_IP_MAX_MESSAGE];
 	size_t output_length;
@@ -52,24 +55,50 @@ static void send_message(struct hip_session *session, const uint8_t *bytes, size
 
 	if (optional && (!flush(client) || client->output_length))
 		return;
-	write_bytes(&out, bytes, length);
+
+	size_t ahead = presence_take_ahead(&client->presence);
+
+	write_bytes(&out, bytes + ahead, length - ahead);
 	client->output_length = out.length;
 	watch_change(&client->watch, EPOLLOUT);
 }
 
 static void release(struct hip_session *session)
 {
+	presence_stop(&client_of(session)->presence);
 	watch_close(&client_of(session)->watch);
 	free(client_of(session));
 }
 
-/* Requests are answered in order. Only a keep-alive overtakes one that is on a loop. */
-static bool must_wait(const struct client *client, size_t length)
+/*
+ * Requests are answered in order. Only a keep-alive overtakes one that is on a loop. Every message
+ * that we send starts with the version.
+ */
+static bool must_wait(struct client *client, size_t length)
 {
+	struct hip_session *session = &client->session;
+	const struct hip_call *call = &session->call;
 	struct hart_ip_message message;
 
-	return client->session.call.waiting && hart_ip_read(&message, client->input, length) &&
-	       message.id != HART_IP_KEEP_ALIVE;
+	if (!hart_ip_read(&message, client->input, length))
+		return false;
+	if (call->waiting && call->writes && message.id == HART_IP_CLOSE &&
+	    client->input_at - call->asked_at >= SENT_TOGETHER)
+		hip_call_withdraw(session);
+	if (call->waiting)
+		return message.id != HART_IP_KEEP_ALIVE;
+	return hip_may_write(session->server, &message) &&
+	       !presence_confirm(&client->presence, HART_IP_VERSION);
+}
+
+static uint32_t events_while_waiting(struct client *client, bool wants_input)
+{
+	const struct hip_call *call = &client->session.call;
+	uint32_t wanted = wants_input && !client->input_ended ? EPOLLIN : 0;
+
+	if (call->waiting && call->writes)
+		wanted |= presence_monitor(&client->presence, HART_IP_VERSION);
+	return wanted;
 }
 
 /* Does all that can be done without waiting. May free the client. */
@@ -94,7 +123,7 @@ static void serve(struct client *client)
 			return;
 		}
 		if (!length || must_wait(client, (size_t)length)) {
-			watch_change(&client->watch, length || client->input_ended ? 0 : EPOLLIN);
+			watch_change(&client->watch, events_while_waiting(client, !length));
 			return;
 		}
 		hip_session_take(session, client->input, (size_t)length);
@@ -108,25 +137,13 @@ static void on_ready(void *owner, uint32_t what)
 {
 	struct client *client = owner;
 
+	if (what & EPOLLIN)
+		client->input_at = hip_now(client->session.server);
 	if (!net_receive(client->watch.fd, what, client->input, sizeof(client->input),
 			 &client->input_length, &client->input_ended))
 		hip_session_end(&client->session, NULL);
 	else
 		serve(client);
-}
-
-static void make_room(struct hip_server *server)
-{
-	struct hip_session *oldest = NULL;
-	struct hip_session *session;
-	size_t count = 0;
-
-	TAILQ_FOREACH(session, &server->sessions, link) {
-		if (!session->open && !count++)
-			oldest = session;
-	}
-	if (count >= MAX_STRANGERS)
-		hip_session_end(oldest, "it opened no session, and others are waiting");
 }
 
 static void on_accepted(void *owner, int fd, const struct net_address *peer)
@@ -141,7 +158,7 @@ static void on_accepted(void *owner, int fd, const struct net_address *peer)
 		free(client);
 		return;
 	}
-	make_room(server);
+	presence_init(&client->presence, &client->watch);
 	hip_session_add(&client->session, server, &transport, peer);
 }
 

@@ -23,9 +23,8 @@ struct client {
 	int fd; /* libmicrohttpd closes it */
 	struct net_address address;
 	bool answering;
-	bool dropped;
 	struct timer deadline;
-	TAILQ_ENTRY(client) link;
+	struct member member; /* in the roster until it is dropped */
 };
 
 struct server {
@@ -34,7 +33,6 @@ struct server {
 	struct MHD_Daemon *daemon;
 	struct watch watch;
 	struct timer again;
-	TAILQ_HEAD(, client) clients; /* the longest idle first */
 	struct log_limit log;
 };
 
@@ -58,13 +56,22 @@ static void on_ready(void *owner, uint32_t what)
 		timer_after(&server->again, 0);
 }
 
+static struct client *member_client(struct member *member)
+{
+	return CONTAINER_OF(member, struct client, member);
+}
+
+static bool is_dropped(const struct client *client)
+{
+	return !client->member.roster;
+}
+
 static void unlist(struct client *client)
 {
-	if (client->dropped)
+	if (is_dropped(client))
 		return;
-	client->dropped = true;
 	timer_stop(&client->deadline);
-	TAILQ_REMOVE(&client->server->clients, client, link);
+	roster_remove(&client->member);
 	client->server->site.clients--;
 }
 
@@ -93,26 +100,21 @@ static void on_deadline(void *owner)
 /* The limit is on a whole request or reply, so trickling bytes does not put it off. */
 static void begin_phase(struct client *client, bool answering)
 {
-	struct server *server = client->server;
-
-	if (client->dropped)
+	if (is_dropped(client))
 		return;
 	client->answering = answering;
-	timer_after(&client->deadline, server->site.conf->timeout);
-	TAILQ_REMOVE(&server->clients, client, link);
-	TAILQ_INSERT_TAIL(&server->clients, client, link);
+	timer_after(&client->deadline, client->server->site.conf->timeout);
+	roster_note_request(&client->member);
 }
 
-static void keep_at_most(struct server *server, int count)
+static void evict(struct member *member, const char *why)
 {
-	while (server->site.clients > count && !TAILQ_EMPTY(&server->clients)) {
-		struct client *client = TAILQ_FIRST(&server->clients);
+	drop(member_client(member), why);
+}
 
-		while (client && client->answering)
-			client = TAILQ_NEXT(client, link);
-		drop(client ? client : TAILQ_FIRST(&server->clients),
-		     "it was the longest idle when 'max_clients' was reached");
-	}
+static enum claim claim_of(struct member *member)
+{
+	return member_client(member)->answering ? CLAIM_BUSY : CLAIM_NONE;
 }
 
 static struct client *add_client(struct server *server, struct MHD_Connection *connection)
@@ -122,7 +124,6 @@ static struct client *add_client(struct server *server, struct MHD_Connection *c
 		MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS)
 			->client_addr;
 
-	keep_at_most(server, server->site.conf->max_clients - 1);
 	client->server = server;
 	client->fd =
 		MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
@@ -130,9 +131,9 @@ static struct client *add_client(struct server *server, struct MHD_Connection *c
 							       sizeof(client->address.v4);
 	memcpy(&client->address, peer, client->address.length);
 	timer_init(&client->deadline, server->site.runtime->events, on_deadline, client);
-	TAILQ_INSERT_TAIL(&server->clients, client, link);
+	timer_after(&client->deadline, server->site.conf->timeout);
+	roster_add(&server->acceptor.roster, &client->member);
 	server->site.clients++;
-	begin_phase(client, false);
 	return client;
 }
 
@@ -169,7 +170,7 @@ static enum MHD_Result on_request(void *owner, struct MHD_Connection *connection
 {
 	struct server *server = owner;
 
-	if (client_of(connection)->dropped)
+	if (is_dropped(client_of(connection)))
 		return MHD_NO;
 	if (*begun)
 		return routes_answer(&server->site, connection, path);
@@ -203,16 +204,17 @@ static bool adopt(void *part, const void *item)
 {
 	struct server *server = part;
 	const struct conf_http *conf = item;
-	struct client *next;
+	struct roster *roster = &server->acceptor.roster;
+	struct member *next;
 
 	server->site.conf = conf;
 	server->acceptor.allow = &conf->allow;
-	for (struct client *client = TAILQ_FIRST(&server->clients); client; client = next) {
-		next = TAILQ_NEXT(client, link);
-		if (!net_allows(&conf->allow, &client->address))
-			drop(client, "it is no longer in the allow list");
+	for (struct member *member = roster_first(roster); member; member = next) {
+		next = roster_next(member);
+		if (!net_allows(&conf->allow, &member_client(member)->address))
+			evict(member, "it is no longer in the allow list");
 	}
-	keep_at_most(server, conf->max_clients);
+	roster_set_limit(roster, (size_t)conf->max_clients);
 	return true;
 }
 
@@ -241,7 +243,7 @@ static bool start_daemon(struct server *server)
 	/* Its own limit leaves room for dropped connections that it has yet to close. */
 	server->daemon = MHD_start_daemon(
 		MHD_USE_EPOLL | MHD_USE_NO_LISTEN_SOCKET, 0, NULL, NULL, on_request, server,
-		MHD_OPTION_CONNECTION_LIMIT, 2U * CONF_MAX_HTTP_CLIENTS,
+		MHD_OPTION_CONNECTION_LIMIT, 2U * (CONF_MAX_HTTP_CLIENTS + ROSTER_WAITING_ROOM),
 		MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)CONNECTION_MEMORY,
 		MHD_OPTION_NOTIFY_CONNECTION, on_connection, server, MHD_OPTION_NOTIFY_COMPLETED,
 		on_answered, server, MHD_OPTION_END);
@@ -253,6 +255,7 @@ static bool start_daemon(struct server *server)
 
 static void *start(struct runtime *runtime, const void *item, FILE *errors)
 {
+	static const struct roster_ops policy = { claim_of, evict };
 	const struct conf_http *conf = item;
 	struct server *server = must_alloc(1, sizeof(*server));
 
@@ -261,7 +264,7 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 					      .accepted = on_accepted,
 					      .owner = server };
 	TAILQ_INIT(&server->site.waiting);
-	TAILQ_INIT(&server->clients);
+	roster_init(&server->acceptor.roster, runtime->events, &policy);
 	timer_init(&server->again, runtime->events, run, server);
 	trends_start(&server->site.trends, runtime);
 	adopt(server, conf);

@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "hartgw/base/stall.h"
 #include "hartgw/modbus/receiver.h"
 #include "hartgw/serve/modbus/service.h"
 
@@ -15,8 +16,8 @@
 #define STRAY_BYTES 2
 /* After this, the same write is a new one. */
 #define REPEAT_WITHIN (2 * SECOND)
-/* Bytes carry no time of arrival, so only a steady timer shows how long they may have waited. */
-#define PULSE (100 * MSEC)
+/* A stall may seem longer than it was by this and BACKLOG_TIME together. */
+#define PULSE (80 * MSEC)
 /* After standing still for longer than this, the master may have timed out. */
 #define STALL (250 * MSEC)
 /* Long enough to read all that the kernel has kept meanwhile. */
@@ -28,7 +29,7 @@ struct server {
 	struct port *port;
 	struct mb_receiver receiver;
 	struct timer timer;
-	usec_t awake_at;
+	struct stall_watch stall;
 	usec_t late_until; /* what was heard by this time has waited out a stall */
 
 	struct exchange exchange;
@@ -120,12 +121,11 @@ static void watch_for_stall(struct server *server)
 {
 	usec_t now = now_of(server);
 
-	if (now - server->awake_at > STALL) {
+	if (now - stall_input_since(&server->stall) > STALL) {
 		if (owes_reply(server) && !is_too_late(server))
 			log_too_late(server, mb_adu_unit(&server->exchange.adu));
-		server->late_until = now + BACKLOG_TIME;
+		server->late_until = now;
 	}
-	server->awake_at = now;
 }
 
 /* Every unit takes a broadcast write, as separate boxes would. None is passed to a link. */
@@ -157,6 +157,7 @@ static void take_broadcast(struct server *server, const struct mb_frame *frame)
 		return;
 	}
 	mb_adu_build(&server->broadcast.adu, 0, MB_BROADCAST, frame->pdu, frame->length);
+	server->broadcast.heard = sequence_next();
 	server->broadcast_unit = 1;
 	continue_broadcast(server);
 }
@@ -199,6 +200,18 @@ static void take_reply(struct server *server, const struct mb_frame *frame)
 	}
 }
 
+/*
+ * The master has gone on, or has repeated its request; either way that request can get no reply.
+ * One that an instrument has seen goes on, so that a sound repeat does not write it twice.
+ */
+static void take_damaged_frame(struct server *server)
+{
+	server_log(server, LOG_WARNING, "%s",
+		   "a damaged frame; check baud, parity, framing and the wiring");
+	if (server->bytes_since > STRAY_BYTES && exchange_is_unsent(&server->exchange))
+		forget_request(server);
+}
+
 static void on_heard(void *owner, enum mb_heard what, const struct mb_frame *frame)
 {
 	struct server *server = owner;
@@ -210,8 +223,7 @@ static void on_heard(void *owner, enum mb_heard what, const struct mb_frame *fra
 					       .bytes = receiver->bytes,
 					       .length = receiver->damaged_length });
 		if (receiver->damaged_length > STRAY_BYTES)
-			server_log(server, LOG_WARNING, "%s",
-				   "a damaged frame; check baud, parity, framing and the wiring");
+			take_damaged_frame(server);
 		return;
 	}
 
@@ -256,7 +268,10 @@ static void set_timer(struct server *server)
 {
 	usec_t due = MIN(reply_due(server), mb_receiver_deadline(&server->receiver));
 
-	timer_at(&server->timer, MIN(due, server->awake_at + PULSE));
+	/* A reply that is owed must learn of a stall, even if no byte comes just after it. */
+	if (owes_reply(server))
+		due = MIN(due, now_of(server) + PULSE);
+	timer_at(&server->timer, due);
 }
 
 static void on_timer(void *owner)
@@ -298,7 +313,6 @@ static void port_up(void *owner)
 	line.character = server->port->character;
 	line.latency = server->port->latency;
 	mb_receiver_init(&server->receiver, &line, MB_REQUESTS, on_heard, server);
-	server->awake_at = now_of(server);
 	set_timer(server);
 }
 
@@ -342,6 +356,9 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 	server->exchange =
 		(struct exchange){ runtime->modbus, conf, "the master", on_replied, server };
 	server->broadcast = (struct exchange){ runtime->modbus, conf, "a broadcast", wake, server };
+	server->exchange.client = sequence_next();
+	server->broadcast.client = sequence_next();
+	stall_watch_start(&server->stall, runtime->events, PULSE, BACKLOG_TIME);
 	timer_init(&server->timer, runtime->events, on_timer, server);
 	server->port = port_open(runtime->ports, runtime->events, conf->item.name, &conf->port,
 				 &listener, server);
@@ -354,6 +371,7 @@ static void stop(void *part)
 
 	exchange_cancel(&server->exchange);
 	exchange_cancel(&server->broadcast);
+	stall_watch_stop(&server->stall);
 	timer_stop(&server->timer);
 	port_close(server->port);
 	free(server);

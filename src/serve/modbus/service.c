@@ -99,6 +99,7 @@ static enum request_status submit(struct exchange *exchange)
 		.device = point->device,
 		.point = point,
 		.value = exchange->write.value,
+		.client = exchange->client,
 		.done = written,
 		.owner = exchange,
 	};
@@ -177,6 +178,23 @@ static enum mb_exception resume_writing(struct exchange *exchange, struct map *m
 	return MB_OK;
 }
 
+/* A name does not show this: a swap keeps it, and so does a reload that gives it another address.
+ */
+static bool is_for_same_instrument(struct exchange *exchange)
+{
+	const struct point *point = exchange->write.point;
+
+	if (point->device->identity < exchange->accepted)
+		return true;
+	log_limited(
+		&exchange->service->log, evloop_now(exchange->service->events), LOG_WARNING,
+		"%s: did not write %s.%s for %s, because the device has been replaced or started "
+		"afresh since it asked",
+		exchange->server->item.name, point->device->spec->name, point->spec->name,
+		exchange->peer);
+	return false;
+}
+
 /* Points are written one after the other, and the first failure ends the request. */
 static bool continue_writing(struct exchange *exchange, struct mb_adu *reply)
 {
@@ -196,6 +214,8 @@ static bool continue_writing(struct exchange *exchange, struct mb_adu *reply)
 			exception = map->ops->next_write(map, &exchange->request, &exchange->write);
 		if (exception != MB_OK || !exchange->write.point)
 			return conclude(exchange, exception, reply);
+		if (!is_for_same_instrument(exchange))
+			return conclude(exchange, MB_NO_PATH, reply);
 		exchange->steps_taken++;
 		status = submit(exchange);
 	}
@@ -262,6 +282,7 @@ static bool forward(struct exchange *exchange, struct device *device, struct mb_
 					      .device = device,
 					      .length = length,
 					      .no_retries = writes,
+					      .client = exchange->client,
 					      .done = forwarded,
 					      .owner = exchange };
 	memcpy(exchange->pending.bytes, pdu, length);
@@ -287,6 +308,8 @@ bool exchange_start(struct exchange *exchange, struct mb_adu *reply)
 		      MB_NO_PATH;
 
 	exchange->service->table->served.requests++;
+	exchange->accepted = exchange->heard ? exchange->heard : sequence_next();
+	exchange->steps_taken = 0;
 	if (map && map->ops->forward_to)
 		return forward(exchange, map->ops->forward_to(map), reply);
 	if (map && mb_adu_pdu(adu)[0] == MB_ENCAPSULATED)
@@ -298,7 +321,6 @@ bool exchange_start(struct exchange *exchange, struct mb_adu *reply)
 		return conclude(exchange, exception, reply);
 	if (map->ops->write)
 		return conclude(exchange, map->ops->write(map, &exchange->request), reply);
-	exchange->steps_taken = 0;
 	return continue_writing(exchange, reply);
 }
 
@@ -307,8 +329,33 @@ bool exchange_is_waiting(const struct exchange *exchange)
 	return exchange->pending.source != NULL;
 }
 
+static bool has_had_the_wire(const struct request *request)
+{
+	return request->turns || request->source->active == request;
+}
+
+bool exchange_is_unsent(const struct exchange *exchange)
+{
+	return exchange_is_waiting(exchange) && exchange->steps_taken <= 1 &&
+	       !has_had_the_wire(&exchange->pending);
+}
+
+static void report_unfinished(struct exchange *exchange)
+{
+	size_t begun = exchange->steps_taken - !has_had_the_wire(&exchange->pending);
+
+	if (begun < exchange->plan.steps)
+		log_limited(
+			&exchange->service->log, evloop_now(exchange->service->events), LOG_WARNING,
+			"%s: dropped a write from %s after %zu of its %zu points, because nobody "
+			"waits for the reply",
+			exchange->server->item.name, exchange->peer, begun, exchange->plan.steps);
+}
+
 void exchange_cancel(struct exchange *exchange)
 {
+	if (exchange_is_waiting(exchange) && exchange->steps_taken)
+		report_unfinished(exchange);
 	request_cancel(&exchange->pending);
 	write_group_end(&exchange->group);
 }

@@ -15,6 +15,7 @@
 
 #include "hartgw/config/conf.h"
 #include "hartgw/hw/acceptor.h"
+#include "hartgw/hw/presence.h"
 #include "hartgw/serve/modbus/service.h"
 
 /* It also bounds the work that one client gets done before the others have a turn. */
@@ -29,7 +30,8 @@ struct client {
 	struct watch watch;
 	struct net_address address;
 	char peer[NET_ADDRESS_TEXT];
-	usec_t active_at; /* its latest whole request */
+	struct member member;
+	struct presence presence;
 	uint8_t input[INPUT_SIZE];
 	size_t input_length;
 	bool input_ended;
@@ -37,15 +39,12 @@ struct client {
 	struct mb_adu reply;
 	size_t reply_sent;
 	int room; /* how many more replies are sure to fit */
-	TAILQ_ENTRY(client) link;
 };
 
 struct server {
 	const struct conf_modbus_server *conf;
 	struct runtime *runtime;
 	struct acceptor acceptor;
-	TAILQ_HEAD(, client) clients; /* the longest idle first */
-	int client_count;
 	struct timer idle_timer;
 	struct log_limit log;
 };
@@ -55,18 +54,35 @@ static usec_t now_of(const struct server *server)
 	return evloop_now(server->runtime->events);
 }
 
-/* `why` is NULL when there is nothing to report. */
-static void drop(struct server *server, struct client *client, const char *why)
+static struct client *client_of(struct member *member)
 {
+	return CONTAINER_OF(member, struct client, member);
+}
+
+/* `why` is NULL when there is nothing to report. */
+static void drop(struct client *client, const char *why)
+{
+	struct server *server = client->server;
+
 	if (why)
 		log_limited(&server->log, now_of(server), LOG_WARNING, "%s: disconnected %s: %s",
 			    server->conf->item.name, client->peer, why);
 	exchange_cancel(&client->exchange);
+	presence_stop(&client->presence);
 	watch_close(&client->watch);
-	TAILQ_REMOVE(&server->clients, client, link);
-	server->client_count--;
+	roster_remove(&client->member);
 	server->runtime->table->served.clients--;
 	free(client);
+}
+
+static void evict(struct member *member, const char *why)
+{
+	drop(client_of(member), why);
+}
+
+static enum claim claim_of(struct member *member)
+{
+	return exchange_is_waiting(&client_of(member)->exchange) ? CLAIM_BUSY : CLAIM_NONE;
 }
 
 static void show(struct client *client, const struct mb_adu *adu, bool sent)
@@ -110,12 +126,17 @@ static bool can_reply_directly(struct client *client)
 	if (!client->room)
 		return false;
 	client->room--;
-	return TAILQ_EMPTY(&client->server->runtime->table->taps);
+	return !client->presence.ahead && TAILQ_EMPTY(&client->server->runtime->table->taps);
+}
+
+static void queue_reply(struct client *client)
+{
+	client->reply_sent = presence_take_ahead(&client->presence);
+	show(client, &client->reply, true);
 }
 
 static void take_request(struct client *client, size_t length)
 {
-	struct server *server = client->server;
 	struct mb_adu *adu = &client->exchange.adu;
 
 	*adu = (struct mb_adu){ .length = length };
@@ -123,13 +144,29 @@ static void take_request(struct client *client, size_t length)
 	client->input_length -= length;
 	memmove(client->input, client->input + length, client->input_length);
 
-	client->active_at = now_of(server);
-	TAILQ_REMOVE(&server->clients, client, link);
-	TAILQ_INSERT_TAIL(&server->clients, client, link);
+	roster_note_request(&client->member);
 	show(client, adu, false);
 	client->exchange.socket = can_reply_directly(client) ? &client->watch.fd : NULL;
 	if (exchange_start(&client->exchange, &client->reply))
-		show(client, &client->reply, true);
+		queue_reply(client);
+}
+
+static bool is_write(const struct client *client, const uint8_t *adu, size_t length)
+{
+	return client->server->conf->writable &&
+	       !mb_pdu_only_reads(adu + MBAP_SIZE, length - MBAP_SIZE);
+}
+
+/* A reply starts as its request does, with the transaction number. */
+static uint32_t events_while_waiting(struct client *client)
+{
+	const struct mb_adu *adu = &client->exchange.adu;
+
+	if (client->reply.length)
+		return EPOLLOUT;
+	return is_write(client, adu->bytes, adu->length) ?
+		       presence_monitor(&client->presence, adu->bytes[0]) :
+		       0;
 }
 
 /* Does all that can be done without waiting. May free the client. */
@@ -139,11 +176,11 @@ static void serve(struct client *client)
 		int length = mbap_measure(client->input, client->input_length);
 
 		if (client->reply.length || exchange_is_waiting(&client->exchange)) {
-			watch_change(&client->watch, client->reply.length ? EPOLLOUT : 0);
+			watch_change(&client->watch, events_while_waiting(client));
 			return;
 		}
 		if (length < 0) {
-			drop(client->server, client, "it sent something that is not Modbus TCP");
+			drop(client, "it sent something that is not Modbus TCP");
 			return;
 		}
 		if (length == 0 && client->input_ended)
@@ -152,9 +189,14 @@ static void serve(struct client *client)
 			watch_change(&client->watch, EPOLLIN);
 			return;
 		}
+		if (is_write(client, client->input, (size_t)length) &&
+		    !presence_confirm(&client->presence, client->input[0])) {
+			watch_change(&client->watch, 0);
+			return;
+		}
 		take_request(client, (size_t)length);
 	}
-	drop(client->server, client, NULL);
+	drop(client, NULL);
 }
 
 /* Goes on from the event loop, because a reload may be half done when the answer comes. */
@@ -163,7 +205,7 @@ static void on_replied(void *owner, const struct mb_adu *reply)
 	struct client *client = owner;
 
 	client->reply = *reply;
-	show(client, reply, true);
+	queue_reply(client);
 	watch_change(&client->watch, EPOLLOUT);
 }
 
@@ -173,7 +215,7 @@ static void on_ready(void *owner, uint32_t what)
 
 	if (!net_receive(client->watch.fd, what, client->input, sizeof(client->input),
 			 &client->input_length, &client->input_ended))
-		drop(client->server, client, NULL);
+		drop(client, NULL);
 	else
 		serve(client);
 }
@@ -182,15 +224,12 @@ static void drop_idle(void *owner)
 {
 	struct server *server = owner;
 	usec_t limit = server->conf->idle_timeout;
-	struct client *next = TAILQ_FIRST(&server->clients);
+	struct member *idle;
 
-	while (limit && next && now_of(server) - next->active_at >= limit) {
-		struct client *idle = next;
-
-		next = TAILQ_NEXT(idle, link);
-		drop(server, idle, "it was idle for longer than 'idle_timeout'");
-	}
-	timer_at(&server->idle_timer, limit && next ? next->active_at + limit : NEVER);
+	while ((idle = roster_longest_idle(&server->acceptor.roster)) && limit &&
+	       now_of(server) - idle->active_at >= limit)
+		evict(idle, "it was idle for longer than 'idle_timeout'");
+	timer_at(&server->idle_timer, limit && idle ? idle->active_at + limit : NEVER);
 }
 
 static void on_accepted(void *owner, int fd, const struct net_address *peer)
@@ -204,17 +243,14 @@ static void on_accepted(void *owner, int fd, const struct net_address *peer)
 		free(client);
 		return;
 	}
-	if (server->client_count >= server->conf->max_clients)
-		drop(server, TAILQ_FIRST(&server->clients),
-		     "it was the longest idle when 'max_clients' was reached");
 	client->server = server;
-	client->active_at = now_of(server);
 	client->address = *peer;
 	client->exchange =
 		(struct exchange){ server->runtime->modbus, server->conf,
 				   net_format_address(client->peer, peer), on_replied, client };
-	TAILQ_INSERT_TAIL(&server->clients, client, link);
-	server->client_count++;
+	client->exchange.client = sequence_next();
+	presence_init(&client->presence, &client->watch);
+	roster_add(&server->acceptor.roster, &client->member);
 	server->runtime->table->served.clients++;
 	if (!server->idle_timer.armed)
 		timer_after(&server->idle_timer, 0);
@@ -223,19 +259,19 @@ static void on_accepted(void *owner, int fd, const struct net_address *peer)
 static bool adopt(void *part, const void *item)
 {
 	struct server *server = part;
-	struct client *next;
+	struct roster *roster = &server->acceptor.roster;
+	struct member *next;
 
 	server->conf = item;
 	server->acceptor.allow = &server->conf->allow;
 	server->acceptor.keepalive = server->conf->keepalive;
-	for (struct client *client = TAILQ_FIRST(&server->clients); client; client = next) {
-		next = TAILQ_NEXT(client, link);
-		client->exchange.server = server->conf;
-		if (!net_allows(&server->conf->allow, &client->address))
-			drop(server, client, "it is no longer in the allow list");
-		else if (server->client_count > server->conf->max_clients)
-			drop(server, client, "'max_clients' was lowered");
+	for (struct member *member = roster_first(roster); member; member = next) {
+		next = roster_next(member);
+		client_of(member)->exchange.server = server->conf;
+		if (!net_allows(&server->conf->allow, &client_of(member)->address))
+			evict(member, "it is no longer in the allow list");
 	}
+	roster_set_limit(roster, (size_t)server->conf->max_clients);
 	timer_after(&server->idle_timer, 0);
 	return true;
 }
@@ -243,12 +279,10 @@ static bool adopt(void *part, const void *item)
 static void stop(void *part)
 {
 	struct server *server = part;
-	struct client *next;
+	struct member *member;
 
-	for (struct client *client = TAILQ_FIRST(&server->clients); client; client = next) {
-		next = TAILQ_NEXT(client, link);
-		drop(server, client, NULL);
-	}
+	while ((member = roster_first(&server->acceptor.roster)))
+		evict(member, NULL);
 	timer_stop(&server->idle_timer);
 	acceptor_stop(&server->acceptor);
 	free(server);
@@ -256,6 +290,7 @@ static void stop(void *part)
 
 static void *start(struct runtime *runtime, const void *item, FILE *errors)
 {
+	static const struct roster_ops policy = { claim_of, evict };
 	const struct conf_modbus_server *conf = item;
 	struct server *server = must_alloc(1, sizeof(*server));
 
@@ -263,7 +298,7 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 	server->acceptor = (struct acceptor){ .send_buffer = SEND_BUFFER,
 					      .accepted = on_accepted,
 					      .owner = server };
-	TAILQ_INIT(&server->clients);
+	roster_init(&server->acceptor.roster, runtime->events, &policy);
 	timer_init(&server->idle_timer, runtime->events, drop_idle, server);
 	if (acceptor_start(&server->acceptor, runtime->events, &conf->listen) < 0) {
 		net_explain_bind(errors, conf->item.name);

@@ -5,6 +5,7 @@
 #include <jansson.h>
 
 #include "hartgw/base/log.h"
+#include "hartgw/hw/roster.h"
 #include "hartgw/serve/control/server.h"
 #include "hartgw/serve/status/status.h"
 
@@ -25,6 +26,7 @@ struct control_client {
 	struct tap tap; /* in the table while `seen` is set */
 	char channel[256]; /* the one to trace; empty for all */
 	uint64_t missed; /* frames that it was too slow for */
+	struct member member;
 	TAILQ_ENTRY(control_client) link;
 };
 
@@ -34,7 +36,7 @@ struct control {
 	int lock;
 	struct timer pause;
 	TAILQ_HEAD(, control_client) clients;
-	size_t client_count;
+	struct roster roster;
 	struct log_limit log;
 };
 

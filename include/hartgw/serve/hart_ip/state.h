@@ -49,6 +49,7 @@ typedef void hip_conclude(struct hip_session *session, const struct hart_frame *
 struct hip_call {
 	uint16_t sequence;
 	struct hart_frame asked;
+	usec_t asked_at;
 	bool writes;
 	bool waiting; /* for a sub-device, or for the disk */
 	struct request request;
@@ -77,6 +78,8 @@ struct hip_session {
 	char peer[NET_ADDRESS_TEXT];
 	uint64_t number; /* for `client` in its requests */
 	bool open; /* it has been initiated, and not closed */
+	bool used; /* it has sent something more than the request to initiate it */
+	struct member member; /* to the roster, that request is its first */
 	bool over; /* the transport ends it, once it has sent what there is */
 	usec_t idle_limit;
 	struct timer idle_timer;
@@ -138,6 +141,7 @@ int hip_tcp_start(struct hip_server *server);
 int hip_udp_start(struct hip_server *server);
 
 /* session.c */
+extern const struct roster_ops hip_roster_ops;
 void hip_session_add(struct hip_session *session, struct hip_server *server,
 		     const struct hip_transport *transport, const struct net_address *peer);
 /* Frees the session. `why` is NULL when there is nothing to report. */
@@ -165,6 +169,10 @@ bool hip_permit(struct hip_session *session, const struct hart_frame *frame, con
 /* Sends a frame to a channel if it is permitted. Calls `conclude` once, perhaps at once. */
 void hip_pass(struct hip_session *session, const struct hip_channel *channel,
 	      const struct hart_frame *frame, hip_conclude *conclude);
+/* Whether this message is a frame that could change something. */
+bool hip_may_write(const struct hip_server *server, const struct hart_ip_message *message);
+/* The client has given up on its frame, which is answered with "busy" if it has not been sent. */
+void hip_call_withdraw(struct hip_session *session);
 /* After a reload: refuses a waiting write that is no longer permitted. */
 void hip_call_review(struct hip_session *session);
 

@@ -38,9 +38,13 @@ struct exchange {
 	void *owner;
 	/* Optional: a TCP socket with room for a reply. A read is then answered straight to it. */
 	const int *socket;
+	uint64_t client; /* for `client` in its requests */
+	/* Optional: from sequence_next() when the request was heard, if it is started later. */
+	uint64_t heard;
 
 	struct mb_adu adu;
 	struct mb_request request;
+	uint64_t accepted; /* it writes only to instruments that were in place before this */
 	unsigned generation;
 	struct write_plan plan;
 	size_t steps_taken;
@@ -62,7 +66,9 @@ struct map *modbus_service_map(const struct modbus_service *service, uint8_t uni
  */
 bool exchange_start(struct exchange *exchange, struct mb_adu *reply);
 bool exchange_is_waiting(const struct exchange *exchange);
-/* Accepts an exchange that is not waiting. */
+/* Whether it is waiting, and nothing of it has gone to an instrument yet. */
+bool exchange_is_unsent(const struct exchange *exchange);
+/* Points that have been written stay so, and the rest are dropped. It need not be waiting. */
 void exchange_cancel(struct exchange *exchange);
 
 #endif
