@@ -49,8 +49,12 @@ struct feed {
 	usec_t wall_offset;
 };
 
-static bool is_covered(size_t index)
+bool feed_covers(const struct point *point)
 {
+	ptrdiff_t index = point - point->device->points;
+
+	if (strcmp(point->device->spec->name, GATEWAY_DEVICE) == 0)
+		return false;
 	return index >= DEVICE_POINT_COUNT || index == DEVICE_QUALITY || index == DEVICE_ONLINE;
 }
 
@@ -333,7 +337,7 @@ static void open_feed(struct table *table, struct evloop *events)
 
 		device->followed->announced = true;
 		for (size_t n = 0; n < device->spec->point_count; n++) {
-			if (is_covered(n))
+			if (feed_covers(&device->points[n]))
 				look(feed, &device->followed->entries[n], now);
 		}
 	}
@@ -380,10 +384,9 @@ void feed_unsubscribe(struct subscriber *subscriber)
 bool feed_recall(const struct point *point, struct sample *sample)
 {
 	const struct followed *followed = point->device->followed;
-	size_t index = (size_t)(point - point->device->points);
 
-	if (!followed || !followed->announced || !is_covered(index))
+	if (!followed || !followed->announced || !feed_covers(point))
 		return false;
-	*sample = followed->entries[index].told;
+	*sample = followed->entries[point - point->device->points].told;
 	return true;
 }

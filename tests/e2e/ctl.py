@@ -24,11 +24,13 @@ def tshark(path, shown, *fields):
 class Trace:
     """`hartgwctl trace`, from the moment that it is listening."""
 
+    command, greeting = "trace", "tracing"
+
     def __init__(self, bench, *arguments):
         self.process = subprocess.Popen(
-            [BUILD / "hartgwctl", "trace", *map(str, arguments)], env=bench.env, text=True,
+            [BUILD / "hartgwctl", self.command, *map(str, arguments)], env=bench.env, text=True,
             stdout=subprocess.PIPE, stderr=subprocess.PIPE)
-        assert self.process.stderr.readline().startswith("tracing")
+        assert self.process.stderr.readline().startswith(self.greeting)
 
     def read_until(self, text):
         while text not in (line := self.process.stdout.readline()):

@@ -36,7 +36,7 @@ struct invocation {
 /* Returns false after session_fail(). */
 typedef bool ctl_command(struct invocation *call);
 
-ctl_command ctl_points, ctl_status, ctl_watch;
+ctl_command ctl_changes, ctl_points, ctl_status, ctl_watch;
 ctl_command ctl_map, ctl_reload, ctl_scan, ctl_trace;
 ctl_command ctl_send, ctl_set_address, ctl_set_tag, ctl_stop_burst, ctl_write;
 ctl_command ctl_clear_overrides, ctl_loop_test, ctl_overrides;

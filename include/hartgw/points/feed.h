@@ -44,6 +44,8 @@ struct subscriber {
 void feed_subscribe(struct subscriber *subscriber, struct table *table, struct evloop *events);
 /* Accepts one that is not subscribed. */
 void feed_unsubscribe(struct subscriber *subscriber);
+/* Whether its changes are told. */
+bool feed_covers(const struct point *point);
 /*
  * The sample that the point's next change will be a change from, which is where a new subscriber's
  * copy starts. False if the feed leaves the point out, or has yet to tell of its device.

@@ -63,6 +63,7 @@ void control_dispatch(struct control_client *client, json_t *request)
 		{ "write", control_write },
 		{ "map", control_list_map },
 		{ "trace", control_trace },
+		{ "changes", control_stream_changes },
 		{ "status", control_status },
 		{ "devices", control_list_devices },
 		{ "points", control_list_points },

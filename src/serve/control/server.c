@@ -18,6 +18,7 @@ static void drop(struct control_client *client)
 	request_cancel(&client->request);
 	if (client->tap.seen)
 		TAILQ_REMOVE(&client->runtime->table->taps, &client->tap, link);
+	control_end_changes(client);
 	watch_close(&client->watch);
 	TAILQ_REMOVE(&client->control->clients, client, link);
 	roster_remove(&client->member);

@@ -26,6 +26,7 @@ struct control_client {
 	struct tap tap; /* in the table while `seen` is set */
 	char channel[256]; /* the one to trace; empty for all */
 	uint64_t missed; /* frames that it was too slow for */
+	struct change_stream *changes; /* or NULL */
 	struct member member;
 	TAILQ_ENTRY(control_client) link;
 };
@@ -61,6 +62,10 @@ control_op control_list_transmitters, control_list_overrides, control_forget;
 struct source *control_transmitter(struct control_client *client, const char *name);
 /* map.c and trace.c */
 control_op control_list_map, control_trace;
+/* changes.c */
+control_op control_stream_changes;
+/* Accepts a client that has no such stream. */
+void control_end_changes(struct control_client *client);
 
 static inline const struct conf *control_conf(const struct control_client *client)
 {
