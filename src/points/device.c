@@ -100,6 +100,8 @@ void device_destroy(struct device *device)
 			point_unwatch(LIST_FIRST(&device->points[i].watches));
 		free(device->points[i].text);
 	}
+	while (!LIST_EMPTY(&device->register_watches))
+		device_unwatch_registers(LIST_FIRST(&device->register_watches));
 	free(device);
 }
 
@@ -137,6 +139,26 @@ bool device_find(struct device *device, const char *name, struct point_ref *ref)
 		}
 	}
 	return false;
+}
+
+void device_watch_registers(struct device *device, struct register_watch *watch)
+{
+	LIST_INSERT_HEAD(&device->register_watches, watch, link);
+}
+
+void device_unwatch_registers(struct register_watch *watch)
+{
+	if (watch->written)
+		LIST_REMOVE(watch, link);
+	watch->written = NULL;
+}
+
+void device_note_write(struct device *device, unsigned address, unsigned count, uint64_t sequence)
+{
+	const struct register_watch *watch;
+
+	LIST_FOREACH(watch, &device->register_watches, link)
+		watch->written(watch->owner, address, count, sequence);
 }
 
 void device_invalidate(struct device *device, enum device_scope scope)

@@ -72,7 +72,8 @@ static void enqueue(struct followed *followed)
 
 void feed_touch(const struct point *point)
 {
-	struct followed *followed = point->device->followed;
+	struct followed *followed =
+		point->spec->flags & POINT_UNLISTED ? NULL : point->device->followed;
 
 	if (!followed)
 		return;

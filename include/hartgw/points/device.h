@@ -48,6 +48,13 @@ struct counters {
 	uint64_t bursts;
 };
 
+/* Someone who reads a Modbus device by PDUs. `written` may only note what it is told. */
+struct register_watch {
+	void (*written)(void *owner, unsigned address, unsigned count, uint64_t sequence);
+	void *owner;
+	LIST_ENTRY(register_watch) link;
+};
+
 struct device {
 	const struct device_spec *spec;
 	struct source *source; /* NULL until a source has taken it on */
@@ -57,6 +64,7 @@ struct device {
 	uint64_t identity; /* the epoch in which this instrument took this place */
 	struct counters counters;
 	struct followed *followed; /* the change feed's, while that has a subscriber */
+	LIST_HEAD(, register_watch) register_watches;
 	struct point points[]; /* in the order of spec->points */
 };
 
@@ -67,6 +75,12 @@ void device_respec(struct device *device, const struct device_spec *spec);
 
 /* Finds "point", or one of its aspects. */
 bool device_find(struct device *device, const char *name, struct point_ref *ref);
+
+/* A watch ends by itself when its device is destroyed. Ending one that is zeroed does nothing. */
+void device_watch_registers(struct device *device, struct register_watch *watch);
+void device_unwatch_registers(struct register_watch *watch);
+/* For a source: a request that could change these holding registers is going out. */
+void device_note_write(struct device *device, unsigned address, unsigned count, uint64_t sequence);
 
 enum device_scope {
 	SCOPE_SETUP, /* what was read of its set-up no longer holds */

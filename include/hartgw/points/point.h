@@ -32,6 +32,7 @@ enum point_flag {
 	POINT_HEADLINE = 4, /* counts toward its device's quality and age */
 	POINT_DETAIL = 8, /* identity, set-up or a counter, not a process value */
 	POINT_SETUP = 16, /* it ends when its device's set-up changes */
+	POINT_UNLISTED = 128, /* not among its device's points: an outlet reads it by PDUs */
 };
 
 /* What the configuration says about a point. */

@@ -132,6 +132,20 @@ usec_t link_unit_free_at(const struct link *link, uint8_t unit_id)
 	return link->channel == &serial_channel_ops ? link->serial.debts[unit_id].hold : 0;
 }
 
+/* A function that is not known here could change any register. */
+static void note_write(const struct job *job)
+{
+	struct mb_request request;
+
+	if (!job->instrument || mb_pdu_only_reads(job->pdu, job->length))
+		return;
+	if (mb_request_read(&request, job->pdu, job->length) != MB_OK)
+		device_note_write(job->instrument->device, 0, MB_ADDRESSES, job->stamp.sequence);
+	else if (request.table == MB_HOLDING)
+		device_note_write(job->instrument->device, request.write.address,
+				  request.write.count, job->stamp.sequence);
+}
+
 static void send_job(struct link *link)
 {
 	struct job *job = &link->job;
@@ -145,6 +159,7 @@ static void send_job(struct link *link)
 	link->source.counters.requests++;
 	if (job->instrument && !job->instrument->device->counters.requests++)
 		feed_touch_device(job->instrument->device);
+	note_write(job);
 	link->channel->send(link);
 }
 
