@@ -180,6 +180,20 @@ START_TEST(a_trend_ends_when_its_instrument_is_swapped)
 }
 END_TEST
 
+/* A swap also clears a HART device's units, but these are the file's and stay. */
+START_TEST(a_trend_ends_with_its_identity_though_its_units_stay)
+{
+	rig_sim("modbus_links = { port = 'w'; devices = { name = 'pt'; "
+		"points = { address = 0; value = 7; }; }; };");
+	serve("", "modbus_links = { name = 'l'; port = 'w'; devices = { name = 'pt'; unit_id = 1;"
+		  "points = { name = 'p'; address = 0; units = 'kPa'; }; }; };");
+	rig_run(320);
+	ck_assert_int_eq(in_trend(7), 60);
+	device_invalidate(table_device(rig.gateway->runtime.table, "pt"), SCOPE_IDENTITY);
+	ck_assert_int_eq(in_trend(NAN), 60);
+}
+END_TEST
+
 START_TEST(a_trend_follows_its_name_and_not_its_place)
 {
 	start_loop();
@@ -381,6 +395,7 @@ END_TEST
 SUITE(http, ONCE(a_trend_has_gaps_where_the_value_was_bad),
       ONCE(a_trend_outlives_a_reload_but_not_its_units),
       ONCE(a_trend_ends_when_its_instrument_is_swapped),
+      ONCE(a_trend_ends_with_its_identity_though_its_units_stay),
       ONCE(a_trend_follows_its_name_and_not_its_place),
       FOR_EACH(status_bits_become_ne107_states, conditions), ONCE(values_that_json_would_spoil),
       ONCE(trickling_does_not_put_off_the_timeout), ONCE(the_longest_idle_client_makes_room),
