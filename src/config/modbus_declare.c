@@ -19,8 +19,8 @@
 static const struct conf_instrument usual = {
 	.order = MB_ABCD,
 	.writes = WRITES_AUTO,
-	/* Reading these costs less than another request. */
-	.max_gap = 8,
+	/* Some instruments close up a hole in a block, which shifts every value after it. */
+	.max_gap = 0,
 	.max_registers = MB_MAX_READ_REGISTERS,
 	.max_bits = MB_MAX_READ_BITS,
 };

@@ -193,7 +193,7 @@ START_TEST(a_refused_request_falls_back_to_smaller_ones)
 		 "{ address = 2; type = 'f32'; value = 2.5; }, { address = 8; value = 3; }); }");
 	link_gateway(
 		"",
-		"{ name = 'a'; unit_id = 1; interval = 1; points = ("
+		"{ name = 'a'; unit_id = 1; interval = 1; max_gap = 4; points = ("
 		"{ name = 'x'; address = 0; type = 'f32'; }, { name = 'y'; address = 2; type = "
 		"'f32'; },"
 		"{ name = 'z'; address = 8; }, { name = 'none'; address = 9; type = 'f32'; }); }",

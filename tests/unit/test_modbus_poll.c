@@ -184,11 +184,12 @@ START_TEST(the_standard_layout_shows_floats_quality_and_age)
 	link_sim("", device("", "{ address = 0; type = 'u64'; value = 2; }"));
 	link_gateway(
 		"",
-		device("", "{ name = 'a'; address = 0; offset = 1; }, { name = 'b'; address = 1; },"
-			   "{ name = 'hidden'; address = 1; role = 'detail'; },"
-			   "{ name = 'c'; address = 1; }, { name = 'd'; address = 1; },"
-			   "{ name = 'e'; address = 1; }, { name = 'f'; address = 3; },"
-			   "{ name = 'g'; address = 3; scale = 69; writable = true; }"),
+		device("max_gap = 1;",
+		       "{ name = 'a'; address = 0; offset = 1; }, { name = 'b'; address = 1; },"
+		       "{ name = 'hidden'; address = 1; role = 'detail'; },"
+		       "{ name = 'c'; address = 1; }, { name = 'd'; address = 1; },"
+		       "{ name = 'e'; address = 1; }, { name = 'f'; address = 3; },"
+		       "{ name = 'g'; address = 3; scale = 69; writable = true; }"),
 		"{ unit_id = 1; layout = 'standard'; }");
 	rig_run(0.15);
 	ck_assert_str_eq(rig_modbus(1, "03 00 64 00 02"), "03 04 3F 80 00 00");
