@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
-BUILD = Path(os.environ.get("HARTGW_BUILD", ROOT / "build" / "sanitize"))
+BUILD = Path(os.environ.get("HARTGW_BUILD", ROOT / "build" / "sanitize")).resolve()
 # Only a test that is failing waits this long.
 PATIENCE = 60
 
@@ -101,7 +101,7 @@ class Bench:
         path = self.folder / f"{name}{self.started}.conf"
         path.write_text(content)
         program = kind(path.with_suffix(".log"), [BUILD / name, "-c", path],
-                       env={**self.env, **env}, **options)
+                       env={**self.env, **env}, cwd=self.folder, **options)
         program.path = path
         self.programs.append(program)
         return program
