@@ -48,7 +48,7 @@ def test_reading_and_writing(bench, framing):
         oven.set(3, words(">d", 0.125), "input")
         oven.set(4, [False], "coil")
         oven.set(6, [True], "discrete")
-        bench.gateway(conf(port, oven.link, '''points = (
+        bench.gateway(conf(port, oven.link, '''max_gap = 4; points = (
             { name = "temp"; address = 0; type = "f32"; writable = true; },
             { name = "bias"; address = 2; type = "i16"; scale = 0.5; writable = true; },
             { name = "swapped"; address = 3; type = "f32"; order = "CDAB"; },
