@@ -85,6 +85,7 @@ struct conf *conf_load_bytes(const char *path, const uint8_t *bytes, size_t leng
 	if (bytes ? conf_read_bytes(&reader, bytes, length, &root_section, conf) :
 		    conf_read_file(&reader, &root_section, conf))
 		survey_sections(&reader, conf);
+	conf->warnings = reader.warnings;
 	if (!reader.fault_count)
 		return conf;
 	conf_release(conf);

@@ -29,6 +29,23 @@ bool conf_error(struct conf_reader *reader, unsigned line, const char *format, .
 	return false;
 }
 
+void conf_warn(struct conf_reader *reader, unsigned line, const char *format, ...)
+{
+	struct conf_warning *warning = arena_alloc(reader->arena, 1, sizeof(*warning));
+	char text[1024];
+	int used = snprintf(text, sizeof(text) / 2, "%.400s:%u: warning: ", reader->path,
+			    MAX(line, 1));
+	va_list args;
+
+	va_start(args, format);
+	vsnprintf(text + used, sizeof(text) - (size_t)used, format, args);
+	va_end(args);
+	text_make_safe(text);
+	warning->text = arena_printf(reader->arena, "%s", text);
+	*(reader->last_warning ? &reader->last_warning->next : &reader->warnings) = warning;
+	reader->last_warning = warning;
+}
+
 unsigned conf_line_of(const config_setting_t *setting)
 {
 	return config_setting_source_line(setting);

@@ -57,12 +57,23 @@ static void log_faults(const char *faults)
 	}
 }
 
+static void log_warnings(const struct conf_warning *warning)
+{
+	for (unsigned count = 0; warning && count < MAX_FAULTS_LOGGED; count++) {
+		log_line(LOG_WARNING, "%s", warning->text);
+		warning = warning->next;
+	}
+	if (warning)
+		log_line(LOG_WARNING, "there are more warnings; 'hartgw --check' lists them all");
+}
+
 /* Writes why to `errors` on failure. */
 static bool apply(struct daemon *daemon, struct conf *conf, FILE *errors)
 {
 	if (!conf || !gateway_apply(daemon->gateway, conf, errors))
 		return false;
 	log_setup(conf->log_level);
+	log_warnings(conf->warnings);
 	return true;
 }
 
@@ -202,6 +213,9 @@ static int check(const char *path)
 	struct conf *conf = conf_load(path, stderr);
 	int status = conf ? EXIT_SUCCESS : EXIT_FAILURE;
 
+	for (const struct conf_warning *each = conf ? conf->warnings : NULL; each;
+	     each = each->next)
+		fprintf(stderr, "%s\n", each->text);
 	conf_release(conf);
 	return status;
 }

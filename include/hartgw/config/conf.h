@@ -21,6 +21,7 @@ struct conf {
 	int log_level; /* as in syslog.h */
 
 	const char *path;
+	const struct conf_warning *warnings; /* in the order in which they were found */
 	struct device_spec **devices; /* of all sections, HART devices first */
 	size_t device_count;
 	struct conf_listener *listeners; /* of all sections, the last declared first */

@@ -15,12 +15,19 @@ struct conf_budget;
 struct conf_description;
 struct conf_option;
 
+/* Something suspicious in a file that is used all the same. */
+struct conf_warning {
+	const char *text; /* "FILE:LINE: warning: reason" */
+	struct conf_warning *next;
+};
+
 struct conf_reader {
 	const char *path;
 	FILE *errors; /* gets "FILE:LINE: reason" lines */
 	struct arena *arena; /* owns everything that is read */
 	struct conf_budget *budget; /* NULL for no limits on the whole */
 	unsigned fault_count;
+	struct conf_warning *warnings, *last_warning;
 	const struct config_setting_t *group; /* during a section's check: its settings */
 };
 
@@ -87,6 +94,8 @@ bool conf_read_bytes(struct conf_reader *reader, const uint8_t *bytes, size_t le
 
 /* Reports a fault, and returns false. */
 bool conf_error(struct conf_reader *reader, unsigned line, const char *format, ...)
+	PRINTF_LIKE(3, 4);
+void conf_warn(struct conf_reader *reader, unsigned line, const char *format, ...)
 	PRINTF_LIKE(3, 4);
 unsigned conf_line_of(const struct config_setting_t *setting);
 /* For a section's check: whether the file gives `key`, and its line or else the group's. */
