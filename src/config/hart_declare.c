@@ -1,13 +1,22 @@
 // SPDX-License-Identifier: MIT
 /* Works out which points each HART device has, and how old they may get. */
+#include <string.h>
+
 #include "hartgw/config/conf.h"
 #include "hartgw/config/hart_loops.h"
+#include "hartgw/config/maps.h"
 #include "hartgw/points/hart_points.h"
 
 /* A transaction takes about 0.6 s alone, and 2 s beside a second master and a bursting device. */
 #define AGE_PER_TRANSACTION (3 * SECOND)
+/* For the longer frames of command 9, or the second request that HART 6 needs for it. */
+#define AGE_FOR_STATUS (2 * SECOND)
 /* For one transaction that needs all its retries. */
 #define AGE_MARGIN (5 * SECOND)
+/* On a quiet loop: command 3 with four variables, and command 9 with those and the current. */
+#define PLAIN_TRANSACTION (600 * MSEC)
+#define STATUS_TRANSACTION (850 * MSEC)
+#define PER_VARIABLE (85 * MSEC)
 #define MANUAL_MAX_AGE (60 * SECOND)
 
 struct declaring {
@@ -15,6 +24,31 @@ struct declaring {
 	struct device_spec *spec;
 	struct conf_claims names;
 };
+
+/* The hrt710 layout has its loop scanned with command 3, whatever `scan` says. */
+static bool has_hrt710(const struct conf *conf, const struct conf_hart_loop *loop)
+{
+	for (size_t i = 0; i < conf->maps.count && loop->item.name; i++) {
+		const struct conf_map *map = &conf->maps.items[i];
+
+		if (map->layout == LAYOUT_HRT710 && map->loop.name &&
+		    strcmp(map->loop.name, loop->item.name) == 0)
+			return true;
+	}
+	return false;
+}
+
+/* How many of the loop's devices may be scanned with their variables' status. */
+static size_t count_status_scans(const struct conf *conf, const struct conf_hart_loop *loop)
+{
+	size_t count = 0;
+
+	if (loop->role == HART_LISTEN || !loop->auto_poll || has_hrt710(conf, loop))
+		return 0;
+	for (size_t i = 0; i < loop->devices.count; i++)
+		count += loop->devices.items[i].scan != SCAN_COMMAND_3;
+	return count;
+}
 
 /* The most that one round of the loop can take, if each device answers. */
 static usec_t longest_round(const struct conf_hart_loop *loop)
@@ -33,6 +67,43 @@ static usec_t longest_round(const struct conf_hart_loop *loop)
 	return AGE_MARGIN + (1 + loop->retries) * loop->timeout +
 	       (usec_t)transactions * AGE_PER_TRANSACTION +
 	       (usec_t)(transactions + 2 * loop->devices.count) * loop->command_interval;
+}
+
+static usec_t usual_scan(const struct conf_hart_device *device)
+{
+	return (device->scan == SCAN_ALL ? STATUS_TRANSACTION : PLAIN_TRANSACTION) +
+	       (usec_t)device->variables.count * PER_VARIABLE;
+}
+
+static usec_t usual_round(const struct conf_hart_loop *loop)
+{
+	usec_t round = 0;
+
+	for (size_t i = 0; i < loop->devices.count; i++) {
+		const struct conf_hart_device *device = &loop->devices.items[i];
+
+		round += usual_scan(device) + loop->command_interval;
+		for (size_t j = 0; j < device->commands.count; j++) {
+			if (device->commands.items[j].mode == COMMAND_POLL)
+				round += PLAIN_TRANSACTION + loop->command_interval;
+		}
+	}
+	return round;
+}
+
+/* A value is as old as its request, and has to last until the next reply is complete. */
+static void check_max_age(struct conf_reader *reader, const struct conf_hart_device *device,
+			  usec_t round)
+{
+	usec_t needed = MAX(round, device->interval) + usual_scan(device);
+
+	if (device->max_age && device->max_age < needed)
+		conf_warn(
+			reader, device->item.line,
+			"the 'max_age' of %s is %g s, but with command 9 its values can get %.1f s "
+			"old; raise it, or give the loop's devices scan = \"command3\"",
+			device->item.name, usec_to_seconds(device->max_age),
+			usec_to_seconds(needed));
 }
 
 static void add_point(struct declaring *declaring, const struct conf_item *item, const char *suffix,
@@ -70,17 +141,20 @@ static void add_command(struct declaring *declaring, struct conf_command *comman
 		[COMMAND_MANUAL] = MANUAL_MAX_AGE,
 	};
 	usec_t max_age = command->max_age ? command->max_age : usual_ages[command->mode];
+	/* An initial command without request bytes is taken to read the set-up. */
+	unsigned setup =
+		command->mode == COMMAND_INITIAL && !command->request.length ? POINT_SETUP : 0;
 
 	command->first_point = declaring->spec->point_count;
 	add_point(declaring, &command->item, ".run",
 		  (struct point_spec){ .flags = POINT_WRITABLE | POINT_DETAIL,
 				       .compute = read_zero });
 	add_point(declaring, &command->item, ".code",
-		  (struct point_spec){ .flags = POINT_DETAIL, .max_age = max_age });
+		  (struct point_spec){ .flags = POINT_DETAIL | setup, .max_age = max_age });
 	for (size_t i = 0; i < command->points.count; i++) {
 		const struct conf_reply_point *point = &command->points.items[i];
 		struct point_spec spec = {
-			.flags = type_is_text(point->type) ? POINT_TEXT : 0,
+			.flags = (type_is_text(point->type) ? POINT_TEXT : 0) | setup,
 			.unit = point->units_byte == CONF_UNSET ? point->unit : UNIT_VARIES,
 			.max_age = max_age,
 		};
@@ -117,7 +191,8 @@ static void declare_points(struct conf_reader *reader, struct conf_hart_device *
 
 static void declare_loop(struct conf_survey *survey, struct conf_hart_loop *loop)
 {
-	usec_t round = longest_round(loop);
+	size_t status_scans = count_status_scans(survey->conf, loop);
+	usec_t round = longest_round(loop) + (usec_t)status_scans * AGE_FOR_STATUS;
 
 	conf_claim_channel(survey, &loop->item);
 	conf_claim_port(survey->reader, &survey->claims, loop->item.line, &loop->port);
@@ -126,6 +201,8 @@ static void declare_loop(struct conf_survey *survey, struct conf_hart_loop *loop
 
 		if (!device->item.name)
 			continue;
+		if (status_scans)
+			check_max_age(survey->reader, device, usual_round(loop));
 		if (!device->max_age)
 			device->max_age = round + device->interval;
 		device->spec.name = device->item.name;

@@ -98,6 +98,8 @@ static void check_device(struct conf_reader *reader, void *item)
 			   "'max_age' must be longer than 'interval'");
 }
 
+static const char *const scans[] = { "all", "pv", "command3", NULL };
+
 static const struct conf_option device_options[] = {
 	DEVICE("name", conf_name, item.name, .required = true),
 	DEVICE("address", conf_int, address, .max = HART_MAX_POLLING_ADDRESS),
@@ -106,6 +108,7 @@ static const struct conf_option device_options[] = {
 	DEVICE("auto_configure", conf_bool, auto_configure),
 	DEVICE("slot", conf_int, spec.slot, .max = CONF_MAX_SLOT),
 	DEVICE("layout_index", conf_int, spec.layout_index, .max = HART_MAX_POLLING_ADDRESS),
+	DEVICE("scan", conf_choice, scan, .choices = scans),
 	DEVICE("interval", conf_seconds, interval, .max = 86400),
 	DEVICE("max_age", conf_seconds, max_age, .min = 0.1, .max = 604800),
 	DEVICE("reset_changed", conf_bool, reset_changed),

@@ -6,9 +6,11 @@
 
 /* Stands for the device's own limit until hart_points_declare() knows it. */
 #define SCANNED 1
+#define TRANSFER_LINEAR 0
+#define SETUP (POINT_DETAIL | POINT_SETUP)
 
 /* The PV's place in its range, which may be in other units. It is as old as the older of them. */
-static struct sample read_percent(const struct point *point, usec_t now)
+static struct sample linear_percent(const struct point *point, usec_t now)
 {
 	const struct point *points = point->device->points;
 	struct sample lower = point_read(&points[HP_LOWER_RANGE], now);
@@ -34,6 +36,51 @@ static struct sample read_percent(const struct point *point, usec_t now)
 	return result;
 }
 
+/* What the device itself has said, judged like any scanned value. It shares a fault of the PV. */
+static struct sample own_percent(const struct point *point, usec_t now)
+{
+	const struct point *pv = &point->device->points[HP_PV];
+	const struct point_spec spec = { .flags = point->spec->flags,
+					 .max_age = pv->spec->max_age };
+	enum quality pv_quality = point_read(pv, now).quality;
+	struct point own = *point;
+
+	own.spec = &spec;
+
+	struct sample sample = point_read(&own, now);
+
+	if (pv_quality != QUALITY_GOOD && pv_quality != QUALITY_NOT_READ &&
+	    pv_quality != QUALITY_STALE)
+		sample.quality = pv_quality;
+	return sample;
+}
+
+bool hart_points_are_linear(const struct device *device, usec_t now)
+{
+	struct sample transfer = point_read(&device->points[HP_TRANSFER_FUNCTION], now);
+
+	return transfer.quality == QUALITY_GOOD && transfer.value.whole == TRANSFER_LINEAR;
+}
+
+static struct sample read_percent(const struct point *point, usec_t now)
+{
+	if (hart_points_are_linear(point->device, now))
+		return linear_percent(point, now);
+
+	struct sample own = own_percent(point, now);
+	const struct sample *transfer = &point->device->points[HP_TRANSFER_FUNCTION].stored;
+
+	/* While the set-up is not known, a device that was linear keeps its last value and reason.
+	 */
+	if (own.quality != QUALITY_GOOD && transfer->quality != QUALITY_GOOD &&
+	    transfer->time != NO_TIME && transfer->value.whole == TRANSFER_LINEAR) {
+		own = linear_percent(point, now);
+		if (own.quality == QUALITY_GOOD)
+			own.quality = transfer->quality;
+	}
+	return own;
+}
+
 #define MORE_STATUS(word) [HP_MORE_STATUS + (word)] = { "more_status" #word, POINT_DETAIL }
 
 static const struct point_spec specs[HP_COUNT] = {
@@ -42,7 +89,7 @@ static const struct point_spec specs[HP_COUNT] = {
 	[HP_TV] = { "tv", 0, UNIT_VARIES, SCANNED },
 	[HP_QV] = { "qv", 0, UNIT_VARIES, SCANNED },
 	[HP_CURRENT] = { "current", 0, UNIT_MILLIAMP, SCANNED },
-	[HP_PERCENT] = { "percent", 0, UNIT_PERCENT, .compute = read_percent },
+	[HP_PERCENT] = { "percent", POINT_SETUP, UNIT_PERCENT, .compute = read_percent },
 	[HP_STATUS] = { "status", POINT_DETAIL, UNIT_NONE, SCANNED },
 	[HP_EXTENDED_STATUS] = { "extended_status", POINT_DETAIL, UNIT_NONE, SCANNED },
 	[HP_PV_STATUS] = { "pv.status", POINT_DETAIL, UNIT_NONE, SCANNED },
@@ -71,17 +118,17 @@ static const struct point_spec specs[HP_COUNT] = {
 	[HP_SOFTWARE_REVISION] = { "software_revision", POINT_DETAIL },
 	[HP_HARDWARE_REVISION] = { "hardware_revision", POINT_DETAIL },
 	[HP_CHANGE_COUNT] = { "change_count", POINT_DETAIL },
-	[HP_TAG] = { "tag", POINT_DETAIL | POINT_TEXT },
-	[HP_DESCRIPTOR] = { "descriptor", POINT_DETAIL | POINT_TEXT },
-	[HP_LONG_TAG] = { "long_tag", POINT_DETAIL | POINT_TEXT },
-	[HP_LOWER_RANGE] = { "lower_range", POINT_DETAIL, UNIT_VARIES, SCANNED },
-	[HP_UPPER_RANGE] = { "upper_range", POINT_DETAIL, UNIT_VARIES, SCANNED },
-	[HP_DAMPING] = { "damping", POINT_DETAIL, UNIT_SECOND },
-	[HP_TRANSFER_FUNCTION] = { "transfer_function", POINT_DETAIL },
-	[HP_LOWER_LIMIT] = { "lower_limit", POINT_DETAIL, UNIT_VARIES },
-	[HP_UPPER_LIMIT] = { "upper_limit", POINT_DETAIL, UNIT_VARIES },
-	[HP_MIN_SPAN] = { "min_span", POINT_DETAIL, UNIT_VARIES },
-	[HP_SENSOR_SERIAL] = { "sensor_serial", POINT_DETAIL },
+	[HP_TAG] = { "tag", SETUP | POINT_TEXT },
+	[HP_DESCRIPTOR] = { "descriptor", SETUP | POINT_TEXT },
+	[HP_LONG_TAG] = { "long_tag", SETUP | POINT_TEXT },
+	[HP_LOWER_RANGE] = { "lower_range", SETUP, UNIT_VARIES, SCANNED },
+	[HP_UPPER_RANGE] = { "upper_range", SETUP, UNIT_VARIES, SCANNED },
+	[HP_DAMPING] = { "damping", SETUP, UNIT_SECOND },
+	[HP_TRANSFER_FUNCTION] = { "transfer_function", SETUP },
+	[HP_LOWER_LIMIT] = { "lower_limit", SETUP, UNIT_VARIES },
+	[HP_UPPER_LIMIT] = { "upper_limit", SETUP, UNIT_VARIES },
+	[HP_MIN_SPAN] = { "min_span", SETUP, UNIT_VARIES },
+	[HP_SENSOR_SERIAL] = { "sensor_serial", SETUP },
 };
 
 void hart_points_declare(struct point_spec *points, usec_t max_age)

@@ -73,11 +73,27 @@ static struct reading read_own(const struct call *call, size_t index)
 				 variable->status };
 }
 
+static uint8_t assignment(const struct call *call, size_t dynamic)
+{
+	const struct conf_bytes *given = &call->settings->assignments;
+	size_t code = dynamic;
+
+	if (given->length)
+		code = dynamic < given->length ? given->data[dynamic] : HART_NOT_USED;
+	return code < call->settings->variables.count ? (uint8_t)code : HART_NOT_USED;
+}
+
+static struct reading read_dynamic(const struct call *call, size_t dynamic)
+{
+	return read_own(call, assignment(call, dynamic));
+}
+
 static double percent(const struct call *call)
 {
 	const struct sim_range *range = &call->settings->range;
+	double part = (read_dynamic(call, 0).value - range->lower) / (range->upper - range->lower);
 
-	return (read_own(call, 0).value - range->lower) / (range->upper - range->lower) * 100;
+	return 100 * (call->settings->transfer == SIM_SQUARE_ROOT && part > 0 ? sqrt(part) : part);
 }
 
 /* In multidrop, at any address but 0, the current is parked. */
@@ -94,7 +110,7 @@ static struct reading read_code(const struct call *call, uint8_t code)
 		return (struct reading){ percent(call), UNIT_PERCENT, HART_VAR_GOOD };
 	if (code == HART_CODE_CURRENT)
 		return (struct reading){ current(call), UNIT_MILLIAMP, HART_VAR_GOOD };
-	return read_own(call, code - HART_CODE_PV);
+	return read_dynamic(call, code - HART_CODE_PV);
 }
 
 static uint8_t class_of(unit_t unit)
@@ -144,7 +160,7 @@ static int find(const struct call *call)
 
 static int primary_variable(const struct call *call)
 {
-	write_reading(call, read_own(call, 0));
+	write_reading(call, read_dynamic(call, 0));
 	return HART_SUCCESS;
 }
 
@@ -158,8 +174,8 @@ static int loop_current(const struct call *call)
 static int dynamic_variables(const struct call *call)
 {
 	hart_write_float(call->out, current(call));
-	for (size_t i = 0; i < MIN(call->settings->variables.count, HART_DYNAMIC_VARIABLES); i++)
-		write_reading(call, read_own(call, i));
+	for (size_t i = 0; i < HART_DYNAMIC_VARIABLES && assignment(call, i) != HART_NOT_USED; i++)
+		write_reading(call, read_dynamic(call, i));
 	return HART_SUCCESS;
 }
 
@@ -182,9 +198,16 @@ static int write_address(const struct call *call)
 static int classifications(const struct call *call)
 {
 	for (size_t i = 0; i < HART_DYNAMIC_VARIABLES; i++)
-		write_u8(call->out, i < call->settings->variables.count ?
-					    class_of(read_own(call, i).unit) :
+		write_u8(call->out, assignment(call, i) != HART_NOT_USED ?
+					    class_of(read_dynamic(call, i).unit) :
 					    HART_NOT_USED);
+	return HART_SUCCESS;
+}
+
+static int assignments(const struct call *call)
+{
+	for (size_t i = 0; i < HART_DYNAMIC_VARIABLES; i++)
+		write_u8(call->out, assignment(call, i));
 	return HART_SUCCESS;
 }
 
@@ -255,7 +278,7 @@ static int transducer(const struct call *call)
 	double span = range->upper - range->lower;
 
 	write_uint(call->out, (uint64_t)call->settings->device_id, 3);
-	write_reading(call, (struct reading){ range->upper + span, read_own(call, 0).unit });
+	write_reading(call, (struct reading){ range->upper + span, read_dynamic(call, 0).unit });
 	hart_write_float(call->out, range->lower - span);
 	hart_write_float(call->out, span / 100);
 	return HART_SUCCESS;
@@ -265,9 +288,10 @@ static int output(const struct call *call)
 {
 	const uint8_t ending[] = { 0, HART_NOT_USED, 0 };
 
-	write_fill(call->out, 0, 2);
+	write_u8(call->out, 0);
+	write_u8(call->out, call->settings->transfer);
 	write_reading(call,
-		      (struct reading){ call->settings->range.upper, read_own(call, 0).unit });
+		      (struct reading){ call->settings->range.upper, read_dynamic(call, 0).unit });
 	hart_write_float(call->out, call->settings->range.lower);
 	hart_write_float(call->out, 0);
 	return give(call, ending, call->settings->revision < 6 ? 2 : 3);
@@ -282,7 +306,7 @@ static int assembly(const struct call *call)
 static int write_range(const struct call *call)
 {
 	struct reader in = reader_of(call->request->data, call->request->length);
-	unit_t own = read_own(call, 0).unit;
+	unit_t own = read_dynamic(call, 0).unit;
 	unit_t unit = unit_from_hart(read_u8(&in), class_of(own));
 	double upper = read_f32(&in);
 	double lower = read_f32(&in);
@@ -295,7 +319,10 @@ static int write_range(const struct call *call)
 
 static int write_units(const struct call *call)
 {
-	struct sim_variable *pv = &call->settings->variables.items[0];
+	if (assignment(call, 0) == HART_NOT_USED)
+		return HART_BAD_SELECTION;
+
+	struct sim_variable *pv = &call->settings->variables.items[assignment(call, 0)];
 	unit_t unit = unit_from_hart(call->request->data[0], class_of(pv->unit));
 	double peak = pv->value + pv->swing;
 
@@ -386,6 +413,7 @@ static const struct {
 	{ HART_CMD_RESET_CHANGED, 5, 0, reset_changed },
 	{ HART_CMD_WRITE_PV_UNITS, 5, 1, write_units },
 	{ HART_CMD_MORE_STATUS, 5, 0, more_status },
+	{ HART_CMD_ASSIGNMENTS, 5, 0, assignments },
 	{ HART_CMD_FLUSH_DELAYED, 5, 0, nothing },
 	{ HART_CMD_WRITE_BURST_COMMAND, 5, 1, write_burst_command },
 	{ HART_CMD_BURST_CONTROL, 5, 1, control_burst },

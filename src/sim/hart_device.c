@@ -204,7 +204,8 @@ static bool is_reconfigured(const struct sim_hart_settings *a, const struct sim_
 {
 	return a->address != b->address || a->tag != b->tag || a->long_tag != b->long_tag ||
 	       a->descriptor != b->descriptor || a->range.lower != b->range.lower ||
-	       a->range.upper != b->range.upper ||
+	       a->range.upper != b->range.upper || a->transfer != b->transfer ||
+	       a->assignments.data != b->assignments.data ||
 	       a->variables.items[0].unit != b->variables.items[0].unit;
 }
 

@@ -54,6 +54,8 @@ static const char *const faults[] = {
 	"comm_error", "busy",	       "delayed",     "nan",   NULL,
 };
 
+static const char *const transfers[] = { "linear", "square_root", NULL };
+
 static const struct conf_option settings_options[] = {
 	DEVICE("address", conf_int, address, .max = HART_MAX_POLLING_ADDRESS),
 	DEVICE("revision", conf_int, revision, .min = 5, .max = 7),
@@ -66,6 +68,8 @@ static const struct conf_option settings_options[] = {
 	DEVICE("range", conf_group, range, .section = &range_section),
 	DEVICE("variables", conf_list, variables, .min = 1, .max = SIM_MAX_VARIABLES,
 	       .section = &variable_section),
+	DEVICE("assignments", conf_hex, assignments, .max = HART_DYNAMIC_VARIABLES),
+	DEVICE("transfer_function", conf_choice, transfer, .choices = transfers),
 	DEVICE("replies", conf_list, replies, .max = 256, .section = &reply_section),
 	DEVICE("slots", conf_int, slots, .min = 1, .max = HART_MAX_SLOTS),
 	DEVICE("status", conf_int, status, .max = UINT8_MAX),

@@ -9,8 +9,9 @@ import tools
 from harness import BUILD
 from tools import BLOCK, HART_CHARACTER, RT2, TURNAROUND, Figure
 
-# Five preambles and nine bytes of frame each way; the reply adds 2 of status and 24 of data.
-CHARACTERS = (5 + 9) + (5 + 9 + 2 + 24)
+# Five preambles and nine bytes of frame each way. Command 9 asks for four variables and the
+# current; its reply adds 2 bytes of status, the extended status, 8 for each slot and the time.
+CHARACTERS = (5 + 9 + 5) + (5 + 9 + 2 + 1 + 5 * 8 + 4)
 LIMIT = 1 / (CHARACTERS * HART_CHARACTER + TURNAROUND + RT2)
 REPLIES = 88
 SECONDS = 40

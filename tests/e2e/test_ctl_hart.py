@@ -149,7 +149,7 @@ def test_a_wrong_command_line_is_explained(bench, words, message):
 def test_trace_as_text_and_as_a_capture_that_tshark_decodes(bench):
     sim = simulate(bench, PT101)
     port = bench.port()
-    serve(bench, '{ name = "d"; address = 1; }',
+    serve(bench, '{ name = "d"; address = 1; scan = "command3"; }',
           f'modbus_servers = {{ listen = "127.0.0.1:{port}"; }};')
     capture = bench.folder / "a.pcap"
     with Trace(bench, "--pcap", capture) as trace, connect(port) as client:
@@ -169,6 +169,19 @@ def test_trace_as_text_and_as_a_capture_that_tshark_decodes(bench):
     assert all(abs(float(t) - time.time()) < 3600 for t in times)
     assert (pvs, values, exceptions) == ({"", "120.1"}, {"", "17984,58368"}, {"", "2"})
     assert "9" in ports and complaints == malformed == {""}
+
+
+def test_tshark_decodes_the_scan_with_command_9(bench):
+    simulate(bench, PT101)
+    serve(bench, '{ name = "d"; address = 1; }')
+    capture = bench.folder / "a.pcap"
+    with Trace(bench, "--pcap", capture) as trace:
+        for _ in range(4):
+            trace.read_until("command 9")
+    rows = tshark(capture, "hart_ip.pt.rsp.slot0_device_var_value",
+                  "hart_ip.pt.rsp.slot0_device_var", "hart_ip.pt.rsp.slot0_device_var_value",
+                  "_ws.malformed")
+    assert {tuple(row) for row in rows} == {("246", "120.1", "")}
 
 
 def test_a_trace_that_is_not_read_loses_frames_and_stalls_nothing(bench):

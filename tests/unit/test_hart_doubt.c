@@ -365,7 +365,7 @@ START_TEST(an_identity_of_zeros_is_no_address)
 	start("replies = { command = 0; data = 'FE 00 00 05 05 01 01 08 00 000000'; };",
 	      "address = 0;");
 	rig_run(20);
-	ck_assert_uint_eq(rig.sent[3], 0);
+	ck_assert_uint_eq(rig.sent[3] + rig.sent[9], 0);
 	assert_contains(rig_log(), "a reply without an identity");
 }
 
@@ -403,15 +403,17 @@ static void start_pair(const char *device, const char *entry)
 		"%s }) };",
 		device);
 	rig_gateway("hart_loops = { name = 'l'; port = 'w'; devices = ({ name = 'd'; address = 0; "
-		    "}, { name = 'x'; %s }) };",
+		    "scan = 'command3'; }, { name = 'x'; %s }) };",
 		    entry);
 }
 
 static const struct {
 	const char *change, *entry;
 } burdens[] = {
-	{ "replies = { command = 3; silent = true; }", "address = 1;" },
-	{ "replies = { command = 3; silent = true; }", "tag = 'x';" },
+	{ "replies = { command = 3; silent = true; }", "address = 1; scan = 'command3';" },
+	{ "replies = { command = 3; silent = true; }", "tag = 'x'; scan = 'command3';" },
+	{ "replies = ({ command = 3; silent = true; }, { command = 9; silent = true; })",
+	  "address = 1;" },
 	{ "fault = 'silent'", "tag = 'x';" },
 };
 

@@ -358,7 +358,7 @@ START_TEST(a_listener_repeats_what_it_has_heard_while_it_is_fresh)
 
 	snprintf(file, sizeof(file),
 		 "hart_loops = (%s, { name = 'l'; port = 'w'; devices = { name = 'm'; address = 0; "
-		 "}; });",
+		 "scan = 'command3'; }; });",
 		 listener);
 	ip_gateway("", file);
 	wire_port_move(wiring_port(&rig.wiring, "ear"), wiring_port(&rig.wiring, "l")->wire);

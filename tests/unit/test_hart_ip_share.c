@@ -32,8 +32,8 @@ static const struct scene {
 	/* At half speed these rounds would take longer than their `max_age`. */
 	{ 4, "max_age = 4;", "", 4, BRIEF, 0, 40 },
 	/* A round takes 4 s, and an unknown command is allowed 4.8 s, since it may be a write. */
-	{ 8, "max_age = 9;", "", 4, LONG, 0, 20 },
-	{ 8, "max_age = 8.5;", "", 4, LONG, 0, 0 },
+	{ 8, "max_age = 9; scan = 'command3';", "", 4, LONG, 0, 20 },
+	{ 8, "max_age = 8.5; scan = 'command3';", "", 4, LONG, 0, 0 },
 	{ 1, "max_age = 2;", "", 4, LONG, 0, 0 },
 };
 

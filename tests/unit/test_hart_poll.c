@@ -22,7 +22,7 @@ START_TEST(setup_is_read_once_and_the_scan_is_command_3)
 		 "revision = %d; address = 63; tag = 'PT-1'; variables = 25.0; range = { lower = "
 		 "20; upper = 40; };",
 		 revisions[_i]);
-	start(device, "address = 63;");
+	start(device, "address = 63; scan = 'command3';");
 	rig_run(600);
 	assert_value("d.hart_revision", revisions[_i]);
 	assert_value("d.percent", 25);
@@ -133,13 +133,12 @@ START_TEST(a_change_is_seen_while_the_flag_cannot_be_cleared)
 	assert_value("d.percent", 50);
 }
 
-/* The default max_age is 8 s. */
 START_TEST(a_range_under_a_standing_flag_is_no_older_than_max_age)
 {
 	char device[200];
 
 	snprintf(device, sizeof(device), "revision = %d; variables = 10.0;", revisions[_i]);
-	start(device, "address = 0; reset_changed = false;");
+	start(device, "address = 0; reset_changed = false; max_age = 8;");
 	rig_change("d range = { upper = 50; }");
 	rig_run(10);
 	for (int i = 0; i < 1000; i++) {
@@ -158,7 +157,7 @@ START_TEST(a_range_under_a_standing_flag_is_no_older_than_max_age)
 /* Every 4 s and a round, and once more with each look at the rest. */
 START_TEST(a_range_under_a_standing_flag_is_read_twice_in_max_age)
 {
-	start("variables = 10.0;", "address = 0; reset_changed = false;");
+	start("variables = 10.0;", "address = 0; reset_changed = false; max_age = 8;");
 	rig_change("d range = { upper = 50; }");
 	rig_run(20);
 	rig.sent[15] = 0;
@@ -169,7 +168,7 @@ START_TEST(a_range_under_a_standing_flag_is_read_twice_in_max_age)
 
 START_TEST(a_range_that_cannot_be_read_under_a_standing_flag_goes_stale)
 {
-	start("variables = 10.0;", "address = 0; reset_changed = false;");
+	start("variables = 10.0;", "address = 0; reset_changed = false; max_age = 8;");
 	rig_change("d range = { upper = 50; }");
 	rig_run(10);
 	assert_value("d.percent", 20);
@@ -212,7 +211,7 @@ static const struct {
 
 START_TEST(what_a_device_reports_becomes_quality)
 {
-	start("variables = [1.0, 2.0];", "");
+	start("variables = [1.0, 2.0];", "address = 0; scan = 'command3';");
 	rig_change("d %s", reports[_i].change);
 	rig_run(2);
 	assert_quality("d.pv", reports[_i].pv);
@@ -230,7 +229,7 @@ static const struct {
 	{ "revision = 7", 9, false },
 	{ "revision = 7; slots = 4", 9, false },
 	{ "revision = 7; replies = { command = 9; request = 'F6'; code = 2; }", 9, true },
-	{ "revision = 6", 9, true },
+	{ "revision = 6", 9, false },
 	{ "revision = 6; replies = { command = 9; code = 64; }", 33, true },
 	{ "revision = 5", 33, true },
 };
@@ -318,7 +317,8 @@ START_TEST(an_ignored_command_does_not_lose_the_device)
 		rig_run(1);
 		assert_value("d.pv", 1);
 	}
-	assert_quality("d.percent", QUALITY_NO_REPLY);
+	assert_quality("d.upper_range", QUALITY_NO_REPLY);
+	assert_value("d.percent", 1);
 	ck_assert_uint_lt(rig.sent[200], 15);
 }
 
@@ -368,7 +368,7 @@ START_TEST(lost_devices_take_a_tenth_of_the_wire_at_most)
 			 10 + i);
 	rig_sim("hart_loops = { port = 'w'; devices = { name = 'd'; } };");
 	rig_gateway("hart_loops = { name = 'l'; port = 'w'; devices = ({ name = 'd'; address = 0; "
-		    "} %s) };",
+		    "scan = 'command3'; } %s) };",
 		    entries);
 	rig_run(60);
 	rig.sent[3] = 0;
@@ -394,7 +394,7 @@ START_TEST(a_lost_device_rejoins_within_20_seconds)
 START_TEST(a_value_goes_stale_after_max_age)
 {
 	start("variables = 1.0;", "address = 0; interval = 5; max_age = 7;");
-	ck_assert_uint_le(rig.sent[3], 4);
+	ck_assert_uint_le(rig.sent[9], 4);
 	rig_change("d fault = 'busy'");
 	rig_wait("d.pv", QUALITY_STALE, 7.1);
 	ck_assert_double_eq_tol(rig_value("d.age"), 7, 0.02);

@@ -4,6 +4,9 @@
 #include "rig.h"
 
 #define LOOP "hart_loops = { name = 'l'; port = 'w'; devices = { name = 'd'; address = 1; } };"
+#define LOOP_OF_COMMAND_3 \
+	"hart_loops = { name = 'l'; port = 'w'; devices = { name = 'd'; address = 1; scan = " \
+	"'command3'; } };"
 #define DEVICE(settings) \
 	"hart_loops = { port = 'w'; devices = { name = 'd'; address = 1; variables = [12.5, " \
 	"3.0]; " settings " } };"
@@ -14,16 +17,16 @@ static struct wire *wire(void)
 }
 
 /* Two loops of one gateway on one wire are two independent masters. */
-static void start_two_masters(const char *burst, const char *options)
+static void start_two_masters(const char *burst, const char *options, const char *scan)
 {
 	rig_sim("hart_loops = { port = 'w'; devices = ({ name = 'a'; address = 1; %s }, { name = "
 		"'b'; address = 2; }) };",
 		burst);
 	rig_gateway("hart_loops = ({ name = 'one'; port = 'w'; %s devices = { name = 'p'; address "
-		    "= 2; } },"
+		    "= 2; scan = '%s'; } },"
 		    "{ name = 'two'; port = 'w2'; role = 'secondary'; %s devices = { name = 's'; "
-		    "address = 2; } });",
-		    options, options);
+		    "address = 2; scan = '%s'; } });",
+		    options, scan, options, scan);
 	wire_port_move(wiring_port(&rig.wiring, "two"), wire());
 }
 
@@ -33,6 +36,7 @@ static const struct {
 	size_t fifo;
 	bool echo;
 	double replies; /* to each master in an hour, at least */
+	bool with_status;
 } sharings[] = {
 	{ "burst = 3;", "", 1, false, 1800 },
 	{ "burst = 3;", "", 1, true, 1800 },
@@ -42,11 +46,15 @@ static const struct {
 	{ "", "", 1, false, 3600 },
 	{ "", "", 16, false, 3200 },
 	{ "", "carrier = 'dcd';", 16, true, 3200 },
+	/* Command 9 with three slots takes 70 characters for the 44 of command 3. */
+	{ "", "", 1, false, 2600, true },
+	{ "burst = 3;", "", 16, false, 1400, true },
 };
 
 START_TEST(two_masters_share_a_loop_for_an_hour)
 {
-	start_two_masters(sharings[_i].burst, sharings[_i].options);
+	start_two_masters(sharings[_i].burst, sharings[_i].options,
+			  sharings[_i].with_status ? "all" : "command3");
 	for (int i = 0; i < 2; i++) {
 		wiring_port(&rig.wiring, i ? "one" : "two")->fifo = sharings[_i].fifo;
 		wiring_port(&rig.wiring, i ? "one" : "two")->echo = sharings[_i].echo;
@@ -87,7 +95,7 @@ START_TEST(a_primary_asking_after_absent_devices_leaves_room_for_the_secondary)
 START_TEST(a_lone_master_scans_at_the_limit_of_the_wire)
 {
 	rig_sim(DEVICE(""));
-	rig_gateway(LOOP);
+	rig_gateway(LOOP_OF_COMMAND_3);
 	rig_run(30);
 	ck_assert_double_eq_tol(
 		usec_to_seconds(table_source(rig.gateway->runtime.table, "l")->scan_time),
@@ -108,7 +116,7 @@ static double wakings_per_reply(const char *loop, const char *replies)
 START_TEST(a_lone_master_dozes_through_replies_unless_one_may_be_late)
 {
 	rig_sim(DEVICE(""));
-	rig_gateway(LOOP);
+	rig_gateway(LOOP_OF_COMMAND_3);
 	rig_run(30);
 	ck_assert_double_eq_tol(wakings_per_reply("l", "d.replies"), 10, 0.5);
 	rig_change("d fault = 'silent'");
@@ -123,7 +131,7 @@ START_TEST(a_lone_master_dozes_through_replies_unless_one_may_be_late)
 /* It hears two replies and the other's request of 14. */
 START_TEST(beside_another_master_every_character_is_timed)
 {
-	start_two_masters("", "");
+	start_two_masters("", "", "command3");
 	rig_run(100);
 	ck_assert_double_gt(wakings_per_reply("one", "p.replies"), 72);
 }
@@ -149,7 +157,7 @@ START_TEST(lawful_gaps_in_a_doze_are_no_cut)
 
 	rig_sim(DEVICE("replies = { command = 3; data = '40800000 0C 41480000 0C 41200000 "
 		       "0C 41200000 0C 41200000'; };"));
-	rig_gateway(LOOP);
+	rig_gateway(LOOP_OF_COMMAND_3);
 	wire()->noise = dawdle;
 	wire()->noise_owner = &gap;
 	rig_run(200);
@@ -164,7 +172,7 @@ START_TEST(a_fifo_is_not_taken_for_a_pause)
 {
 	rig_sim(DEVICE("replies = { command = 3; data = '40800000 0C 41200000 FFFFFFFFFF "
 		       "FFFFFFFFFF FFFFFFFFFF'; };"));
-	rig_gateway(LOOP);
+	rig_gateway(LOOP_OF_COMMAND_3);
 	wiring_port(&rig.wiring, "l")->fifo = depths[_i];
 	rig_run(60);
 	assert_value("d.pv", 10);
@@ -203,6 +211,7 @@ static const struct {
 	const char *fault;
 	enum quality pv;
 	enum quality sv;
+	bool only_command_3; /* the end of command 9 is a time, which is not used */
 } faults[] = {
 	{ "silent", QUALITY_NO_REPLY, QUALITY_NO_REPLY },
 	{ "cut", QUALITY_NO_REPLY, QUALITY_NO_REPLY },
@@ -210,7 +219,7 @@ static const struct {
 	{ "wrong_address", QUALITY_NO_REPLY, QUALITY_NO_REPLY },
 	{ "comm_error", QUALITY_NO_REPLY, QUALITY_NO_REPLY },
 	{ "status_only", QUALITY_NOT_SUPPLIED, QUALITY_NOT_SUPPLIED },
-	{ "short", QUALITY_GOOD, QUALITY_NOT_SUPPLIED },
+	{ "short", QUALITY_GOOD, QUALITY_NOT_SUPPLIED, true },
 	{ "nan", QUALITY_NOT_A_NUMBER, QUALITY_NOT_A_NUMBER },
 	{ "busy", QUALITY_BUSY, QUALITY_BUSY },
 };
@@ -218,7 +227,7 @@ static const struct {
 START_TEST(a_lasting_fault_shows_and_heals)
 {
 	rig_sim(DEVICE(""));
-	rig_gateway(LOOP);
+	rig_gateway("%s", faults[_i].only_command_3 ? LOOP_OF_COMMAND_3 : LOOP);
 	rig_run(10);
 	rig_change("d fault = '%s'", faults[_i].fault);
 	rig_run(45);

@@ -102,14 +102,31 @@ static bool had_range(unsigned device, double pv, double percent, usec_t since)
 	return false;
 }
 
+/* While its range cannot be read, a device is asked for the percent, which is a new reading. */
+static bool had_percent(unsigned device, double percent, usec_t since)
+{
+	for (usec_t time = since; time <= rig_now(); time += SECOND / 2) {
+		if (had_range(device, plant_value(device, time), percent, since))
+			return true;
+	}
+	return false;
+}
+
 static void check_percent(const struct view *view, struct sample pv)
 {
 	struct sample percent = rig_sample(view->percent);
 
-	require(percent.quality != QUALITY_GOOD ||
-			(rig_now() - percent.time <= MAX_AGE * SECOND &&
-			 had_range(view->device, pv.value.real, percent.value.real,
-				   percent.time - TRANSIT)),
+	if (percent.quality != QUALITY_GOOD)
+		return;
+
+	char range[32];
+	usec_t since = percent.time - TRANSIT;
+
+	snprintf(range, sizeof(range), "%.2s.transfer_function", view->percent);
+	require(rig_now() - percent.time <= MAX_AGE * SECOND &&
+			(rig_sample(range).quality == QUALITY_GOOD ?
+				 had_range(view->device, pv.value.real, percent.value.real, since) :
+				 had_percent(view->device, percent.value.real, since)),
 		"%s is %g for a PV of %g", view->percent, percent.value.real, pv.value.real);
 }
 

@@ -11,6 +11,7 @@
 #define CONF_UNSET (-1)
 
 enum conf_command_mode { COMMAND_POLL, COMMAND_INITIAL, COMMAND_MANUAL };
+enum conf_scan { SCAN_ALL, SCAN_PV, SCAN_COMMAND_3 };
 enum conf_finder { FIND_BY_ADDRESS, FIND_BY_TAG, FIND_BY_UNIQUE_ID, FIND_ANY };
 
 /* A point that is cut from a command's reply. */
@@ -55,6 +56,7 @@ struct conf_hart_device {
 	const char *tag;
 	uint64_t unique_id;
 	bool auto_configure;
+	enum conf_scan scan;
 	usec_t interval;
 	usec_t max_age;
 	bool reset_changed;

@@ -47,5 +47,7 @@ enum hart_point {
 
 /* Fills in the first HP_COUNT points. Those that the scan refreshes go stale after `max_age`. */
 void hart_points_declare(struct point_spec *points, usec_t max_age);
+/* Whether `percent` can be computed from the PV. If not, it is what the source sets it to. */
+bool hart_points_are_linear(const struct device *device, usec_t now);
 
 #endif

@@ -28,6 +28,8 @@ enum sim_fault {
 	SIM_FAULT_NAN,
 };
 
+enum sim_transfer { SIM_LINEAR, SIM_SQUARE_ROOT };
+
 struct sim_variable {
 	struct conf_item item;
 	double value;
@@ -64,6 +66,8 @@ struct sim_hart_settings {
 	const char *descriptor;
 	struct sim_range range;
 	CONF_LIST(struct sim_variable) variables;
+	struct conf_bytes assignments; /* the codes of PV to QV; without it, the first four */
+	enum sim_transfer transfer;
 	CONF_LIST(struct sim_reply) replies;
 	int slots; /* the most that command 9 answers */
 	int status;

@@ -39,8 +39,8 @@ void command_fail(struct node *node, const struct conf_command *command, enum qu
 		point_spoil(point_of(node, command, i), quality);
 }
 
-static void cut_point(struct point *point, const struct conf_reply_point *cut,
-		      const struct hart_message *reply, usec_t now)
+static void cut_point(struct node *node, struct point *point, const struct conf_reply_point *cut,
+		      const struct hart_message *reply)
 {
 	bool has_units = cut->units_byte != CONF_UNSET;
 	char text[POINT_TEXT_SIZE];
@@ -58,8 +58,8 @@ static void cut_point(struct point *point, const struct conf_reply_point *cut,
 		value = decode_value(cut->type, reply->data + cut->byte, cut->size, text);
 	if (type_size(cut->type))
 		value = value_from_raw(value, &cut->scaling);
-	point_set(point, value,
-		  has_units ? unit_from_hart(reply->data[cut->units_byte], 0) : cut->unit, now);
+	node_publish(node, point, value,
+		     has_units ? unit_from_hart(reply->data[cut->units_byte], 0) : cut->unit);
 }
 
 /* What an initial command reads is set-up, which holds during a malfunction too. */
@@ -67,7 +67,6 @@ void command_decode(struct node *node, const struct conf_command *command,
 		    const struct hart_message *reply)
 {
 	enum quality quality = reply_quality(node, reply, 0);
-	usec_t now = loop_now(node->loop);
 
 	if (command->mode == COMMAND_INITIAL && quality == QUALITY_DEVICE_FAULT)
 		quality = reply->code == HART_UPDATE_FAILURE ? QUALITY_NOT_UPDATED : QUALITY_GOOD;
@@ -76,7 +75,7 @@ void command_decode(struct node *node, const struct conf_command *command,
 	if (quality != QUALITY_GOOD)
 		command_fail(node, command, quality);
 	for (size_t i = 0; i < command->points.count && quality == QUALITY_GOOD; i++)
-		cut_point(point_of(node, command, i), &command->points.items[i], reply, now);
-	point_set(node_point(node, command->first_point + COMMAND_CODE), value_whole(reply->code),
-		  UNIT_NONE, now);
+		cut_point(node, point_of(node, command, i), &command->points.items[i], reply);
+	node_publish(node, node_point(node, command->first_point + COMMAND_CODE),
+		     value_whole(reply->code), UNIT_NONE);
 }

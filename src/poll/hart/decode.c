@@ -28,6 +28,11 @@ static const struct field fields[] = {
 	{ HART_CMD_LONG_TAG, HP_LONG_TAG, 0, TYPE_TEXT, HART_LONG_TAG_SIZE },
 };
 
+void node_publish(struct node *node, struct point *point, struct value value, unit_t unit)
+{
+	point_set(point, value, unit, loop_now(node->loop));
+}
+
 void decode_identity(struct node *node)
 {
 	const struct hart_identity *identity = &node->identity;
@@ -43,12 +48,11 @@ void decode_identity(struct node *node)
 		[HP_HARDWARE_REVISION] = identity->hardware >> 3,
 		[HP_CHANGE_COUNT] = identity->change_count,
 	};
-	usec_t now = loop_now(node->loop);
 
 	for (size_t i = HP_UNIQUE_ID; i <= HP_CHANGE_COUNT; i++)
-		point_set(node_point(node, i), value_whole(values[i]), UNIT_NONE, now);
-	point_set(node_point(node, HP_EXTENDED_STATUS), value_whole(identity->extended_status),
-		  UNIT_NONE, now);
+		node_publish(node, node_point(node, i), value_whole(values[i]), UNIT_NONE);
+	node_publish(node, node_point(node, HP_EXTENDED_STATUS),
+		     value_whole(identity->extended_status), UNIT_NONE);
 	if (identity->revision < 6) {
 		point_spoil(node_point(node, HP_CHANGE_COUNT), QUALITY_NOT_SUPPLIED);
 		point_spoil(node_point(node, HP_EXTENDED_STATUS), QUALITY_NOT_SUPPLIED);
@@ -79,8 +83,8 @@ static void decode_field(struct node *node, const struct field *field,
 	}
 	if (!is_text && field->extra != NO_UNITS)
 		unit = unit_from_hart(reply->data[field->extra], node->classes[0]);
-	point_set(point, decode_value(field->type, reply->data + field->byte, size, text), unit,
-		  loop_now(node->loop));
+	node_publish(node, point, decode_value(field->type, reply->data + field->byte, size, text),
+		     unit);
 }
 
 /* A range that was read before the PV's classification may have units that depend on it. */
@@ -93,23 +97,22 @@ static void decode_classes(struct node *node, const struct hart_message *reply)
 	if (range.quality == QUALITY_GOOD &&
 	    unit_from_hart((uint8_t)range.unit, node->classes[0]) != range.unit)
 		task_call(node, TASK_OUTPUT);
+	scan_take_classes(node, reply);
 }
 
 /* A device ends the reply after the last byte that it uses, so the rest are 0. */
 static void decode_more_status(struct node *node, const struct hart_message *reply)
 {
-	usec_t now = loop_now(node->loop);
-
 	for (size_t i = 0; i < HP_MORE_STATUS_WORDS; i++) {
 		unsigned high = 2 * i < reply->length ? reply->data[2 * i] : 0;
 		unsigned low = 2 * i + 1 < reply->length ? reply->data[2 * i + 1] : 0;
 
-		point_set(node_point(node, HP_MORE_STATUS + i), value_whole(high << 8 | low),
-			  UNIT_NONE, now);
+		node_publish(node, node_point(node, HP_MORE_STATUS + i),
+			     value_whole(high << 8 | low), UNIT_NONE);
 	}
 	if (node->identity.revision >= 6 && reply->length > HART_MORE_STATUS_EXTENDED)
-		point_set(node_point(node, HP_EXTENDED_STATUS),
-			  value_whole(reply->data[HART_MORE_STATUS_EXTENDED]), UNIT_NONE, now);
+		node_publish(node, node_point(node, HP_EXTENDED_STATUS),
+			     value_whole(reply->data[HART_MORE_STATUS_EXTENDED]), UNIT_NONE);
 }
 
 void decode_reply(struct node *node, const struct hart_message *reply)
@@ -120,6 +123,10 @@ void decode_reply(struct node *node, const struct hart_message *reply)
 	}
 	if (reply->command == HART_CMD_CLASSIFICATIONS)
 		decode_classes(node, reply);
+	else if (reply->command == HART_CMD_OUTPUT)
+		scan_follow_transfer(node);
+	else if (reply->command == HART_CMD_ASSIGNMENTS)
+		scan_take_assignments(node, reply);
 	else if (reply->command == HART_CMD_MORE_STATUS && !reply->length)
 		decode_failure(node, reply, QUALITY_NOT_SUPPLIED);
 	else if (reply->command == HART_CMD_MORE_STATUS)
@@ -138,4 +145,8 @@ void decode_failure(struct node *node, const struct hart_message *request, enum 
 	     i++)
 		point_spoil(node_point(node, HP_MORE_STATUS + i), quality);
 	variables_fail(node, request, quality);
+	if (request->command == HART_CMD_OUTPUT)
+		scan_follow_transfer(node);
+	else if (request->command == HART_CMD_MORE_STATUS)
+		alerts_fail(node, quality);
 }

@@ -251,9 +251,8 @@ static void attach(struct hart_journal *journal, bool attached)
 
 	journal->attached = attached;
 	for (size_t i = 0; i < loop->node_count; i++) {
-		if (attached)
-			tasks_scan_with_command_3(&loop->nodes[i]);
-		else
+		scan_follow_journal(&loop->nodes[i]);
+		if (!attached)
 			restore_requests(&loop->nodes[i]);
 	}
 	if (!attached)

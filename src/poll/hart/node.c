@@ -35,14 +35,9 @@ void node_spoil(struct node *node, size_t first, size_t end, enum quality qualit
 
 void node_forget_setup(struct node *node)
 {
-	node_spoil(node, HP_TAG, HP_COUNT, QUALITY_NOT_READ);
-	for (size_t i = 0; i < node->conf->commands.count; i++) {
-		const struct conf_command *command = &node->conf->commands.items[i];
-
-		if (command->mode == COMMAND_INITIAL && !command->request.length)
-			command_fail(node, command, QUALITY_NOT_READ);
-	}
+	device_invalidate(node->device, SCOPE_SETUP);
 	memset(node->classes, 0, sizeof(node->classes));
+	scan_forget_setup(node);
 	tasks_read_setup(node);
 }
 
@@ -58,6 +53,8 @@ static void forget_readings(struct node *node)
 {
 	device_invalidate(node->device, SCOPE_IDENTITY);
 	journal_forget(node);
+	node->current_bad = false;
+	node->alerts = (struct alerts){ 0 };
 }
 
 static void replace(struct node *node, uint64_t unique_id)

@@ -45,7 +45,8 @@ static void keep_range_fresh(struct node *node, const struct hart_message *reply
 		point_confirm(node_point(node, HP_UPPER_RANGE), node->heard_at);
 	} else if (reply->command != HART_CMD_OUTPUT && lower->stored.quality == QUALITY_GOOD &&
 		   !task->back_off && node->heard_at - lower->set_at > period) {
-		task->due = MIN(task->due, lower->set_at);
+		/* It goes ahead of the rest of the set-up, which was called for before it. */
+		task->due = MIN(task->due, lower->set_at - period);
 	}
 }
 
@@ -53,27 +54,43 @@ static void keep_range_fresh(struct node *node, const struct hart_message *reply
 static void note_no_more_status(struct node *node, bool fell)
 {
 	struct point *extended = node_point(node, HP_EXTENDED_STATUS);
-	usec_t now = loop_now(node->loop);
 
 	for (size_t i = HP_MORE_STATUS; i < MORE_STATUS_END; i++)
-		point_set(node_point(node, i), value_whole(0), UNIT_NONE, now);
+		node_publish(node, node_point(node, i), value_whole(0), UNIT_NONE);
 	if (node->identity.revision >= 6 && extended->stored.time != NO_TIME)
-		point_set(extended, fell ? value_whole(0) : extended->stored.value, UNIT_NONE, now);
+		node_publish(node, extended, fell ? value_whole(0) : extended->stored.value,
+			     UNIT_NONE);
+}
+
+/* Where it has to stand in for the variables' own status, command 48 is read as often as they. */
+static usec_t more_status_period(const struct node *node)
+{
+	bool stands_in = node->identity.revision >= 6 && !node->scan.with_status &&
+			 node->scan.mode != SCAN_COMMAND_3;
+
+	return stands_in ? MIN(node->conf->interval, HART_MORE_STATUS_PERIOD) :
+			   HART_MORE_STATUS_PERIOD;
 }
 
 static void follow_more_status(struct node *node, bool set, bool edge)
 {
 	struct task *task = &node->tasks[TASK_MORE_STATUS];
 	usec_t now = loop_now(node->loop);
+	bool refused = node_point(node, HP_MORE_STATUS)->stored.quality == QUALITY_REFUSED;
 
 	if (!set) {
-		task->due = NEVER;
+		if (!alerts_are_awaited(node))
+			task->due = node->alerts.quality == QUALITY_GOOD ?
+					    NEVER :
+					    MIN(task->due, now + HART_MORE_STATUS_PERIOD);
 		note_no_more_status(node, edge);
 	} else if (edge) {
-		task->due = now;
+		task->due = MIN(task->due, now);
 	} else if (task->due == NEVER) {
-		task->due = now + HART_MORE_STATUS_PERIOD;
+		task->due = now + (refused ? HART_MORE_STATUS_PERIOD : more_status_period(node));
 	}
+	if (edge && !set && !node->scan.with_status)
+		variables_forget_status(node);
 }
 
 static void expire(struct node *node, size_t first, size_t end, usec_t vouched_at)
@@ -100,6 +117,7 @@ static void follow_restart(struct node *node, bool primary, bool flagged)
 {
 	if (flagged && !node->restart_known[primary]) {
 		node->restart_known[!primary] = true;
+		variables_forget_status(node);
 		tasks_restart(node);
 	}
 	node->restart_known[primary] = false;
@@ -136,8 +154,9 @@ void status_note_extended(struct node *node, uint8_t extended)
 /* Without command 9, a failure lasts for as long as the flag that led to it. */
 static void follow_extended(struct node *node, const struct hart_message *reply, bool flag_counts)
 {
-	bool scanned = node->conf->variables.count && !loop_is_listening(node->loop) &&
-		       node->style.command == HART_CMD_VARIABLES_WITH_STATUS;
+	bool scanned = !loop_is_listening(node->loop) &&
+		       node->scan.command == HART_CMD_VARIABLES_WITH_STATUS &&
+		       (node->scan.with_status || node->conf->variables.count);
 	size_t length = hart_code_has_data(reply->code) ? reply->length : 0;
 
 	if (reply->command == HART_CMD_VARIABLES_WITH_STATUS && length)
@@ -189,14 +208,14 @@ void status_follow(struct node *node, const struct hart_frame *frame,
 	if (ours)
 		follow_more_status(node, reply->status & HART_MORE_STATUS,
 				   edges & HART_MORE_STATUS);
+	alerts_follow(node, reply, frame->primary, edges & HART_MORE_STATUS);
 	if (listening)
 		distrust_standing_flags(node, reply->status);
 	if (ours || listening)
 		keep_range_fresh(node, reply, listening || !(reply->status & HART_CONFIG_CHANGED));
 	follow_extended(node, reply, ours || (listening && edges & HART_MORE_STATUS));
 	log_status(node, reply->status);
-	point_set(node_point(node, HP_STATUS), value_whole(reply->status), UNIT_NONE,
-		  node->heard_at);
+	node_publish(node, node_point(node, HP_STATUS), value_whole(reply->status), UNIT_NONE);
 	if (node_is_faulty(node, reply))
 		variables_spoil(node, QUALITY_DEVICE_FAULT);
 	else

@@ -1,14 +1,11 @@
 // SPDX-License-Identifier: MIT
 /* What each device is asked, and when it is asked again. */
-#include <string.h>
-
 #include "hartgw/poll/hart/state.h"
 
 #define FIRST_BACK_OFF (5 * SECOND)
 #define LONGEST_BACK_OFF (160 * SECOND)
 /* A burst frame stands in for polls for this long. */
 #define BURST_COVER (2 * SECOND)
-#define OLD_SLOTS 4
 /* A device that is found and lost this often without one scan is treated as lost throughout. */
 #define FUTILE_SCANS 2
 
@@ -44,43 +41,6 @@ void task_call(struct node *node, size_t index)
 	node->tasks[index].due = MIN(node->tasks[index].due, loop_now(node->loop));
 }
 
-static struct task *plan_variable(const struct node *node, struct task *task, int code)
-{
-	if (task->length == node->style.slots)
-		task++;
-	task->command = node->style.command;
-	task->data[task->length++] = (uint8_t)code;
-	task->due = 0;
-	return task;
-}
-
-static void plan_scan(struct node *node)
-{
-	struct task *task = node->tasks;
-
-	for (size_t i = 0; i < MAX_SCAN_TASKS; i++)
-		node->tasks[i] = (struct task){ TASK_SCAN, .due = NEVER };
-	if (node->style.with_dynamic) {
-		for (int i = 0; i < HART_DYNAMIC_VARIABLES; i++)
-			task = plan_variable(node, task, HART_CODE_PV + i);
-		task = plan_variable(node, task, HART_CODE_CURRENT);
-	} else {
-		*task++ = (struct task){ TASK_SCAN, HART_CMD_DYNAMIC_VARIABLES };
-		for (size_t i = 0; i < HART_DYNAMIC_VARIABLES; i++)
-			point_spoil(node_point(node, HP_PV_STATUS + i), QUALITY_NOT_SUPPLIED);
-	}
-	for (size_t i = 0; i < node->conf->variables.count; i++)
-		task = plan_variable(node, task, node->conf->variables.items[i].code);
-}
-
-void tasks_scan_with_command_3(struct node *node)
-{
-	if (!node->style.with_dynamic)
-		return;
-	node->style.with_dynamic = false;
-	plan_scan(node);
-}
-
 /* An initial command without request bytes is taken to be a read, and is safe to repeat. */
 void tasks_read_setup(struct node *node)
 {
@@ -103,15 +63,8 @@ void tasks_read_setup(struct node *node)
 
 void tasks_restart(struct node *node)
 {
-	unsigned revision = node->identity.revision;
-
-	node->style = (struct scan_style){
-		.command = revision >= 6 ? HART_CMD_VARIABLES_WITH_STATUS : HART_CMD_VARIABLES,
-		.slots = revision >= 7 ? HART_MAX_SLOTS : OLD_SLOTS,
-		.with_dynamic = revision >= 7 && node->conf->variables.count &&
-				!node->loop->journal.attached,
-	};
-	plan_scan(node);
+	scan_restart(node);
+	node->alerts.awaited = false;
 	for (struct task *task = node->tasks + MAX_SCAN_TASKS;
 	     task < node->tasks + node->task_count; task++) {
 		task->due = task->user && task->user->mode != COMMAND_MANUAL ?
@@ -120,6 +73,8 @@ void tasks_restart(struct node *node)
 		task->back_off = task->patient_until = 0;
 	}
 	tasks_read_setup(node);
+	if (node->alerts.quality != QUALITY_GOOD)
+		alerts_ask(node);
 }
 
 static struct hart_message task_message(const struct task *task)
@@ -128,6 +83,12 @@ static struct hart_message task_message(const struct task *task)
 		return (struct hart_message){ task->command, .data = task->record->request,
 					      .length = task->record->request_length };
 	return (struct hart_message){ task->command, .data = task->data, .length = task->length };
+}
+
+/* What has just failed with all its retries gets no more. */
+static bool is_in_doubt(const struct node *node, const struct task *task)
+{
+	return task->back_off || node->scan_losses >= FUTILE_SCANS || scan_is_in_doubt(node, task);
 }
 
 void task_start(struct node *node, struct task *task, struct hart_request *request)
@@ -146,9 +107,7 @@ void task_start(struct node *node, struct task *task, struct hart_request *reque
 	request->frame.type = HART_STX;
 	hart_message_write(&request->frame, &message);
 	node_address(node, request);
-	request->retries = task->back_off || node->scan_losses >= FUTILE_SCANS ?
-				   0 :
-				   (unsigned)node->loop->journal.retries;
+	request->retries = is_in_doubt(node, task) ? 0 : (unsigned)node->loop->journal.retries;
 }
 
 /*
@@ -169,13 +128,15 @@ static void fail(struct node *node, struct task *task, enum quality quality)
 {
 	struct hart_message request = task_message(task);
 
+	if (task == &node->tasks[TASK_TRY_STATUS])
+		return;
 	if (!task->user)
 		decode_failure(node, &request, quality);
 	else if (quality != QUALITY_REFUSED)
 		command_fail(node, task->user, quality);
 }
 
-static void back_off(struct node *node, struct task *task)
+void task_back_off(struct node *node, struct task *task)
 {
 	task->back_off = MIN(MAX(2 * task->back_off, FIRST_BACK_OFF), LONGEST_BACK_OFF);
 	task->due =
@@ -185,6 +146,8 @@ static void back_off(struct node *node, struct task *task)
 /* Some devices ignore a command that they lack, so only the first decides that one is lost. */
 static void take_silence(struct node *node, struct task *task)
 {
+	if (scan_take_silence(node, task))
+		return;
 	if (task == node->tasks) {
 		node_lose(node, QUALITY_NO_REPLY, hart_fault_text(node->loop->fault));
 		node->search.urgent = node->scan_losses < FUTILE_SCANS;
@@ -196,7 +159,7 @@ static void take_silence(struct node *node, struct task *task)
 		return;
 	}
 	fail(node, task, QUALITY_NO_REPLY);
-	back_off(node, task);
+	task_back_off(node, task);
 	task_call(node, 0);
 }
 
@@ -215,7 +178,7 @@ static void take_wait(struct node *node, struct task *task, uint8_t code)
 		 hart_code_text(code), (int)(HART_PATIENCE / SECOND));
 	fail(node, task, QUALITY_BUSY);
 	if (task->kind != TASK_SCAN)
-		back_off(node, task);
+		task_back_off(node, task);
 	if (code != HART_BUSY && task != &node->tasks[TASK_FLUSH])
 		task_call(node, TASK_FLUSH);
 }
@@ -229,42 +192,6 @@ static bool has_all_variables(const struct hart_message *request, const struct h
 	return true;
 }
 
-/* Steps down to a plainer way of asking for variables, if one might help. */
-static void fall_back(struct node *node, const struct task *task, const struct hart_message *reply)
-{
-	struct scan_style *style = &node->style;
-	bool rejected = reply->code == HART_BAD_SELECTION || reply->code == HART_BAD_VARIABLE ||
-			reply->code == HART_NOT_IMPLEMENTED;
-
-	if (!rejected && !hart_code_has_data(reply->code))
-		return;
-	if (task->length > OLD_SLOTS && !rejected)
-		style->slots = OLD_SLOTS;
-	else if (style->with_dynamic && (rejected || !reply_has_variable(reply, task->data[0])))
-		style->with_dynamic = false;
-	else if (reply->code == HART_NOT_IMPLEMENTED && style->command != HART_CMD_VARIABLES)
-		*style = (struct scan_style){ HART_CMD_VARIABLES, OLD_SLOTS };
-	else
-		return;
-	plan_scan(node);
-}
-
-static void check_variables(struct node *node, struct task *task, const struct hart_message *reply)
-{
-	struct hart_message request = task_message(task);
-
-	if (has_all_variables(&request, reply))
-		return;
-	for (size_t i = 0; i < request.length && hart_code_has_data(reply->code); i++) {
-		const struct hart_message one = { task->command, .data = &request.data[i],
-						  .length = 1 };
-
-		if (!reply_has_variable(reply, request.data[i]))
-			variables_fail(node, &one, QUALITY_NOT_SUPPLIED);
-	}
-	fall_back(node, task, reply);
-}
-
 static void take_answer(struct node *node, struct task *task, const struct hart_message *reply,
 			usec_t started)
 {
@@ -274,17 +201,22 @@ static void take_answer(struct node *node, struct task *task, const struct hart_
 	task->patient_until = 0;
 	if (task->kind != TASK_ONCE)
 		task->due = started + interval_of(node, task);
+
+	/* The answer may change the plan, and with it the task. */
+	const struct task asked = *task;
+	struct hart_message request = task_message(&asked);
+
+	if (scan_take_answer(node, task, reply))
+		return;
 	if (task->kind == TASK_ONCE && (may_pass || reply->code == HART_UPDATE_FAILURE) &&
 	    hart_command_is_read(task->command))
-		back_off(node, task);
+		task_back_off(node, task);
 	else
 		task->back_off = 0;
-	if (!hart_code_has_data(reply->code))
-		fail(node, task, QUALITY_REFUSED);
+	if (!hart_code_has_data(reply->code) && !asked.user)
+		decode_failure(node, &request, QUALITY_REFUSED);
 	if (task == &node->tasks[TASK_RESET_CHANGED] && reply->code == HART_COUNTER_MISMATCH)
 		node->search.urgent = true;
-	if (task->kind == TASK_SCAN && task->length)
-		check_variables(node, task, reply);
 }
 
 void task_done(struct hart_loop *loop, const struct job *job, const struct hart_frame *reply)
@@ -312,17 +244,22 @@ void task_done(struct hart_loop *loop, const struct job *job, const struct hart_
 		take_answer(job->node, task, &message, job->started);
 	hart_message_read(&request, &loop->master.request.frame);
 	node_take(job->node, reply, &request);
+	scan_finish_task(job->node, task, &message);
 }
 
 void tasks_take_burst(struct node *node, const struct hart_message *burst)
 {
 	usec_t cover = MIN(BURST_COVER, node->conf->max_age / 2);
 
+	/* These values are not used without their status, so the scan has to keep their pace. */
+	if ((burst->command == HART_CMD_PV || burst->command == HART_CMD_DYNAMIC_VARIABLES) &&
+	    scan_asks_status(node, HART_CODE_PV))
+		scan_call(node);
 	for (struct task *task = node->tasks; task < node->tasks + node->task_count; task++) {
 		struct hart_message request = task_message(task);
 
 		if (task->kind != TASK_ONCE && task->due != NEVER &&
-		    task->command == burst->command &&
+		    task->command == burst->command && !node->scan.checking &&
 		    (task->user ? record_matches(task->record, NULL, burst) :
 				  has_all_variables(&request, burst))) {
 			task->due = MAX(task->due, loop_now(node->loop) + cover);

@@ -5,8 +5,9 @@
 #define SLOT_WITH_STATUS 8
 #define PLAIN_SLOT 6
 #define UNITS_AND_FLOAT 5
+#define LAST_DYNAMIC (HART_CODE_PV + HART_DYNAMIC_VARIABLES - 1)
 
-/* Where a variable goes. `status` is NULL for the loop current. */
+/* Where a variable goes. `status` is NULL for the loop current and the percent of range. */
 struct target {
 	struct point *value;
 	struct point *status;
@@ -17,6 +18,8 @@ static struct target target_of(const struct node *node, unsigned code)
 {
 	if (code == HART_CODE_CURRENT)
 		return (struct target){ node_point(node, HP_CURRENT) };
+	if (code == HART_CODE_PERCENT)
+		return (struct target){ node_point(node, HP_PERCENT), NULL, HART_PV_OUT_OF_LIMITS };
 	if (code >= HART_CODE_PV && code < HART_CODE_PV + HART_DYNAMIC_VARIABLES) {
 		size_t index = code - HART_CODE_PV;
 
@@ -57,63 +60,82 @@ static enum quality status_quality(uint64_t status)
 	return limit != QUALITY_GOOD ? limit : by_health[(status & HART_VAR_HEALTH) >> 6];
 }
 
-static void store(struct node *node, struct point *point, struct reader *in, uint8_t units,
-		  uint8_t class, enum quality quality)
+static void store(struct node *node, struct point *point, float value, uint8_t units, uint8_t class,
+		  enum quality quality)
 {
-	float value = read_f32(in);
-
-	if (in->overrun || units == 0 || units == HART_NOT_USED)
+	if (units == 0 || units == HART_NOT_USED)
 		quality = QUALITY_NOT_SUPPLIED;
 	if (quality == QUALITY_GOOD)
-		point_set(point, value_real(value), unit_from_hart(units, class),
-			  loop_now(node->loop));
+		node_publish(node, point, value_real(value), unit_from_hart(units, class));
 	else
 		point_spoil(point, quality);
 }
 
-/* Takes a units byte and a float. A recent command 9 may know more about it than this reply. */
-static void store_plain(struct node *node, unsigned code, struct reader *in,
+/* What the device last said about a variable stands, however long ago, until it says otherwise. */
+static enum quality standing_quality(const struct node *node, unsigned code)
+{
+	if (code == HART_CODE_CURRENT)
+		return node->current_bad ? QUALITY_BAD_STATUS : QUALITY_GOOD;
+
+	unsigned judged = code == HART_CODE_PERCENT ? HART_CODE_PV : code;
+	const struct sample *status = &target_of(node, judged).status->stored;
+	enum quality own =
+		status->time == NO_TIME ? QUALITY_GOOD : status_quality(status->value.whole);
+
+	if (own != QUALITY_GOOD)
+		return own;
+	if (scan_asks_status(node, judged))
+		return status->time == NO_TIME ? QUALITY_NOT_READ : QUALITY_GOOD;
+	return node->alerts.quality;
+}
+
+/*
+ * Takes a float that comes without a status. The device may have turned against it since it was
+ * last asked, so it is left out if the scan brings it with one, or command 48 is about to tell.
+ */
+static void store_plain(struct node *node, unsigned code, uint8_t units, struct reader *in,
 			const struct hart_message *reply)
 {
 	struct target target = target_of(node, code);
-	uint8_t units = read_u8(in);
+	float value = read_f32(in);
 	uint8_t class = code >= HART_CODE_PV ?
 				node->classes[(code - HART_CODE_PV) % HART_DYNAMIC_VARIABLES] :
 				0;
 	enum quality quality = reply_quality(node, reply, target.limit_flags);
 
-	if (!target.value) {
-		read_f32(in);
+	if (!target.value || scan_asks_status(node, code))
 		return;
-	}
-	if (target.status && quality == QUALITY_GOOD) {
-		struct sample status = point_read(target.status, loop_now(node->loop));
-
-		if (status.quality == QUALITY_GOOD)
-			quality = status_quality(status.value.whole);
-	}
-	store(node, target.value, in, units, class, quality);
+	if (in->overrun)
+		units = HART_NOT_USED;
+	if (quality == QUALITY_GOOD)
+		quality = standing_quality(node, code);
+	if (quality == QUALITY_GOOD && units != HART_NOT_USED && code != HART_CODE_CURRENT &&
+	    alerts_are_awaited(node))
+		return;
+	store(node, target.value, value, units, class, quality);
 }
 
 /* The variable's own status says whether it is the one that is out of limits. */
-static void store_with_status(struct node *node, const uint8_t *slot,
+static void store_with_status(struct node *node, unsigned code, const uint8_t *slot,
 			      const struct hart_message *reply)
 {
-	struct target target = target_of(node, slot[0]);
+	struct target target = target_of(node, code);
 	struct reader value = reader_of(slot + 3, sizeof(float));
 	uint8_t status = slot[SLOT_WITH_STATUS - 1];
-	enum quality quality =
-		reply_quality(node, reply, slot[0] == HART_CODE_PV ? HART_PV_OUT_OF_LIMITS : 0);
+	bool is_pv = code == HART_CODE_PV || code == HART_CODE_PERCENT;
+	enum quality quality = reply_quality(node, reply, is_pv ? HART_PV_OUT_OF_LIMITS : 0);
+	bool is_bad = (status & HART_VAR_HEALTH) == HART_VAR_BAD;
 
 	if (!target.value)
 		return;
 	/* A current that is fixed or saturated is still the current that flows. */
-	if (quality == QUALITY_GOOD &&
-	    (target.status || (status & HART_VAR_HEALTH) == HART_VAR_BAD))
+	if (quality == QUALITY_GOOD && (code != HART_CODE_CURRENT || is_bad))
 		quality = status_quality(status);
+	if (code == HART_CODE_CURRENT)
+		node->current_bad = is_bad && slot[2] != HART_NOT_USED;
 	if (target.status)
-		point_set(target.status, value_whole(status), UNIT_NONE, loop_now(node->loop));
-	store(node, target.value, &value, slot[2], slot[1], quality);
+		node_publish(node, target.status, value_whole(status), UNIT_NONE);
+	store(node, target.value, read_f32(&value), slot[2], slot[1], quality);
 }
 
 const uint8_t *reply_slot(const struct hart_message *reply, size_t index)
@@ -143,15 +165,19 @@ static void decode_slots(struct node *node, const struct hart_message *reply)
 	const uint8_t *slot;
 
 	for (size_t i = 0; (slot = reply_slot(reply, i)); i++) {
-		struct reader in = reader_of(slot + 1, UNITS_AND_FLOAT);
+		struct reader in = reader_of(slot + 2, sizeof(float));
 
 		if (reply->command == HART_CMD_VARIABLES) {
-			store_plain(node, slot[0], &in, reply);
+			store_plain(node, slot[0], slot[1], &in, reply);
 			continue;
 		}
-		store_with_status(node, slot, reply);
-		point_set(node_point(node, HP_EXTENDED_STATUS), value_whole(reply->data[0]),
-			  UNIT_NONE, loop_now(node->loop));
+		store_with_status(node, slot[0], slot, reply);
+		for (unsigned j = 0; j < HART_DYNAMIC_VARIABLES; j++) {
+			if (scan_is_assigned(node, reply, j, slot[0]))
+				store_with_status(node, HART_CODE_PV + j, slot, reply);
+		}
+		node_publish(node, node_point(node, HP_EXTENDED_STATUS),
+			     value_whole(reply->data[0]), UNIT_NONE);
 	}
 }
 
@@ -162,14 +188,28 @@ void variables_decode(struct node *node, const struct hart_message *reply)
 	unsigned dynamic = all ? HART_DYNAMIC_VARIABLES : reply->command == HART_CMD_PV;
 
 	if (all || reply->command == HART_CMD_CURRENT)
-		store(node, node_point(node, HP_CURRENT), &in, UNIT_MILLIAMP, 0,
-		      reply_quality(node, reply, 0));
+		store_plain(node, HART_CODE_CURRENT, UNIT_MILLIAMP, &in, reply);
+	if (reply->command == HART_CMD_CURRENT)
+		store_plain(node, HART_CODE_PERCENT, UNIT_PERCENT, &in, reply);
 	for (unsigned i = 0; i < dynamic; i++)
-		store_plain(node, HART_CODE_PV + i, &in, reply);
+		store_plain(node, HART_CODE_PV + i, read_u8(&in), &in, reply);
 	decode_slots(node, reply);
 }
 
-static void spoil(struct node *node, unsigned code, enum quality quality)
+size_t variables_in_command_3(const struct hart_message *reply)
+{
+	size_t count = 0;
+
+	for (size_t i = 0; i < HART_DYNAMIC_VARIABLES && hart_code_has_data(reply->code); i++) {
+		size_t at = sizeof(float) + i * UNITS_AND_FLOAT;
+
+		if (at + UNITS_AND_FLOAT <= reply->length && reply->data[at] != HART_NOT_USED)
+			count = i + 1;
+	}
+	return count;
+}
+
+void variables_fail_code(struct node *node, unsigned code, enum quality quality)
 {
 	struct target target = target_of(node, code);
 
@@ -179,14 +219,67 @@ static void spoil(struct node *node, unsigned code, enum quality quality)
 
 void variables_fail(struct node *node, const struct hart_message *request, enum quality quality)
 {
+	static const struct {
+		uint16_t command;
+		uint8_t first, last;
+	} supplies[] = {
+		{ HART_CMD_PV, HART_CODE_PV, HART_CODE_PV },
+		{ HART_CMD_CURRENT, HART_CODE_PERCENT, HART_CODE_CURRENT },
+		{ HART_CMD_DYNAMIC_VARIABLES, HART_CODE_CURRENT, LAST_DYNAMIC },
+	};
 	bool slots = request->command == HART_CMD_VARIABLES ||
 		     request->command == HART_CMD_VARIABLES_WITH_STATUS;
 
-	for (size_t i = HP_PV; i <= HP_CURRENT && request->command == HART_CMD_DYNAMIC_VARIABLES;
-	     i++)
-		point_spoil(node_point(node, i), quality);
+	for (size_t i = 0; i < ARRAY_SIZE(supplies); i++) {
+		for (unsigned code = supplies[i].first;
+		     code <= supplies[i].last && request->command == supplies[i].command; code++)
+			variables_fail_code(node, code, quality);
+	}
 	for (size_t i = 0; i < request->length && slots; i++)
-		spoil(node, request->data[i], quality);
+		variables_fail_code(node, request->data[i], quality);
+}
+
+void variables_forget(struct node *node, size_t dynamic)
+{
+	point_forget(node_point(node, HP_PV + dynamic));
+	point_forget(node_point(node, HP_PV_STATUS + dynamic));
+}
+
+void variables_forget_status(struct node *node)
+{
+	node->current_bad = false;
+	for (unsigned i = 0; i < HART_DYNAMIC_VARIABLES; i++) {
+		struct point *status = node_point(node, HP_PV_STATUS + i);
+
+		if (status->stored.time != NO_TIME && !scan_asks_status(node, HART_CODE_PV + i))
+			point_forget(status);
+	}
+}
+
+void variables_mark_unasked(struct node *node, size_t index)
+{
+	struct point *point = node_point(node, index);
+	enum quality quality = point_read(point, loop_now(node->loop)).quality;
+
+	if (quality != QUALITY_GOOD && quality != QUALITY_NOT_SUPPLIED)
+		point_spoil(point, QUALITY_NOT_SUPPLIED);
+}
+
+static void follow_alert(struct node *node, unsigned code, enum quality quality)
+{
+	struct target target = target_of(node, code);
+
+	if (target.value->stored.quality == QUALITY_GOOD && !scan_asks_status(node, code) &&
+	    point_read(target.status, loop_now(node->loop)).quality != QUALITY_GOOD)
+		point_spoil(target.value, quality);
+}
+
+void variables_follow_alert(struct node *node, enum quality quality)
+{
+	for (unsigned code = HART_CODE_PV; code <= LAST_DYNAMIC; code++)
+		follow_alert(node, code, quality);
+	for (size_t i = 0; i < node->conf->variables.count; i++)
+		follow_alert(node, (unsigned)node->conf->variables.items[i].code, quality);
 }
 
 /* The PV has a flag to itself. For the others, a status from command 9 is more exact. */
@@ -211,11 +304,10 @@ void variables_follow_limits(struct node *node, const struct hart_message *reply
 
 void variables_spoil(struct node *node, enum quality quality)
 {
-	for (unsigned code = HART_CODE_CURRENT; code < HART_CODE_PV + HART_DYNAMIC_VARIABLES;
-	     code++)
-		spoil(node, code, quality);
+	for (unsigned code = HART_CODE_PERCENT; code <= LAST_DYNAMIC; code++)
+		variables_fail_code(node, code, quality);
 	for (size_t i = 0; i < node->conf->variables.count; i++)
-		spoil(node, (unsigned)node->conf->variables.items[i].code, quality);
+		variables_fail_code(node, (unsigned)node->conf->variables.items[i].code, quality);
 	for (size_t i = 0; i < node->conf->commands.count; i++) {
 		if (node->conf->commands.items[i].mode != COMMAND_INITIAL)
 			command_fail(node, &node->conf->commands.items[i], quality);

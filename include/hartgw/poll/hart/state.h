@@ -15,7 +15,7 @@
 
 /* How long a device may answer "busy" or "still running" to one request. */
 #define HART_PATIENCE (30 * SECOND)
-/* Command 3, then 32 variables and the five dynamic ones at four to a request. */
+/* Three commands or requests for the dynamic variables, then 32 others at four to a request. */
 #define MAX_SCAN_TASKS 11
 /* One probe in so many also tries the kind of tag that the device was not found by. */
 #define TAG_STRIDE 6
@@ -36,6 +36,7 @@ enum {
 	TASK_CLASSES,
 	TASK_TRANSDUCER,
 	TASK_LONG_TAG,
+	TASK_TRY_STATUS, /* the request that the scan has had to give up */
 	TASK_FIRST_USER
 };
 
@@ -54,11 +55,29 @@ struct task {
 	usec_t took; /* on the wire, without retries */
 };
 
-/* How to ask for variables. It starts at the best that the revision has, and falls back. */
-struct scan_style {
-	uint16_t command; /* 9 or 33 */
+/* What scan.c knows about how the device can be scanned. */
+struct scan {
+	enum conf_scan mode;
+	bool fixed; /* the journal's outlet needs command 3, and nothing is added to it */
+	uint16_t command; /* for device variables: 9 or 33 */
 	unsigned slots;
-	bool with_dynamic; /* PV to QV and the current come the same way, not by command 3 */
+	bool with_status; /* the dynamic variables come by command 9 */
+	bool with_percent; /* the device is asked for its percent of range */
+	bool by_command_2; /* that and the current do not come by command 9 */
+	bool apart; /* the file's variables do not share a request with the dynamic ones */
+	unsigned dynamic; /* a bit for each dynamic variable that the device may have */
+	uint8_t assigned[HART_DYNAMIC_VARIABLES]; /* their device variables, by command 50 */
+	bool assigned_known; /* in the present set-up */
+	unsigned misses; /* requests for the PV's status that have failed in a row */
+	bool checking; /* after one, command 3 shows whether the device is there */
+};
+
+/* What alerts.c has from command 48. */
+struct alerts {
+	enum quality quality; /* of a value that comes without its status */
+	bool awaited; /* the device has flagged news, which has not been read yet */
+	unsigned failures; /* to read it */
+	bool just_read[2]; /* that master's latest reply was to command 48 */
 };
 
 /* The search for a device, by polling address, tag or unique address. */
@@ -94,7 +113,9 @@ struct node {
 	uint8_t flags[2]; /* the latest status shown to each master, by master bit */
 	bool restart_known[2]; /* a cold start in that master's next reply is no news */
 	bool failing; /* by its extended status */
-	struct scan_style style;
+	bool current_bad; /* by its latest status in command 9 */
+	struct scan scan;
+	struct alerts alerts;
 	struct task *tasks;
 	size_t task_count;
 	struct hart_record *records;
@@ -252,9 +273,10 @@ bool search_tag_matches(const struct node *node, const struct hart_message *mess
 void tasks_create(struct node *node);
 /* Plans the scan, and calls for the set-up and the initial commands. */
 void tasks_restart(struct node *node);
-void tasks_scan_with_command_3(struct node *node);
 void tasks_read_setup(struct node *node);
 void task_call(struct node *node, size_t index);
+/* Puts the task off, for longer each time. */
+void task_back_off(struct node *node, struct task *task);
 void task_start(struct node *node, struct task *task, struct hart_request *request);
 job_done task_done;
 /* Whether the scan has to go before a user command or a frame, to let a late reply pass. */
@@ -262,7 +284,41 @@ bool node_needs_scan_first(const struct node *node);
 /* Puts off the tasks that this burst frame has done the work of. */
 void tasks_take_burst(struct node *node, const struct hart_message *burst);
 
+/* scan.c: plans the first MAX_SCAN_TASKS tasks. */
+void scan_restart(struct node *node);
+/* Makes the scan due, whatever its interval. */
+void scan_call(struct node *node);
+/* An outlet has attached to the journal, or left it. */
+void scan_follow_journal(struct node *node);
+/* Command 15 has been read, or has failed. */
+void scan_follow_transfer(struct node *node);
+void scan_forget_setup(struct node *node);
+void scan_take_classes(struct node *node, const struct hart_message *reply);
+void scan_take_assignments(struct node *node, const struct hart_message *reply);
+/* Whether the task follows a failed request for status, which has had the retries. */
+bool scan_is_in_doubt(const struct node *node, const struct task *task);
+/* Before the reply is taken. True if the scan goes on another way, and no value has failed. */
+bool scan_take_silence(struct node *node, const struct task *task);
+bool scan_take_answer(struct node *node, struct task *task, const struct hart_message *reply);
+/* After the reply has been taken. */
+void scan_finish_task(struct node *node, const struct task *task, const struct hart_message *reply);
+/* Whether the scan brings the variable with this code together with its status. */
+bool scan_asks_status(const struct node *node, unsigned code);
+/* Whether, in this reply, the device variable with this code is that dynamic variable. */
+bool scan_is_assigned(const struct node *node, const struct hart_message *reply, size_t dynamic,
+		      uint8_t code);
+
+/* alerts.c: takes any reply. `edge` says that its "more status" flag has changed. */
+void alerts_follow(struct node *node, const struct hart_message *reply, bool primary, bool edge);
+/* Has command 48 read before another value without a status is believed. */
+void alerts_ask(struct node *node);
+bool alerts_are_awaited(const struct node *node);
+/* Command 48 has failed. */
+void alerts_fail(struct node *node, enum quality quality);
+
 /* decode.c and variables.c: from replies to points. */
+/* Every value that comes from a reply is set through this. */
+void node_publish(struct node *node, struct point *point, struct value value, unit_t unit);
 void decode_identity(struct node *node);
 /* A number or text of `size` bytes. Text is put in `text`, of POINT_TEXT_SIZE. */
 struct value decode_value(enum value_type type, const uint8_t *bytes, size_t size, char *text);
@@ -271,6 +327,17 @@ void decode_reply(struct node *node, const struct hart_message *reply);
 void decode_failure(struct node *node, const struct hart_message *request, enum quality quality);
 void variables_decode(struct node *node, const struct hart_message *reply);
 void variables_fail(struct node *node, const struct hart_message *request, enum quality quality);
+void variables_fail_code(struct node *node, unsigned code, enum quality quality);
+/* How many dynamic variables a reply to command 3 has. */
+size_t variables_in_command_3(const struct hart_message *reply);
+/* Another device variable has become this dynamic variable. */
+void variables_forget(struct node *node, size_t dynamic);
+/* What the device has said about its variables no longer counts against them. */
+void variables_forget_status(struct node *node);
+/* Marks the point as not supplied, unless another's reply has given it a value. */
+void variables_mark_unasked(struct node *node, size_t index);
+/* Marks bad the values that have no status of their own. */
+void variables_follow_alert(struct node *node, enum quality quality);
 /* Marks bad all that the device measures. */
 void variables_spoil(struct node *node, enum quality quality);
 /* Marks bad what any reply's status says is out of limits, without waiting for the scan. */
