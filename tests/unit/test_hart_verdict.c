@@ -165,6 +165,15 @@ START_TEST(a_simulation_from_the_start_is_never_good)
 	assert_quality("d.pv", QUALITY_FIXED);
 }
 
+START_TEST(a_restart_under_a_standing_flag_has_command_48_read_first)
+{
+	start("variables = 10.0; more_status = '01';", "scan = 'command3';");
+	rig_run(25);
+	rig_change("d restart = true; variables = 99.0;" SIMULATED);
+	watch("d.pv", 10, 15);
+	assert_quality("d.pv", QUALITY_FIXED);
+}
+
 /* The flag falls when any client of ours acknowledges it. */
 START_TEST(a_simulation_outlasts_the_more_status_flag)
 {
@@ -289,6 +298,7 @@ SUITE(hart_verdict, FOR_EACH(each_dynamic_variable_has_its_own_status, willing),
       FOR_EACH(a_change_of_the_set_up_leaves_a_healthy_pv_good, revisions),
       FOR_EACH(without_command_9_the_flags_of_command_48_count, flags),
       ONCE(a_simulation_from_the_start_is_never_good),
+      ONCE(a_restart_under_a_standing_flag_has_command_48_read_first),
       ONCE(a_simulation_outlasts_the_more_status_flag),
       ONCE(harmless_news_in_command_48_costs_no_good_sample),
       ONCE(a_reply_without_status_does_not_make_a_bad_value_good),

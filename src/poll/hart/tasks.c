@@ -73,7 +73,9 @@ void tasks_restart(struct node *node)
 		task->back_off = task->patient_until = 0;
 	}
 	tasks_read_setup(node);
-	if (node->alerts.quality != QUALITY_GOOD)
+	/* A restart may have changed what a standing flag is about. */
+	if (node->alerts.quality != QUALITY_GOOD ||
+	    (node->flags[0] | node->flags[1]) & HART_MORE_STATUS)
 		alerts_ask(node);
 }
 
