@@ -125,6 +125,7 @@ static void resolve_code(struct conf_survey *survey, const struct conf_t004_code
 
 static void resolve(struct conf_survey *survey, struct conf_transmitter *tx)
 {
+	tx->file = survey->conf;
 	for (size_t i = 0; i < TX_MAX_VARIABLES; i++)
 		resolve_variable(survey, tx, i);
 	for (size_t i = TX_MAX_VARIABLES; i < TX_INPUTS; i++)

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* A write of the instrument's range, from 100-200 to 0-400, that is cut short between its ends. */
+#include "hartgw/base/text.h"
 #include "host_rig.h"
 
 #define PV "variables = [ 'oven.temp' ];" WITH_DAC
@@ -94,14 +95,32 @@ static void write_one_end(void)
 	ck_assert_uint_eq(writes, 1);
 }
 
-START_TEST(it_is_put_back_after_a_reload_or_a_stop)
+/* A crash saves nothing, so the disk has what it had when the first end was written. */
+START_TEST(it_is_put_back_after_a_stop_or_a_crash)
+{
+	char disk[2000];
+
+	start(REMOTE, "none");
+	write_one_end();
+	text_copy(disk, sizeof(disk), rig_file("tx.state"));
+	tx_stop();
+	if (_i)
+		text_copy(rig_file("tx.state"), sizeof(disk), disk);
+	tx_reload(REMOTE);
+	assert_put_back();
+	ck_assert_uint_eq(writes, 2);
+}
+
+START_TEST(a_reload_between_the_ends_lets_the_write_finish)
 {
 	start(REMOTE, "none");
 	write_one_end();
-	if (_i == 2)
-		tx_stop();
-	tx_reload(_i == 1 ? REMOTE "tag = 'X';" : REMOTE);
-	assert_put_back();
+	tx_reload(_i ? REMOTE "tag = 'X';" : REMOTE);
+	/* The reply says success or busy, and a host repeats the request only after busy. */
+	if (!strstr(talker_listen(&host.talker, 0.5), "56 23 0B 00"))
+		RUN_STEPS({ 35, "20 f400 f0" });
+	assert_milliamps(host.dac, 9.52);
+	assert_value("oven.low", 0);
 	ck_assert_uint_eq(writes, 2);
 }
 
@@ -355,7 +374,8 @@ START_TEST(a_write_that_a_gateway_got_no_reply_to_may_have_been_obeyed)
 }
 
 SUITE(half_range, { &it_is_put_back_when_the_link_returns, 2 },
-      ONCE(a_t310s_registers_are_put_back), { &it_is_put_back_after_a_reload_or_a_stop, 3 },
+      ONCE(a_t310s_registers_are_put_back), { &it_is_put_back_after_a_stop_or_a_crash, 2 },
+      { &a_reload_between_the_ends_lets_the_write_finish, 2 },
       { &a_range_that_was_set_meanwhile_is_left_alone, 2 },
       { &what_cannot_be_put_back_holds_the_alarm, 2 },
       ONCE(write_protection_keeps_it_from_being_put_back),

@@ -57,6 +57,7 @@ struct conf_tx_identity {
 
 struct conf_transmitter {
 	struct conf_item item;
+	struct conf *file; /* that it is a part of */
 	struct port_settings port;
 	enum tx_profile_id profile;
 	struct conf_tx_identity identity;

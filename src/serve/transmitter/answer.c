@@ -38,10 +38,10 @@ uint8_t tx_run(struct tx_call *call, const struct tx_command *command)
 	if (call->in.length < command->least)
 		return HART_TOO_FEW_BYTES;
 	call->settings = &call->tx->memory.settings;
-	if (command->flags & TX_ECHO)
-		write_bytes(&call->out, call->in.data, command->least);
 	if (command->flags & TX_JOB)
 		return tx_job_run(call, command);
+	if (command->flags & TX_ECHO)
+		write_bytes(&call->out, call->in.data, command->least);
 	if (command->flags & TX_GUARDED && tx_is_protected(call->tx))
 		return HART_WRITE_PROTECTED;
 	return command->run(call);
@@ -92,13 +92,16 @@ static void restart(struct transmitter *tx)
 	tx_apply(tx);
 }
 
-enum tx_answered tx_answer(struct transmitter *tx, enum tx_master master,
-			   const struct hart_frame *request, struct hart_frame *reply, bool patient)
+enum tx_answered tx_answer(struct transmitter *tx, struct tx_asker asker,
+			   const struct hart_frame *request, struct hart_frame *reply)
 {
-	struct tx_outcome *outcome = &tx->outcomes[master];
-	struct tx_call call = { tx, master, request->command,
+	struct tx_call call = { tx,
+				asker.master,
+				request->command,
 				reader_of(request->data, request->length),
-				writer_of(reply->data + 2, TX_MAX_REPLY) };
+				writer_of(reply->data + 2, TX_MAX_REPLY),
+				.client = asker.client,
+				.resumed = asker.resumed };
 
 	tx_measure(tx);
 	if (!is_ours(tx, request))
@@ -108,14 +111,15 @@ enum tx_answered tx_answer(struct transmitter *tx, enum tx_master master,
 
 	if (code == TX_SILENT)
 		return TX_UNANSWERED;
-	if (patient && hart_code_is_wait(code))
+	if (asker.patient && hart_code_is_wait(code))
 		return TX_WAITING;
-	outcome->announced |= code == HART_DELAY_STARTED;
+	if (code == HART_DELAY_STARTED)
+		tx->job.outcome->announced = true;
 	/* The status shows what the command has done. */
 	tx_measure(tx);
 	reply->command = request->command;
 	reply->data[0] = code;
-	reply->data[1] = tx_status_take(tx, master) | call.status;
+	reply->data[1] = tx_status_take(tx, asker.master) | call.status;
 	reply->length = (uint8_t)(2 + call.out.length);
 	tx->device->counters.requests++;
 	tx->device->counters.replies++;

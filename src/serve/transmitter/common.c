@@ -239,11 +239,9 @@ static uint8_t write_preambles(struct tx_call *call)
 
 static uint8_t flush_delayed(struct tx_call *call)
 {
-	struct tx_outcome *outcome = &call->tx->outcomes[call->master];
-
-	if (outcome->state == OUTCOME_RUNNING)
+	if (tx_outcome_is_running(call))
 		return CANNOT_STOP;
-	outcome->state = OUTCOME_NONE;
+	tx_outcomes_flush(call);
 	return HART_SUCCESS;
 }
 

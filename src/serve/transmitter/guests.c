@@ -9,7 +9,8 @@
 /* No HART command has this number. */
 #define FORGET_COMMAND UINT16_MAX
 
-static enum request_status pass_frame(struct transmitter *tx, struct request *request, bool patient)
+static enum request_status pass_frame(struct transmitter *tx, struct request *request,
+				      struct tx_asker asker)
 {
 	struct hart_frame frame;
 
@@ -17,7 +18,7 @@ static enum request_status pass_frame(struct transmitter *tx, struct request *re
 
 	struct hart_frame reply = { HART_ACK, frame.address, frame.primary, tx_bursts_on_wire(tx) };
 	struct writer out = writer_of(request->bytes, sizeof(request->bytes));
-	enum tx_answered answered = tx_answer(tx, TX_NETWORK, &frame, &reply, patient);
+	enum tx_answered answered = tx_answer(tx, asker, &frame, &reply);
 
 	if (answered != TX_ANSWERED)
 		return answered == TX_WAITING ? REQUEST_QUEUE_FULL : REQUEST_NO_REPLY;
@@ -44,16 +45,20 @@ static uint8_t forget(struct tx_call *call)
 }
 
 static enum request_status pass_forget(struct transmitter *tx, struct request *request,
-				       bool patient)
+				       struct tx_asker asker)
 {
 	static const struct tx_command command = { FORGET_COMMAND, 0, TX_JOB, forget };
 	uint8_t nothing;
-	struct tx_call call = { tx, TX_NETWORK, FORGET_COMMAND,
+	struct tx_call call = { tx,
+				TX_NETWORK,
+				FORGET_COMMAND,
 				reader_of(request->bytes, request->length),
-				writer_of(&nothing, 0) };
+				writer_of(&nothing, 0),
+				.client = asker.client,
+				.resumed = asker.resumed };
 
 	request->code = tx_run(&call, &command);
-	if (patient && hart_code_is_wait(request->code))
+	if (asker.patient && hart_code_is_wait(request->code))
 		return REQUEST_QUEUE_FULL;
 	return request->code ? REQUEST_REFUSED : REQUEST_OK;
 }
@@ -66,13 +71,17 @@ static void serve(void *owner)
 
 	if (!request)
 		return;
-	if (tx->source.active != request)
+
+	struct tx_asker asker = { TX_NETWORK, request->client,
+				  .resumed = tx->source.active == request };
+
+	if (!asker.resumed)
 		tx->guest_since = tx_now(tx);
 	tx->source.active = request;
+	asker.patient = tx_now(tx) < tx->guest_since + PATIENCE;
 
-	bool patient = tx_now(tx) < tx->guest_since + PATIENCE;
 	enum request_status status =
-		(request->kind == REQUEST_FORGET ? pass_forget : pass_frame)(tx, request, patient);
+		(request->kind == REQUEST_FORGET ? pass_forget : pass_frame)(tx, request, asker);
 
 	if (status == REQUEST_QUEUE_FULL) {
 		timer_at(&tx->guest_timer, tx->guest_since + PATIENCE);

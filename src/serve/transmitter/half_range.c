@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
- * A write of the instrument's range that was cut short between its ends. The master was told that
- * it failed, so the next reading is checked, and an end that has changed alone is put back.
+ * A write of the instrument's range that was cut short between its ends. No master was told that
+ * it succeeded, so the next reading is checked, and an end that has changed alone is put back.
  */
 #include <math.h>
 #include <string.h>
@@ -50,9 +50,8 @@ void tx_half_resume(struct transmitter *tx)
 {
 	if (!is_in_doubt(tx))
 		return;
-	tx->job.range = tx->memory.doubt;
-	tx->remote_range = tx->memory.doubt.old;
-	tx->range_written_at = tx_now(tx);
+	tx->remote.known = tx->memory.doubt.old;
+	tx_remote_reread(tx);
 }
 
 static bool is_within(struct tx_range range, struct tx_range other, double margin)
@@ -66,8 +65,6 @@ void tx_half_suspect(struct transmitter *tx, struct tx_range_write write)
 	const struct tx_range_write *before = &tx->memory.doubt;
 	struct tx_range wanted = write.wanted;
 
-	if (isnan(wanted.lower + wanted.upper))
-		return;
 	if (is_in_doubt(tx)) {
 		write.old = tx_range_in(before->old, UNIT_NONE, wanted.unit);
 		write.after_another =
@@ -147,7 +144,7 @@ void tx_half_repair(struct transmitter *tx)
 	struct tx_call call = { tx, TX_ITSELF, command.number, reader_of(&nothing, 0),
 				writer_of(&nothing, 0) };
 
-	if (!is_in_doubt(tx) || !can_repair(tx) || !tx_remote_is_fresh(tx))
+	if (!is_in_doubt(tx) || !can_repair(tx) || tx->remote.state != REMOTE_WHOLE)
 		return;
 	if (!tx->half.repairs++)
 		tx_log(tx, LOG_WARNING, "%s",
@@ -155,6 +152,6 @@ void tx_half_repair(struct transmitter *tx)
 		       "putting the old one back");
 	/* Only the next reading can show that this attempt has failed. */
 	tx->half.seen = false;
-	tx->outcomes[TX_ITSELF].state = OUTCOME_NONE;
+	tx_outcomes_flush(&call);
 	tx_run(&call, &command);
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
  * Commands that must wait for an instrument or for the disk. Success is reported only once both
- * have finished, to whichever repeat of the request comes next.
+ * have finished, to the client that asked.
  */
 #include <errno.h>
 #include <stdlib.h>
@@ -10,11 +10,9 @@
 
 #include "hartgw/serve/transmitter/state.h"
 
-/* After this, the same request is a new one, so a register's old value is never given as new. */
-#define OUTCOME_LIFE (5 * SECOND)
-/* An action must not be done twice for an operator who tries again after a busy reply. */
-#define ACTION_LIFE (60 * SECOND)
 #define SAVE_AGAIN (60 * SECOND)
+
+static void advance(struct transmitter *tx);
 
 static void finish(struct transmitter *tx, uint8_t failure)
 {
@@ -23,11 +21,11 @@ static void finish(struct transmitter *tx, uint8_t failure)
 	if (job->outcome) {
 		job->outcome->state = OUTCOME_DONE;
 		job->outcome->done_at = tx_now(tx);
+		job->outcome->change_count = tx->memory.change_count;
 		if (failure)
 			job->outcome->code = failure;
 	}
-	if (job->holds_range)
-		tx_remote_settle(tx, !failure);
+	tx_remote_settle(tx, !failure);
 	job->stage = JOB_IDLE;
 	timer_stop(&job->timer);
 	tx_wire_resume(tx);
@@ -38,12 +36,13 @@ static void log_write(struct transmitter *tx, const struct tx_outcome *outcome)
 {
 	static const char *const masters[] = { "the secondary master", "the primary master",
 					       "the network or hartgwctl" };
+	unsigned number = outcome->command->number;
 
 	/* Clearing overrides has no HART number, and is logged where it is asked for. */
-	if (outcome->command != HART_CMD_RESET_CHANGED && outcome->command <= UINT8_MAX)
+	if (number != HART_CMD_RESET_CHANGED && number <= UINT8_MAX && outcome->master != TX_ITSELF)
 		log_limited(&tx->write_log, tx_now(tx), LOG_NOTICE,
 			    "%s: %s has changed a setting with command %u", tx->name,
-			    masters[outcome - tx->outcomes], outcome->command);
+			    masters[outcome->master], number);
 }
 
 static void on_saved(void *owner, int error);
@@ -83,6 +82,11 @@ static void on_saved(void *owner, int error)
 	bool is_write = job->outcome && job->stage == JOB_SAVING;
 
 	note_saving(tx, error);
+	/* The note is only a precaution, so a disk that fails does not stop the range's write. */
+	if (job->stage == JOB_NOTING) {
+		advance(tx);
+		return;
+	}
 	if (is_write && error) {
 		job->stage = JOB_UNSAVING;
 		error = start_saving(tx, &tx->memory);
@@ -97,11 +101,11 @@ static void on_saved(void *owner, int error)
 	finish(tx, job->stage == JOB_UNSAVING ? HART_DEVICE_ERROR : 0);
 }
 
-static void save(struct transmitter *tx)
+static void save(struct transmitter *tx, enum tx_stage stage, const struct tx_memory *memory)
 {
-	tx->job.stage = JOB_SAVING;
+	tx->job.stage = stage;
 
-	int error = start_saving(tx, &tx->job.draft);
+	int error = start_saving(tx, memory);
 
 	if (error)
 		on_saved(tx, error);
@@ -115,12 +119,37 @@ static bool has_changes(const struct transmitter *tx)
 	       draft->changed != tx->memory.changed || draft->lost != tx->memory.lost;
 }
 
-/* A source may be in the middle of a reload, so nothing is looked at from here. */
+/* A step that puts something back has the target of the step that it undoes. */
+static struct tx_target *present_target(const struct tx_job *job)
+{
+	size_t count = job->outcome->target_count;
+
+	return &job->outcome->targets[job->step < count ? job->step : 2 * count - 1 - job->step];
+}
+
+/* A source may be in the middle of a reload, so no device is looked at from here. */
 static void on_step_done(void *owner, struct request *request)
 {
 	struct transmitter *tx = owner;
 
+	present_target(&tx->job)->done = sequence_next();
 	timer_after(&tx->job.timer, 0);
+}
+
+/* Putting back the old value would lose a write that somebody else has made meanwhile. */
+static enum request_status submit(struct transmitter *tx, struct request *step)
+{
+	struct tx_job *job = &tx->job;
+	struct tx_target *target = present_target(job);
+
+	if (tx_target_is_replaced(tx, target))
+		return REQUEST_ABORTED;
+	if (job->failure && tx_target_is_overwritten(tx, target))
+		return REQUEST_NOTHING_TO_DO;
+	target->done = 0;
+	if (step->point && job->step_count > 1)
+		write_group_add(&job->group, step->point);
+	return request_submit(step->device->source, step);
 }
 
 static void advance(struct transmitter *tx)
@@ -131,13 +160,12 @@ static void advance(struct transmitter *tx)
 		struct request *step = &job->steps[job->step];
 
 		job->stage = JOB_ASKING;
-		step->status = request_submit(step->device->source, step);
+		step->status = submit(tx, step);
 		if (step->status != REQUEST_OK)
-			timer_after(&job->timer, 0);
+			on_step_done(tx, step);
 	} else if (!job->failure && has_changes(tx)) {
-		if (job->holds_range)
-			tx_remote_settle(tx, true);
-		save(tx);
+		tx_remote_settle(tx, true);
+		save(tx, JOB_SAVING, &job->draft);
 	} else {
 		finish(tx, job->failure);
 	}
@@ -146,11 +174,12 @@ static void advance(struct transmitter *tx)
 static uint8_t judge_write(struct transmitter *tx, const struct request *step,
 			   struct tx_outcome *outcome)
 {
+	const struct tx_target *target = present_target(&tx->job);
+
 	if (step->status == REQUEST_OK || step->status == REQUEST_NOTHING_TO_DO)
 		return HART_SUCCESS;
-	tx_log(tx, LOG_WARNING, "command %u could not write %s.%s: %s", outcome->command,
-	       step->device->spec->name, step->point->spec->name,
-	       request_status_text(step->status));
+	tx_log(tx, LOG_WARNING, "command %u could not write %s.%s: %s", outcome->command->number,
+	       target->device, target->point, request_status_text(step->status));
 	return HART_DEVICE_ERROR;
 }
 
@@ -164,16 +193,48 @@ static void give_up(struct tx_job *job, const struct request *step, uint8_t fail
 	job->step = job->step_count - done;
 }
 
+static void end_step(struct transmitter *tx)
+{
+	struct tx_job *job = &tx->job;
+	const struct request *step = &job->steps[job->step];
+	uint8_t failure = job->judge(tx, step, job->outcome);
+
+	job->step++;
+	if (failure && !job->failure)
+		give_up(job, step, failure);
+	advance(tx);
+}
+
+/* An action's register may hold its value from an earlier time, so reading that proves nothing. */
 static void after_step(void *owner)
 {
 	struct transmitter *tx = owner;
 	struct tx_job *job = &tx->job;
-	const struct request *step = &job->steps[job->step++];
-	uint8_t failure = job->judge(tx, step, job->outcome);
+	struct point *point = tx_target_point(tx, present_target(job));
 
-	if (failure && !job->failure)
-		give_up(job, step, failure);
-	advance(tx);
+	if (job->steps[job->step].status != REQUEST_ABORTED || !point || job->failure ||
+	    job->step + 1 < job->step_count || job->outcome->command->flags & TX_ACTS) {
+		end_step(tx);
+		return;
+	}
+	job->stage = JOB_CHECKING;
+	job->give_up_at = tx_now(tx) + tx_confirm_time(point->device);
+	source_refresh(point);
+}
+
+/* A reload has restarted the device under the last step, so its next reading gives the answer. */
+static void check_step(struct transmitter *tx)
+{
+	struct tx_job *job = &tx->job;
+	const struct tx_target *target = present_target(job);
+	const struct point *point = tx_target_point(tx, target);
+	bool is_read = point && point->stamp.sequence > target->done;
+
+	if (point && !is_read && tx_now(tx) < job->give_up_at)
+		return;
+	if (is_read && tx_target_has_value(tx, target))
+		job->steps[job->step].status = REQUEST_OK;
+	end_step(tx);
 }
 
 void tx_job_init(struct transmitter *tx)
@@ -212,32 +273,72 @@ uint8_t tx_job_write(struct tx_call *call, struct point_ref ref, double value, u
 	return HART_SUCCESS;
 }
 
-static void begin(struct tx_call *call, const struct tx_command *command, uint64_t request)
+/* Has the command make its draft and its steps. False if it has refused, which ends the job. */
+static bool plan(struct transmitter *tx)
 {
-	struct transmitter *tx = call->tx;
 	struct tx_job *job = &tx->job;
-	struct tx_outcome *outcome = &tx->outcomes[call->master];
+	struct tx_outcome *outcome = job->outcome;
+	const struct tx_command *command = outcome->command;
+	struct tx_call call = { tx,
+				outcome->master,
+				command->number,
+				reader_of(outcome->request, outcome->request_length),
+				writer_of(outcome->data, sizeof(outcome->data)),
+				&tx->memory.settings,
+				&job->draft.settings };
 
 	job->draft = tx->memory;
-	job->outcome = outcome;
 	job->step = job->step_count = 0;
 	job->can_undo = false;
 	job->failure = 0;
 	job->judge = judge_write;
-	call->draft = &job->draft.settings;
-	*outcome = (struct tx_outcome){ OUTCOME_RUNNING, .command = call->command,
-					.request = request };
+	job->range.place = 0;
+	if (command->flags & TX_ECHO)
+		write_bytes(&call.out, outcome->request, command->least);
 	outcome->code = command->flags & TX_GUARDED && tx_is_protected(tx) ? HART_WRITE_PROTECTED :
-									     command->run(call);
-	outcome->length = call->out.length;
-	memcpy(outcome->data, call->out.data, call->out.length);
-	if (!hart_code_has_data(outcome->code)) {
-		finish(tx, 0);
+									     command->run(&call);
+	outcome->length = call.out.length;
+	if (!hart_code_has_data(outcome->code))
+		finish(tx, outcome->code);
+	return outcome->state == OUTCOME_RUNNING;
+}
+
+/* After a crash between the ends of a range, only the state file can tell that it is half. */
+static void carry_out(struct transmitter *tx)
+{
+	struct tx_job *job = &tx->job;
+
+	tx_outcome_aim(tx, job->outcome, job->steps, job->step_count);
+	if (tx_settings_differ(&job->draft.settings, &tx->memory.settings))
+		tx_memory_note_change(&job->draft);
+	if (!tx_writes_both_ends(job)) {
+		advance(tx);
 		return;
 	}
-	if (tx_settings_differ(call->draft, call->settings))
-		tx_memory_note_change(&job->draft);
-	advance(tx);
+	tx_half_suspect(tx, job->range);
+	save(tx, JOB_NOTING, &tx->memory);
+}
+
+/*
+ * The range may have been changed on the keypad since it was polled. So a command that replaces it
+ * is planned again from a new reading, which gives the end to keep and the ends to put back.
+ */
+static void begin(struct transmitter *tx, struct tx_outcome *outcome)
+{
+	struct tx_job *job = &tx->job;
+
+	job->outcome = outcome;
+	job->began = tx_now(tx);
+	if (!plan(tx))
+		return;
+	if (!tx_writes_both_ends(job)) {
+		carry_out(tx);
+		return;
+	}
+	job->range.place = 0;
+	job->stage = JOB_READING;
+	job->give_up_at = tx_now(tx) + tx_confirm_time(job->steps[0].device);
+	tx_remote_reread(tx);
 }
 
 static uint8_t collect(struct tx_call *call, struct tx_outcome *outcome)
@@ -252,19 +353,14 @@ static uint8_t collect(struct tx_call *call, struct tx_outcome *outcome)
 uint8_t tx_job_run(struct tx_call *call, const struct tx_command *command)
 {
 	struct transmitter *tx = call->tx;
-	struct tx_outcome *outcome = &tx->outcomes[call->master];
-	uint64_t request = hash_bytes(HASH_START, call->in.data, call->in.length);
+	struct tx_outcome *outcome = tx_outcome_find(call, command);
 	bool delays = command->flags & TX_DELAYS && tx->profile->revision >= 7;
-	usec_t life = command->flags & TX_ACTS ? ACTION_LIFE : OUTCOME_LIFE;
 
-	if (outcome->state == OUTCOME_DONE && tx_now(tx) - outcome->done_at > life)
-		outcome->state = OUTCOME_NONE;
-	if (outcome->state == OUTCOME_NONE || outcome->command != call->command ||
-	    outcome->request != request) {
-		if (tx->job.stage != JOB_IDLE)
-			return delays && outcome->state == OUTCOME_RUNNING ? HART_DELAY_CONFLICT :
-									     HART_BUSY;
-		begin(call, command, request);
+	if (!outcome && tx->job.stage != JOB_IDLE)
+		return delays && tx_outcome_is_running(call) ? HART_DELAY_CONFLICT : HART_BUSY;
+	if (!outcome) {
+		outcome = tx_outcome_begin(call, command);
+		begin(tx, outcome);
 	}
 	if (outcome->state == OUTCOME_DONE)
 		return collect(call, outcome);
@@ -273,10 +369,8 @@ uint8_t tx_job_run(struct tx_call *call, const struct tx_command *command)
 	return outcome->announced ? HART_DELAY_RUNNING : HART_DELAY_STARTED;
 }
 
-void tx_job_tidy(struct transmitter *tx)
+static void tidy(struct transmitter *tx)
 {
-	if (tx->job.stage != JOB_IDLE)
-		return;
 	tx_memory_learn(tx);
 	if (tx_now(tx) < tx->save_at) {
 		tx_half_repair(tx);
@@ -284,24 +378,33 @@ void tx_job_tidy(struct transmitter *tx)
 	}
 	tx->job.draft = tx->memory;
 	tx->job.outcome = NULL;
-	save(tx);
+	save(tx, JOB_SAVING, &tx->memory);
 }
 
-void tx_job_interrupt(struct transmitter *tx)
+void tx_job_tick(struct transmitter *tx)
 {
-	if (tx->job.stage != JOB_ASKING)
-		return;
-	request_cancel(&tx->job.steps[tx->job.step]);
-	finish(tx, HART_DEVICE_ERROR);
+	struct tx_job *job = &tx->job;
+	bool awaits_range = tx->remote.state == REMOTE_AWAITED && tx_now(tx) < job->give_up_at;
+
+	if (job->stage == JOB_IDLE)
+		tidy(tx);
+	else if (job->stage == JOB_CHECKING)
+		check_step(tx);
+	else if (job->stage == JOB_READING && !awaits_range && plan(tx))
+		carry_out(tx);
 }
 
 void tx_job_stop(struct transmitter *tx)
 {
 	const struct disk *disk = &tx->runtime->disk;
+	struct tx_job *job = &tx->job;
 
-	tx_job_interrupt(tx);
-	if (tx->job.stage != JOB_IDLE)
-		disk->wait(&tx->job.saving);
+	timer_stop(&job->timer);
+	write_group_end(&job->group);
+	if (job->stage == JOB_ASKING)
+		request_cancel(&job->steps[job->step]);
+	if (job->stage == JOB_NOTING || job->stage == JOB_SAVING || job->stage == JOB_UNSAVING)
+		disk->wait(&job->saving);
 	if (tx->has_run && tx->save_at != NEVER && start_saving(tx, &tx->memory) == 0)
 		disk->wait(&tx->job.saving);
 	free(tx->job.text);

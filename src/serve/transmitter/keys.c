@@ -332,26 +332,97 @@ json_t *tx_overrides(const struct conf_transmitter *conf, const struct tx_settin
 	return overrides;
 }
 
-bool tx_override(const struct conf_transmitter *conf, json_t *overrides,
+static bool starts_with(const char *name, const char *start)
+{
+	return strncmp(name, start, strlen(start)) == 0;
+}
+
+/* A t310's link and registers are those of one instrument. */
+static bool is_instruments(const struct key *key)
+{
+	return starts_with(key->name, "link.") || strstr(key->name, "register");
+}
+
+/* Moves a key to where its point is now. False if what it was written for has gone. */
+static bool follow(struct place *place, const struct tx_moves *moves)
+{
+	if (starts_with(place->key->name, "variable#")) {
+		if (moves->variables[place->copy] == HART_NOT_USED)
+			return false;
+		place->copy = moves->variables[place->copy];
+	}
+	return !(moves->other_status && starts_with(place->key->name, "status.")) &&
+	       !(moves->other_instrument && is_instruments(place->key));
+}
+
+static void renumber(uint8_t *codes, size_t count, const struct tx_moves *moves)
+{
+	for (size_t i = 0; i < count; i++) {
+		if (codes[i] < TX_MAX_VARIABLES)
+			codes[i] = moves->variables[codes[i]];
+	}
+}
+
+static void drop(const struct conf_transmitter *conf, const char *name,
 		 struct tx_settings *settings, char *dropped, size_t size)
 {
+	const struct tx_settings before = *settings;
+
+	tx_forget_key(conf, name, settings);
+	if (tx_settings_differ(&before, settings))
+		text_append(dropped, size, "%s%s", *dropped ? ", " : "", name);
+}
+
+/*
+ * These settings hold the codes of variables. A PV whose point has gone is left unassigned, which
+ * gives the alarm current, rather than become another point.
+ */
+static void follow_codes(const struct conf_transmitter *conf, const struct tx_moves *moves,
+			 struct tx_settings *settings, char *dropped, size_t size)
+{
+	uint8_t pv = settings->assigned[0];
+	uint8_t ranged = moves->variables[settings->remote.variable];
+
+	renumber(&pv, 1, moves);
+	if (memcmp(settings->assigned, conf->settings.assigned, sizeof(settings->assigned)) != 0)
+		renumber(settings->assigned, sizeof(settings->assigned), moves);
+	for (size_t i = 0; i < TX_BURST_MESSAGES; i++)
+		renumber(settings->bursts[i].codes, sizeof(settings->bursts[i].codes), moves);
+	if (ranged >= T310_VARIABLES)
+		drop(conf, "range_registers", settings, dropped, size);
+	else if (settings->remote.active)
+		settings->remote.variable = ranged;
+	if (pv == HART_NOT_USED || pv != settings->assigned[0])
+		drop(conf, "range", settings, dropped, size);
+}
+
+bool tx_override(const struct conf_transmitter *conf, json_t *overrides, const json_t *names,
+		 struct tx_settings *settings, char *dropped, size_t size)
+{
+	const struct tx_moves moves = tx_moves_since(names, conf);
 	struct tx_settings then = conf->settings;
+	struct tx_settings written = conf->settings;
 	struct place place;
 	const char *name;
 	json_t *entry;
 
 	*settings = conf->settings;
 	json_object_foreach(overrides, name, entry) {
-		if (!find_place(name, &place) ||
-		    !decode(place, json_object_get(entry, "file"), &then) ||
-		    !decode(place, json_object_get(entry, "value"), settings))
+		if (!find_place(name, &place))
 			return false;
-		if (!differs(place, &then, &conf->settings) &&
+
+		bool stays = follow(&place, &moves);
+
+		if (!decode(place, json_object_get(entry, "file"), &then) ||
+		    !decode(place, json_object_get(entry, "value"), &written))
+			return false;
+		if (stays && !differs(place, &then, &conf->settings) &&
 		    (place.key->profile == ANY_PROFILE || place.key->profile == conf->profile))
-			continue;
-		copy(place, settings, &conf->settings);
-		text_append(dropped, size, "%s%s", *dropped ? ", " : "", name);
+			copy(place, settings, &written);
+		else
+			text_append(dropped, size, "%s%s", *dropped ? ", " : "", name);
 	}
+	follow_codes(conf, &moves, settings, dropped, size);
 	return json_is_object(overrides);
 }
 

@@ -28,6 +28,26 @@ struct sample tx_input(struct transmitter *tx, size_t input)
 	return (tx->profile->input ? tx->profile->input : tx_point_input)(tx, input);
 }
 
+static struct point *own_point(struct transmitter *tx, size_t input)
+{
+	return tx->profile->own_point ? tx->profile->own_point(tx, input) : NULL;
+}
+
+struct point *tx_input_point(struct transmitter *tx, size_t input)
+{
+	if (own_point(tx, input))
+		return own_point(tx, input);
+	return tx->refs[input].aspect == ASPECT_VALUE ? tx->refs[input].point : NULL;
+}
+
+void tx_refresh(struct transmitter *tx, size_t input)
+{
+	if (own_point(tx, input))
+		tx->profile->refresh(tx, input);
+	else if (tx->refs[input].point)
+		source_refresh(tx->refs[input].point);
+}
+
 double tx_damping(struct transmitter *tx)
 {
 	if (!tx->refs[TX_IN_DAMPING].point)
@@ -172,28 +192,64 @@ static void measure_range(struct transmitter *tx)
 	reading->percent = converts && fabs(span) > 0 ? (value - range.lower) / span * 100 : NAN;
 }
 
+static bool condemns(const struct tx_settings *settings, uint32_t word)
+{
+	return word & (uint32_t)(settings->masks[TX_MASK_FAILURE] | settings->masks[TX_MASK_ALARM]);
+}
+
+/* What the instrument gave while it had failed must not turn good when its status word clears. */
+static bool has_values_from_failure(struct transmitter *tx)
+{
+	const struct point *word = tx_input_point(tx, TX_IN_STATUS);
+	bool has = false;
+
+	if (!word || word->spec->compute || word->device->spec->kind != DEVICE_MODBUS)
+		return false;
+	if (!tx->recovered)
+		tx->recovered = word->stamp.sequence;
+	for (size_t i = 0; i < TX_MAX_VARIABLES; i++) {
+		const struct point *point = tx_input_point(tx, i);
+
+		if (tx->reading.variables[i].quality != QUALITY_GOOD || !point ||
+		    point->spec->compute || point->device != word->device ||
+		    point->stamp.sequence >= tx->recovered)
+			continue;
+		tx_refresh(tx, i);
+		has = true;
+	}
+	return has;
+}
+
 static void measure_word(struct transmitter *tx)
 {
 	struct sample sample = tx_input(tx, TX_IN_STATUS);
 	double word = value_to_real(sample.value);
+	const struct tx_settings *settings = &tx->memory.settings;
 	struct tx_reading *reading = &tx->reading;
+	uint32_t before = reading->word;
 
 	if (sample.quality == QUALITY_GOOD && !(fabs(word) <= UINT32_MAX))
 		sample.quality = QUALITY_NOT_A_NUMBER;
-	reading->word_quality = tx->memory.settings.status.origin == TX_FROM_NOWHERE ?
-					QUALITY_GOOD :
-					sample.quality;
+	reading->word_quality =
+		settings->status.origin == TX_FROM_NOWHERE ? QUALITY_GOOD : sample.quality;
 	reading->word = 0;
-	if (sample.quality == QUALITY_GOOD && tx->memory.settings.status.origin != TX_FROM_NOWHERE)
-		reading->word = (uint32_t)(int64_t)word;
+	if (sample.quality != QUALITY_GOOD || settings->status.origin == TX_FROM_NOWHERE) {
+		tx->recovered = 0;
+		return;
+	}
+	reading->word = (uint32_t)(int64_t)word;
+	if (condemns(settings, before) && !condemns(settings, reading->word) && !tx->reading.held &&
+	    has_values_from_failure(tx))
+		reading->word = before;
+	else
+		tx->recovered = 0;
 }
 
 static bool is_rest_unread(struct transmitter *tx)
 {
 	return tx->reading.word_quality == QUALITY_NOT_READ ||
-	       (tx->memory.settings.remote.chosen &&
-		(tx_input(tx, TX_IN_LOWER).quality == QUALITY_NOT_READ ||
-		 tx_input(tx, TX_IN_UPPER).quality == QUALITY_NOT_READ));
+	       (tx->memory.settings.remote.chosen && tx->remote.state == REMOTE_AWAITED &&
+		isnan(tx->reading.range.lower));
 }
 
 /* The PV may come a request before the rest, and that is no cause for an alarm. */

@@ -7,6 +7,8 @@
 #include <syslog.h>
 
 #include "hartgw/base/text.h"
+#include "hartgw/config/conf.h"
+#include "hartgw/config/description.h"
 #include "hartgw/serve/transmitter/state.h"
 
 #define DROPPED_SIZE 512
@@ -20,8 +22,6 @@ void tx_memory_note_change(struct tx_memory *memory)
 /* A host keeps the range that it has read until it is told of a change, whoever made that. */
 static void note_edit(struct transmitter *tx, struct tx_memory *memory, uint64_t fingerprint)
 {
-	if (memory->fingerprint == fingerprint)
-		return;
 	memory->fingerprint = fingerprint;
 	tx_memory_note_change(memory);
 	tx->save_at = 0;
@@ -100,35 +100,50 @@ void tx_memory_load(struct transmitter *tx)
 	}
 	fit_trim(tx, &tx->memory, tx->conf, dropped);
 	log_dropped(tx, dropped);
-	note_edit(tx, &tx->memory, tx->conf->item.fingerprint);
+	if (tx->memory.fingerprint != tx->conf->item.fingerprint)
+		note_edit(tx, &tx->memory, tx->conf->item.fingerprint);
+	/* The next edit may come while hartgw is stopped, and only names can show what it moves. */
+	if (!tx->memory.has_names && tx_settings_differ(&tx->memory.settings, &tx->conf->settings))
+		tx->save_at = 0;
 }
 
 static void rebase(struct transmitter *tx, struct tx_memory *memory,
 		   const struct conf_transmitter *conf, char *dropped)
 {
 	json_t *overrides = tx_overrides(tx->conf, &memory->settings);
+	json_t *names = tx_names(tx->conf);
 
 	*dropped = '\0';
-	tx_override(conf, overrides, &memory->settings, dropped, DROPPED_SIZE);
+	tx_override(conf, overrides, names, &memory->settings, dropped, DROPPED_SIZE);
+	json_decref(names);
 	json_decref(overrides);
 	fit_trim(tx, memory, conf, dropped);
 	note_edit(tx, memory, conf->item.fingerprint);
+}
+
+void tx_memory_keep_edit(struct transmitter *tx)
+{
+	if (tx->edit.before)
+		conf_release(tx->edit.before->file);
+	tx->edit.before = NULL;
 }
 
 void tx_memory_adopt(struct transmitter *tx, const struct conf_transmitter *conf)
 {
 	char dropped[DROPPED_SIZE];
 
-	if (tx->edit.undoable && tx->edit.memory.fingerprint == conf->item.fingerprint) {
+	if (tx->edit.before && conf_same_settings(&tx->edit.before->item, &conf->item)) {
 		if (tx_settings_differ(&tx->memory.settings, &tx->edit.memory.settings))
 			log_line(LOG_NOTICE,
 				 "%s: has all its settings from before the reload again", tx->name);
 		tx->memory = tx->edit.memory;
 		tx->job.draft = tx->edit.draft;
-		tx->edit.undoable = false;
+		tx_memory_keep_edit(tx);
 		return;
 	}
-	tx->edit = (struct tx_edit){ true, tx->memory, tx->job.draft };
+	tx_memory_keep_edit(tx);
+	conf_hold(tx->conf->file);
+	tx->edit = (struct tx_edit){ tx->conf, tx->memory, tx->job.draft };
 	if (tx->job.stage != JOB_IDLE)
 		rebase(tx, &tx->job.draft, conf, dropped);
 	rebase(tx, &tx->memory, conf, dropped);
@@ -164,9 +179,9 @@ void tx_memory_learn(struct transmitter *tx)
 	pin_units(tx, tx_range_owner(tx), &settings->range, "the range");
 	for (unsigned code = 0; code < TX_MAX_VARIABLES; code++)
 		pin_units(tx, code, &settings->variables[code].limits.range, "the limits");
-	if (!tx->range_moved)
+	if (!tx->remote.moved)
 		return;
-	tx->range_moved = false;
+	tx->remote.moved = false;
 	tx_memory_note_change(&tx->memory);
 	/* A range that keeps moving must not wear out the disk. */
 	tx->save_at = MIN(tx->save_at, tx_now(tx) + 60 * SECOND);

@@ -26,12 +26,11 @@ static void on_tick(void *owner)
 
 	timer_after(&tx->tick, TX_TICK);
 	tx->has_run = true;
-	tx->edit.undoable = false;
-	tx_wire_is_behind(tx);
+	tx_memory_keep_edit(tx);
 	tx_measure(tx);
 	tx_show(tx);
 	tx_burst_tick(tx);
-	tx_job_tidy(tx);
+	tx_job_tick(tx);
 }
 
 void tx_wake(struct transmitter *tx)
@@ -64,9 +63,7 @@ static void rebind(void *part)
 {
 	struct transmitter *tx = part;
 
-	tx_job_interrupt(tx);
 	unwatch(tx);
-	tx->end_units.unit = UNIT_NONE;
 	for (size_t i = 0; i < TX_INPUTS; i++) {
 		const char *name = tx->conf->inputs[i].name;
 
@@ -91,7 +88,7 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 	tx->runtime = runtime;
 	tx->cold = TX_ALL_MASTERS;
 	tx->unread_since = NEVER;
-	tx->remote_range = (struct tx_range){ NAN, NAN };
+	tx->remote.known = (struct tx_range){ NAN, NAN };
 	text_copy(tx->name, sizeof(tx->name), tx->conf->item.name);
 	timer_init(&tx->tick, runtime->events, on_tick, tx);
 	tx_guests_init(tx);
@@ -114,7 +111,10 @@ static bool names_same_point(const struct conf_reference *a, const struct conf_r
 	return a->name && b->name ? strcmp(a->name, b->name) == 0 : a->name == b->name;
 }
 
-/* The loop current goes on through any edit but one of the DAC or the profile. */
+/*
+ * The loop current goes on through any edit but one of the DAC or the profile. So does a write that
+ * is under way, to the points that it was accepted for.
+ */
 static bool adopt(void *part, const void *item)
 {
 	struct transmitter *tx = part;
@@ -129,7 +129,6 @@ static bool adopt(void *part, const void *item)
 	if (tx->wire.port &&
 	    !(conf->port.path && port_settings_equal(tx->wire.settings, &conf->port)))
 		tx_wire_close(tx);
-	tx_job_interrupt(tx);
 	tx_memory_adopt(tx, conf);
 	tx->damper.running &= names_same_point(&tx->conf->inputs[tx->damper.variable],
 					       &conf->inputs[tx->damper.variable]);
@@ -145,6 +144,7 @@ static void stop(void *part)
 	tx_wire_close(tx);
 	source_go_down(&tx->source, "stopped", REQUEST_ABORTED);
 	tx_job_stop(tx);
+	tx_memory_keep_edit(tx);
 	if (tx->profile->stop)
 		tx->profile->stop(tx);
 	unwatch(tx);

@@ -1,8 +1,20 @@
 // SPDX-License-Identifier: MIT
-/* Where the range comes from: the settings, or points and registers in the instrument. */
+/*
+ * Where the range comes from: the settings, or points and registers in the instrument. Those are
+ * read one after the other, so the last whole range is held until a change has been confirmed.
+ */
 #include <math.h>
 
 #include "hartgw/serve/transmitter/state.h"
+
+#define ENDS 2
+#define SHORTEST_HOLD (5 * SECOND)
+/* Both ends twice, or their units in between. */
+#define CONFIRMING_READS 4
+#define PROMPT_REFRESHES 16
+#define REFRESH_PERIOD SECOND
+
+static const size_t ends[ENDS] = { TX_IN_LOWER, TX_IN_UPPER };
 
 /* The file's range is for variable 0, whichever one a master has made the PV. */
 unsigned tx_range_owner(const struct transmitter *tx)
@@ -30,153 +42,227 @@ struct tx_range tx_local_range(const struct transmitter *tx)
 	return range;
 }
 
-/* Ends without units may be read far less often than the variable that lends them its own. */
-static void follow_units(struct transmitter *tx)
+usec_t tx_confirm_time(const struct device *device)
 {
-	struct tx_end_units *units = &tx->end_units;
+	const struct link_setup *link = device ? source_get_setup(device->source) : NULL;
+
+	return MAX(SHORTEST_HOLD,
+		   link ? CONFIRMING_READS * (link->timeout + link->request_delay) : 0);
+}
+
+/* What must have been steady at one moment: the ends, and the units that they take. */
+struct members {
+	size_t inputs[3];
+	struct steady steady[4];
+	size_t count;
+};
+
+static void add_member(struct members *members, size_t input, struct steady steady)
+{
+	members->inputs[members->count] = input;
+	members->steady[members->count++] = steady;
+}
+
+/* NULL unless the instrument chooses the units of the variable that lends them to the ends. */
+static const struct point *follow_units(struct transmitter *tx, unsigned owner)
+{
+	struct tx_end_units *units = &tx->remote.units;
+	const struct point *point = owner == HART_NOT_USED ? NULL : tx_input_point(tx, owner);
+
+	if (!point || point->spec->unit != UNIT_VARIES)
+		return NULL;
+	if (units->point != point || units->identity != point->device->identity)
+		*units = (struct tx_end_units){ point, point->device->identity, UNIT_NONE };
+
+	struct sample sample = point_read(point, tx_now(tx));
+
+	if (sample.quality != QUALITY_GOOD)
+		return point;
+	if (sample.unit != units->unit)
+		units->steady.since = point->stamp.sequence;
+	units->unit = sample.unit;
+	units->steady.until = point->stamp.sequence;
+	return point;
+}
+
+/* Two instruments change nothing at the same moment, so each only has to have been read since. */
+static struct members list_members(struct transmitter *tx, struct point *const *points,
+				   bool takes_units)
+{
 	unsigned owner = tx_range_owner(tx);
+	const struct point *lender = follow_units(tx, owner);
+	bool is_one_device = points[0] && points[1] && points[0]->device == points[1]->device;
+	/* A HART device gives both ends in one reply. */
+	bool is_one_reply = is_one_device && points[0]->device->spec->kind == DEVICE_HART &&
+			    points[0]->stored.time == points[1]->stored.time;
+	struct members members = { 0 };
 
-	if (owner == HART_NOT_USED)
-		return;
+	for (size_t i = 0; i < ENDS; i++) {
+		if (points[i] && !points[i]->spec->compute)
+			add_member(&members, ends[i],
+				   (struct steady){ is_one_device && !is_one_reply ?
+							    points[i]->steady_since :
+							    0,
+						    points[i]->stamp.sequence });
+	}
+	if (lender && takes_units) {
+		struct steady steady = tx->remote.units.steady;
 
-	struct sample sample = tx_input(tx, owner);
-
-	if (sample.quality != QUALITY_GOOD)
-		return;
-	if (units->variable == owner && units->unit != UNIT_NONE && units->unit != sample.unit)
-		units->others_until = units->read_at;
-	*units = (struct tx_end_units){ owner, sample.unit, sample.time, units->others_until };
+		if (!is_one_device || lender->device != points[0]->device)
+			steady.until = UINT64_MAX;
+		add_member(&members, owner, steady);
+	}
+	members.steady[members.count] = (struct steady){ tx->remote.since, UINT64_MAX };
+	return members;
 }
 
-/* While its ends are written one after the other, the instrument has a range that nobody meant. */
-static bool is_fresh(const struct transmitter *tx, struct sample sample)
+/* Each new reading may call for another, but a range that never rests must not fill the link. */
+static void refresh(struct transmitter *tx, const struct members *members)
 {
-	bool outdated = tx->job.holds_range ||
-			(tx->range_written_at && sample.time <= tx->range_written_at);
+	struct tx_remote *remote = &tx->remote;
+	uint64_t newest = 0;
 
-	if (sample.unit == UNIT_NONE && sample.time <= tx->end_units.others_until)
+	for (size_t i = 0; i <= members->count; i++)
+		newest = MAX(newest, members->steady[i].since);
+
+	uint64_t cause = newest;
+
+	for (size_t i = 0; i < members->count; i++)
+		cause += members->steady[i].until < newest ? members->steady[i].until : 0;
+	if (tx_now(tx) < remote->refresh_at &&
+	    (cause == remote->refreshed_for || remote->refreshes >= PROMPT_REFRESHES))
+		return;
+	remote->refreshes++;
+	remote->refreshed_for = cause;
+	remote->refresh_at = tx_now(tx) + REFRESH_PERIOD;
+	for (size_t i = 0; i < members->count; i++) {
+		if (members->steady[i].until < newest)
+			tx_refresh(tx, members->inputs[i]);
+	}
+}
+
+static bool is_being_written(const struct transmitter *tx)
+{
+	return tx->job.range.place && tx->job.range.place == tx_range_place(tx);
+}
+
+static bool is_whole(struct transmitter *tx, struct point *const *points, bool takes_units)
+{
+	struct members members = list_members(tx, points, takes_units);
+	bool whole = steady_together(members.steady, members.count + 1);
+
+	if (is_being_written(tx))
 		return false;
-	return sample.quality == QUALITY_GOOD &&
-	       !(outdated && tx->job.range.place == tx_range_place(tx));
+	if (!whole)
+		refresh(tx, &members);
+	for (size_t i = 0; i < ENDS; i++)
+		whole = whole && (!points[i] || points_together(&points[i], 1, tx_now(tx)));
+	return whole;
 }
 
-bool tx_remote_is_fresh(struct transmitter *tx)
+/* The range of other points, or of the instrument that was there before, is not held. */
+static void follow_ends(struct transmitter *tx, struct point *const *points)
 {
-	return is_fresh(tx, tx_input(tx, TX_IN_LOWER)) && is_fresh(tx, tx_input(tx, TX_IN_UPPER));
+	struct tx_remote *remote = &tx->remote;
+	uint64_t identity = 0;
+
+	for (size_t i = 0; i < ENDS; i++) {
+		if (points[i] != remote->ends[i] || tx_input(tx, ends[i]).time == NO_TIME)
+			remote->held_until = 0;
+		remote->ends[i] = points[i];
+		identity = MAX(identity, points[i] ? points[i]->device->identity : 0);
+	}
+	if (identity != remote->identity)
+		remote->held_until = 0;
+	remote->identity = identity;
 }
 
-/* An end that is read before the other would make half a range too, so `fresh` is for both. */
-static double remote_end(struct transmitter *tx, enum tx_input end, unit_t unit, bool fresh,
-			 double known)
+static void hold_on(struct transmitter *tx)
 {
-	struct sample sample = tx_input(tx, end);
+	const struct point *point = tx_input_point(tx, TX_IN_LOWER);
 
-	if (sample.unit == UNIT_NONE)
-		sample.unit = unstated_units(tx);
-	sample = sample_in_units(sample, unit);
-	if (sample.quality != QUALITY_GOOD)
-		return NAN;
-	return fresh ? value_to_real(sample.value) : known;
+	tx->remote.held_until = tx_now(tx) + tx_confirm_time(point ? point->device : NULL);
 }
 
-static void take_remote(struct transmitter *tx, struct tx_range range)
+static void take(struct transmitter *tx, struct tx_range range)
 {
-	struct tx_range known = tx_range_in(tx->remote_range, UNIT_NONE, range.unit);
+	struct tx_range known = tx_range_in(tx->remote.known, UNIT_NONE, range.unit);
 
 	if (isnan(range.lower + range.upper))
 		return;
 	if (fabs(range.lower - known.lower) + fabs(range.upper - known.upper) >
 	    TX_SAME_END * fabs(range.upper - range.lower))
-		tx->range_moved = true;
-	tx->remote_range = range;
+		tx->remote.moved = true;
+	tx->remote.known = range;
+	hold_on(tx);
 }
 
+/* Sets the state, and returns the ends as they read now. */
+static struct tx_range read_ends(struct transmitter *tx, unit_t unit)
+{
+	struct point *points[ENDS];
+	double values[ENDS];
+	bool takes_units = false;
+	bool is_bad = false;
+
+	for (size_t i = 0; i < ENDS; i++) {
+		struct sample sample = tx_input(tx, ends[i]);
+
+		points[i] = tx_input_point(tx, ends[i]);
+		takes_units |= sample.unit == UNIT_NONE;
+		if (sample.unit == UNIT_NONE)
+			sample.unit = unstated_units(tx);
+		is_bad |= sample.quality != QUALITY_GOOD && sample.quality != QUALITY_NOT_READ;
+		sample = sample_in_units(sample, unit);
+		values[i] = sample.quality == QUALITY_GOOD ? value_to_real(sample.value) : NAN;
+	}
+	follow_ends(tx, points);
+	tx->remote.state = is_bad			     ? REMOTE_BAD :
+			   is_whole(tx, points, takes_units) ? REMOTE_WHOLE :
+							       REMOTE_AWAITED;
+	if (tx->remote.state != REMOTE_AWAITED)
+		tx->remote.refreshes = 0;
+	return (struct tx_range){ values[0], values[1], unit };
+}
+
+/* The gateway's own write, and a profile that shows old values with a warning, end by themselves.
+ */
 struct tx_range tx_remote_range(struct transmitter *tx, unit_t unit)
 {
-	follow_units(tx);
+	struct tx_remote *remote = &tx->remote;
+	struct tx_range range = read_ends(tx, unit);
 
-	struct tx_range known = tx_range_in(tx->remote_range, UNIT_NONE, unit);
-	bool fresh = tx_remote_is_fresh(tx);
-	struct tx_range range = { remote_end(tx, TX_IN_LOWER, unit, fresh, known.lower),
-				  remote_end(tx, TX_IN_UPPER, unit, fresh, known.upper), unit };
-
-	if (fresh && !isnan(range.lower + range.upper))
-		range = tx_half_judge(tx, range);
+	if (remote->state == REMOTE_AWAITED && tx_now(tx) < remote->held_until) {
+		if (is_being_written(tx) || tx->reading.held)
+			hold_on(tx);
+		return tx_range_in(remote->known, UNIT_NONE, unit);
+	}
+	remote->held_until = 0;
+	if (remote->state != REMOTE_WHOLE || isnan(range.lower + range.upper))
+		return (struct tx_range){ NAN, NAN, unit };
+	range = tx_half_judge(tx, range);
 	if (tx_half_is_stuck(tx))
 		return (struct tx_range){ NAN, NAN, unit };
-	take_remote(tx, range);
+	take(tx, range);
 	return range;
 }
 
-/* What the instrument has acknowledged counts until it is next read, which may be long. */
-void tx_remote_settle(struct transmitter *tx, bool written)
+void tx_remote_reread(struct transmitter *tx)
 {
-	struct tx_range range = tx->job.range.wanted;
-	struct tx_range known = tx_range_in(tx->remote_range, UNIT_NONE, range.unit);
+	tx->remote.since = sequence_next();
+	tx->remote.state = REMOTE_AWAITED;
+	tx->remote.refreshes = 0;
+	tx_wake(tx);
+}
 
-	tx->job.holds_range = false;
-	tx->range_written_at = tx_now(tx);
-	if (isnan(range.lower))
+/* What the instrument has acknowledged counts until it has been read again. */
+void tx_remote_acknowledged(struct transmitter *tx, struct tx_range range)
+{
+	struct tx_range known = tx_range_in(tx->remote.known, UNIT_NONE, range.unit);
+
+	if (isnan(range.lower) && tx->remote.held_until)
 		range.lower = known.lower;
-	if (isnan(range.upper))
+	if (isnan(range.upper) && tx->remote.held_until)
 		range.upper = known.upper;
-	if (written) {
-		take_remote(tx, range);
-		tx_half_dismiss(tx);
-	} else {
-		tx_half_suspect(tx, tx->job.range);
-	}
-}
-
-uint8_t tx_write_end(struct tx_call *call, enum tx_input end, double value, unit_t unit)
-{
-	struct transmitter *tx = call->tx;
-	unit_t own_unit = tx_point_input(tx, end).unit == UNIT_NONE ?
-				  unstated_units(tx) :
-				  tx_variable(tx, HART_CODE_PV).own_unit;
-
-	if (!unit_convert(&value, unit, own_unit))
-		return HART_BAD_SELECTION;
-	return tx_job_write(call, tx->refs[end], value, own_unit);
-}
-
-static uint8_t add_end(struct tx_call *call, struct tx_range range, bool upper)
-{
-	const struct tx_profile *profile = call->tx->profile;
-	double value = upper ? range.upper : range.lower;
-
-	if (isnan(value))
-		return HART_SUCCESS;
-	return (profile->write_end ? profile->write_end : tx_write_end)(
-		call, upper ? TX_IN_UPPER : TX_IN_LOWER, value, range.unit);
-}
-
-static uint8_t add_ends(struct tx_call *call, struct tx_range range, bool upper_first)
-{
-	uint8_t code = add_end(call, range, upper_first);
-
-	return code ? code : add_end(call, range, !upper_first);
-}
-
-uint8_t tx_remote_write(struct tx_call *call, struct tx_range range)
-{
-	struct tx_job *job = &call->tx->job;
-	struct tx_range old = tx_range_in(call->tx->reading.range, UNIT_NONE, range.unit);
-	/* An instrument may refuse ends that cross, so the one that moves away goes first. */
-	bool upper_first = !(range.upper <= old.lower);
-	uint8_t code = call->settings->remote.read_only ? HART_ACCESS_RESTRICTED :
-							  add_ends(call, range, upper_first);
-	size_t count = job->step_count;
-
-	if (code)
-		return code;
-	job->can_undo = !isnan(range.lower + range.upper + old.lower + old.upper) &&
-			add_ends(call, old, !upper_first) == HART_SUCCESS;
-	job->step_count = count;
-	job->holds_range = true;
-	job->range =
-		(struct tx_range_write){ tx_range_place(call->tx),
-					 tx_range_in(call->tx->remote_range, UNIT_NONE, range.unit),
-					 range };
-	return HART_SUCCESS;
+	take(tx, range);
 }

@@ -41,11 +41,12 @@ static json_t *write_doubt(const struct tx_range_write *doubt)
 
 char *tx_state_write(const struct conf_transmitter *conf, const struct tx_memory *memory)
 {
-	json_t *json = json_pack("{si si sb so so so* so}", "change_count", memory->change_count,
-				 "changed", memory->changed, "lost", memory->lost, "configuration",
-				 write_hash(memory->fingerprint), "dac", write_hash(memory->dac),
-				 "failed_range", write_doubt(&memory->doubt), "overrides",
-				 tx_overrides(conf, &memory->settings));
+	json_t *json =
+		json_pack("{si si sb so so so* so so}", "change_count", memory->change_count,
+			  "changed", memory->changed, "lost", memory->lost, "configuration",
+			  write_hash(memory->fingerprint), "dac", write_hash(memory->dac),
+			  "failed_range", write_doubt(&memory->doubt), "points", tx_names(conf),
+			  "overrides", tx_overrides(conf, &memory->settings));
 	char *text = must_alloc(1, HEADER_SIZE + TX_STATE_MAX_SIZE);
 	char *body = text + HEADER_SIZE;
 	size_t length =
@@ -86,26 +87,28 @@ static bool read_doubt(json_t *json, struct tx_range_write *doubt)
 	return read_ends(old, unit, &doubt->old) && read_ends(wanted, unit, &doubt->wanted);
 }
 
-/* Version 1 may lack "dac" and "failed_range". */
+/* Version 1 may lack "dac", "failed_range" and "points". */
 static bool read_body(const struct conf_transmitter *conf, json_t *json, struct tx_memory *memory,
 		      char *dropped, size_t size)
 {
 	const char *fingerprint;
 	const char *dac = "0";
 	json_t *doubt = NULL;
+	json_t *names = NULL;
 	json_t *overrides;
 
-	if (json_unpack(json, "{si si sb ss s?s s?o so}", "change_count", &memory->change_count,
+	if (json_unpack(json, "{si si sb ss s?s s?o s?o so}", "change_count", &memory->change_count,
 			"changed", &memory->changed, "lost", &memory->lost, "configuration",
-			&fingerprint, "dac", &dac, "failed_range", &doubt, "overrides",
-			&overrides) < 0 ||
+			&fingerprint, "dac", &dac, "failed_range", &doubt, "points", &names,
+			"overrides", &overrides) < 0 ||
 	    !read_doubt(doubt, &memory->doubt))
 		return false;
 	memory->fingerprint = strtoull(fingerprint, NULL, 16);
 	memory->dac = strtoull(dac, NULL, 16);
 	memory->change_count &= UINT16_MAX;
 	memory->changed &= ALL_MASTERS;
-	return tx_override(conf, overrides, &memory->settings, dropped, size);
+	memory->has_names = names != NULL;
+	return tx_override(conf, overrides, names, &memory->settings, dropped, size);
 }
 
 const char *tx_state_read(const struct conf_transmitter *conf, const char *text, size_t length,

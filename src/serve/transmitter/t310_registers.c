@@ -45,6 +45,11 @@ struct tx_feed t310_feed(const struct tx_settings *settings, size_t input)
 	return feed.origin == TX_FROM_REGISTER ? feed : (struct tx_feed){ TX_FROM_NOWHERE };
 }
 
+struct mb_span t310_span(const struct tx_feed *feed)
+{
+	return (struct mb_span){ (unsigned)feed->address, (unsigned)size_of(feed->format) / 2 };
+}
+
 static struct writer begin_pdu(struct transmitter *tx, struct request *request, unsigned function,
 			       const struct tx_feed *feed)
 {

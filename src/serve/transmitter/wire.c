@@ -17,25 +17,25 @@ static void set_timer(struct transmitter *tx)
 	timer_at(&tx->wire.timer, tx->source.up ? hart_slave_deadline(&tx->wire.slave) : NEVER);
 }
 
-/* The end of the slave time-out, for a request that is in the port now. */
-static usec_t last_chance(const struct tx_wire *wire)
+/*
+ * The end of the slave time-out, for a request that is in the port now. Without a stall it has only
+ * just come: one that is too short to be noticed still leaves the reply ahead of a master's retry.
+ */
+static usec_t last_chance(struct transmitter *tx)
 {
-	return wire->input_since + HART_STO - wire->settings->key_lead -
+	struct tx_wire *wire = &tx->wire;
+	usec_t since = stall_input_since(&wire->stalls);
+
+	if (tx_now(tx) - since <= TX_TICK + TIMER_SLACK)
+		since = tx_now(tx);
+	return since + HART_STO - wire->settings->key_lead -
 	       MIN(wire->port->latency, LONGEST_HAND_OVER);
 }
 
-bool tx_wire_is_behind(struct transmitter *tx)
+/* A stall has made it too late to answer what is in the port. */
+static bool is_behind(struct transmitter *tx)
 {
-	struct tx_wire *wire = &tx->wire;
-	usec_t now = tx_now(tx);
-	bool stalled = now - wire->awake_at > TX_TICK + BACKLOG_TIME;
-
-	if (now >= wire->backlog_until)
-		wire->input_since = stalled ? wire->awake_at : now;
-	if (stalled)
-		wire->backlog_until = now + BACKLOG_TIME;
-	wire->awake_at = now;
-	return wire->port && now > last_chance(wire);
+	return tx_now(tx) > last_chance(tx);
 }
 
 /* The master has given up, so a reply would talk over its next request, and a write surprise it. */
@@ -75,7 +75,8 @@ static bool answer(void *owner, const struct hart_frame *request, struct hart_fr
 
 	tx_trace(tx, request, false);
 
-	enum tx_answered answered = tx_answer(tx, master_of(request), request, reply, patience > 0);
+	struct tx_asker asker = { master_of(request), .patient = patience > 0 };
+	enum tx_answered answered = tx_answer(tx, asker, request, reply);
 
 	wire->held_until = 0;
 	if (answered == TX_WAITING) {
@@ -122,8 +123,9 @@ static void ask_again(struct transmitter *tx)
 	if (wire->slave.reply_at == NEVER)
 		return;
 
-	enum tx_answered answered = tx_answer(tx, master_of(&wire->request), &wire->request,
-					      &wire->slave.reply, now < until);
+	struct tx_asker asker = { master_of(&wire->request), .patient = now < until,
+				  .resumed = true };
+	enum tx_answered answered = tx_answer(tx, asker, &wire->request, &wire->slave.reply);
 
 	if (answered == TX_WAITING)
 		wire->held_until = wire->slave.reply_at = until;
@@ -135,8 +137,7 @@ static void on_timer(void *owner)
 {
 	struct transmitter *tx = owner;
 
-	if (tx_wire_is_behind(tx) ||
-	    (tx->wire.slave.reply_at != NEVER && tx_now(tx) > tx->wire.reply_by)) {
+	if (is_behind(tx) || (tx->wire.slave.reply_at != NEVER && tx_now(tx) > tx->wire.reply_by)) {
 		lose_turn(tx);
 		return;
 	}
@@ -169,7 +170,7 @@ static void port_up(void *owner)
 
 	tx->source.up = true;
 	tx->source.problem[0] = '\0';
-	wire->awake_at = wire->input_since = tx_now(tx);
+	stall_watch_start(&wire->stalls, tx->runtime->events, TX_TICK, BACKLOG_TIME);
 	hart_slave_init(&wire->slave,
 			(struct hart_timing){ wire->port->character, wire->port->latency }, &ops,
 			tx);
@@ -182,6 +183,7 @@ static void port_down(void *owner, const char *reason)
 	struct transmitter *tx = owner;
 
 	tx->source.up = false;
+	stall_watch_stop(&tx->wire.stalls);
 	tx->wire.held_until = 0;
 	text_copy(tx->source.problem, sizeof(tx->source.problem), reason);
 	set_timer(tx);
@@ -193,12 +195,12 @@ static void port_received(void *owner, const uint8_t *bytes, const bool *damaged
 	struct transmitter *tx = owner;
 	struct tx_wire *wire = &tx->wire;
 
-	if (tx_wire_is_behind(tx)) {
+	if (is_behind(tx)) {
 		lose_turn(tx);
 		return;
 	}
 	if (wire->slave.reply_at == NEVER)
-		wire->reply_by = last_chance(wire);
+		wire->reply_by = last_chance(tx);
 	hart_slave_receive(&wire->slave, bytes, damaged, count, tx_now(tx));
 	if (wire->slave.reply_at == NEVER || wire->slave.reply.length)
 		wire->held_until = 0;
@@ -214,12 +216,12 @@ static void port_sent(void *owner)
 	struct transmitter *tx = owner;
 
 	hart_slave_sent(&tx->wire.slave, tx_now(tx));
-	if (tx_wire_is_behind(tx)) {
+	if (is_behind(tx)) {
 		lose_turn(tx);
 		return;
 	}
 	/* A pseudo-terminal can bring the next request before a reply's time on a wire is over. */
-	tx->wire.reply_by = last_chance(&tx->wire);
+	tx->wire.reply_by = last_chance(tx);
 	set_timer(tx);
 }
 
@@ -243,6 +245,7 @@ void tx_wire_close(struct transmitter *tx)
 {
 	port_close(tx->wire.port);
 	timer_stop(&tx->wire.timer);
+	stall_watch_stop(&tx->wire.stalls);
 	arena_release(&tx->wire.arena);
 	tx->wire = (struct tx_wire){ 0 };
 	tx->source.port = "";

@@ -25,8 +25,21 @@ struct tx_memory {
 	int lost; /* a state file was damaged, and nobody has confirmed the range since */
 	uint64_t fingerprint; /* of the configuration that this was saved under */
 	uint64_t dac; /* a hash of the one that the trim is for; 0 if the state file does not say */
-	struct tx_range_write doubt; /* that has failed, and may have changed one end alone */
+	struct tx_range_write doubt; /* not known to have succeeded; it may have changed one end */
+	bool has_names; /* the state file that was loaded says which points it is for */
 };
+
+/* What an edit of the file has done to the points that settings were written for. */
+struct tx_moves {
+	uint8_t variables[TX_MAX_VARIABLES]; /* by old code: the new one, or HART_NOT_USED */
+	bool other_status;
+	bool other_instrument;
+};
+
+/* moves.c. The names of the variables, the status word and the instrument. A new reference. */
+json_t *tx_names(const struct conf_transmitter *conf);
+/* `names` are those of an earlier file. Without any, nothing has moved. */
+struct tx_moves tx_moves_since(const json_t *names, const struct conf_transmitter *conf);
 
 /* keys.c. A key is a group of settings that are overridden together. */
 bool tx_settings_differ(const struct tx_settings *a, const struct tx_settings *b);
@@ -34,9 +47,10 @@ bool tx_settings_differ(const struct tx_settings *a, const struct tx_settings *b
 json_t *tx_overrides(const struct conf_transmitter *conf, const struct tx_settings *settings);
 /*
  * The file's settings, with every override that was made against the value that the file still
- * has. The keys of the others are appended to `dropped`. False if they are malformed.
+ * has, and for a point that it still names; `names` are the tx_names() from then, or NULL. The keys
+ * of the others are appended to `dropped`. False if they are malformed.
  */
-bool tx_override(const struct conf_transmitter *conf, json_t *overrides,
+bool tx_override(const struct conf_transmitter *conf, json_t *overrides, const json_t *names,
 		 struct tx_settings *settings, char *dropped, size_t size);
 /* Goes back to the file's value. False if there is no such key. */
 bool tx_forget_key(const struct conf_transmitter *conf, const char *name,

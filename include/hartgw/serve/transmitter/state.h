@@ -5,13 +5,17 @@
 
 #include "hartgw/base/disk.h"
 #include "hartgw/base/log.h"
+#include "hartgw/base/stall.h"
 #include "hartgw/hart/slave.h"
+#include "hartgw/modbus/pdu.h"
+#include "hartgw/points/together.h"
 #include "hartgw/serve/transmitter/saved.h"
 #include "hartgw/serve/transmitter/transmitter.h"
 
 #define TX_MAX_REPLY (HART_MAX_DATA - 4)
 #define TX_PROBLEM_SIZE 256
-#define TX_MAX_STEPS 4
+#define TX_MAX_STEPS 2
+#define TX_OUTCOMES 4
 /* Of the span. An end that is read back has been through a float, and perhaps other units. */
 #define TX_SAME_END 1e-6
 /* New values arrive by their watches. This is for damping, and for values that go stale. */
@@ -52,13 +56,31 @@ struct tx_reading {
 	uint64_t more_cause; /* a hash of what calls for command 48; 0 if nothing does */
 };
 
-/* A command that takes time, from its start until its master has had the reply. */
+/* What a step reads or writes. It is kept by name, because a reload may replace the device. */
+struct tx_target {
+	char device[CONF_MAX_NAME + 1];
+	char point[2 * (CONF_MAX_NAME + 1)]; /* empty for registers */
+	double value; /* for the point, in the units that it had when the step was made */
+	unit_t unit;
+	struct mb_span registers;
+	uint64_t identity; /* the device's */
+	uint64_t done; /* a sequence number from when the step ended; 0 until then */
+	bool overwritten; /* since then */
+};
+
+/* A command that takes time, from its start until its client has had the reply. */
 struct tx_outcome {
 	enum { OUTCOME_NONE, OUTCOME_RUNNING, OUTCOME_DONE } state;
 	bool announced; /* the master has been told that a delayed response has begun */
-	uint16_t command;
-	uint64_t request; /* a hash of its data */
+	enum tx_master master;
+	uint64_t client;
+	const struct tx_command *command;
+	uint8_t request[REQUEST_MAX_BYTES];
+	size_t request_length;
+	struct tx_target targets[TX_MAX_STEPS];
+	size_t target_count;
 	usec_t done_at;
+	int change_count; /* as it was then */
 	uint8_t code;
 	uint8_t status; /* bits to add to the device status */
 	uint8_t data[TX_MAX_REPLY];
@@ -67,21 +89,33 @@ struct tx_outcome {
 
 struct transmitter;
 
+enum tx_stage {
+	JOB_IDLE,
+	JOB_READING, /* the range that is about to be replaced */
+	JOB_NOTING, /* on the disk, that its ends are about to be written */
+	JOB_ASKING,
+	JOB_CHECKING, /* whether the instrument has taken a write that a reload cut short */
+	JOB_SAVING,
+	JOB_UNSAVING,
+};
+
 /* One at a time: ask the instrument, then save, and only then take up the new settings. */
 struct tx_job {
-	enum { JOB_IDLE, JOB_ASKING, JOB_SAVING, JOB_UNSAVING } stage;
+	enum tx_stage stage;
+	usec_t began;
+	usec_t give_up_at; /* while it is reading or checking */
 	struct tx_memory draft;
 	struct tx_outcome *outcome; /* NULL if no master has asked for it */
-	struct request steps[TX_MAX_STEPS];
+	/* Behind the steps, as many more put back what those have written, the last first. */
+	struct request steps[2 * TX_MAX_STEPS];
 	size_t step_count, step;
+	struct write_group group;
 	/* Optional: judges a step that has ended, and may fill in the reply. */
 	uint8_t (*judge)(struct transmitter *tx, const struct request *step,
 			 struct tx_outcome *outcome);
-	/* Behind the steps, as many more put back what those have written, the last first. */
 	bool can_undo;
-	uint8_t failure; /* the response code, while they do */
-	bool holds_range; /* the steps write the range, one end at a time */
-	struct tx_range_write range; /* the latest such write */
+	uint8_t failure; /* the response code, while the steps are undone */
+	struct tx_range_write range; /* its `place` is 0 unless the steps write the range */
 	struct saving saving;
 	char *text;
 	struct timer timer;
@@ -95,9 +129,7 @@ struct tx_wire {
 	struct hart_frame request; /* whose reply waits for a job */
 	usec_t held_until; /* 0 if there is none */
 	usec_t reply_by; /* after this, the master may have taken the wire again */
-	usec_t awake_at; /* when the process was last seen to run */
-	usec_t input_since; /* what the port hands over now has not waited for longer */
-	usec_t backlog_until; /* what a stall has left in the port is being read */
+	struct stall_watch stalls;
 	struct timer timer;
 };
 
@@ -125,10 +157,26 @@ struct tx_half {
 
 /* The units that the instrument gives the variable whose units the range's ends take. */
 struct tx_end_units {
-	unsigned variable;
-	unit_t unit; /* of its latest good reading; UNIT_NONE if there has been none */
-	usec_t read_at;
-	usec_t others_until; /* an end that was read by then is in other units; 0 for never */
+	const struct point *point; /* NULL until it has had a good reading */
+	uint64_t identity; /* of its device */
+	unit_t unit;
+	struct steady steady;
+};
+
+/* A range that is kept in the instrument, as far as it is known. */
+struct tx_remote {
+	enum { REMOTE_BAD, REMOTE_AWAITED, REMOTE_WHOLE } state; /* of the latest reading */
+	struct tx_range known; /* the latest whole one, read or acknowledged */
+	usec_t held_until; /* that stands in for one that is awaited */
+	const struct point *ends[2]; /* where it came from; only to compare */
+	uint64_t identity; /* the later of their devices' */
+	uint64_t since; /* a reading counts only from this sequence number on */
+	bool moved; /* and the masters have yet to be told */
+	struct tx_end_units units;
+	/* The reads that are asked for while it is awaited. */
+	unsigned refreshes;
+	uint64_t refreshed_for;
+	usec_t refresh_at;
 };
 
 /* The latest trim of a loop test. */
@@ -138,7 +186,7 @@ struct tx_trim {
 
 /* What a reload has changed. It may yet fail in another part, and go back to the old file. */
 struct tx_edit {
-	bool undoable; /* until the next tick */
+	const struct conf_transmitter *before; /* held until the next tick; then NULL */
 	struct tx_memory memory, draft; /* as they were */
 };
 
@@ -164,10 +212,8 @@ struct transmitter {
 
 	struct tx_reading reading;
 	struct tx_damper damper;
-	struct tx_range remote_range; /* the latest sound one from the instrument */
-	usec_t range_written_at; /* readings from before this are outdated */
-	bool range_moved; /* and the masters have yet to be told */
-	struct tx_end_units end_units;
+	uint64_t recovered; /* the sequence number of the first status word after a failure */
+	struct tx_remote remote;
 	struct tx_half half;
 	double fixed_current; /* 0 outside a loop test */
 	struct tx_trim trim;
@@ -181,7 +227,7 @@ struct transmitter {
 	unsigned cold; /* a bit for each master */
 	bool resetting; /* once the reply has been made */
 	uint64_t more_seen[TX_MASTERS];
-	struct tx_outcome outcomes[TX_ITSELF + 1];
+	struct tx_outcome outcomes[TX_ITSELF + 1][TX_OUTCOMES];
 	struct tx_job job;
 	struct tx_wire wire;
 	struct tx_burst bursts[TX_BURST_MESSAGES];
@@ -189,6 +235,14 @@ struct transmitter {
 	struct timer guest_timer;
 	usec_t guest_since;
 	struct log_limit log, write_log;
+};
+
+/* Who asks, and how the request stands. */
+struct tx_asker {
+	enum tx_master master;
+	uint64_t client; /* of TX_NETWORK, as in struct request; a wire has one of each master */
+	bool patient; /* the reply can wait for a job */
+	bool resumed; /* it has been waiting, so this is no new request */
 };
 
 /* A command being carried out. */
@@ -201,6 +255,8 @@ struct tx_call {
 	const struct tx_settings *settings;
 	struct tx_settings *draft; /* with TX_JOB: what `settings` become, once on the disk */
 	uint8_t status; /* bits to add to the device status */
+	uint64_t client; /* these two are the tx_asker's */
+	bool resumed;
 };
 
 /* In place of a response code. */
@@ -245,6 +301,10 @@ struct tx_profile {
 	uint8_t (*link_damage)(const struct transmitter *tx);
 	/* Stands in for tx_point_input(). */
 	struct sample (*input)(struct transmitter *tx, size_t input);
+	/* For an input that the profile polls by itself: its point, or NULL; and source_refresh().
+	 */
+	struct point *(*own_point)(struct transmitter *tx, size_t input);
+	void (*refresh)(struct transmitter *tx, size_t input);
 	/* Has the last word on a reading's status. */
 	void (*review)(struct transmitter *tx, struct tx_reading *reading);
 	void (*identify)(const struct transmitter *tx, struct hart_identity *identity);
@@ -274,6 +334,10 @@ void tx_apply(struct transmitter *tx);
 /* measure.c */
 struct sample tx_point_input(struct transmitter *tx, size_t input);
 struct sample tx_input(struct transmitter *tx, size_t input);
+/* The point whose value an input is, or NULL. */
+struct point *tx_input_point(struct transmitter *tx, size_t input);
+/* Has an input read soon. */
+void tx_refresh(struct transmitter *tx, size_t input);
 /* Brings `reading` and the loop current up to date. */
 void tx_measure(struct transmitter *tx);
 /* By any code that HART has, the standard ones included. One that it lacks does not exist. */
@@ -291,10 +355,19 @@ struct tx_limits tx_limits_in(const struct transmitter *tx, unsigned code, unit_
 unsigned tx_range_owner(const struct transmitter *tx);
 /* The range in the settings. Its units are UNIT_NONE only if its variable has none. */
 struct tx_range tx_local_range(const struct transmitter *tx);
+/* Judges the latest readings of the instrument's range. */
 struct tx_range tx_remote_range(struct transmitter *tx, unit_t unit);
-/* Both ends are good, and have been read since the latest write or change of units. */
-bool tx_remote_is_fresh(struct transmitter *tx);
-/* A job that has written to the range has ended. */
+/* How long the instrument may take to confirm a value. */
+usec_t tx_confirm_time(const struct device *device);
+/* Only what is read from now on counts. */
+void tx_remote_reread(struct transmitter *tx);
+/* The instrument has acknowledged the ends that are not NaN. */
+void tx_remote_acknowledged(struct transmitter *tx, struct tx_range range);
+
+/* range_write.c */
+/* Whether a job writes both ends, so that it could leave half a range. */
+bool tx_writes_both_ends(const struct tx_job *job);
+/* The steps of a job have ended. */
 void tx_remote_settle(struct transmitter *tx, bool written);
 /* For a command: writes one end, as tx_profile.write_end does if there is none. */
 uint8_t tx_write_end(struct tx_call *call, enum tx_input end, double value, unit_t unit);
@@ -306,7 +379,7 @@ uint8_t tx_remote_write(struct tx_call *call, struct tx_range range);
 uint64_t tx_range_place(const struct transmitter *tx);
 /* At a start: a write that is in doubt is judged only by what is read from now on. */
 void tx_half_resume(struct transmitter *tx);
-/* A write has failed. Even a refusal may be of a repeat, after an attempt that was obeyed. */
+/* A write of both ends begins. It is in doubt until it succeeds, or a reading settles it. */
 void tx_half_suspect(struct transmitter *tx, struct tx_range_write write);
 /* Whatever range the instrument has is accepted. */
 void tx_half_dismiss(struct transmitter *tx);
@@ -346,15 +419,41 @@ void tx_show(struct transmitter *tx);
 enum tx_answered { TX_ANSWERED, TX_UNANSWERED, TX_WAITING };
 bool tx_is_addressed(const struct transmitter *tx, struct hart_address address);
 /*
- * Fills in the message of `reply`. While `patient`, a command that has to wait for a job gives
+ * Fills in the message of `reply`. For a patient asker, a command that has to wait for a job gives
  * TX_WAITING, and is to be asked again; otherwise the reply tells the master to.
  */
-enum tx_answered tx_answer(struct transmitter *tx, enum tx_master master,
-			   const struct hart_frame *request, struct hart_frame *reply,
-			   bool patient);
+enum tx_answered tx_answer(struct transmitter *tx, struct tx_asker asker,
+			   const struct hart_frame *request, struct hart_frame *reply);
 /* Returns a response code, which is a waiting one until a job has ended. */
 uint8_t tx_run(struct tx_call *call, const struct tx_command *command);
 const struct tx_command *tx_find_command(const struct transmitter *tx, unsigned number);
+
+/* outcomes.c */
+/* That of the same request by the same client, if it is running or still holds; or NULL. */
+struct tx_outcome *tx_outcome_find(const struct tx_call *call, const struct tx_command *command);
+struct tx_outcome *tx_outcome_begin(const struct tx_call *call, const struct tx_command *command);
+/* Notes what the steps are for. They outdate the outcomes of earlier writes to the same points. */
+void tx_outcome_aim(struct transmitter *tx, struct tx_outcome *outcome, const struct request *steps,
+		    size_t count);
+/* Whether the caller's own command is the one that is running. */
+bool tx_outcome_is_running(const struct tx_call *call);
+/* Drops the caller's outcomes that are done. */
+void tx_outcomes_flush(const struct tx_call *call);
+/* These registers of the instrument may have changed. */
+void tx_outcomes_note_write(struct transmitter *tx, struct mb_span registers);
+/* The point that has the target's name now, or NULL. */
+struct point *tx_target_point(const struct transmitter *tx, const struct tx_target *target);
+/* Another device has taken the place of the one that the step was made for, or none has. */
+bool tx_target_is_replaced(const struct transmitter *tx, const struct tx_target *target);
+/* Whether a point reads good, with the value that the step has written. */
+bool tx_target_has_value(const struct transmitter *tx, const struct tx_target *target);
+/* By any route, since its step ended. */
+bool tx_target_is_overwritten(const struct transmitter *tx, const struct tx_target *target);
+
+static inline bool tx_spans_overlap(struct mb_span a, struct mb_span b)
+{
+	return MAX(a.address, b.address) < MIN(a.address + a.count, b.address + b.count);
+}
 
 /* job.c */
 void tx_job_init(struct transmitter *tx);
@@ -364,16 +463,17 @@ uint8_t tx_job_run(struct tx_call *call, const struct tx_command *command);
 struct request *tx_job_step(struct tx_call *call);
 /* For a command: writes a point, in its own units. Returns a response code. */
 uint8_t tx_job_write(struct tx_call *call, struct point_ref ref, double value, unit_t unit);
-/* Saves what has changed without a master, if that is due. */
-void tx_job_tidy(struct transmitter *tx);
-/* Fails a job that is asking, because its points are going away. */
-void tx_job_interrupt(struct transmitter *tx);
+/* After each reading: goes on with a job that waits for one, or does what is due without a master.
+ */
+void tx_job_tick(struct transmitter *tx);
 void tx_job_stop(struct transmitter *tx);
 
 /* memory.c */
 void tx_memory_load(struct transmitter *tx);
 /* Moves the overrides from the configuration in use to an edited one. */
 void tx_memory_adopt(struct transmitter *tx, const struct conf_transmitter *conf);
+/* The latest reload has succeeded, or the transmitter stops. */
+void tx_memory_keep_edit(struct transmitter *tx);
 /* Takes in what has been learnt from the instrument. Only while there is no job. */
 void tx_memory_learn(struct transmitter *tx);
 /* Tells apart the DACs that need different trims, and none at all. */
@@ -385,8 +485,6 @@ void tx_memory_note_change(struct tx_memory *memory);
 void tx_wire_open(struct transmitter *tx);
 void tx_wire_close(struct transmitter *tx);
 void tx_wire_apply(struct transmitter *tx);
-/* To be called every tick. True if a stall has made it too late to answer what is in the port. */
-bool tx_wire_is_behind(struct transmitter *tx);
 /* A job has ended. */
 void tx_wire_resume(struct transmitter *tx);
 void tx_trace(struct transmitter *tx, const struct hart_frame *frame, bool sent);

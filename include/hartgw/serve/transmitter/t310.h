@@ -8,7 +8,8 @@
 /* A register that a master has set up, and its latest reading. */
 struct t310_register {
 	struct tx_feed feed;
-	struct sample sample;
+	struct point point;
+	bool hurried; /* it is to be read ahead of its turn */
 	uint8_t damage; /* link flags */
 };
 
@@ -18,9 +19,13 @@ struct t310 {
 	struct tx_link_settings link; /* that the registers were read with */
 	bool link_changed; /* from the file's settings */
 	bool link_refused; /* the settings that a master wrote */
+	struct point_spec spec; /* of the registers' points */
+	struct register_watch watch;
 	struct t310_register registers[TX_INPUTS];
 	struct request request;
 	size_t asked; /* the input that `request` is for */
+	size_t next; /* in the round */
+	bool out_of_turn; /* the latest request was */
 	usec_t started;
 	usec_t round_began;
 	struct timer timer;
@@ -35,6 +40,7 @@ extern const struct tx_command t310_variable_commands[], t310_link_commands[];
 /* t310_registers.c */
 /* Where an input is read, or TX_FROM_NOWHERE if the file's point gives it. */
 struct tx_feed t310_feed(const struct tx_settings *settings, size_t input);
+struct mb_span t310_span(const struct tx_feed *feed);
 void t310_ask_read(struct transmitter *tx, struct request *request, const struct tx_feed *feed);
 /* False if the register cannot hold the value. */
 bool t310_ask_write(struct transmitter *tx, struct request *request, const struct tx_feed *feed,

@@ -1,0 +1,204 @@
+// SPDX-License-Identifier: MIT
+/*
+ * The results of commands that were answered busy or delayed. Each waits for the client that asked,
+ * and only while it is still true of the instrument and the settings. Each master has its own room.
+ */
+#include <math.h>
+#include <string.h>
+
+#include "hartgw/base/text.h"
+#include "hartgw/serve/transmitter/state.h"
+
+/* After this, the same request is a new one, so a register's old value is never given as new. */
+#define OUTCOME_LIFE (5 * SECOND)
+/* An action must not be done twice for an operator who tries again after a busy reply. */
+#define ACTION_LIFE (60 * SECOND)
+/* Of the value. One that is read back has been through a float. */
+#define SAME_VALUE 1e-6
+
+struct point *tx_target_point(const struct transmitter *tx, const struct tx_target *target)
+{
+	struct device *device = table_device(tx->runtime->table, target->device);
+	struct point_ref ref;
+
+	return device && *target->point && device_find(device, target->point, &ref) ? ref.point :
+										      NULL;
+}
+
+bool tx_target_is_replaced(const struct transmitter *tx, const struct tx_target *target)
+{
+	const struct device *device = table_device(tx->runtime->table, target->device);
+
+	return !device || device->identity != target->identity;
+}
+
+bool tx_target_has_value(const struct transmitter *tx, const struct tx_target *target)
+{
+	const struct point *point = tx_target_point(tx, target);
+
+	if (!point)
+		return false;
+
+	struct sample sample = sample_in_units(point_read(point, tx_now(tx)), target->unit);
+
+	return sample.quality == QUALITY_GOOD &&
+	       fabs(value_to_real(sample.value) - target->value) <=
+		       SAME_VALUE * fabs(target->value);
+}
+
+bool tx_target_is_overwritten(const struct transmitter *tx, const struct tx_target *target)
+{
+	const struct point *point = tx_target_point(tx, target);
+
+	return target->overwritten || (target->done && point && point->written > target->done);
+}
+
+/* Only a reading shows what has been done on the keypad. */
+static bool has_changed_since(const struct transmitter *tx, const struct tx_target *target)
+{
+	const struct point *point = tx_target_point(tx, target);
+
+	return point && !tx_target_is_replaced(tx, target) && point->steady_since > target->done &&
+	       !tx_target_has_value(tx, target);
+}
+
+/*
+ * A failure stays true. So does a write to a device that has been replaced, which must not be sent
+ * to its successor instead; but what was read from that device is void. An action's register may
+ * clear itself.
+ */
+static bool still_holds(const struct transmitter *tx, const struct tx_outcome *outcome)
+{
+	unsigned flags = outcome->command->flags;
+
+	if (tx_now(tx) - outcome->done_at > (flags & TX_ACTS ? ACTION_LIFE : OUTCOME_LIFE))
+		return false;
+	if (!hart_code_has_data(outcome->code))
+		return true;
+	for (size_t i = 0; i < outcome->target_count; i++) {
+		const struct tx_target *target = &outcome->targets[i];
+
+		if (tx_target_is_overwritten(tx, target) ||
+		    (!(flags & TX_ACTS) && has_changed_since(tx, target)) ||
+		    (!(flags & TX_GUARDED) && tx_target_is_replaced(tx, target)))
+			return false;
+	}
+	return outcome->target_count || outcome->change_count == tx->memory.change_count;
+}
+
+static bool is_for(const struct tx_outcome *outcome, const struct tx_call *call,
+		   const struct tx_command *command)
+{
+	return outcome->client == call->client && outcome->command == command &&
+	       outcome->request_length == call->in.length &&
+	       memcmp(outcome->request, call->in.data, call->in.length) == 0;
+}
+
+struct tx_outcome *tx_outcome_find(const struct tx_call *call, const struct tx_command *command)
+{
+	for (size_t i = 0; i < TX_OUTCOMES; i++) {
+		struct tx_outcome *outcome = &call->tx->outcomes[call->master][i];
+
+		if (outcome->state == OUTCOME_NONE || !is_for(outcome, call, command))
+			continue;
+		if (outcome->state == OUTCOME_RUNNING || call->resumed ||
+		    still_holds(call->tx, outcome))
+			return outcome;
+		outcome->state = OUTCOME_NONE;
+	}
+	return NULL;
+}
+
+/* Only an action does harm if it is forgotten and done again, so those give way last. */
+static usec_t worth_of(const struct tx_outcome *outcome)
+{
+	if (outcome->state == OUTCOME_NONE)
+		return 0;
+	return outcome->done_at + (outcome->command->flags & TX_ACTS ? ACTION_LIFE : 0);
+}
+
+struct tx_outcome *tx_outcome_begin(const struct tx_call *call, const struct tx_command *command)
+{
+	struct tx_outcome *room = call->tx->outcomes[call->master];
+	struct tx_outcome *outcome = room;
+
+	for (size_t i = 1; i < TX_OUTCOMES; i++) {
+		if (worth_of(&room[i]) < worth_of(outcome))
+			outcome = &room[i];
+	}
+	*outcome = (struct tx_outcome){ OUTCOME_RUNNING, .master = call->master,
+					.client = call->client, .command = command,
+					.request_length = call->in.length };
+	memcpy(outcome->request, call->in.data, call->in.length);
+	return outcome;
+}
+
+static struct tx_target target_of(const struct request *step)
+{
+	struct tx_target target = { .identity = step->device->identity };
+	struct mb_request pdu;
+
+	text_copy(target.device, sizeof(target.device), step->device->spec->name);
+	if (step->point) {
+		text_copy(target.point, sizeof(target.point), step->point->spec->name);
+		target.value = value_to_real(step->value);
+		target.unit = step->point->stored.unit;
+	} else if (mb_request_read(&pdu, step->bytes, step->length) == MB_OK) {
+		target.registers = pdu.write.count ? pdu.write : pdu.read;
+	}
+	return target;
+}
+
+static bool overlap(const struct tx_target *a, const struct tx_target *b)
+{
+	if (!*a->point)
+		return tx_spans_overlap(a->registers, b->registers);
+	return strcmp(a->device, b->device) == 0 && strcmp(a->point, b->point) == 0;
+}
+
+static void overwrite(struct transmitter *tx, const struct tx_target *written)
+{
+	for (size_t master = 0; master < ARRAY_SIZE(tx->outcomes); master++) {
+		for (size_t i = 0; i < TX_OUTCOMES; i++) {
+			struct tx_target *targets = tx->outcomes[master][i].targets;
+
+			for (size_t j = 0; j < TX_MAX_STEPS; j++)
+				targets[j].overwritten |=
+					targets[j].done && overlap(&targets[j], written);
+		}
+	}
+}
+
+void tx_outcome_aim(struct transmitter *tx, struct tx_outcome *outcome, const struct request *steps,
+		    size_t count)
+{
+	outcome->target_count = count;
+	for (size_t i = 0; i < count; i++) {
+		outcome->targets[i] = target_of(&steps[i]);
+		if (steps[i].point)
+			overwrite(tx, &outcome->targets[i]);
+	}
+}
+
+void tx_outcomes_note_write(struct transmitter *tx, struct mb_span registers)
+{
+	overwrite(tx, &(struct tx_target){ .registers = registers });
+}
+
+bool tx_outcome_is_running(const struct tx_call *call)
+{
+	const struct tx_outcome *outcome = call->tx->job.outcome;
+
+	return outcome && outcome->state == OUTCOME_RUNNING && outcome->master == call->master &&
+	       outcome->client == call->client;
+}
+
+void tx_outcomes_flush(const struct tx_call *call)
+{
+	for (size_t i = 0; i < TX_OUTCOMES; i++) {
+		struct tx_outcome *outcome = &call->tx->outcomes[call->master][i];
+
+		if (outcome->state == OUTCOME_DONE && outcome->client == call->client)
+			outcome->state = OUTCOME_NONE;
+	}
+}

@@ -1,0 +1,83 @@
+// SPDX-License-Identifier: MIT
+/* Writing a range that is kept in the instrument, one end at a time. */
+#include <math.h>
+
+#include "hartgw/serve/transmitter/state.h"
+
+uint8_t tx_write_end(struct tx_call *call, enum tx_input end, double value, unit_t unit)
+{
+	struct transmitter *tx = call->tx;
+	unit_t own_unit = tx_point_input(tx, end).unit == UNIT_NONE ?
+				  tx_variable(tx, tx_range_owner(tx)).own_unit :
+				  tx_variable(tx, HART_CODE_PV).own_unit;
+
+	if (!unit_convert(&value, unit, own_unit))
+		return HART_BAD_SELECTION;
+	return tx_job_write(call, tx->refs[end], value, own_unit);
+}
+
+static uint8_t add_end(struct tx_call *call, struct tx_range range, bool upper)
+{
+	const struct tx_profile *profile = call->tx->profile;
+	double value = upper ? range.upper : range.lower;
+
+	if (isnan(value))
+		return HART_SUCCESS;
+	return (profile->write_end ? profile->write_end : tx_write_end)(
+		call, upper ? TX_IN_UPPER : TX_IN_LOWER, value, range.unit);
+}
+
+static uint8_t add_ends(struct tx_call *call, struct tx_range range, bool upper_first)
+{
+	uint8_t code = add_end(call, range, upper_first);
+
+	return code ? code : add_end(call, range, !upper_first);
+}
+
+/* A range that is only held, or was polled some time ago, is never put back. */
+static struct tx_range range_just_read(const struct transmitter *tx, unit_t unit)
+{
+	if (tx->job.stage != JOB_READING || tx->remote.state != REMOTE_WHOLE)
+		return (struct tx_range){ NAN, NAN, unit };
+	return tx_range_in(tx->reading.range, UNIT_NONE, unit);
+}
+
+uint8_t tx_remote_write(struct tx_call *call, struct tx_range range)
+{
+	struct tx_job *job = &call->tx->job;
+	struct tx_range old = range_just_read(call->tx, range.unit);
+	/* An instrument may refuse ends that cross, so the one that moves away goes first. */
+	bool upper_first = !(range.upper <= old.lower);
+	uint8_t code = call->settings->remote.read_only ? HART_ACCESS_RESTRICTED :
+							  add_ends(call, range, upper_first);
+	size_t count = job->step_count;
+
+	if (code)
+		return code;
+	job->can_undo = !isnan(range.lower + range.upper + old.lower + old.upper) &&
+			add_ends(call, old, !upper_first) == HART_SUCCESS;
+	job->step_count = count;
+	job->range = (struct tx_range_write){ tx_range_place(call->tx), old, range };
+	return HART_SUCCESS;
+}
+
+bool tx_writes_both_ends(const struct tx_job *job)
+{
+	return job->range.place && !isnan(job->range.wanted.lower + job->range.wanted.upper);
+}
+
+/* A reload may have moved the range to other points meanwhile, and those have not been written. */
+void tx_remote_settle(struct transmitter *tx, bool written)
+{
+	struct tx_job *job = &tx->job;
+
+	write_group_end(&job->group);
+	if (!job->range.place)
+		return;
+	if (written && job->range.place == tx_range_place(tx))
+		tx_remote_acknowledged(tx, job->range.wanted);
+	if (written)
+		tx_half_dismiss(tx);
+	job->range.place = 0;
+	tx_remote_reread(tx);
+}
