@@ -216,8 +216,9 @@ static void declare_points(struct arena *arena, struct conf_modbus_device *devic
 	}
 }
 
-/* How long it takes to make each of the device's requests once. */
-static usec_t round_of(const struct conf_modbus_link *link, const struct conf_modbus_device *device)
+/* How long it takes to make once each of the device's requests that comes round `within`. */
+static usec_t round_of(const struct conf_modbus_link *link, const struct conf_modbus_device *device,
+		       usec_t turnaround, usec_t within)
 {
 	usec_t character = link->connect.host ? 0 : port_character_time(&link->port);
 	usec_t round = 0;
@@ -225,6 +226,8 @@ static usec_t round_of(const struct conf_modbus_link *link, const struct conf_mo
 	if (link->line.framing == MB_ASCII)
 		character *= 2;
 	for (size_t first = 0, end = 1; first < device->plan.count; end++) {
+		if (device->plan.items[first]->interval > within)
+			break;
 		if (end < device->plan.count && device->plan.items[end]->joins)
 			continue;
 
@@ -232,11 +235,29 @@ static usec_t round_of(const struct conf_modbus_link *link, const struct conf_mo
 		usec_t bytes =
 			conf_point_is_bits(device->plan.items[first]) ? count / 8 : 2 * count;
 
-		round += (READ_OVERHEAD + bytes) * character + TURNAROUND + link->request_delay +
+		round += (READ_OVERHEAD + bytes) * character + turnaround + link->request_delay +
 			 MAX(link->frame_gap, 0);
 		first = end;
 	}
 	return round;
+}
+
+/* The instruments' own delays are not known, so this warns only of what is certain. */
+static void check_max_age(struct conf_reader *reader, const struct conf_modbus_link *link,
+			  const struct conf_modbus_device *device)
+{
+	usec_t round = 0;
+
+	for (size_t i = 0; i < link->devices.count && device->max_age; i++)
+		round += round_of(link, &link->devices.items[i], 0, device->max_age);
+	if (round > device->max_age)
+		conf_warn(
+			reader, device->item.line,
+			"the 'max_age' of %s is %g s, but a round of its link takes at least %.1f "
+			"s; raise it, or save requests with 'max_gap' if the instruments allow "
+			"that",
+			device->item.name, usec_to_seconds(device->max_age),
+			usec_to_seconds(round));
 }
 
 /* An edited model must restart the devices that use it, so they take it in. */
@@ -286,7 +307,7 @@ static void declare_link(struct conf_survey *survey, struct conf_modbus_link *li
 		struct conf_modbus_device *device = &link->devices.items[i];
 
 		gather_points(survey->reader, link, device, lists_are_sound(&device->instrument));
-		slack += 2 * round_of(link, device);
+		slack += 2 * round_of(link, device, TURNAROUND, NEVER);
 	}
 	for (size_t i = 0; i < link->devices.count; i++) {
 		struct conf_modbus_device *device = &link->devices.items[i];
@@ -298,6 +319,7 @@ static void declare_link(struct conf_survey *survey, struct conf_modbus_link *li
 		device->spec.kind = DEVICE_MODBUS;
 		declare_points(survey->reader->arena, device, slack);
 		choose_headline(device);
+		check_max_age(survey->reader, link, device);
 		conf_declare_device(survey, &device->spec, device->item.line);
 	}
 }

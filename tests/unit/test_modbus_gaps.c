@@ -93,6 +93,33 @@ START_TEST(the_default_max_age_allows_for_a_request_for_each_point)
 }
 END_TEST
 
-SUITE(modbus_gaps, ONCE(an_instrument_that_closes_up_a_hole_is_read_rightly),
+/* At 1200 baud the two requests take 0.42 s of the wire, and a single one 0.26 s. */
+static const struct {
+	const char *settings;
+	bool warns;
+} ages[] = {
+	{ "max_age = 0.3;", true },
+	{ "max_age = 0.3; max_gap = 1;", false },
+	{ "max_age = 0.5;", false },
+	{ "", false },
+};
+
+START_TEST(a_max_age_that_the_requests_cannot_keep_draws_a_warning)
+{
+	rig_gateway("modbus_links = { name = 'bus'; port = 'w'; baud = 1200; devices = ("
+		    "{ name = 'a'; unit_id = 1; %s" POINTS "},"
+		    "{ name = 'slow'; unit_id = 2; interval = 60;" POINTS "}); };",
+		    ages[_i].settings);
+
+	const struct conf_warning *warning = rig.gateway->conf->warnings;
+
+	ck_assert_int_eq(warning != NULL, ages[_i].warns);
+	if (warning)
+		assert_contains(warning->text, "a round of its link takes at least 0.4 s");
+}
+END_TEST
+
+SUITE(modbus_gaps, FOR_EACH(a_max_age_that_the_requests_cannot_keep_draws_a_warning, ages),
+      ONCE(an_instrument_that_closes_up_a_hole_is_read_rightly),
       FOR_EACH(the_device_or_its_model_says_what_may_be_spanned, requests),
       ONCE(the_default_max_age_allows_for_a_request_for_each_point))
