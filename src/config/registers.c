@@ -14,6 +14,20 @@ unsigned register_form_width(const struct register_form *form)
 	return (unsigned)MAX(howmany(size, 2), 1);
 }
 
+const struct register_form conf_quality_form = { TYPE_U16, .scaling.scale = 1,
+						 .point_bit = CONF_NO_BIT };
+
+struct conf_register conf_quality_register(const struct conf_register *entry)
+{
+	unsigned tables = entry->tables & CONF_REGISTER_TABLES;
+
+	return (struct conf_register){ .item = entry->item,
+				       .address = entry->quality_address,
+				       .point = entry->point,
+				       .tables = tables ? tables : CONF_REGISTER_TABLES,
+				       .form = conf_quality_form };
+}
+
 bool conf_bad_choice(struct conf_reader *reader, const struct conf_option *option,
 		     const struct config_setting_t *setting, void *field)
 {
@@ -96,6 +110,7 @@ static const char *const conversions[] = { "none", "range", "factor", NULL };
 static const struct conf_option register_options[] = {
 	REGISTER("address", conf_int, address, .required = true, .max = MB_ADDRESSES - 1),
 	REGISTER("point", conf_reference, point, .required = true),
+	REGISTER("quality_address", conf_int, quality_address, .max = MB_ADDRESSES - 1),
 	REGISTER("table", conf_choice, table, .choices = mb_table_names),
 	REGISTER("type", conf_choice, form.type, .choices = value_type_names),
 	REGISTER("order", conf_choice, form.order, .choices = mb_order_names),
@@ -114,7 +129,8 @@ const struct conf_section conf_register_section = {
 	"a register",
 	CONF_OPTIONS(register_options),
 	.size = sizeof(struct conf_register),
-	.defaults = &(const struct conf_register){ .form = { .scaling.scale = 1,
+	.defaults = &(const struct conf_register){ .quality_address = CONF_NO_ADDRESS,
+						   .form = { .scaling.scale = 1,
 							     .point_bit = CONF_NO_BIT } },
 	.check = check_register,
 };
@@ -206,30 +222,41 @@ static unsigned occupy(struct holder *addresses, const struct conf_register *ent
 	return other;
 }
 
+/* `holders` has `span` addresses for each table. */
+static void check_overlap(struct conf_reader *reader, struct holder *holders, size_t span,
+			  const struct conf_register *entry, const char *prefix)
+{
+	unsigned other = 0;
+
+	for (size_t table = 0; table < MB_TABLE_COUNT; table++) {
+		unsigned found =
+			entry->tables >> table & 1 ? occupy(holders + table * span, entry) : 0;
+
+		other = MAX(other, found);
+	}
+	if (other)
+		conf_error(reader, entry->item.line,
+			   "%s'%s' at address %d overlaps the entry on line %u", prefix,
+			   entry->point.name, entry->address, other);
+}
+
 void conf_check_overlaps(struct conf_reader *reader, const struct conf_register *entries,
 			 size_t count)
 {
 	size_t span = 1;
 
 	for (size_t i = 0; i < count; i++)
-		span = MAX(span, end_of(&entries[i]));
+		span = MAX(span,
+			   MAX(end_of(&entries[i]), (size_t)(entries[i].quality_address + 1)));
 
 	struct holder *holders = must_alloc(MB_TABLE_COUNT * span, sizeof(*holders));
 
 	for (const struct conf_register *entry = entries; entry < entries + count; entry++) {
-		unsigned other = 0;
+		const struct conf_register quality = conf_quality_register(entry);
 
-		for (size_t table = 0; table < MB_TABLE_COUNT; table++) {
-			unsigned found = entry->tables >> table & 1 ?
-						 occupy(holders + table * span, entry) :
-						 0;
-
-			other = MAX(other, found);
-		}
-		if (other)
-			conf_error(reader, entry->item.line,
-				   "'%s' at address %d overlaps the entry on line %u",
-				   entry->point.name, entry->address, other);
+		check_overlap(reader, holders, span, entry, "");
+		if (entry->quality_address != CONF_NO_ADDRESS)
+			check_overlap(reader, holders, span, &quality, "the quality of ");
 	}
 	free(holders);
 }

@@ -51,7 +51,10 @@ static const struct command {
 	  "show HART and Modbus traffic, decoded" },
 	{ "map", ctl_map, 0, 1, WITH(CSV) | WITH(CONFIG), "[UNIT_ID]",
 	  "list every served register" },
-	{ "reload", ctl_reload, 0, 0, 0, "", "apply the edited file, or say why not" },
+	{ "reload", ctl_reload, 0, 0, WITH(ACCEPT_SLOTS), "",
+	  "apply the edited file, or say why not" },
+	{ "accept-slots", ctl_accept_slots, 0, 0, 0, "",
+	  "agree to registers that an edit has moved" },
 };
 
 static const struct {
@@ -79,6 +82,7 @@ static const struct {
 	[OPT_LONG] = { "long", 0, NULL, "set-tag: the long tag of HART 6 and 7" },
 	[OPT_PCAP] = { "pcap", 'w', "FILE", "trace: write a capture for Wireshark; - is stdout" },
 	[OPT_CSV] = { "csv", 0, NULL, "map: print CSV for tag import" },
+	[OPT_ACCEPT_SLOTS] = { "accept-slots", 0, NULL, "reload: even if it moves registers" },
 	[OPT_HELP] = { "help", 'h', NULL, "show this text" },
 	[OPT_VERSION] = { "version", 'V', NULL, "show the version" },
 };

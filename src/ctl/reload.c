@@ -5,8 +5,9 @@
 
 bool ctl_reload(struct invocation *call)
 {
-	json_t *answer = ctl_ask(call, json_pack("{ss}", "op", "reload"));
-	json_t *fault;
+	json_t *answer = ctl_ask(call, json_pack("{ss sb}", "op", "reload", "accept_slots",
+						 call->options[OPT_ACCEPT_SLOTS] != NULL));
+	json_t *line;
 	size_t i;
 
 	if (!answer)
@@ -14,8 +15,10 @@ bool ctl_reload(struct invocation *call)
 
 	bool reloaded = true_at(answer, "reloaded");
 
-	json_array_foreach(json_object_get(answer, "faults"), i, fault)
-		print_line(stderr, "%s", json_string_value(fault));
+	json_array_foreach(json_object_get(answer, "faults"), i, line)
+		print_line(stderr, "%s", json_string_value(line));
+	json_array_foreach(json_object_get(answer, "warnings"), i, line)
+		print_line(stderr, "warning: %s", json_string_value(line));
 	if (call->options[OPT_JSON])
 		print_json(answer);
 	else if (reloaded)

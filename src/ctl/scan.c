@@ -10,6 +10,7 @@
 #include "hartgw/ctl/decode.h"
 #include "hartgw/ctl/hart.h"
 #include "hartgw/ctl/output.h"
+#include "hartgw/serve/status/registers.h"
 
 /* Something is there, so it is worth more attempts than silence is. */
 #define GARBLED_RETRIES 3
@@ -19,6 +20,7 @@ struct scan {
 	long first, last, retries;
 	json_t *loop; /* the daemon's "devices" on this loop, and the "names" of all */
 	json_t *found;
+	size_t new_count; /* of those found, the ones that the file lacks */
 	json_t *garbled; /* addresses */
 };
 
@@ -87,6 +89,20 @@ static void add_fields(struct scan *scan, json_t *device, uint16_t command)
 	json_decref(decoded);
 }
 
+/* The one that the file has for this address, or else a new one. With none left it is 0. */
+static json_int_t choose_slot(struct scan *scan, long address)
+{
+	char key[32];
+
+	snprintf(key, sizeof(key), "%ld", address);
+
+	json_t *slot = json_object_get(json_object_get(scan->loop, "own_slots"), key);
+
+	if (!slot)
+		slot = json_array_get(json_object_get(scan->loop, "free_slots"), scan->new_count++);
+	return json_integer_value(slot);
+}
+
 static json_t *describe(struct scan *scan, long address)
 {
 	const struct hart_identity *identity = &scan->target.identity;
@@ -104,6 +120,8 @@ static json_t *describe(struct scan *scan, long address)
 	json_object_update_new(device, json_pack("{si ss sb sb}", "address", (int)address, "name",
 						 known ? known : name, "configured", known != NULL,
 						 "bursting", scan->target.bursting));
+	if (!known)
+		json_object_set_new(device, "slot", json_integer(choose_slot(scan, address)));
 	return device;
 }
 
@@ -192,9 +210,26 @@ static void print_entries(const struct scan *scan)
 			print_line(stdout, "      # address %d is in the file as %s: %s", address,
 				   string_at(device, "name"), text);
 		else
-			print_line(stdout, "      { name = \"%s\"; address = %d; },  # %s",
-				   string_at(device, "name"), address, text);
+			print_line(stdout,
+				   "      { name = \"%s\"; address = %d; slot = %d; },  # %s",
+				   string_at(device, "name"), address,
+				   (int)integer_at(device, "slot"), text);
 	}
+}
+
+/* Devices without a `slot` are numbered by place, and the new entries would move them along. */
+static void print_unstated(const struct scan *scan)
+{
+	const json_t *unstated = json_object_get(scan->loop, "unstated");
+	json_t *device;
+	size_t i;
+
+	if (!scan->new_count || !json_array_size(unstated))
+		return;
+	puts("      # to keep their registers, also add these to the devices that they name:");
+	json_array_foreach(unstated, i, device)
+		print_line(stdout, "      #   %s: slot = %d;", string_at(device, "name"),
+			   (int)integer_at(device, "slot"));
 }
 
 /* A loop that has devices gets only the new entries, so that pasting loses no setting. */
@@ -205,6 +240,7 @@ static void print_block(const struct scan *scan, const struct invocation *call)
 	if (json_array_size(json_object_get(scan->loop, "devices"))) {
 		print_line(stdout, "      # for the top of the devices of %s", scan->target.loop);
 		print_entries(scan);
+		print_unstated(scan);
 		return;
 	}
 	if (scan->target.bare) {
@@ -214,7 +250,19 @@ static void print_block(const struct scan *scan, const struct invocation *call)
 	}
 	puts("    devices = (");
 	print_entries(scan);
+	print_unstated(scan);
 	puts(scan->target.bare ? "    ); } );" : "    );");
+}
+
+/* With --config only the bare loop runs, but its slots have to suit the whole file. */
+static void take_slots_from_file(struct scan *scan, struct invocation *call)
+{
+	struct conf *conf = call->options[OPT_CONFIG] ? ctl_load(call) : NULL;
+
+	if (conf)
+		json_object_update_new(scan->loop,
+				       status_slots_for_scan(conf, scan->target.loop, NULL));
+	conf_release(conf);
 }
 
 bool ctl_scan(struct invocation *call)
@@ -229,6 +277,7 @@ bool ctl_scan(struct invocation *call)
 				json_pack("{ss ss}", "op", "loop", "loop", scan.target.loop));
 	if (!scan.loop)
 		return false;
+	take_slots_from_file(&scan, call);
 	scan.found = json_array();
 	scan.garbled = json_array();
 

@@ -24,6 +24,20 @@ static void print_summary(const json_t *status)
 		   integer_at(modbus, "exceptions"));
 }
 
+static const json_t *registers_of(const json_t *status)
+{
+	return json_object_get(json_object_get(status, "gateway"), "registers");
+}
+
+static void print_warnings(const json_t *status)
+{
+	json_t *warning;
+	size_t i;
+
+	json_array_foreach(json_object_get(registers_of(status), "warnings"), i, warning)
+		print_line(stdout, "warning: %s", json_string_value(warning));
+}
+
 static void add_counters(struct grid *grid, const json_t *item)
 {
 	const json_t *counters = json_object_get(item, "counters");
@@ -164,10 +178,14 @@ static bool check(struct invocation *call, const json_t *status)
 {
 	size_t down = count_without(json_object_get(status, "sources"), "up");
 	size_t bad = count_without(json_object_get(status, "devices"), "good");
+	json_int_t held = integer_at(registers_of(status), "held");
 
-	return (!down && !bad) ||
-	       session_fail(call->session, CONTROL_BAD_VALUE,
-			    "ports down: %zu; bad devices: %zu, transmitters included", down, bad);
+	if (down || bad)
+		return session_fail(call->session, CONTROL_BAD_VALUE,
+				    "ports down: %zu; bad devices: %zu, transmitters included",
+				    down, bad);
+	return !held || session_fail(call->session, CONTROL_BAD_VALUE,
+				     "blocks of registers held: %lld", held);
 }
 
 static bool fetch_list(struct invocation *call, json_t *status, const char *name)
@@ -190,6 +208,7 @@ bool ctl_status(struct invocation *call)
 		print_json(status);
 	} else {
 		print_summary(status);
+		print_warnings(status);
 		for (size_t i = 0; i < ARRAY_SIZE(sections); i++)
 			print_section(status, &sections[i]);
 	}

@@ -5,9 +5,11 @@
 #include <string.h>
 
 #include "hartgw/config/description.h"
+#include "hartgw/daemon/lost_units.h"
 #include "hartgw/daemon/preflight.h"
 #include "hartgw/modbus/asker.h"
 #include "hartgw/serve/modbus/service.h"
+#include "hartgw/serve/modbus/slots.h"
 
 struct running {
 	const struct part_type *type;
@@ -143,9 +145,13 @@ static bool switch_to(struct gateway *gateway, struct conf *conf, FILE *errors)
 	return started;
 }
 
-bool gateway_apply(struct gateway *gateway, struct conf *conf, FILE *errors)
+static bool apply(struct gateway *gateway, struct conf *conf, bool may_move, FILE *errors)
 {
+	struct slots *slots = gateway->runtime.slots;
+
 	if (gateway->conf && !preflight(gateway->conf, conf, errors))
+		return false;
+	if (gateway->conf && !may_move && !slots_allow(slots, conf, errors))
 		return false;
 
 	struct conf *old = gateway->conf ? conf_hold(gateway->conf) : NULL;
@@ -153,8 +159,29 @@ bool gateway_apply(struct gateway *gateway, struct conf *conf, FILE *errors)
 
 	if (!started && old)
 		switch_to(gateway, old, errors);
+	if (started)
+		slots_adopt(slots, conf, may_move, errors);
+	else
+		slots_mark_maps(slots);
+	if (started && old)
+		warn_of_lost_units(old, conf, errors);
 	conf_release(old);
 	return started;
+}
+
+bool gateway_apply(struct gateway *gateway, struct conf *conf, FILE *errors)
+{
+	return apply(gateway, conf, false, errors);
+}
+
+bool gateway_apply_with_moves(struct gateway *gateway, struct conf *conf, FILE *errors)
+{
+	return apply(gateway, conf, true, errors);
+}
+
+void gateway_remember_slots(struct gateway *gateway)
+{
+	gateway->runtime.slots = slots_open(&gateway->runtime);
 }
 
 bool gateway_has_part(const struct gateway *gateway, const char *name)
@@ -196,6 +223,7 @@ struct gateway *gateway_create(struct evloop *events, const struct port_opener *
 void gateway_destroy(struct gateway *gateway)
 {
 	stop_outdated(gateway, NULL);
+	slots_close(gateway->runtime.slots);
 	modbus_service_destroy(gateway->runtime.modbus);
 	mb_asker_destroy(gateway->runtime.asker);
 	table_destroy(gateway->runtime.table);

@@ -40,40 +40,47 @@ struct daemon {
 	struct loader loader;
 	struct control *control;
 	struct notifier notifier;
+	uint64_t reload_with_moves; /* the number of the one that may move registers */
 };
 
-/* Faults go through the log, so that they have a priority in the journal. */
-static void log_faults(const char *faults)
+/*
+ * Lines go through the log, so that they have a priority in the journal. Only the faults of a file
+ * that did not load are cut short, because `--check` can repeat those and no others.
+ */
+static void log_outcome(const struct reload_outcome *outcome)
 {
-	for (unsigned count = 0; *faults; count++) {
-		size_t length = strcspn(faults, "\n");
+	const char *lines = outcome->lines;
 
-		if (count == MAX_FAULTS_LOGGED) {
+	for (unsigned count = 0; *lines; count++) {
+		size_t length = strcspn(lines, "\n");
+
+		if (count == MAX_FAULTS_LOGGED && !outcome->loaded) {
 			log_line(LOG_ERR, "there are more faults; 'hartgw --check' lists them all");
 			return;
 		}
-		log_line(LOG_ERR, "%.*s", (int)length, faults);
-		faults += length + (faults[length] != '\0');
+		log_line(outcome->applied ? LOG_WARNING : LOG_ERR, "%.*s", (int)length, lines);
+		lines += length + (lines[length] != '\0');
 	}
 }
 
-static void log_warnings(const struct conf_warning *warning)
+static void write_warnings(const struct conf_warning *warning, FILE *out)
 {
 	for (unsigned count = 0; warning && count < MAX_FAULTS_LOGGED; count++) {
-		log_line(LOG_WARNING, "%s", warning->text);
+		fprintf(out, "%s\n", warning->text);
 		warning = warning->next;
 	}
 	if (warning)
-		log_line(LOG_WARNING, "there are more warnings; 'hartgw --check' lists them all");
+		fputs("there are more warnings; 'hartgw --check' lists them all\n", out);
 }
 
-/* Writes why to `errors` on failure. */
-static bool apply(struct daemon *daemon, struct conf *conf, FILE *errors)
+/* Writes to `errors` why it has failed, or else any warnings. */
+static bool apply(struct daemon *daemon, struct conf *conf, bool may_move, FILE *errors)
 {
-	if (!conf || !gateway_apply(daemon->gateway, conf, errors))
+	if (!conf ||
+	    !(may_move ? gateway_apply_with_moves : gateway_apply)(daemon->gateway, conf, errors))
 		return false;
 	log_setup(conf->log_level);
-	log_warnings(conf->warnings);
+	write_warnings(conf->warnings, errors);
 	return true;
 }
 
@@ -83,16 +90,18 @@ static int load_first(struct daemon *daemon)
 	struct text_stream errors;
 
 	text_stream_open(&errors);
+	gateway_remember_slots(daemon->gateway);
 
 	struct conf *conf = conf_load(daemon->path, errors.file);
-	int status = conf ? EXIT_FAILURE : EX_CONFIG;
+	struct reload_outcome outcome = { conf != NULL, apply(daemon, conf, false, errors.file) };
 
-	if (apply(daemon, conf, errors.file))
-		status = EXIT_SUCCESS;
-	log_faults(text_stream_text(&errors));
+	outcome.lines = text_stream_text(&errors);
+	log_outcome(&outcome);
 	text_stream_close(&errors);
 	conf_release(conf);
-	return status;
+	if (!outcome.loaded)
+		return EX_CONFIG;
+	return outcome.applied ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 static void on_reload_begun(void *owner)
@@ -109,26 +118,29 @@ static void on_loaded(void *owner, uint64_t number, struct conf *conf, const cha
 
 	text_stream_open(&errors);
 
-	bool applied = apply(daemon, conf, errors.file);
+	bool applied = apply(daemon, conf, number == daemon->reload_with_moves, errors.file);
+	const struct reload_outcome outcome = { conf != NULL, applied,
+						conf ? text_stream_text(&errors) : faults };
 
-	if (conf)
-		faults = text_stream_text(&errors);
-	log_faults(faults);
+	log_outcome(&outcome);
 	if (applied)
 		log_line(LOG_NOTICE, "reloaded %s", daemon->path);
 	else
 		log_line(LOG_ERR, "%s was not reloaded; the settings from before stay in use",
 			 daemon->path);
 	notify_reloaded(&daemon->notifier, applied);
-	control_reloaded(daemon->control, number, applied ? NULL : faults);
+	control_reloaded(daemon->control, number, &outcome);
 	text_stream_close(&errors);
 }
 
-static uint64_t reload(void *owner)
+static uint64_t reload(void *owner, bool may_move)
 {
 	struct daemon *daemon = owner;
+	uint64_t number = loader_request(&daemon->loader);
 
-	return loader_request(&daemon->loader);
+	if (may_move)
+		daemon->reload_with_moves = number;
+	return number;
 }
 
 static bool has_part(void *owner, const char *name)
@@ -143,7 +155,7 @@ static void on_signal(void *owner, int number)
 	struct daemon *daemon = owner;
 
 	if (number == SIGHUP)
-		reload(daemon);
+		reload(daemon, false);
 	else
 		evloop_stop(daemon->events);
 }

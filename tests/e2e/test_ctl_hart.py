@@ -61,11 +61,13 @@ def test_a_scan_through_the_daemon_adds_only_what_is_new(bench):
                     f'modbus_servers = {{ listen = "127.0.0.1:{port}"; }};')
     lines = ctl(bench, "scan", "l", "--addresses", "0-2").stdout.splitlines()
     assert "# address 1 is in the file as x" in lines[1]
-    assert '{ name = "x_2"; address = 2; },' in lines[2]
+    assert '{ name = "x_2"; address = 2; slot = 2; },' in lines[2]
+    assert lines[4].endswith("x: slot = 1;")
     assert registers(port, 16, 2) == [0, 0], "silent addresses are not errors"
     assert "already in use" in ctl(bench, "scan", bench.wire, status=4).stderr
     gateway.stop()
-    assert ctl_json(bench, "scan", "l", "-c", gateway.path, "--addresses", "2")["devices"]
+    found = ctl_json(bench, "scan", "l", "-c", gateway.path, "--addresses", "2")["devices"]
+    assert [device["slot"] for device in found] == [2]
 
 
 def test_send_says_which_variables_are_not_good(bench):

@@ -170,3 +170,19 @@ def test_searching_paging_and_the_register_map(bench, browser):
     assert browser.run(f"{json.dumps(numbers)}.map(number => formatNumber(number))") == \
         ["1.2345e-5", "-0.50000", "100.000", "1234567.9", "4294967295", "18446744073709551615"]
     assert_no_script_failed(browser)
+
+
+def test_held_registers_are_announced(bench, browser):
+    port = bench.port()
+    text = f"""http = {{ listen = "127.0.0.1:{port}"; }};
+        maps = {{ unit_id = 1; layout = "standard"; }};
+        hart_loops = {{ name = "l"; port = "/nonexistent"; devices = {{ %s }}; }};"""
+    bench.gateway(text % 'name = "old"; address = 1;').stop()
+    bench.gateway(text % 'name = "new"; address = 2;')
+    browser.open(port)
+    browser.wait_for("#register-warnings", "Slot 1 is held, because new has moved to where old was")
+    assert "Blocks held" in browser.text("#summary")
+    assert_fits_a_phone(browser)
+    assert bench.run("hartgwctl", "accept-slots").returncode == 0
+    until(lambda: browser.text("#register-warnings") == "")
+    assert_no_script_failed(browser)

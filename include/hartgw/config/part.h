@@ -18,6 +18,7 @@ struct runtime {
 	struct disk disk; /* for state files */
 	struct table *table;
 	struct modbus_service *modbus; /* the maps, by unit id */
+	struct slots *slots; /* who had which registers; NULL if that is not remembered */
 	struct mb_asker *asker; /* for all Modbus links */
 };
 

@@ -9,6 +9,7 @@
 #include "hartgw/modbus/pdu.h"
 
 #define CONF_NO_BIT (-1)
+#define CONF_NO_ADDRESS (-1)
 
 /* What a bad value reads as. */
 enum bad_policy { BAD_UNSET, BAD_SENTINEL, BAD_LAST, BAD_EXCEPTION, BAD_ONES, BAD_CONSTANT };
@@ -34,6 +35,7 @@ struct register_form {
 struct conf_register {
 	struct conf_item item;
 	int address;
+	int quality_address; /* of a word with the entry's own quality, or CONF_NO_ADDRESS */
 	struct conf_reference point;
 	enum mb_table table; /* as given; `tables` is what counts */
 	unsigned tables; /* a bit for each enum mb_table that it is in */
@@ -46,6 +48,10 @@ struct conf_register {
 
 extern const struct conf_section conf_register_section;
 conf_kind conf_bad_choice; /* struct bad_choice */
+
+/* The word that an entry's `quality_address` adds to its map, and that word's form. */
+struct conf_register conf_quality_register(const struct conf_register *entry);
+extern const struct register_form conf_quality_form;
 
 /* How many addresses the form takes. */
 unsigned register_form_width(const struct register_form *form);

@@ -21,6 +21,7 @@ enum ctl_option {
 	OPT_LONG,
 	OPT_PCAP,
 	OPT_CSV,
+	OPT_ACCEPT_SLOTS,
 	OPT_HELP,
 	OPT_VERSION,
 	OPT_TOTAL
@@ -39,7 +40,7 @@ typedef bool ctl_command(struct invocation *call);
 ctl_command ctl_changes, ctl_points, ctl_status, ctl_watch;
 ctl_command ctl_map, ctl_reload, ctl_scan, ctl_trace;
 ctl_command ctl_send, ctl_set_address, ctl_set_tag, ctl_stop_burst, ctl_write;
-ctl_command ctl_clear_overrides, ctl_loop_test, ctl_overrides;
+ctl_command ctl_accept_slots, ctl_clear_overrides, ctl_loop_test, ctl_overrides;
 
 /* Connects to the daemon. */
 bool ctl_connect(struct invocation *call);

@@ -20,6 +20,8 @@ struct conversion {
 
 /* Not yet rounded, but within what `type`, TYPE_U16 or TYPE_I16, holds. NaN stays NaN. */
 double conversion_to_word(const struct conversion *conversion, enum value_type type, double value);
+/* Whether that word, once rounded, is held at an end and so no longer tells the value. */
+bool conversion_clips(const struct conversion *conversion, enum value_type type, double value);
 /* NaN for a word outside the output range. */
 double conversion_from_word(const struct conversion *conversion, double word);
 

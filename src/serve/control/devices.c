@@ -12,6 +12,7 @@
 #include "hartgw/hart/codes.h"
 #include "hartgw/points/hart_points.h"
 #include "hartgw/serve/control/client.h"
+#include "hartgw/serve/status/registers.h"
 
 static const struct conf_hart_loop *find_loop(struct control_client *client, const char *name)
 {
@@ -61,7 +62,12 @@ void control_describe_loop(struct control_client *client, json_t *request)
 	}
 	for (size_t i = 0; i < table->device_count; i++)
 		json_object_set_new(names, table->devices[i]->spec->name, json_true());
-	control_answer(client, json_pack("{so so}", "devices", devices, "names", names));
+
+	json_t *answer = json_pack("{so so}", "devices", devices, "names", names);
+
+	json_object_update_new(answer, status_slots_for_scan(control_conf(client), loop->item.name,
+							     client->runtime->slots));
+	control_answer(client, answer);
 }
 
 struct device *control_find_device(struct control_client *client, const char *name)

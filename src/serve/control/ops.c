@@ -12,18 +12,19 @@ static void ask_for_reload(struct control_client *client, json_t *request)
 	const struct control_host *host = &client->control->host;
 
 	if (host->reload)
-		client->reload = host->reload(host->owner);
+		client->reload = host->reload(
+			host->owner, json_is_true(json_object_get(request, "accept_slots")));
 	else
 		control_fail(client, CONTROL_USAGE, "only a running daemon can reload");
 }
 
-static json_t *lines_of(const char *text)
+static json_t *lines_of(const struct reload_outcome *outcome)
 {
 	json_t *lines = json_array();
-	char *copy = strdup(text);
+	char *copy = strdup(outcome->lines);
 
 	for (char *rest = copy, *line; (line = strsep(&rest, "\n")) && *line;) {
-		if (json_array_size(lines) == MAX_FAULTS_SENT) {
+		if (json_array_size(lines) == MAX_FAULTS_SENT && !outcome->loaded) {
 			json_array_append_new(
 				lines,
 				json_string("there are more; 'hartgw --check' lists them all"));
@@ -35,7 +36,8 @@ static json_t *lines_of(const char *text)
 	return lines;
 }
 
-void control_reloaded(struct control *control, uint64_t number, const char *faults)
+void control_reloaded(struct control *control, uint64_t number,
+		      const struct reload_outcome *outcome)
 {
 	struct control_client *client;
 
@@ -43,10 +45,12 @@ void control_reloaded(struct control *control, uint64_t number, const char *faul
 		if (client->reload != number)
 			continue;
 		client->reload = 0;
-		control_answer(client,
-			       json_pack("{so sb so}", "file",
-					 status_text((*control->host.conf)->path), "reloaded",
-					 !faults, "faults", lines_of(faults ? faults : "")));
+		control_answer(
+			client,
+			json_pack("{so sb so so}", "file", status_text((*control->host.conf)->path),
+				  "reloaded", outcome->applied, "faults",
+				  outcome->applied ? json_array() : lines_of(outcome), "warnings",
+				  outcome->applied ? lines_of(outcome) : json_array()));
 	}
 }
 
@@ -57,6 +61,8 @@ void control_dispatch(struct control_client *client, json_t *request)
 		control_op *run;
 	} ops[] = {
 		{ "reload", ask_for_reload },
+		{ "accept-slots", control_accept_slots },
+		{ "slots-saved", control_slots_saved },
 		{ "loop", control_describe_loop },
 		{ "locate", control_locate },
 		{ "hart", control_pass_frame },

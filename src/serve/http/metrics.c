@@ -4,7 +4,9 @@
 
 #include "hartgw/base/text.h"
 #include "hartgw/serve/http/document.h"
+#include "hartgw/serve/modbus/slots.h"
 #include "hartgw/serve/status/health.h"
+#include "hartgw/serve/status/registers.h"
 #include "hartgw/serve/transmitter/transmitter.h"
 
 /* What a family is being written for. */
@@ -101,6 +103,16 @@ static void served(const struct subject *s)
 static void http_clients(const struct subject *s)
 {
 	plain(s, s->site->clients);
+}
+
+static void held_blocks(const struct subject *s)
+{
+	plain(s, (double)slots_held(s->site->runtime->slots, NULL, NULL));
+}
+
+static void misfits(const struct subject *s)
+{
+	plain(s, (double)status_misfits(s->site->runtime));
 }
 
 static void source_info(const struct subject *s)
@@ -254,6 +266,10 @@ static const struct family families[] = {
 	{ "build_info", "gauge", once, build_info, "Always 1; the label is the version." },
 	{ "uptime_seconds", "gauge", once, uptime, "Time since the daemon started." },
 	{ "http_clients", "gauge", once, http_clients, "Connections to this HTTP server." },
+	{ "modbus_held_blocks", "gauge", once, held_blocks,
+	  "Blocks of registers that read bad because an edit has moved them." },
+	{ "modbus_misfits", "gauge", once, misfits,
+	  "Entries of the maps whose good value does not fit or convert." },
 	{ "modbus_clients", "gauge", once, served, "Connections to the Modbus TCP servers.",
 	  IN_TABLE(served.clients) },
 	{ "modbus_requests_total", "counter", once, served, "Requests to the Modbus servers.",

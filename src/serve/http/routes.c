@@ -8,6 +8,7 @@
 #include "hartgw/base/text.h"
 #include "hartgw/serve/http/query.h"
 #include "hartgw/serve/modbus/service.h"
+#include "hartgw/serve/modbus/slots.h"
 #include "hartgw/serve/status/health.h"
 
 #define BLOCK_SIZE 8192
@@ -181,6 +182,8 @@ static bool find_trouble(const struct runtime *runtime, FILE *out)
 			return fprintf(out, "%s: %s", instrument->spec->name,
 				       quality_reason(quality));
 	}
+	if (slots_held(runtime->slots, NULL, NULL))
+		return fputs("registers have moved, and are held", out) != EOF;
 	return false;
 }
 

@@ -17,6 +17,19 @@ static void release(struct map *map)
 	regmap_clear(regmap_of(map));
 }
 
+static void add_quality(struct map *map, const struct conf_register *conf, struct point_ref ref)
+{
+	const struct conf_register quality = conf_quality_register(conf);
+
+	regmap_add(regmap_of(map), (struct map_entry){ .ref = { ref.point, ASPECT_QUALITY },
+						       .form = &conf_quality_form,
+						       .address = (unsigned)quality.address,
+						       .tables = (uint8_t)quality.tables,
+						       .quality_in = &conf->form,
+						       .judged = ref.aspect,
+						       .always_fits = true });
+}
+
 static void bind_points(struct map *map)
 {
 	release(map);
@@ -26,10 +39,13 @@ static void bind_points(struct map *map)
 					   .address = (unsigned)conf->address,
 					   .tables = (uint8_t)conf->tables };
 
-		if (table_find(map->runtime->table, conf->point.name, &entry.ref))
-			regmap_add(regmap_of(map), entry);
+		if (!table_find(map->runtime->table, conf->point.name, &entry.ref))
+			continue;
+		regmap_add(regmap_of(map), entry);
+		if (conf->quality_address != CONF_NO_ADDRESS)
+			add_quality(map, conf, entry.ref);
 	}
-	regmap_sort(regmap_of(map));
+	regmap_finish(regmap_of(map), map);
 }
 
 /* A request that touches no entry at all has a wrong address, and zeros would look like values. */

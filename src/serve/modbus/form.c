@@ -81,6 +81,29 @@ bool form_show(const struct register_form *form, struct sample sample, uint16_t 
 	return true;
 }
 
+static bool fits(const struct register_form *form, struct value value)
+{
+	uint8_t bytes[2 * FORM_MAX_WIDTH];
+
+	if (form->type == TYPE_TEXT)
+		return text_to_latin1(bytes, (size_t)form->length, value.text);
+	if (!encode(form, value, bytes))
+		return false;
+	if (form->conversion.method == CONVERSION_NONE)
+		return true;
+	if (form->point_bit != CONF_NO_BIT)
+		pick_bit(&value, form->point_bit);
+	return !conversion_clips(&form->conversion, form->type,
+				 value_to_real(value_to_raw(value, &form->scaling)));
+}
+
+enum quality form_quality(const struct register_form *form, struct sample sample)
+{
+	sample = sample_in_units(sample, form->unit);
+	return sample.quality != QUALITY_GOOD || fits(form, sample.value) ? sample.quality :
+									    QUALITY_NO_FIT;
+}
+
 bool form_take(const struct register_form *form, const uint16_t *registers,
 	       const struct point *point, struct value *value)
 {

@@ -21,6 +21,8 @@
 #define FAILURE_RECEIVED_SIZE 55
 /* NaN as a float at any place and in any order, and a communication error as a response code. */
 #define SENTINEL 0xFF
+/* The module's own statuses end at 9. */
+#define STATUS_MOVED 10
 
 /* What each device has, one after the other. */
 static const struct {
@@ -67,6 +69,14 @@ static void spoil(struct drawing *drawing, size_t at, size_t size, bool refusabl
 		memset(drawing->area + at, SENTINEL, size);
 	if (policy == BAD_EXCEPTION && refusable && hrt710_touches(drawing->window, at, size))
 		drawing->refused = true;
+}
+
+/* Whatever `bad` says, there is no last value to keep: it would be the other instrument's. */
+static void draw_held(struct drawing *drawing, size_t at, size_t size, size_t status_at)
+{
+	spoil(drawing, at, size, true);
+	memset(drawing->area + at, SENTINEL, size);
+	drawing->area[status_at] = STATUS_MOVED;
 }
 
 /* To a write, the same response code means that the nearest value was taken. */
@@ -152,9 +162,14 @@ static void draw_devices(struct drawing *drawing)
 		for (size_t i = 0; i < ARRAY_SIZE(defaults); i++) {
 			size_t at = defaults[i].at + index * defaults[i].size;
 			size_t which = defaults[i].record;
+			size_t status_at = DEFAULT_STATUS + HRT710_LOW(index) + which;
 
 			if (device == CONF_UNSET) {
 				spoil(drawing, at, defaults[i].size, false);
+				continue;
+			}
+			if (drawing->layout->map.held.devices[index]) {
+				draw_held(drawing, at, defaults[i].size, status_at);
 				continue;
 			}
 
@@ -163,8 +178,7 @@ static void draw_devices(struct drawing *drawing)
 
 			draw_record(drawing, (size_t)device, record, &defaults[i].form, at,
 				    defaults[i].size);
-			drawing->area[DEFAULT_STATUS + HRT710_LOW(index) + which] =
-				status_of(drawing, record);
+			drawing->area[status_at] = status_of(drawing, record);
 		}
 	}
 }
@@ -177,6 +191,10 @@ static void draw_user_commands(struct drawing *drawing)
 
 		if (!place->conf)
 			continue;
+		if (drawing->layout->map.held.commands[i]) {
+			draw_held(drawing, place->in_at, place->in_size, USER_STATUS + i);
+			continue;
+		}
 
 		const struct hart_record *record = hrt710_record(drawing->layout, place);
 

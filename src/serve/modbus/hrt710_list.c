@@ -60,6 +60,7 @@ struct lister {
 	row_visitor *visit;
 	void *owner;
 	struct map_row row;
+	bool held; /* the device or command that is being listed */
 };
 
 /* HART's bytes are big-endian, and without a swap the first of a pair is a register's low byte. */
@@ -96,6 +97,9 @@ static void show(struct lister *lister, const char *note)
 		text_append(row->note, sizeof(row->note), "%s%s", *note ? "; " : "",
 			    row->count == 1 ? "read or write it alone" :
 					      "words swap in pairs from the request's start");
+	if (lister->held)
+		text_append(row->note, sizeof(row->note), "%s" ROW_HELD_NOTE,
+			    *row->note ? "; " : "");
 	lister->visit(lister->owner, row);
 }
 
@@ -217,13 +221,16 @@ void hrt710_describe(struct map *map, row_visitor *visit, void *owner)
 	struct lister lister = { CONTAINER_OF(map, struct hrt710, map), visit, owner };
 
 	for (size_t i = 0; i < HRT710_DEVICES; i++) {
+		lister.held = map->held.devices[i];
 		if (lister.layout->devices[i] != CONF_UNSET)
 			list_device(&lister, i);
 	}
 	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
+		lister.held = map->held.commands[i];
 		if (lister.layout->plan.places[i].conf)
 			list_command(&lister, i);
 	}
+	lister.held = false;
 	for (const struct fixed *fixed = fixed_rows; fixed < fixed_rows + ARRAY_SIZE(fixed_rows);
 	     fixed++) {
 		struct map_row *row = begin(&lister, *fixed, "hrt710.%s", fixed->name);

@@ -178,6 +178,8 @@ static struct hrt710_trigger *free_trigger(struct hrt710 *layout)
 
 static enum mb_exception check_trigger(struct hrt710 *layout, unsigned index)
 {
+	if (index < HRT710_COMMANDS && layout->map.held.commands[index])
+		return MB_NO_PATH;
 	if (index == HRT710_NO_COMMAND ||
 	    (index < HRT710_COMMANDS && layout->plan.places[index].conf))
 		return free_trigger(layout) ? MB_OK : MB_DEVICE_BUSY;
@@ -197,6 +199,18 @@ static void pull_trigger(struct hrt710 *layout, unsigned index)
 		start_command(trigger, &layout->plan.places[index]);
 }
 
+static bool touches_held(const struct hrt710 *layout, struct hrt710_window window)
+{
+	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
+		const struct hrt710_place *place = &layout->plan.places[i];
+
+		if (layout->map.held.commands[i] &&
+		    hrt710_touches(window, place->out_at, place->out_size))
+			return true;
+	}
+	return false;
+}
+
 enum mb_exception hrt710_take_output(struct hrt710 *layout, struct hrt710_window window,
 				     const uint8_t area[HRT710_OUTPUT_SIZE])
 {
@@ -205,6 +219,8 @@ enum mb_exception hrt710_take_output(struct hrt710 *layout, struct hrt710_window
 
 	if (hrt710_touches(window, SETUP_TOOL, THROUGH_CHANNEL - SETUP_TOOL))
 		return MB_ILLEGAL_ADDRESS;
+	if (touches_held(layout, window))
+		return MB_NO_PATH;
 
 	enum mb_exception exception =
 		triggered ? check_trigger(layout, area[TRIGGER_INDEX]) : MB_OK;

@@ -6,6 +6,7 @@
 
 #include "hartgw/base/text.h"
 #include "hartgw/serve/modbus/form.h"
+#include "hartgw/serve/modbus/misfits.h"
 
 struct listing {
 	struct map *map;
@@ -95,6 +96,23 @@ static void fold_conversion(const struct conversion *c, struct map_row *row)
 	text_copy(row->note, sizeof(row->note), "held at the ends of its range");
 }
 
+static void add_note(struct map_row *row, const char *note)
+{
+	text_append(row->note, sizeof(row->note), "%s%s", *row->note ? "; " : "", note);
+}
+
+static void note_state(const struct map *map, const struct map_entry *entry, struct map_row *row)
+{
+	char misfit[MISFIT_TEXT_SIZE];
+
+	if (entry->quality_in && map->conf->layout == LAYOUT_REGISTERS)
+		add_note(row, "the quality of the entry that shows the point");
+	if (entry->held && *entry->held)
+		add_note(row, ROW_HELD_NOTE);
+	if (misfit_describe(entry, evloop_now(map->runtime->events), misfit))
+		add_note(row, misfit);
+}
+
 static void take_entry(void *owner, const struct map_entry *entry)
 {
 	struct listing *listing = owner;
@@ -126,6 +144,7 @@ static void take_entry(void *owner, const struct map_entry *entry)
 		snprintf(row.note, sizeof(row.note), "bit %d of the point", form->point_bit);
 		row.unit = UNIT_NONE;
 	}
+	note_state(listing->map, entry, &row);
 	listing->visit(listing->owner, &row);
 }
 

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "hartgw/config/conf.h"
+#include "hartgw/serve/modbus/misfits.h"
 #include "hartgw/serve/modbus/service.h"
 
 static const struct map_ops *const layouts[LAYOUT_COUNT] = {
@@ -14,6 +15,15 @@ static const struct map_ops *const layouts[LAYOUT_COUNT] = {
 
 void map_list_nothing(const struct map *map, map_visitor *visit, void *owner)
 {
+}
+
+struct map *map_next(const struct modbus_service *service, size_t *at)
+{
+	struct map *map = NULL;
+
+	for (; !map && *at <= MB_UNITS; ++*at)
+		map = *at < MB_UNITS ? service->maps[*at] : service->any_unit;
+	return map;
 }
 
 static void rebind(void *part)
@@ -30,6 +40,7 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 
 	*map = (struct map){ layouts[conf->layout], conf, runtime };
 	rebind(map);
+	misfits_start(map);
 	modbus_service_set_map(runtime->modbus, conf->unit_id, map);
 	return map;
 }
@@ -39,6 +50,7 @@ static void stop(void *part)
 	struct map *map = part;
 
 	modbus_service_set_map(map->runtime->modbus, map->conf->unit_id, NULL);
+	misfits_stop(map);
 	map->ops->release(map);
 	free(map);
 }

@@ -25,6 +25,7 @@ struct cell {
 	char name[NAME_SIZE];
 	struct register_form form;
 	const struct nrf_binding *binding; /* for a point status, the first of its block */
+	const bool *held; /* for a value of a generic HART block */
 	unsigned number; /* a constant, a unit code or a block */
 	bool is_command;
 	bool defined; /* it, or the float that starts just before it */
@@ -117,8 +118,10 @@ static void add(struct nrf590 *nrf, const struct cell *cell, struct point_ref re
 
 	if (!ref.point)
 		ref = (struct point_ref){ &nrf->own->points[index] };
-	regmap_add(&nrf->regmap, (struct map_entry){ ref, &cell->form, FIRST + (unsigned)index,
-						     CONF_REGISTER_TABLES });
+	regmap_add(&nrf->regmap,
+		   (struct map_entry){ ref, &cell->form, FIRST + (unsigned)index,
+				       CONF_REGISTER_TABLES, .held = cell->held,
+				       .always_fits = ref.point->device == nrf->own });
 }
 
 static void add_computed(struct nrf590 *nrf, struct cell *cell, const struct nrf_binding *binding,
@@ -130,7 +133,7 @@ static void add_computed(struct nrf590 *nrf, struct cell *cell, const struct nrf
 }
 
 /* What is absent for good must not turn each read of its neighbours into an exception. */
-static void add_float(struct nrf590 *nrf, struct cell *cell, struct point_ref ref,
+static void add_float(struct nrf590 *nrf, struct cell *cell, struct nrf_binding *binding,
 		      struct nrf_unit unit, bool expected)
 {
 	const struct conf_nrf590 *conf = &nrf->map.conf->nrf590;
@@ -141,14 +144,16 @@ static void add_float(struct nrf590 *nrf, struct cell *cell, struct point_ref re
 	if (!expected && cell->form.bad.policy == BAD_EXCEPTION)
 		cell->form.bad.policy = conf->ones ? BAD_ONES : BAD_SENTINEL;
 	cell[1].defined = true;
-	add(nrf, cell, ref);
+	cell->held = binding->held;
+	binding->form = &cell->form;
+	add(nrf, cell, binding->ref);
 }
 
 static void add_row(struct nrf590 *nrf, enum nrf_block block, size_t index)
 {
 	const struct nrf_block_spec *spec = &nrf_blocks[block];
 	const struct nrf_row *row = &spec->rows[index];
-	const struct nrf_binding *binding = &nrf->bindings[block][index];
+	struct nrf_binding *binding = &nrf->bindings[block][index];
 	const struct conf_nrf_block *conf = nrf->map.conf->nrf590.blocks[block];
 	bool coded = row->kind == NRF_SWITCH || row->kind == NRF_COMMAND;
 	struct cell *cell =
@@ -160,7 +165,7 @@ static void add_row(struct nrf590 *nrf, enum nrf_block block, size_t index)
 	if (coded)
 		add_computed(nrf, cell, binding, 0);
 	else if (row->kind != NRF_WORD)
-		add_float(nrf, cell, binding->ref, nrf_row_unit(spec, conf, row),
+		add_float(nrf, cell, binding, nrf_row_unit(spec, conf, row),
 			  row->kind == NRF_PERCENT ? conf && conf->points[index].name :
 						     binding->ref.point != NULL);
 	else if (binding->ref.point)
@@ -255,10 +260,11 @@ static void add_hart_block(struct nrf590 *nrf, unsigned number, struct device *d
 	snprintf(name, sizeof(name), "hart%u", number);
 	for (size_t i = 0; i < ARRAY_SIZE(values); i++) {
 		bindings[i].ref.point = device ? &device->points[HP_PV + i] : NULL;
+		bindings[i].held = &nrf->map.held.devices[number];
 		add_float(nrf,
 			  define(nrf, values[i].address + values[i].step * number, name,
 				 values[i].key, read_nothing),
-			  bindings[i].ref, (struct nrf_unit){ UNIT_NONE, 1 }, device && i == 0);
+			  &bindings[i], (struct nrf_unit){ UNIT_NONE, 1 }, device && i == 0);
 		if (values[i].units)
 			add_computed(nrf,
 				     define(nrf, values[i].units + number, name,
@@ -313,7 +319,7 @@ static void bind_points(struct map *map)
 	add_hart_blocks(nrf);
 	add_computed(nrf, define(nrf, WEIGHTS_AND_MEASURES, "tank", "wm_status", read_constant),
 		     NULL, 0);
-	regmap_sort(&nrf->regmap);
+	regmap_finish(&nrf->regmap, map);
 }
 
 static bool is_inside(enum mb_table table, struct mb_span span)

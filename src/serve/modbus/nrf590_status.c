@@ -3,6 +3,8 @@
 
 #include <math.h>
 
+#include "hartgw/serve/modbus/form.h"
+
 #define BIT(number) (1 << (number))
 
 #define OFFLINE BIT(0)
@@ -42,6 +44,8 @@ static const unsigned troubles_by_quality[QUALITY_COUNT] = {
 	[QUALITY_BUSY] = BIT(UNSENT),
 	[QUALITY_OVER_RANGE] = BIT(OVER),
 	[QUALITY_UNDER_RANGE] = BIT(UNDER),
+	[QUALITY_MOVED] = BIT(SILENT),
+	[QUALITY_NO_FIT] = BIT(LIMITS),
 };
 
 #define DEVICE_BITS \
@@ -77,7 +81,15 @@ struct sample nrf_binding_read(const struct nrf_binding *binding, usec_t now)
 {
 	if (!binding->ref.point)
 		return (struct sample){ value_real(NAN), NO_TIME, UNIT_NONE, QUALITY_NOT_SUPPLIED };
-	return sample_in_units(point_ref_read(binding->ref, now), binding->unit);
+	if (binding->held && *binding->held)
+		return (struct sample){ value_real(NAN), NO_TIME, UNIT_NONE, QUALITY_MOVED };
+
+	struct sample sample = sample_in_units(point_ref_read(binding->ref, now), binding->unit);
+
+	/* Like the monitor, a conversion holds a word at its end without marking it invalid. */
+	if (binding->form && binding->form->conversion.method == CONVERSION_NONE)
+		sample.quality = form_quality(binding->form, sample);
+	return sample;
 }
 
 /* The first that is bound among those that the block measures. */

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: MIT
 #include "hartgw/serve/modbus/regmap.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "hartgw/serve/modbus/form.h"
+#include "hartgw/serve/modbus/misfits.h"
 
 void regmap_add(struct regmap *regmap, struct map_entry entry)
 {
@@ -27,8 +29,10 @@ static int by_place(const void *a, const void *b)
 	return (int)place_of(a) - (int)place_of(b);
 }
 
-void regmap_sort(struct regmap *regmap)
+void regmap_finish(struct regmap *regmap, struct map *map)
 {
+	regmap->map = map;
+	map->regmap = regmap;
 	if (regmap->count)
 		qsort(regmap->entries, regmap->count, sizeof(*regmap->entries), by_place);
 }
@@ -37,6 +41,61 @@ void regmap_clear(struct regmap *regmap)
 {
 	free(regmap->entries);
 	*regmap = (struct regmap){ 0 };
+}
+
+static bool is_held(const struct map_entry *entry)
+{
+	return entry->held && *entry->held;
+}
+
+static bool is_device_point(struct point_ref ref, enum device_point which)
+{
+	return ref.aspect == ASPECT_VALUE && ref.point == &ref.point->device->points[which];
+}
+
+/* It has no last value either, because that would be the other instrument's. */
+static struct sample read_held(struct point_ref ref, usec_t now)
+{
+	bool is_text = point_ref_spec(ref)->flags & POINT_TEXT;
+
+	if (ref.aspect == ASPECT_QUALITY || is_device_point(ref, DEVICE_QUALITY))
+		return sample_now(value_whole(QUALITY_MOVED), UNIT_NONE, now);
+	if (is_device_point(ref, DEVICE_ONLINE))
+		return sample_now(value_whole(0), UNIT_NONE, now);
+	return (struct sample){ is_text ? value_text("") : value_real(NAN), NO_TIME, UNIT_NONE,
+				QUALITY_MOVED };
+}
+
+/* A device's quality is that of the first of its headline points that is bad. */
+static enum quality shown_quality(const struct map_entry *entry, usec_t now)
+{
+	struct point *point = entry->ref.point;
+	const struct device *device = point->device;
+
+	if (entry->ref.aspect == ASPECT_QUALITY)
+		return form_quality(
+			entry->quality_in,
+			point_ref_read((struct point_ref){ point, entry->judged }, now));
+
+	enum quality quality = (enum quality)point_read(point, now).value.whole;
+
+	for (size_t i = DEVICE_POINT_COUNT;
+	     quality == QUALITY_GOOD && i < device->spec->point_count; i++) {
+		if ((device->spec->points[i].flags & (POINT_HEADLINE | POINT_TEXT)) ==
+		    POINT_HEADLINE)
+			quality = form_quality(entry->quality_in,
+					       point_read(&device->points[i], now));
+	}
+	return quality;
+}
+
+struct sample map_entry_read(const struct map_entry *entry, usec_t now)
+{
+	if (is_held(entry))
+		return read_held(entry->ref, now);
+	if (entry->quality_in)
+		return sample_now(value_whole(shown_quality(entry, now)), UNIT_NONE, now);
+	return point_ref_read(entry->ref, now);
 }
 
 /* Walks the entries of one table that overlap a span. */
@@ -63,10 +122,10 @@ static struct walk walk_of(const struct regmap *regmap, enum mb_table table, str
 	return (struct walk){ regmap, table, span, low };
 }
 
-static const struct map_entry *walk_next(struct walk *walk)
+static struct map_entry *walk_next(struct walk *walk)
 {
 	while (walk->index < walk->regmap->count) {
-		const struct map_entry *entry = &walk->regmap->entries[walk->index++];
+		struct map_entry *entry = &walk->regmap->entries[walk->index++];
 
 		if (entry->address >= walk->span.address + walk->span.count)
 			break;
@@ -97,14 +156,17 @@ enum mb_exception regmap_read(const struct regmap *regmap, enum mb_table table, 
 			      uint16_t *values, usec_t now)
 {
 	struct walk walk = walk_of(regmap, table, span);
-	const struct map_entry *entry;
+	struct map_entry *entry;
 
 	memset(values, 0, span.count * sizeof(*values));
 	while ((entry = walk_next(&walk))) {
 		uint16_t registers[FORM_MAX_WIDTH];
 		unsigned end = MIN(entry->address + entry->width, span.address + span.count);
+		struct sample sample = map_entry_read(entry, now);
 
-		if (!form_show(entry->form, point_ref_read(entry->ref, now), registers))
+		if (!entry->always_fits)
+			misfits_note(regmap->map, entry, sample);
+		if (!form_show(entry->form, sample, registers))
 			return MB_NO_RESPONSE;
 		for (unsigned address = MAX(entry->address, span.address); address < end; address++)
 			values[address - span.address] |=
@@ -140,6 +202,8 @@ enum mb_exception regmap_next_write(const struct regmap *regmap, const struct mb
 		return MB_OK;
 	if (!can_write(entry, request->write))
 		return MB_ILLEGAL_ADDRESS;
+	if (is_held(entry))
+		return MB_NO_PATH;
 	for (unsigned i = 0; i < entry->width; i++)
 		registers[i] = mb_written(request, entry->address - request->write.address + i);
 	return form_take(entry->form, registers, write->point, &write->value) ? MB_OK :

@@ -142,8 +142,18 @@ static void make_forms(struct standard *standard)
 
 static void add(struct standard *standard, unsigned address, struct point_ref ref, unsigned shape)
 {
-	regmap_add(&standard->regmap, (struct map_entry){ ref, &standard->forms[shape], address,
-							  CONF_REGISTER_TABLES });
+	const struct device *device = ref.point->device;
+	bool is_quality = ref.aspect == ASPECT_QUALITY ||
+			  (device->spec->slot && ref.point == &device->points[DEVICE_QUALITY]);
+	/* What a HART instrument sends is a float already, but a wider number may be too large. */
+	bool may_not_fit = device->spec->kind != DEVICE_HART;
+
+	regmap_add(&standard->regmap,
+		   (struct map_entry){
+			   ref, &standard->forms[shape], address, CONF_REGISTER_TABLES,
+			   .held = &standard->map.held.devices[device->spec->slot],
+			   .quality_in = is_quality && may_not_fit ? &standard->forms[VALUE] : NULL,
+			   .always_fits = shape > FLOAT || !may_not_fit });
 }
 
 static void add_rows(struct standard *standard, struct device *device, const struct row *rows,
@@ -166,25 +176,36 @@ static void add_hart_block(struct standard *standard, struct device *device, uns
 		    (struct point_ref){ &device->points[HP_MORE_STATUS + i] }, WORD);
 }
 
-static void add_floats(struct standard *standard, struct device *device, unsigned start)
+bool standard_shows(const struct point_spec *point)
 {
-	unsigned offset = 0;
+	return !(point->flags & (POINT_TEXT | POINT_DETAIL));
+}
+
+unsigned standard_float_address(unsigned slot, unsigned index)
+{
+	return slot * BLOCK +
+	       (index < FIRST_FLOATS ? 2 * index : MORE_FLOATS_AT + 2 * (index - FIRST_FLOATS));
+}
+
+static void add_floats(struct standard *standard, struct device *device, unsigned slot)
+{
+	unsigned count = 0;
 
 	for (size_t i = DEVICE_POINT_COUNT; i < device->spec->point_count; i++) {
-		unsigned flags = device->spec->points[i].flags;
+		const struct point_spec *point = &device->spec->points[i];
 
-		if (flags & (POINT_TEXT | POINT_DETAIL))
+		if (!standard_shows(point))
 			continue;
-		if (offset == BLOCK) {
+		if (count == STANDARD_FLOATS) {
 			log_line(LOG_NOTICE,
 				 "%s: the standard layout has no room for %s and later points; "
 				 "they need a custom map",
-				 device->spec->name, device->spec->points[i].name);
+				 device->spec->name, point->name);
 			return;
 		}
-		add(standard, start + offset, (struct point_ref){ &device->points[i] },
-		    flags & POINT_HEADLINE ? MAIN_VALUE : VALUE);
-		offset = offset + 2 == 2 * FIRST_FLOATS ? MORE_FLOATS_AT : offset + 2;
+		add(standard, standard_float_address(slot, count++),
+		    (struct point_ref){ &device->points[i] },
+		    point->flags & POINT_HEADLINE ? MAIN_VALUE : VALUE);
 	}
 }
 
@@ -200,7 +221,7 @@ static void add_device(struct standard *standard, struct device *device)
 	if (has_hart_points(device->spec->kind))
 		add_hart_block(standard, device, slot * BLOCK);
 	else
-		add_floats(standard, device, slot * BLOCK);
+		add_floats(standard, device, slot);
 }
 
 static void release(struct map *map)
@@ -222,7 +243,7 @@ static void bind_points(struct map *map)
 		if (table->devices[i]->spec->slot > 0)
 			add_device(standard, table->devices[i]);
 	}
-	regmap_sort(&standard->regmap);
+	regmap_finish(&standard->regmap, map);
 }
 
 /* An empty slot must not read as zeros: that would be a PV of 0 with a good quality. */

@@ -7,6 +7,7 @@
 #include "hartgw/base/text.h"
 #include "hartgw/serve/modbus/service.h"
 #include "hartgw/serve/status/health.h"
+#include "hartgw/serve/status/registers.h"
 
 #define LARGEST_EXACT (INT64_C(1) << 53)
 
@@ -194,5 +195,6 @@ json_t *status_gateway(const struct runtime *runtime)
 			json_object_set_new(object, figures[i],
 					    status_value(point_ref_read(ref, now).value));
 	}
+	json_object_set_new(object, "registers", status_registers(runtime));
 	return object;
 }

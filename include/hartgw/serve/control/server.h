@@ -25,10 +25,16 @@ struct control_host {
 	struct runtime *runtime;
 	struct conf *const *conf; /* where the configuration in use is to be found */
 	/* Calls for a reload, and returns the number that control_reloaded() will come with. */
-	uint64_t (*reload)(void *owner);
+	uint64_t (*reload)(void *owner, bool may_move);
 	/* Whether a loop, link, server or transmitter has this name. */
 	bool (*has_part)(void *owner, const char *name);
 	void *owner;
+};
+
+struct reload_outcome {
+	bool loaded; /* the file by itself is sound */
+	bool applied;
+	const char *lines; /* warnings if it was applied, and otherwise why not */
 };
 
 struct control;
@@ -39,7 +45,8 @@ void control_destroy(struct control *control);
 void control_listen(struct control *control, const char *directory);
 /* Takes over a connected, non-blocking socket. */
 void control_attach(struct control *control, int fd);
-/* Answers those who wait for this reload. `faults` is NULL if the file was applied. */
-void control_reloaded(struct control *control, uint64_t number, const char *faults);
+/* Answers those who wait for this reload. */
+void control_reloaded(struct control *control, uint64_t number,
+		      const struct reload_outcome *outcome);
 
 #endif

@@ -12,6 +12,11 @@
  * is bad. False if it is bad and the form's choice is an exception.
  */
 bool form_show(const struct register_form *form, struct sample sample, uint16_t *registers);
+/*
+ * The sample's quality, or else why the form cannot show it as it is. Text that is cut and a word
+ * that a conversion holds at its end do not fit either, though form_show() shows them.
+ */
+enum quality form_quality(const struct register_form *form, struct sample sample);
 /* The value in the point's own units. False if it is not a finite number or does not convert. */
 bool form_take(const struct register_form *form, const uint16_t *registers,
 	       const struct point *point, struct value *value);

@@ -5,6 +5,7 @@
 #include "hartgw/serve/modbus/map.h"
 
 #define ROW_NAME_SIZE 128
+#define ROW_HELD_NOTE "held until accept-slots"
 
 struct map_row {
 	unsigned address;
@@ -18,7 +19,7 @@ struct map_row {
 	unit_t unit; /* UNIT_VARIES if the device has not told yet */
 	bool writable;
 	char bad[32]; /* what a bad value reads as */
-	char note[160];
+	char note[256];
 };
 
 typedef void row_visitor(void *owner, const struct map_row *row);

@@ -3,6 +3,7 @@
 #ifndef HARTGW_SERVE_MODBUS_MAP_H
 #define HARTGW_SERVE_MODBUS_MAP_H
 
+#include "hartgw/base/log.h"
 #include "hartgw/config/maps.h"
 #include "hartgw/config/part.h"
 #include "hartgw/points/table.h"
@@ -14,6 +15,12 @@ struct map_entry {
 	unsigned address;
 	uint8_t tables; /* a bit for each enum mb_table */
 	uint8_t width;
+	const bool *held; /* its block's flag in the map's `held`, or NULL */
+	/* For a quality: it is that of `judged` of the point, as an entry of this form shows it. */
+	const struct register_form *quality_in;
+	enum aspect judged;
+	bool always_fits; /* so it need not be checked */
+	bool misfit; /* when it was last checked; see misfits.h */
 };
 
 typedef void map_visitor(void *owner, const struct map_entry *entry);
@@ -25,10 +32,20 @@ struct map_write {
 	struct value value;
 };
 
+/* Blocks that read bad and take no writes, because an edit has moved them; see slots.h. */
+struct map_holds {
+	bool devices[CONF_MAX_SLOT + 1]; /* by slot, or by layout_index */
+	bool commands[HRT710_COMMANDS];
+};
+
 struct map {
 	const struct map_ops *ops;
 	const struct conf_map *conf;
 	struct runtime *runtime;
+	struct regmap *regmap; /* NULL in a layout that is not made of points */
+	struct map_holds held;
+	struct timer misfit_timer;
+	struct log_limit misfit_log;
 };
 
 struct map_ops {
@@ -62,6 +79,14 @@ extern const struct map_ops nrf590_layout;
 
 /* The `list` of a layout that is not made of points. */
 void map_list_nothing(const struct map *map, map_visitor *visit, void *owner);
+
+/* Walks the maps that are served, from `*at` = 0. NULL after the last. */
+struct map *map_next(const struct modbus_service *service, size_t *at);
+
+/* A block of the standard layout has so many floats, for the points that it shows, in order. */
+#define STANDARD_FLOATS 46
+bool standard_shows(const struct point_spec *point);
+unsigned standard_float_address(unsigned slot, unsigned index);
 
 extern const struct part_type map_part;
 

@@ -12,6 +12,8 @@
 struct nrf_binding {
 	struct point_ref ref; /* its point is NULL if the row is not bound */
 	unit_t unit; /* to convert to */
+	const struct register_form *form; /* of its float; NULL if it has none */
+	const bool *held; /* of a generic HART block; otherwise NULL */
 };
 
 /* Of a row that is not bound, the quality is "not supplied". */

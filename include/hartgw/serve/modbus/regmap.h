@@ -10,12 +10,18 @@ struct regmap {
 	struct map_entry *entries;
 	size_t count;
 	size_t room;
+	struct map *map;
+	size_t misfits; /* how many entries are; these two are kept by misfits.c */
+	size_t next_checked;
 };
 
-/* The entry's form must outlive it. Call regmap_sort() after the last. */
+/* The entry's form must outlive it. Call regmap_finish() after the last. */
 void regmap_add(struct regmap *regmap, struct map_entry entry);
-void regmap_sort(struct regmap *regmap);
+void regmap_finish(struct regmap *regmap, struct map *map);
 void regmap_clear(struct regmap *regmap);
+
+/* What the entry has to show, before its form is applied. */
+struct sample map_entry_read(const struct map_entry *entry, usec_t now);
 
 /* How many of the span's addresses have an entry. */
 unsigned regmap_coverage(const struct regmap *regmap, enum mb_table table, struct mb_span span);

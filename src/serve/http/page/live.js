@@ -62,6 +62,8 @@ function drawStatus({ status, detail }, live, warning) {
   show("title", status.gateway.title);
   show("version", `hartgw ${status.gateway.version}`);
   show("summary", summaryView(status, live));
+  show("register-warnings", (live ? status.gateway.registers.warnings : []).map(text =>
+    make("p.wrong", capital(text))));
   show("devices", status.devices.length ? status.devices.map(deviceCard) : make("p.empty",
     !live ? "Unknown." : filtered ? "No device matches." : "The configuration has no devices."));
   show("device-pages", pagerOf("devices", lists.devices, status.total));

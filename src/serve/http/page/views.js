@@ -22,6 +22,7 @@ function summaryView({ gateway, sources }, live) {
     share("Instruments good", gateway.devices_good, gateway.devices_configured),
     share("Transmitters good", gateway.transmitters_good, gateway.transmitters_configured),
     share("Ports up", sources.filter(source => source.up).length, sources.length),
+    gateway.registers.held > 0 && figure("Blocks held", gateway.registers.held, true),
     figure("Modbus clients", gateway.modbus.clients),
     figure("Running for", formatTime(gateway.uptime)),
   ];

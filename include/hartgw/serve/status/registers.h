@@ -1,0 +1,20 @@
+// SPDX-License-Identifier: MIT
+/* What is wrong with the served registers, as JSON, for the HTTP API and hartgwctl. */
+#ifndef HARTGW_SERVE_STATUS_REGISTERS_H
+#define HARTGW_SERVE_STATUS_REGISTERS_H
+
+#include <jansson.h>
+
+#include "hartgw/config/part.h"
+
+/* held and misfits, which are counts, and warnings, which are sentences. A new reference. */
+json_t *status_registers(const struct runtime *runtime);
+/* How many entries of all maps cannot show a good value, as last checked. */
+size_t status_misfits(const struct runtime *runtime);
+/*
+ * For new devices at the top of a loop: free_slots, which nobody has had; own_slots, of the loop's
+ * devices by polling address; and unstated, the devices that would be moved along.
+ */
+json_t *status_slots_for_scan(const struct conf *conf, const char *loop, const struct slots *slots);
+
+#endif

@@ -1,0 +1,137 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/serve/status/registers.h"
+
+#include <string.h>
+
+#include "hartgw/base/text.h"
+#include "hartgw/config/hart_loops.h"
+#include "hartgw/serve/modbus/misfits.h"
+#include "hartgw/serve/modbus/slots.h"
+#include "hartgw/serve/status/status.h"
+
+#define WARNINGS_OF_A_KIND 10
+/* With more maps than this, the others are left to their own timers. */
+#define MAPS_CHECKED 8
+
+static void add_held(void *warnings, const struct area *area, const struct map_place *place)
+{
+	char text[512] = "";
+
+	if (json_array_size(warnings) >= WARNINGS_OF_A_KIND)
+		return;
+	if (area->unit_id != CONF_ANY_UNIT)
+		text_append(text, sizeof(text), "unit_id %d: ", area->unit_id);
+	text_append(text, sizeof(text), "%s %u is held, because %s has moved to where %s was",
+		    area_types[area->kind].noun, place->first, place->name, place->ousted->name);
+	json_array_append_new(warnings, status_text(text));
+}
+
+static void add_misfits(json_t *warnings, const struct runtime *runtime)
+{
+	size_t end = json_array_size(warnings) + WARNINGS_OF_A_KIND;
+	size_t checked = 0;
+	struct map *map;
+	char text[512];
+
+	for (size_t at = 0; (map = map_next(runtime->modbus, &at));) {
+		const struct regmap *regmap = map->regmap;
+
+		if (regmap && checked++ < MAPS_CHECKED)
+			misfits_check(map);
+		for (size_t i = 0; regmap && regmap->misfits && i < regmap->count &&
+				   json_array_size(warnings) < end;
+		     i++) {
+			if (regmap->entries[i].misfit &&
+			    misfit_explain(map, &regmap->entries[i], evloop_now(runtime->events),
+					   text, sizeof(text)))
+				json_array_append_new(warnings, status_text(text));
+		}
+	}
+}
+
+size_t status_misfits(const struct runtime *runtime)
+{
+	const struct map *map;
+	size_t count = 0;
+
+	for (size_t at = 0; (map = map_next(runtime->modbus, &at));)
+		count += map->regmap ? map->regmap->misfits : 0;
+	return count;
+}
+
+json_t *status_registers(const struct runtime *runtime)
+{
+	const char *problems[] = { slots_loss(runtime->slots), slots_failure(runtime->slots) };
+	json_t *warnings = json_array();
+	size_t held = slots_held(runtime->slots, add_held, warnings);
+
+	if (held)
+		json_array_append_new(warnings,
+				      json_sprintf("held blocks (%zu in all) read bad and take no "
+						   "writes, until the file states their places or "
+						   "'hartgwctl accept-slots' agrees to the move",
+						   held));
+	for (size_t i = 0; i < ARRAY_SIZE(problems); i++) {
+		if (problems[i])
+			json_array_append_new(warnings, status_text(problems[i]));
+	}
+	add_misfits(warnings, runtime);
+	return json_pack("{sI sI so}", "held", (json_int_t)held, "misfits",
+			 (json_int_t)status_misfits(runtime), "warnings", warnings);
+}
+
+static json_t *free_slots(const struct conf *conf, const struct slots *slots)
+{
+	bool taken[CONF_MAX_SLOT + 1] = { 0 };
+	json_t *list = json_array();
+
+	for (size_t i = 0; i < conf->device_count; i++) {
+		if (conf->devices[i]->slot <= CONF_MAX_SLOT)
+			taken[conf->devices[i]->slot] = true;
+	}
+	for (unsigned slot = 1;
+	     slot <= CONF_MAX_SLOT && json_array_size(list) <= HART_MAX_POLLING_ADDRESS; slot++) {
+		if (!taken[slot] && !slots_was_used(slots, slot))
+			json_array_append_new(list, json_integer(slot));
+	}
+	return list;
+}
+
+static json_t *own_slots(const struct conf_hart_loop *loop)
+{
+	json_t *by_address = json_object();
+	char key[16];
+
+	for (size_t i = 0; i < loop->devices.count; i++) {
+		const struct conf_hart_device *device = &loop->devices.items[i];
+
+		snprintf(key, sizeof(key), "%d", device->address);
+		if (device->finder == FIND_BY_ADDRESS)
+			json_object_set_new(by_address, key, json_integer(device->spec.slot));
+	}
+	return by_address;
+}
+
+json_t *status_slots_for_scan(const struct conf *conf, const char *loop, const struct slots *slots)
+{
+	json_t *unstated = json_array();
+	json_t *own = NULL;
+	size_t before = 0;
+
+	/* HART devices come first among all, loop by loop. */
+	for (size_t i = 0; i < conf->hart_loops.count && !own; i++) {
+		if (strcmp(conf->hart_loops.items[i].item.name, loop) == 0)
+			own = own_slots(&conf->hart_loops.items[i]);
+		else
+			before += conf->hart_loops.items[i].devices.count;
+	}
+	for (size_t i = before; i < conf->device_count; i++) {
+		const struct device_spec *spec = conf->devices[i];
+
+		if (spec->slot_by_place && spec->slot <= CONF_MAX_SLOT)
+			json_array_append_new(unstated, json_pack("{ss si}", "name", spec->name,
+								  "slot", spec->slot));
+	}
+	return json_pack("{so so? so}", "free_slots", free_slots(conf, slots), "own_slots", own,
+			 "unstated", unstated);
+}

@@ -1,0 +1,74 @@
+// SPDX-License-Identifier: MIT
+#include "slots_rig.h"
+
+char said[8192];
+
+static bool apply(const char *text, bool (*how)(struct gateway *, struct conf *, FILE *))
+{
+	FILE *out = fmemopen(memset(said, 0, sizeof(said)), sizeof(said) - 1, "w");
+	struct conf *conf =
+		conf_load_bytes("f", (const uint8_t *)quoted(text), strlen(text), stderr);
+
+	ck_assert(conf);
+
+	bool applied = how(rig.gateway, conf, out);
+
+	fclose(out);
+	conf_release(conf);
+	return applied;
+}
+
+bool reload_with(const char *text)
+{
+	return apply(text, gateway_apply);
+}
+
+bool reload_with_moves(const char *text)
+{
+	return apply(text, gateway_apply_with_moves);
+}
+
+void restart_with(const char *text)
+{
+	struct disk disk = rig.gateway->runtime.disk;
+
+	gateway_destroy(rig.gateway);
+	rig.gateway = gateway_create(rig.events, &rig.wiring.opener);
+	rig.gateway->runtime.disk = disk;
+	TAILQ_INSERT_TAIL(&rig.gateway->runtime.table->taps, &rig.tap, link);
+	gateway_remember_slots(rig.gateway);
+	ck_assert(reload_with(text));
+	rig_run(30);
+}
+
+size_t held_count(void)
+{
+	return slots_held(rig.gateway->runtime.slots, NULL, NULL);
+}
+
+void accept_slots(void)
+{
+	slots_accept(rig.gateway->runtime.slots);
+}
+
+static struct value value_at(unsigned address, enum value_type type)
+{
+	char request[32];
+
+	snprintf(request, sizeof(request), "04 %04X %04zX", address, type_size(type) / 2);
+
+	struct bytes reply = bytes_of(rig_modbus(1, request));
+
+	ck_assert_uint_eq(reply.length, 2 + type_size(type));
+	return value_decode(type, reply.data + 2);
+}
+
+unsigned word_at(unsigned address)
+{
+	return (unsigned)value_at(address, TYPE_U16).whole;
+}
+
+double float_at(unsigned address)
+{
+	return value_at(address, TYPE_F32).real;
+}
