@@ -227,6 +227,14 @@ START_TEST(the_eeprom_survives_a_reset_and_a_power_cut_but_not_175)
 	assert_text(host_send("02 80 00 00"), IDENTITY("EE", "05"));
 }
 
+START_TEST(a_new_polling_address_is_acknowledged_from_the_old_one)
+{
+	start(USUAL);
+	assert_text(host_send("02 80 06 01 03"), "00 03");
+	assert_text(host_send("02 83 00 00"), IDENTITY("EE", "05"));
+	assert_text(host_send("02 80 00 00"), "silence");
+}
+
 START_TEST(range_and_damping_go_to_the_analyser)
 {
 	start(USUAL);
@@ -517,6 +525,7 @@ SUITE(t004, ONCE(a_comtec_has_seven_variables), FOR_EACH(an_oxitec_has_three, tw
       ONCE(it_is_silent_until_the_type_is_known), ONCE(another_analyser_is_another_device),
       ONCE(only_the_manuals_commands_exist_and_need_all_their_bytes),
       ONCE(the_eeprom_survives_a_reset_and_a_power_cut_but_not_175),
+      ONCE(a_new_polling_address_is_acknowledged_from_the_old_one),
       ONCE(range_and_damping_go_to_the_analyser), ONCE(parameters_and_functions_by_their_codes),
       ONCE(each_code_goes_with_its_own_commands), ONCE(a_slow_analyser_makes_it_busy),
       ONCE(a_function_that_was_answered_busy_is_not_executed_twice), ONCE(each_bit_of_the_status),

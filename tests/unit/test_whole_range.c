@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Values that a transmitter uses together, and that the instrument gives in separate replies. */
+#include "hartgw/base/text.h"
 #include "host_rig.h"
 
 #define F32 "type = 'f32'; "
@@ -132,6 +133,34 @@ START_TEST(a_range_that_a_plc_writes_in_one_request_is_never_mixed)
 	rig_run(0.5);
 	assert_current_was(12);
 	assert_value("tx.lower_range", 40);
+	assert_value("tx.upper_range", 60);
+}
+
+/* The link is so full that a round takes 6 s, and the reads that confirm a range wait their turn.
+ */
+START_TEST(a_full_link_has_time_to_confirm_a_range)
+{
+	char neighbours[1500] = "";
+
+	for (int i = 0; i < 17; i++)
+		text_append(neighbours, sizeof(neighbours),
+			    ", { name = 'n%d'; address = 10; interval = 0.%d; }", i, 10 + i);
+	start(CELSIUS, CELSIUS, STANDARD);
+	rig_change("oven turnaround = 0.3");
+	rig_gateway(
+		"modbus_links = { name = 'bus'; port = 'w'; timeout = 0.5; devices = {"
+		"  name = 'oven'; unit_id = 1; max_age = 60; max_gap = 0; points = ("
+		"  { name = 'temp'; address = 0;" F32 CELSIUS "},"
+		"  { name = 'low'; address = 20;" END CELSIUS "},"
+		"  { name = 'high'; address = 30;" END CELSIUS "} %s); }; };"
+		"transmitters = { name = 'tx'; port = 'h'; device_id = 0x123456;" WITH_DAC STANDARD
+		"};",
+		neighbours);
+	rig_run(40);
+	start_meter();
+	narrow_the_range();
+	rig_run(100);
+	assert_current_was(12);
 	assert_value("tx.upper_range", 60);
 }
 
@@ -329,6 +358,7 @@ START_TEST(the_ends_of_a_hart_device_come_in_one_reply)
 
 SUITE(whole_range, { &a_range_that_changes_between_the_reads_of_its_ends_is_never_mixed, 4 },
       { &a_range_that_a_plc_writes_in_one_request_is_never_mixed, 2 },
+      ONCE(a_full_link_has_time_to_confirm_a_range),
       ONCE(a_range_that_cannot_be_confirmed_is_held_for_5_s_and_then_bad),
       { &an_end_that_is_read_as_its_units_change_is_not_taken_in_the_old_ones, 2 },
       { &a_reload_does_not_disturb_the_range, 2 },

@@ -104,7 +104,8 @@ enum tx_answered tx_answer(struct transmitter *tx, struct tx_asker asker,
 				.resumed = asker.resumed };
 
 	tx_measure(tx);
-	if (!is_ours(tx, request))
+	/* Command 6 is answered from the polling address that it has just given up. */
+	if (!(asker.resumed && !request->address.is_long) && !is_ours(tx, request))
 		return TX_UNANSWERED;
 
 	uint8_t code = dispatch(&call, request);

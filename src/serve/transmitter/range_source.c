@@ -11,6 +11,7 @@
 #define SHORTEST_HOLD (5 * SECOND)
 /* Both ends twice, or their units in between. */
 #define CONFIRMING_READS 4
+#define LONGEST_WAIT_FOR_ROUNDS (30 * SECOND)
 #define PROMPT_REFRESHES 16
 #define REFRESH_PERIOD SECOND
 
@@ -46,8 +47,14 @@ usec_t tx_confirm_time(const struct device *device)
 {
 	const struct link_setup *link = device ? source_get_setup(device->source) : NULL;
 
-	return MAX(SHORTEST_HOLD,
-		   link ? CONFIRMING_READS * (link->timeout + link->request_delay) : 0);
+	if (!link)
+		return SHORTEST_HOLD;
+
+	usec_t reads = CONFIRMING_READS * (link->timeout + link->request_delay);
+	/* On a link that is full, each of those reads waits for a round of the others. */
+	usec_t rounds = MIN(CONFIRMING_READS * device->source->scan_time, LONGEST_WAIT_FOR_ROUNDS);
+
+	return MAX(SHORTEST_HOLD, MAX(reads, rounds));
 }
 
 /* What must have been steady at one moment: the ends, and the units that they take. */
