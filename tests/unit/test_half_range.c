@@ -85,11 +85,16 @@ START_TEST(a_t310s_registers_are_put_back)
 	assert_put_back();
 }
 
-static void write_one_end(void)
+static void send_range(void)
 {
 	/* Command 35. */
 	talker_say_hex(&host.talker, "FF FF FF FF FF 82 BA 01 12 34 56 23 09 20 43 C8 00 00 "
 				     "00 00 00 00 C8");
+}
+
+static void write_one_end(void)
+{
+	send_range();
 	for (int i = 0; i < 2000 && !acknowledged; i++)
 		rig_run(0.0005);
 	ck_assert_uint_eq(writes, 1);
@@ -122,6 +127,25 @@ START_TEST(a_reload_between_the_ends_lets_the_write_finish)
 	assert_milliamps(host.dac, 9.52);
 	assert_value("oven.low", 0);
 	ck_assert_uint_eq(writes, 2);
+}
+
+/* The reload comes while the old range is being read, and gives the name to another instrument. */
+START_TEST(a_write_is_not_passed_on_to_the_next_instrument)
+{
+	start(REMOTE, "none");
+	rig_sim("modbus_links = { port = 'w2'; devices = { name = 'kiln'; points = ("
+		"{ address = 0; type = 'f64'; }, { address = 4; type = 'u32'; },"
+		"{ address = 6; type = 'f32'; value = 7; }, { address = 8; type = 'f32'; value = "
+		"9; }"
+		"); }; };");
+	send_range();
+	rig_run(0.005);
+	rig_gateway("modbus_links = { name = 'bus'; port = 'w2'; devices = { name = 'oven';"
+		    "  unit_id = 1; points = (" OVEN_POINTS "); }; };"
+		    "transmitters = { name = 'tx'; port = 'h'; device_id = 0x123456;" REMOTE "};");
+	rig_run(2);
+	ck_assert_uint_eq(writes, 0);
+	assert_value("oven.high", 9);
 }
 
 START_TEST(a_range_that_was_set_meanwhile_is_left_alone)
@@ -376,6 +400,7 @@ START_TEST(a_write_that_a_gateway_got_no_reply_to_may_have_been_obeyed)
 SUITE(half_range, { &it_is_put_back_when_the_link_returns, 2 },
       ONCE(a_t310s_registers_are_put_back), { &it_is_put_back_after_a_stop_or_a_crash, 2 },
       { &a_reload_between_the_ends_lets_the_write_finish, 2 },
+      ONCE(a_write_is_not_passed_on_to_the_next_instrument),
       { &a_range_that_was_set_meanwhile_is_left_alone, 2 },
       { &what_cannot_be_put_back_holds_the_alarm, 2 },
       ONCE(write_protection_keeps_it_from_being_put_back),

@@ -335,6 +335,7 @@ static void begin(struct transmitter *tx, struct tx_outcome *outcome)
 		carry_out(tx);
 		return;
 	}
+	tx_outcome_aim(tx, outcome, job->steps, job->step_count);
 	job->range.place = 0;
 	job->stage = JOB_READING;
 	job->give_up_at = tx_now(tx) + tx_confirm_time(job->steps[0].device);
@@ -381,6 +382,23 @@ static void tidy(struct transmitter *tx)
 	save(tx, JOB_SAVING, &tx->memory);
 }
 
+static void go_on_after_reading(struct transmitter *tx)
+{
+	const struct tx_outcome *outcome = tx->job.outcome;
+
+	for (size_t i = 0; i < outcome->target_count; i++) {
+		if (tx_target_is_replaced(tx, &outcome->targets[i])) {
+			tx_log(tx, LOG_WARNING,
+			       "command %u was not sent: %s has been restarted or replaced",
+			       outcome->command->number, outcome->targets[i].device);
+			finish(tx, HART_DEVICE_ERROR);
+			return;
+		}
+	}
+	if (plan(tx))
+		carry_out(tx);
+}
+
 void tx_job_tick(struct transmitter *tx)
 {
 	struct tx_job *job = &tx->job;
@@ -390,8 +408,8 @@ void tx_job_tick(struct transmitter *tx)
 		tidy(tx);
 	else if (job->stage == JOB_CHECKING)
 		check_step(tx);
-	else if (job->stage == JOB_READING && !awaits_range && plan(tx))
-		carry_out(tx);
+	else if (job->stage == JOB_READING && !awaits_range)
+		go_on_after_reading(tx);
 }
 
 void tx_job_stop(struct transmitter *tx)

@@ -95,6 +95,10 @@ static uint8_t take_pv(struct tx_call *call, struct tx_range *range, double *val
 		return pv.quality == QUALITY_OVER_RANGE ? PROCESS_TOO_HIGH : PROCESS_TOO_LOW;
 	if (pv.quality != QUALITY_GOOD || isnan(range->lower + range->upper))
 		return HART_DEVICE_ERROR;
+	/* The end that stays is written too, so it must be the one that the instrument has now. */
+	if (call->tx->job.stage == JOB_READING && call->settings->remote.chosen &&
+	    call->tx->remote.state != REMOTE_WHOLE)
+		return HART_DEVICE_ERROR;
 	return check_end(&bounds, pv.value, PROCESS_TOO_HIGH);
 }
 
