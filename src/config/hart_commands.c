@@ -104,7 +104,8 @@ const struct conf_section conf_command_section = {
 	"a command",
 	CONF_OPTIONS(command_options),
 	.size = sizeof(struct conf_command),
-	.defaults =
-		&(const struct conf_command){ .hrt710 = { CONF_UNSET, CONF_UNSET, CONF_UNSET } },
+	.defaults = &(const struct conf_command){ .hrt710 = { CONF_UNSET, CONF_UNSET, CONF_UNSET,
+							      .in_address = CONF_UNSET,
+							      .out_address = CONF_UNSET } },
 	.check = check_command,
 };

@@ -29,6 +29,8 @@ static const struct conf_option command_options[] = {
 	COMMAND("in_size", conf_int, in_size, .min = HRT710_STATUS_BYTES, .max = HART_MAX_DATA),
 	COMMAND("out_size", conf_int, out_size, .max = HART_MAX_DATA),
 	COMMAND("in_offset", conf_int, in_offset, .max = HART_MAX_DATA - HRT710_STATUS_BYTES - 1),
+	COMMAND("in_address", conf_int, in_address, .max = HRT710_USER_BYTES / 2 - 1),
+	COMMAND("out_address", conf_int, out_address, .max = HRT710_USER_BYTES / 2 - 1),
 	COMMAND("format", conf_choice, format, .choices = formats),
 };
 
@@ -119,6 +121,28 @@ static void check_indexes(struct conf_reader *reader, const struct conf_hart_loo
 	}
 }
 
+static bool overlap(size_t at, size_t size, size_t other_at, size_t other_size)
+{
+	return size && other_size && at < other_at + other_size && other_at < at + size;
+}
+
+static void check_overlap(struct conf_reader *reader, const struct hrt710_plan *plan,
+			  const struct hrt710_place *place)
+{
+	for (const struct hrt710_place *other = plan->places; other < place; other++) {
+		bool input = overlap(place->in_at, place->in_size, other->in_at, other->in_size);
+
+		if (input ||
+		    overlap(place->out_at, place->out_size, other->out_at, other->out_size)) {
+			conf_error(
+				reader, place->conf->item.line,
+				"in the hrt710 %s area, this command overlaps the one on line %u",
+				input ? "input" : "output", other->conf->item.line);
+			return;
+		}
+	}
+}
+
 static void check_places(struct conf_reader *reader, const struct conf_hart_loop *loop)
 {
 	struct hrt710_plan plan;
@@ -130,6 +154,7 @@ static void check_places(struct conf_reader *reader, const struct conf_hart_loop
 
 		if (!place->conf || place->conf->item.faulty)
 			continue;
+		check_overlap(reader, &plan, place);
 		if (!place->in_size)
 			conf_error(reader, place->conf->item.line,
 				   "layout \"hrt710\" needs 'in_size' for command %d: 2 status "

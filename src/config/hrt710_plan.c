@@ -108,6 +108,10 @@ void hrt710_plan(struct hrt710_plan *plan, const struct conf_hart_loop *loop)
 
 		if (!place->conf)
 			continue;
+		if (place->conf->hrt710.in_address != CONF_UNSET)
+			in_at = 2 * (size_t)place->conf->hrt710.in_address;
+		if (place->conf->hrt710.out_address != CONF_UNSET)
+			out_at = 2 * (size_t)place->conf->hrt710.out_address;
 		place->in_at = in_at;
 		place->in_size = in_size(place->conf);
 		place->out_at = out_at;

@@ -1,7 +1,15 @@
 // SPDX-License-Identifier: MIT
 /* `reload`. */
+#include <string.h>
+
 #include "hartgw/ctl/command.h"
 #include "hartgw/ctl/output.h"
+
+/* A warning about the file itself has the word already, after its line number. */
+static void print_warning(const char *text)
+{
+	print_line(stderr, "%s%s", strstr(text, ": warning: ") ? "" : "warning: ", text);
+}
 
 bool ctl_reload(struct invocation *call)
 {
@@ -18,7 +26,7 @@ bool ctl_reload(struct invocation *call)
 	json_array_foreach(json_object_get(answer, "faults"), i, line)
 		print_line(stderr, "%s", json_string_value(line));
 	json_array_foreach(json_object_get(answer, "warnings"), i, line)
-		print_line(stderr, "warning: %s", json_string_value(line));
+		print_warning(json_string_value(line));
 	if (call->options[OPT_JSON])
 		print_json(answer);
 	else if (reloaded)

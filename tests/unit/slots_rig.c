@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "slots_rig.h"
 
+#include "hartgw/base/text.h"
+
 char said[8192];
 
 static bool apply(const char *text, bool (*how)(struct gateway *, struct conf *, FILE *))
@@ -39,6 +41,28 @@ void restart_with(const char *text)
 	gateway_remember_slots(rig.gateway);
 	ck_assert(reload_with(text));
 	rig_run(30);
+}
+
+const char *pasted(const char *text)
+{
+	static char result[2048];
+	char name[40], setting[40], entry[64], rest[sizeof(result)];
+
+	text_copy(result, sizeof(result), text);
+	for (const char *line = said; *line; line = strchr(line, '\n') + 1) {
+		if (sscanf(line, "f:1: %39[a-z.]: %39[^\n]", name, setting) != 2)
+			continue;
+		snprintf(entry, sizeof(entry), "name = '%s';",
+			 strchr(name, '.') ? strchr(name, '.') + 1 : name);
+
+		char *at = strstr(result, entry);
+
+		ck_assert(at);
+		text_copy(rest, sizeof(rest), at);
+		*at = '\0';
+		text_append(result, sizeof(result), "%s %s", setting, rest);
+	}
+	return result;
 }
 
 size_t held_count(void)

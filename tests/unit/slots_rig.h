@@ -15,6 +15,8 @@ void restart_with(const char *text);
 /* Whether it was applied. */
 bool reload_with(const char *text);
 bool reload_with_moves(const char *text);
+/* Does as `said` advises: puts each "f:1: NAME: SETTING" into the entry with that name. */
+const char *pasted(const char *text);
 size_t held_count(void);
 void accept_slots(void);
 

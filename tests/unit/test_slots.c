@@ -48,28 +48,6 @@ static void assert_held(unsigned slot)
 	ck_assert_uint_eq(word_at(50) >> (slot - 1) & 1, 0);
 }
 
-/* Does as the messages say: puts each "f:1: NAME: SETTING" into the entry with that name. */
-static const char *pasted(const char *text)
-{
-	static char result[2048];
-	char name[40], setting[40], entry[64], rest[sizeof(result)];
-
-	text_copy(result, sizeof(result), text);
-	for (const char *line = said; *line; line = strchr(line, '\n') + 1) {
-		if (sscanf(line, "f:1: %39[a-z]: %39[^\n]", name, setting) != 2)
-			continue;
-		snprintf(entry, sizeof(entry), "name = '%s';", name);
-
-		char *at = strstr(result, entry);
-
-		ck_assert(at);
-		text_copy(rest, sizeof(rest), at);
-		*at = '\0';
-		text_append(result, sizeof(result), "%s %s", setting, rest);
-	}
-	return result;
-}
-
 /* Each is an edit of USUAL, with what slots 1 to 4 must then show; 0 is nothing. */
 static const struct {
 	const char *text;

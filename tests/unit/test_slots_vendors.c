@@ -81,7 +81,11 @@ START_TEST(an_index_is_checked)
 	assert_contains(rig_faults(LOOP(DEVICE("a", 1, "layout_index = 1;") "," DEVICE(
 				"b", 2, "layout_index = 1;"))),
 			"duplicate: layout_index 1");
+	assert_contains(rig_faults(COMMANDS(OPEN "," MANUAL("shut", 131, "in_address = 1;"))),
+			"in the hrt710 input area, this command overlaps");
 }
+
+#define MOVING_EDITS 4
 
 static const struct {
 	const char *text;
@@ -104,6 +108,20 @@ START_TEST(a_user_command_keeps_its_index_and_its_registers)
 	ck_assert_int_eq(reload_with(edits[_i].text), !edits[_i].reason);
 	if (edits[_i].reason)
 		assert_contains(said, edits[_i].reason);
+}
+
+/* "shut" had index 1, its reply at input register 2 and its request at holding register 1. */
+START_TEST(the_advice_keeps_a_command_where_it_was)
+{
+	start(COMMANDS(OPEN "," SHUT));
+	ck_assert(!reload_with(edits[_i].text));
+	ck_assert(reload_with(pasted(edits[_i].text)));
+	rig_run(30);
+	ck_assert_str_eq(rig_modbus(1, "03 0001 0001"), "03 02 02 00");
+	ck_assert_str_eq(rig_modbus(1, "06 01F6 0101"), "06 01 F6 01 01");
+	rig_run(5);
+	ck_assert_uint_eq(rig.sent[131], 1);
+	ck_assert_uint_eq(word_at(3) >> 8, 0x2B);
 }
 
 /* With swapped bytes, the trigger is the first byte of holding register 502. */
@@ -129,4 +147,5 @@ SUITE(slots_vendors, FOR_EACH(removing_the_first_device_needs_a_stated_index, la
       FOR_EACH(a_restart_holds_a_moved_device, layouts),
       ONCE(indexes_can_be_traded_without_touching_the_loop), ONCE(an_index_is_checked),
       FOR_EACH(a_user_command_keeps_its_index_and_its_registers, edits),
+      { &the_advice_keeps_a_command_where_it_was, MOVING_EDITS },
       ONCE(a_held_command_is_not_triggered))

@@ -26,13 +26,15 @@ struct conf_hrt710 {
 	const char *module_version;
 };
 
-/* Of a user command. The index and the sizes are CONF_UNSET unless the file gives them. */
+/* Of a user command. The index, sizes and addresses are CONF_UNSET unless the file has them. */
 struct conf_hrt710_command {
 	int index;
 	int in_size;
 	int out_size;
 	int in_offset;
 	enum hrt710_format format;
+	int in_address;
+	int out_address;
 };
 
 /* A user command's bytes in the input and output areas. */

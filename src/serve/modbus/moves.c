@@ -109,7 +109,7 @@ void moves_explain(const struct area *area, const char *path, FILE *out)
  * From the best reason to the worst for giving a device a number. One that could be either of two
  * gets an unused number, which is wrong for neither.
  */
-enum claim { CLAIM_PRESENT, CLAIM_VACANT, CLAIM_UNUSED, CLAIM_FREE, CLAIMS };
+enum claim { CLAIM_PRESENT, CLAIM_FORMER, CLAIM_UNUSED, CLAIM_FREE, CLAIMS };
 
 struct advice {
 	const struct area *remembered;
@@ -118,27 +118,45 @@ struct advice {
 	bool used[CONF_MAX_SLOT + 1]; /* by anyone who is remembered */
 };
 
-/* The oldest record comes first, so a device whose move is held is sent back to its own place. */
+static void mark(bool *numbers, unsigned first, unsigned count)
+{
+	for (unsigned i = 0; i < count; i++)
+		numbers[first + i] = true;
+}
+
+static bool has_room(const struct advice *advice, const bool *numbers, unsigned first,
+		     unsigned count)
+{
+	return first + count <= area_types[advice->area->kind].highest + 1 &&
+	       !memchr(numbers + first, true, count);
+}
+
+/*
+ * The oldest record comes first, so a device whose move is held is sent back to its own place. A
+ * command that has grown waits until its neighbours have theirs.
+ */
 static int former_number(const struct advice *advice, const struct map_place *place,
 			 enum claim claim)
 {
 	for (size_t i = 0; i < advice->remembered->count; i++) {
 		const struct map_place *was = &advice->remembered->items[i];
 
-		if (advice->taken[was->first] || (was->vacant && claim == CLAIM_PRESENT))
+		if (claim == CLAIM_PRESENT && (was->vacant || was->count < place->count))
 			continue;
-		if (is_same(advice->remembered, was, advice->area, place))
+		if (has_room(advice, advice->taken, was->first, place->count) &&
+		    is_same(advice->remembered, was, advice->area, place))
 			return (int)was->first;
 	}
 	return NOWHERE;
 }
 
-static int free_number(const struct advice *advice, enum claim claim)
+static int free_number(const struct advice *advice, unsigned count, enum claim claim)
 {
 	const struct area_type *type = &area_types[advice->area->kind];
 
 	for (unsigned number = type->lowest; number <= type->highest; number++) {
-		if (!advice->taken[number] && (claim == CLAIM_FREE || !advice->used[number]))
+		if (has_room(advice, advice->taken, number, count) &&
+		    (claim == CLAIM_FREE || has_room(advice, advice->used, number, count)))
 			return (int)number;
 	}
 	return NOWHERE;
@@ -151,20 +169,23 @@ void moves_advise(const struct area *remembered, const struct area *area, const 
 	int *numbers = must_alloc(area->count, sizeof(*numbers));
 
 	for (size_t i = 0; i < remembered->count; i++)
-		advice.used[remembered->items[i].first] = true;
+		mark(advice.used, remembered->items[i].first, remembered->items[i].count);
 	for (size_t i = 0; i < area->count; i++) {
-		advice.taken[area->items[i].first] = area->items[i].stated;
+		if (area->items[i].stated)
+			mark(advice.taken, area->items[i].first, area->items[i].count);
 		numbers[i] = NOWHERE;
 	}
 	for (enum claim claim = 0; claim < CLAIMS; claim++) {
 		for (size_t i = 0; i < area->count; i++) {
-			if (area->items[i].stated || numbers[i] != NOWHERE)
+			const struct map_place *place = &area->items[i];
+
+			if (place->stated || numbers[i] != NOWHERE)
 				continue;
 			numbers[i] = claim < CLAIM_UNUSED ?
-					     former_number(&advice, &area->items[i], claim) :
-					     free_number(&advice, claim);
+					     former_number(&advice, place, claim) :
+					     free_number(&advice, place->count, claim);
 			if (numbers[i] != NOWHERE)
-				advice.taken[numbers[i]] = true;
+				mark(advice.taken, (unsigned)numbers[i], place->count);
 		}
 	}
 	for (size_t i = 0; i < area->count; i++) {

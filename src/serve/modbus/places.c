@@ -23,9 +23,9 @@ const struct area_type area_types[AREA_KINDS] = {
 				  "layout_index", 0, NRF_HART_BLOCKS - 1 },
 	[AREA_COMMANDS] = { "hrt710-commands", LAYOUT_HRT710, "user command", "index", 0,
 			    HRT710_COMMANDS - 1, true },
-	[AREA_REPLIES] = { "hrt710-replies", LAYOUT_HRT710, "input register", NULL, 0,
+	[AREA_REPLIES] = { "hrt710-replies", LAYOUT_HRT710, "input register", "in_address", 0,
 			   LAST_USER_REGISTER, true },
-	[AREA_REQUESTS] = { "hrt710-requests", LAYOUT_HRT710, "holding register", NULL, 0,
+	[AREA_REQUESTS] = { "hrt710-requests", LAYOUT_HRT710, "holding register", "out_address", 0,
 			    LAST_USER_REGISTER, true },
 };
 
@@ -197,17 +197,22 @@ static void add_devices(struct places *places, enum area_kind kind, int unit_id,
 	}
 }
 
-/* An index can be stated, but the registers follow from the sizes of the commands before. */
+static struct map_place place_of_extent(size_t at, size_t size, int stated)
+{
+	return (struct map_place){ (unsigned)(at / 2), (unsigned)howmany(size, 2),
+				   .stated = stated != CONF_UNSET };
+}
+
 static struct map_place place_of_command(enum area_kind kind, const struct hrt710_place *command,
 					 unsigned index)
 {
-	size_t at = kind == AREA_REPLIES ? command->in_at : command->out_at;
-	size_t size = kind == AREA_REPLIES ? command->in_size : command->out_size;
+	const struct conf_hrt710_command *conf = &command->conf->hrt710;
 
-	if (kind == AREA_COMMANDS)
-		return (struct map_place){ index, 1,
-					   .stated = command->conf->hrt710.index != CONF_UNSET };
-	return (struct map_place){ (unsigned)(at / 2), (unsigned)howmany(size, 2) };
+	if (kind == AREA_REPLIES)
+		return place_of_extent(command->in_at, command->in_size, conf->in_address);
+	if (kind == AREA_REQUESTS)
+		return place_of_extent(command->out_at, command->out_size, conf->out_address);
+	return (struct map_place){ index, 1, .stated = conf->index != CONF_UNSET };
 }
 
 static void add_commands(struct places *places, enum area_kind kind, int unit_id,

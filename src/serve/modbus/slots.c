@@ -50,33 +50,31 @@ static void find_moves(const struct slots *slots, struct places *places)
 			   places);
 }
 
+/* A command's index decides its registers, so all three are stated together. */
+static bool needs_advice(const struct places *places, const struct area *area)
+{
+	for (size_t i = 0; i < places->count; i++) {
+		const struct area *other = &places->areas[i];
+
+		if (other->unit_id == area->unit_id && area_held(other) &&
+		    area_types[other->kind].of_commands == area_types[area->kind].of_commands)
+			return true;
+	}
+	return false;
+}
+
 static void explain(const struct slots *slots, const struct places *places, const char *path,
 		    FILE *out)
 {
-	bool can_be_stated = false;
-
-	for (size_t i = 0; i < places->count; i++) {
+	for (size_t i = 0; i < places->count; i++)
 		moves_explain(&places->areas[i], path, out);
-		can_be_stated |=
-			area_types[places->areas[i].kind].key && area_held(&places->areas[i]);
-	}
-	if (can_be_stated)
-		fputs("to keep every tag in place, add these settings to the entries that they "
-		      "name:\n",
-		      out);
+	fputs("to keep every tag in place, add these settings to the entries that they name:\n",
+	      out);
 	for (size_t i = 0; i < places->count; i++) {
 		const struct area *area = &places->areas[i];
 
-		if (area_types[area->kind].key && area_held(area))
+		if (needs_advice(places, area))
 			moves_advise(counterpart(&slots->memory, area), area, path, out);
-	}
-	for (size_t i = 0; i < places->count; i++) {
-		if (!area_types[places->areas[i].kind].key && area_held(&places->areas[i])) {
-			fputs("a user command keeps its registers only while those with a lower "
-			      "index keep their sizes\n",
-			      out);
-			return;
-		}
 	}
 }
 

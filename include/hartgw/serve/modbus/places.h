@@ -20,7 +20,7 @@ struct area_type {
 	const char *name; /* in the state file */
 	enum conf_layout layout;
 	const char *noun; /* comes before a place's number in messages */
-	const char *key; /* with which the file states that number; NULL if it cannot */
+	const char *key; /* with which the file states that number */
 	unsigned lowest, highest;
 	bool of_commands;
 };
