@@ -30,6 +30,7 @@ unit_tests_CFLAGS = -std=c11 -pthread $(WARNINGS) $(CHECK_CFLAGS) -DSOURCE_DIR='
 unit_tests_LDADD = $(LDADD) $(CHECK_LIBS)
 
 include mk/core.am
+include mk/channel.am
 include mk/http.am
 include mk/dac.am
 include mk/control.am

@@ -30,6 +30,7 @@ static void check_condition(struct conf_reader *reader, void *item)
 		condition->to = condition->from;
 		return;
 	}
+	condition->below_zero = !conf_has(reader, "from");
 	if (!conf_has(reader, "from"))
 		condition->from = !conf_has(reader, "to");
 	if (!conf_has(reader, "to"))

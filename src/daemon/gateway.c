@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "hartgw/channel/channel.h"
 #include "hartgw/config/description.h"
 #include "hartgw/daemon/lost_units.h"
 #include "hartgw/daemon/preflight.h"
@@ -29,15 +30,42 @@ static const struct conf_item *item_at(const struct conf *conf, const struct par
 	return index < list.count ? (const void *)(list.items + index * type->item_size) : NULL;
 }
 
-static const struct conf_item *find_item(const struct conf *conf, const struct running *running)
+static bool is_same_part(const struct running *running, const struct conf_item *item)
 {
+	const struct part_type *type = running->type;
+
+	return strcmp(item->name, running->item->name) == 0 &&
+	       (!type->has_same_wire || type->has_same_wire(item, running->item));
+}
+
+static bool is_taken(const struct gateway *gateway, const struct part_type *type,
+		     const struct conf_item *item)
+{
+	const struct running *running;
+
+	TAILQ_FOREACH(running, &gateway->parts, link) {
+		if (running->type == type && is_same_part(running, item))
+			return true;
+	}
+	return false;
+}
+
+/* A loop or link that has only been renamed is known by its wire, so that its values stay good. */
+static const struct conf_item *find_item(const struct gateway *gateway, const struct conf *conf,
+					 const struct running *running)
+{
+	const struct part_type *type = running->type;
+	const struct conf_item *renamed = NULL;
 	const struct conf_item *item;
 
-	for (size_t i = 0; (item = item_at(conf, running->type, i)); i++) {
-		if (strcmp(item->name, running->item->name) == 0)
+	for (size_t i = 0; (item = item_at(conf, type, i)); i++) {
+		if (is_same_part(running, item))
 			return item;
+		if (type->has_same_wire && type->has_same_wire(item, running->item) &&
+		    !is_taken(gateway, type, item))
+			renamed = item;
 	}
-	return NULL;
+	return renamed;
 }
 
 static bool is_running(const struct gateway *gateway, const struct part_type *type,
@@ -52,9 +80,9 @@ static bool is_running(const struct gateway *gateway, const struct part_type *ty
 	return false;
 }
 
-static bool can_go_on(struct running *running, struct conf *conf)
+static bool can_go_on(struct gateway *gateway, struct running *running, struct conf *conf)
 {
-	const struct conf_item *item = conf ? find_item(conf, running) : NULL;
+	const struct conf_item *item = conf ? find_item(gateway, conf, running) : NULL;
 
 	if (!item || conf_same_settings(item, running->item))
 		return item != NULL;
@@ -73,7 +101,7 @@ static void stop_outdated_of_type(struct gateway *gateway, const struct part_typ
 
 	for (struct running *running = TAILQ_FIRST(&gateway->parts); running; running = next) {
 		next = TAILQ_NEXT(running, link);
-		if (running->type != type || can_go_on(running, conf))
+		if (running->type != type || can_go_on(gateway, running, conf))
 			continue;
 		TAILQ_REMOVE(&gateway->parts, running, link);
 		type->stop(running->part);
@@ -214,6 +242,7 @@ struct gateway *gateway_create(struct evloop *events, const struct port_opener *
 					     .disk = state_disk(),
 					     .table = table,
 					     .modbus = modbus,
+					     .channels = channels_create(events, ports, table),
 					     .asker = asker };
 	gateway->types = part_types;
 	TAILQ_INIT(&gateway->parts);
@@ -225,6 +254,7 @@ void gateway_destroy(struct gateway *gateway)
 	stop_outdated(gateway, NULL);
 	slots_close(gateway->runtime.slots);
 	modbus_service_destroy(gateway->runtime.modbus);
+	channels_destroy(gateway->runtime.channels);
 	mb_asker_destroy(gateway->runtime.asker);
 	table_destroy(gateway->runtime.table);
 	conf_release(gateway->conf);

@@ -5,6 +5,11 @@
 
 #include "hartgw/base/text.h"
 
+static const struct device *device_of(const struct request *request)
+{
+	return request->point ? request->point->device : request->device;
+}
+
 enum request_status request_submit(struct source *source, struct request *request)
 {
 	if (!source)
@@ -12,12 +17,11 @@ enum request_status request_submit(struct source *source, struct request *reques
 	/* A transmitter needs no port to answer. */
 	if (!source->up && source->kind != DEVICE_TRANSMITTER)
 		return REQUEST_PORT_DOWN;
-	if (source->queued == SOURCE_MAX_QUEUE)
-		return REQUEST_QUEUE_FULL;
 
 	enum request_status status = source->ops->accept(source, request);
 
 	if (status == REQUEST_OK) {
+		request->identity = device_of(request) ? device_of(request)->identity : 0;
 		request->source = source;
 		request->code = 0;
 		request->turns = 0;
@@ -51,7 +55,7 @@ const char *request_status_text(enum request_status status)
 		[REQUEST_PORT_DOWN] = "the port or connection is down",
 		[REQUEST_NO_REPLY] = "no reply",
 		[REQUEST_REFUSED] = "the device refused",
-		[REQUEST_ABORTED] = "the loop or link was stopped",
+		[REQUEST_ABORTED] = "the loop or link was stopped, or the device replaced",
 		[REQUEST_NO_SETTINGS] = "the instrument's decimal point or units are not known",
 	};
 
@@ -114,8 +118,7 @@ static struct request *first_orphan(const struct source *source)
 	struct request *request;
 
 	TAILQ_FOREACH(request, &source->queue, link) {
-		const struct device *device =
-			request->point ? request->point->device : request->device;
+		const struct device *device = device_of(request);
 
 		if (device && !device->source)
 			return request;

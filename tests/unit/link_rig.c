@@ -36,6 +36,12 @@ void link_gateway(const char *settings, const char *devices, const char *maps)
 		    usual_line(settings), settings, devices, maps);
 }
 
+void link_open(const char *settings)
+{
+	link_gateway(settings, "", "");
+	rig_run(6);
+}
+
 const char *link_frames(void)
 {
 	return frames;

@@ -8,6 +8,8 @@
 /* Each takes the link's settings and then its devices. The baud rate is 9600 unless they say. */
 void link_sim(const char *settings, const char *devices);
 void link_gateway(const char *settings, const char *devices, const char *maps);
+/* Opens the link without devices, until no reply from before the start can come any more. */
+void link_open(const char *settings);
 
 /* The frames since the last link_forget(): "> 02 07 41 12\n< 02 07 00 D2 30\n". */
 const char *link_frames(void);

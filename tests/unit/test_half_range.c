@@ -207,24 +207,31 @@ START_TEST(the_last_attempt_is_no_cause_for_an_alarm)
 }
 
 static unsigned lost_write;
+static uint8_t damaged_at;
 
-/* The oven obeys a write, but its reply is damaged, and it refuses the repeat. */
-static void refuse_repeat(void *owner, const struct traffic *traffic)
+/* The oven obeys a write, but its reply is damaged, and it refuses the read that would tell. */
+static void refuse_read(void *owner, const struct traffic *traffic)
 {
 	if (traffic->protocol != TRAFFIC_MODBUS_RTU || !traffic->sent)
 		return;
 
 	unsigned write = traffic->bytes[1] == 16 ? ++writes : 0;
 
-	fault = write == lost_write + 1 ? "failure" : "none";
+	fault = "none";
+	if (write == lost_write) {
+		damaged_at = traffic->bytes[3];
+	} else if (damaged_at && traffic->bytes[3] == damaged_at) {
+		fault = "failure";
+		damaged_at = 0;
+	}
 	rig_change("oven fault = '%s'", write == lost_write ? "check" : fault);
 }
 
-START_TEST(a_write_that_is_refused_may_have_been_obeyed)
+START_TEST(a_write_that_has_failed_may_have_been_obeyed)
 {
 	start(REMOTE, "none");
 	lost_write = 1 + (unsigned)_i;
-	rig.tap.seen = refuse_repeat;
+	rig.tap.seen = refuse_read;
 	assert_text(insist(35, "20 f400 f0"), "06");
 	assert_put_back();
 }
@@ -409,7 +416,7 @@ SUITE(half_range, { &it_is_put_back_when_the_link_returns, 2 },
       ONCE(only_a_half_range_that_holds_the_alarm_can_be_accepted),
       { &the_verdict_waits_for_the_units_of_the_pv, 2 },
       ONCE(the_last_attempt_is_no_cause_for_an_alarm),
-      { &a_write_that_is_refused_may_have_been_obeyed, 2 },
+      { &a_write_that_has_failed_may_have_been_obeyed, 2 },
       ONCE(ends_without_units_keep_those_that_they_were_read_in),
       ONCE(a_transmitter_that_is_started_anew_waits_for_a_new_reading),
       ONCE(a_write_that_a_gateway_got_no_reply_to_may_have_been_obeyed))

@@ -84,7 +84,8 @@ START_TEST(the_default_max_age_allows_for_a_request_for_each_point)
 	}
 	link_sim("", simulated);
 	link_gateway("", polled, "");
-	rig_wait("a.p59", QUALITY_GOOD, 10);
+	/* Each of these replies repeats the one before, so the first round asks for it twice. */
+	rig_wait("a.p59", QUALITY_GOOD, 15);
 	ck_assert_uint_eq(link_count("< 01 83"), 0);
 	for (int i = 0; i < 300; i++) {
 		assert_value("a.quality", QUALITY_GOOD);

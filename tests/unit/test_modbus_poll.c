@@ -50,6 +50,7 @@ START_TEST(every_type_and_order_is_read_and_written)
 	snprintf(text, sizeof(text), "{ name = 'x'; address = 7; writable = true; %s }",
 		 forms[_i].point);
 	talker_open(&slave, "w", 9600);
+	link_open("");
 	link_gateway("", device("interval = 60; writes = 'multiple';", text), "");
 	snprintf(text, sizeof(text), "01 03 00 07 00 %02zX", size / 2);
 	assert_contains(talker_listen(&slave, 0.2), text);
@@ -115,6 +116,7 @@ START_TEST(neighbours_share_a_request_and_pairs_stay_whole)
 			    "{ name = 'p%d'; address = %d; type = 'f32'; },", i, 2 * i);
 	}
 	link_sim("", device("", simulated));
+	link_open("");
 	link_gateway("", device("interval = 10;", points), "");
 	rig_run(2);
 	ck_assert_uint_eq(link_count("> "), 2);
@@ -164,6 +166,7 @@ START_TEST(delays_are_kept)
 	struct talker slave;
 
 	talker_open(&slave, "w", 9600);
+	link_open(pauses[_i].settings);
 	link_gateway(pauses[_i].settings, device("interval = 0;", "{ name = 'x'; address = 0; }"),
 		     "");
 	rig_run(0.2);
@@ -175,6 +178,7 @@ START_TEST(delays_are_kept)
 	assert_contains(talker_listen(&slave, 0.2), "01 03 00 00 00 01");
 	ck_assert_int_ge(slave.heard_from - slave.said_at, pauses[_i].silence);
 	ck_assert_int_le(slave.heard_from - slave.said_at, pauses[_i].silence + 10);
+	request_cancel(&request);
 	port_close(slave.port);
 }
 END_TEST
@@ -182,6 +186,7 @@ END_TEST
 START_TEST(the_standard_layout_shows_floats_quality_and_age)
 {
 	link_sim("", device("", "{ address = 0; type = 'u64'; value = 2; }"));
+	link_open("");
 	link_gateway(
 		"",
 		device("max_gap = 1;",

@@ -73,6 +73,7 @@ START_TEST(the_master_polls_with_the_manuals_frames)
 	struct talker indicator;
 
 	talker_open(&indicator, "w", 9600);
+	link_open("");
 	link_gateway("",
 		     "{ name = 'melt'; unit_id = 2; interval = 60; points = ("
 		     "{ name = 'sp'; address = 2; type = 'i32'; }, { name = 'mode'; address = 4; },"
@@ -395,6 +396,7 @@ static const char *const tanks[] = {
 START_TEST(a_tank_monitor_takes_two_requests)
 {
 	start_tank(tanks[_i]);
+	link_forget();
 	set("tank", "input", 3002, "f32", 8456.2234);
 	rig_run(1);
 	assert_value("tank.level", 8456.2234);

@@ -137,7 +137,7 @@ static void start_forwarding(const char *settings)
 	start(settings, "modbus_links = { name = 'l'; port = 'w'; baud = 9600; timeout = 0.1;"
 			"retries = 0; devices = { name = 'a'; unit_id = 7; }; };"
 			"maps = { unit_id = 1; forward = 'a'; };");
-	rig_run(1);
+	rig_run(2);
 }
 
 static void assert_late_reply(const char *request, const char *body)

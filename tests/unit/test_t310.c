@@ -340,6 +340,7 @@ START_TEST(exceptions_become_response_codes)
 	char exception[4] = "";
 
 	start("", "");
+	rig_run(6);
 	talker_open(&instrument, "w", 9600);
 	RUN_STEPS({ 141, "00" }, { 134, "00 00 06 f1 00 f0 01" }, { 201, "07" });
 	text_copy(exception, sizeof(exception),

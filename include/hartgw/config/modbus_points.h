@@ -25,6 +25,7 @@ struct conf_condition {
 	int mask;
 	int from;
 	int to;
+	bool below_zero; /* it holds for the negative values of a signed point */
 };
 
 struct conf_invalid {

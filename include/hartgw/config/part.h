@@ -19,6 +19,7 @@ struct runtime {
 	struct table *table;
 	struct modbus_service *modbus; /* the maps, by unit id */
 	struct slots *slots; /* who had which registers; NULL if that is not remembered */
+	struct channels *channels; /* the wires of all loops and links */
 	struct mb_asker *asker; /* for all Modbus links */
 };
 
@@ -35,6 +36,8 @@ struct part_type {
 	 * restarted.
 	 */
 	bool (*adopt)(void *part, const void *item);
+	/* Optional. An item that passes this is offered to `adopt`, whatever its name. */
+	bool (*has_same_wire)(const void *item, const void *other);
 	/* Optional. The table was rearranged: look up all points, devices and sources again. */
 	void (*rebind)(void *part);
 	void (*stop)(void *part);

@@ -79,7 +79,7 @@ bool device_find(struct device *device, const char *name, struct point_ref *ref)
 /* A watch ends by itself when its device is destroyed. Ending one that is zeroed does nothing. */
 void device_watch_registers(struct device *device, struct register_watch *watch);
 void device_unwatch_registers(struct register_watch *watch);
-/* For a source: a request that could change these holding registers is going out. */
+/* For a source: a request that could have changed these holding registers has ended. */
 void device_note_write(struct device *device, unsigned address, unsigned count, uint64_t sequence);
 
 enum device_scope {

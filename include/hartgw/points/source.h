@@ -11,7 +11,6 @@
 #include "hartgw/points/device.h"
 
 #define REQUEST_MAX_BYTES 267
-#define SOURCE_MAX_QUEUE 64
 #define SOURCE_ERRORS_KEPT 8
 #define SOURCE_ERROR_BYTES 48
 
@@ -37,7 +36,7 @@ enum request_status {
 	REQUEST_PORT_DOWN,
 	REQUEST_NO_REPLY,
 	REQUEST_REFUSED, /* a write: the device said no, with `code` */
-	REQUEST_ABORTED, /* the source has stopped */
+	REQUEST_ABORTED, /* the source has stopped, or the device has been replaced */
 	REQUEST_NO_SETTINGS, /* a write: not sent, since its register's scale is not known */
 };
 
@@ -73,6 +72,7 @@ struct request {
 	unsigned turns; /* HART: how often it has had the wire */
 	unit_t unit; /* a Modbus write: the point's units when it was submitted */
 
+	uint64_t identity; /* its device's when it was accepted, or 0 */
 	struct source *source; /* set while the request is outstanding */
 	TAILQ_ENTRY(request) link;
 };
@@ -96,7 +96,8 @@ struct link_setup {
 };
 
 struct source_ops {
-	/* Whether the request can be carried. It joins the queue if this returns REQUEST_OK. */
+	/* Whether the request can be carried, and has room. It joins the queue if this returns
+	 * REQUEST_OK. */
 	enum request_status (*accept)(struct source *source, struct request *request);
 	/* Optional. See source_refresh(). */
 	void (*refresh)(struct source *source, struct point *point);

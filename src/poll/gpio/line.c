@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "hartgw/base/log.h"
+#include "hartgw/channel/queue.h"
 #include "hartgw/config/gpio_lines.h"
 
 #define PLACE_SIZE 280
@@ -124,6 +125,8 @@ static enum request_status accept_write(struct source *source, struct request *r
 	if (request->kind != REQUEST_WRITE || !(request->point->spec->flags & POINT_WRITABLE) ||
 	    (value != 0 && value != 1))
 		return REQUEST_INVALID;
+	if (!queue_has_room(source, request))
+		return REQUEST_QUEUE_FULL;
 	timer_after(&line->timer, 0);
 	return REQUEST_OK;
 }

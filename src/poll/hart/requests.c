@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: MIT
 /* Requests from outlets: running a user command, and passing a frame through. */
+#include "hartgw/channel/queue.h"
 #include "hartgw/poll/hart/state.h"
 
 /* Probes that take `auto_configure` to every address. */
 #define WHOLE_SWEEP (2 * (HART_MAX_POLLING_ADDRESS + 1))
-/* The rest of the queue is kept for the writes of a PLC. */
-#define GUEST_QUEUE (SOURCE_MAX_QUEUE * 3 / 4)
 
 static struct node *node_of(struct hart_loop *loop, const struct device *device)
 {
@@ -42,7 +41,7 @@ static enum request_status check(struct hart_loop *loop, const struct request *r
 	if (loop->conf->role == HART_LISTEN ||
 	    (request->kind != REQUEST_HART_FRAME && request->kind != REQUEST_WRITE))
 		return REQUEST_INVALID;
-	if (request->guest && loop->source.queued >= GUEST_QUEUE)
+	if (!queue_has_room(&loop->source, request))
 		return REQUEST_QUEUE_FULL;
 	if (request->kind == REQUEST_HART_FRAME)
 		return hart_frame_read(&frame, request->bytes, request->length) &&

@@ -1,25 +1,19 @@
 // SPDX-License-Identifier: MIT
 /*
- * A reload that edits a link's devices or its times. The channel stays open, with its memory of
- * replies that are owed, and the devices that were not edited go on.
+ * A reload that edits a link's name, its devices or its times. The channel stays open, and the
+ * devices that were not edited go on.
  */
 #include <stdlib.h>
 
 #include "hartgw/config/description.h"
 #include "hartgw/poll/modbus/state.h"
 
-static void discard(struct link *link, struct reader reply)
-{
-}
-
 static void drop_instrument(struct link *link, struct instrument *instrument)
 {
-	if (link->job.instrument == instrument) {
-		link->job.instrument = NULL;
-		link->job.done = link->job.done ? discard : NULL;
+	if (link->job.done && link->job.instrument == instrument) {
+		channel_cancel(link->channel);
+		link->job.done = NULL;
 	}
-	if (link->errand.instrument == instrument)
-		errand_drop(link);
 	instrument_release(instrument);
 }
 
@@ -35,8 +29,9 @@ static void move_instrument(struct link *link, struct instrument *from, struct i
 	if (errand->instrument != from)
 		return;
 	errand->instrument = to;
-	if (errand->point)
-		errand->point = conf->instrument.points.items + point_index(from, errand->point);
+	if (errand->write.point)
+		errand->write.point =
+			conf->instrument.points.items + point_index(from, errand->write.point);
 }
 
 static struct instrument *same_instrument(struct instrument *instruments, size_t count,
@@ -49,8 +44,10 @@ static struct instrument *same_instrument(struct instrument *instruments, size_t
 	return NULL;
 }
 
-static bool has_same_channel(const struct conf_modbus_link *a, const struct conf_modbus_link *b)
+bool link_has_same_wire(const void *item, const void *other)
 {
+	const struct conf_modbus_link *a = item;
+	const struct conf_modbus_link *b = other;
 	struct link_setup first = link_setup_of(a);
 	struct link_setup second = link_setup_of(b);
 
@@ -64,13 +61,16 @@ bool link_adopt(void *part, const void *item)
 	const struct conf_modbus_link *conf = item;
 	size_t count = conf->devices.count;
 
-	if (!has_same_channel(conf, link->conf))
+	if (!link_has_same_wire(conf, link->conf))
 		return false;
 
 	struct instrument *instruments = must_alloc(count, sizeof(*instruments));
 
 	for (size_t i = 0; i < count; i++)
 		instruments[i].conf = &conf->devices.items[i];
+	if (link->errand.instrument &&
+	    !same_instrument(instruments, count, link->errand.instrument))
+		errand_drop(link, REQUEST_ABORTED);
 	for (size_t i = 0; i < link->conf->devices.count; i++) {
 		struct instrument *old = &link->instruments[i];
 		struct instrument *kept = same_instrument(instruments, count, old);
@@ -84,8 +84,7 @@ bool link_adopt(void *part, const void *item)
 	link->instruments = instruments;
 	link->conf = conf;
 	link->setup = link_setup_of(conf);
-	if (link->source.active && link->errand.stage == ERRAND_NONE)
-		request_finish(link->source.active, REQUEST_ABORTED);
+	link_tune(link);
 	source_forget_released(&link->source);
 	return true;
 }

@@ -1,8 +1,16 @@
 // SPDX-License-Identifier: MIT
-/* Requests from outlets: writing a point, and passing a PDU through. They go between the polls. */
+/*
+ * Requests from outlets, which go between the polls: passing a PDU through, and what a write to a
+ * point shares with that. A write is acknowledged only when no older value can be read.
+ */
 #include <string.h>
 
 #include "hartgw/poll/modbus/state.h"
+
+/* How long the outcome of a write waits for its read-back. What is unread by then turns bad. */
+#define READ_BACK_PATIENCE (500 * MSEC)
+/* How often a step is repeated when no fault of the instrument's has made its reply useless. */
+#define MOST_DOUBTS 4
 
 static struct instrument *instrument_of(struct link *link, const struct request *request)
 {
@@ -31,28 +39,20 @@ static enum request_status prepare(struct link *link, const struct request *requ
 				   struct errand *errand)
 {
 	struct instrument *instrument = instrument_of(link, request);
+	uint8_t unit_id = instrument ? instrument_unit_id(instrument) : request->unit_id;
 
 	*errand = (struct errand){ .instrument = instrument,
-				   .unit_id = instrument ? instrument_unit_id(instrument) :
-							   request->unit_id,
+				   .identity = request->identity,
+				   .reach = { unit_id, .before = sequence_next() },
 				   .busy_since = NEVER };
-	if (request->kind == REQUEST_MODBUS_PDU) {
-		bool addressed = (instrument || request->has_unit_id) &&
-				 (link->setup.tcp || errand->unit_id != MB_BROADCAST);
-
-		errand->stage = ERRAND_PASSING;
-		return addressed && is_request_pdu(request) ? REQUEST_OK : REQUEST_INVALID;
-	}
-	if (request->kind != REQUEST_WRITE || !instrument ||
-	    !(request->point->spec->flags & POINT_WRITABLE))
+	if (request->kind == REQUEST_WRITE && instrument)
+		return write_prepare(errand, request);
+	if (request->kind != REQUEST_MODBUS_PDU || !is_request_pdu(request) ||
+	    !(instrument || request->has_unit_id) || (!link->setup.tcp && unit_id == MB_BROADCAST))
 		return REQUEST_INVALID;
-	errand->stage = ERRAND_CHECKING;
-	errand->read_count = instrument->read_count;
-	errand->point = instrument->conf->instrument.points.items +
-			(request->point - instrument->device->points - DEVICE_POINT_COUNT);
-	errand->count = errand->point->width;
-	errand->by_word = instrument->conf->instrument.writes == WRITES_SINGLE;
-	return values_encode(instrument, errand->point, request, errand->words);
+	errand->stage = ERRAND_PASSING;
+	reach_of_pdu(&errand->reach, request->bytes, request->length);
+	return REQUEST_OK;
 }
 
 enum request_status errand_accept(struct source *source, struct request *request)
@@ -60,6 +60,8 @@ enum request_status errand_accept(struct source *source, struct request *request
 	struct link *link = CONTAINER_OF(source, struct link, source);
 	struct errand errand;
 
+	if (!queue_has_room(source, request))
+		return REQUEST_QUEUE_FULL;
 	if (request->kind == REQUEST_WRITE)
 		request->unit = request->point->stored.unit;
 
@@ -70,271 +72,254 @@ enum request_status errand_accept(struct source *source, struct request *request
 	return status;
 }
 
-static struct block *block_written(const struct errand *errand)
+static void charge(struct link *link, usec_t took)
 {
-	return errand->instrument->readings[point_index(errand->instrument, errand->point)].block;
+	link->errand.unpaid += took;
+	queue_charge_requests(&link->queue, link->errand.unpaid, channel_rested_at(link->channel));
 }
 
-static bool is_half_way(const struct errand *errand)
+void errand_go_on(struct link *link)
 {
-	return errand->stage == ERRAND_WRITING && errand->begun && errand->by_word &&
-	       errand->point->width > 1;
+	link->queue.requests_at = 0;
 }
 
-static void report_half_write(struct link *link)
+static void answer(struct link *link)
 {
-	log_limited(&link->log, link_now(link), LOG_ERR,
-		    "%s: only part of %s.%s may have been written; write it again",
-		    link->source.name, link->errand.instrument->conf->item.name,
-		    link->errand.point->item.name);
-}
-
-void errand_drop(struct link *link)
-{
-	if (is_half_way(&link->errand))
-		report_half_write(link);
-	link->errand = (struct errand){ ERRAND_NONE };
-}
-
-/* The new high word and the old low word make a value that nobody has asked for. */
-static bool start_restoring(struct errand *errand)
-{
-	const struct reading *old =
-		&errand->instrument->readings[point_index(errand->instrument, errand->point)];
-
-	if (errand->restoring || old->quality != QUALITY_GOOD)
-		return false;
-	memcpy(errand->words, old->words, sizeof(errand->words));
-	errand->restoring = true;
-	errand->count = errand->written;
-	errand->written = 0;
-	errand->failures = 0;
-	errand->busy_since = NEVER;
-	return true;
-}
-
-/*
- * The point is read back before the next request is begun. A write that drew no reply may have been
- * obeyed too, but that read waits its turn among the polls.
- */
-static void end_write(struct link *link, enum request_status status)
-{
-	struct errand *errand = &link->errand;
-	struct block *block = block_written(errand);
-	bool unanswered = status == REQUEST_NO_REPLY;
-
-	if (status == REQUEST_REFUSED && errand->written && start_restoring(errand)) {
-		link->errand_at = 0;
-		return;
-	}
-	if (status != REQUEST_OK && is_half_way(errand) &&
-	    (unanswered || errand->written || errand->restoring))
-		report_half_write(link);
-	if (block)
-		block->due = MIN(block->due, link_now(link));
-	errand->stage = block && !unanswered ? ERRAND_READING_BACK : ERRAND_NONE;
-}
-
-static void finish(struct link *link, enum request_status status, unsigned exception)
-{
+	const struct errand errand = link->errand;
 	struct request *request = link->source.active;
 
-	if (link->errand.instrument && link->errand.stage == ERRAND_WRITING && link->errand.begun)
-		end_write(link, status);
-	else
-		link->errand.stage = ERRAND_NONE;
+	timer_stop(&link->read_back);
+	if (errand.unpaid)
+		charge(link, 0);
+	link->errand = (struct errand){ ERRAND_NONE };
+	if (errand.acts)
+		reach_outdate(link, &errand.reach);
 	if (!request)
 		return;
-	request->code = (uint8_t)exception;
-	request->fault = link->job.fault;
-	request->stamp = link->job.stamp;
-	request_finish(request, status);
+	request->code = (uint8_t)errand.exception;
+	request->fault = errand.fault;
+	request->stamp = errand.stamp;
+	/* What the reply to a write says is not outdated by that write. */
+	if (errand.acts)
+		request->stamp.sequence = sequence_next();
+	request_finish(request, errand.status);
 }
 
-static bool may_repeat(const struct link *link)
+static void note_outcome(struct errand *errand, enum request_status status, unsigned exception)
 {
-	const struct errand *errand = &link->errand;
-	const struct job *job = &link->job;
-	const struct request *request = link->source.active;
-	bool harmless = mb_pdu_only_reads(job->pdu, job->length);
-
-	/* Whoever sent a PDU that acts must decide whether it can be done twice. */
-	if (errand->stage == ERRAND_PASSING && !harmless)
-		return false;
-	if (job->in_doubt && errand->failures <= link->conf->retries + 1)
-		return true;
-	return errand->failures <= link->conf->retries && !(request && request->no_retries) &&
-	       !(errand->instrument && errand->instrument->lost);
+	errand->status = status;
+	errand->exception = exception;
+	errand->reach.after = sequence_next();
 }
 
-static void take_silence(struct link *link)
+/* An outcome that was only waiting for its read-back stands. */
+void errand_drop(struct link *link, enum request_status status)
 {
-	struct instrument *instrument = link->errand.instrument;
+	if (write_is_half_way(&link->errand))
+		write_report_half(link);
+	if (link->errand.stage != ERRAND_READING_BACK)
+		note_outcome(&link->errand, status, MB_OK);
+	if (link->job.done && !link->job.block) {
+		channel_cancel(link->channel);
+		link->job.done = NULL;
+	}
+	answer(link);
+}
 
-	link->errand.failures++;
-	if (may_repeat(link))
+void errand_finish(struct link *link, enum request_status status, unsigned exception)
+{
+	struct errand *errand = &link->errand;
+	struct instrument *instrument;
+
+	note_outcome(errand, status, exception);
+	if (!errand->acts || status == REQUEST_NO_REPLY ||
+	    !reach_next_block(link, &errand->reach, &instrument)) {
+		answer(link);
 		return;
+	}
+	errand->stage = ERRAND_READING_BACK;
+	errand->not_before = 0;
+	errand_go_on(link);
+	timer_after(&link->read_back, READ_BACK_PATIENCE);
+}
+
+void errand_follow(struct link *link)
+{
+	struct errand *errand = &link->errand;
+	struct instrument *instrument;
+
+	if (errand->stage != ERRAND_READING_BACK || !link->job.block)
+		return;
+	errand->unpaid += link_now(link) - link->job.transaction.started;
+	if (!reach_next_block(link, &errand->reach, &instrument))
+		answer(link);
+}
+
+bool errand_may_try_again(struct link *link)
+{
+	struct errand *errand = &link->errand;
+	struct instrument *instrument = errand->instrument;
+	const struct request *request = link->source.active;
+
+	if (link->job.transaction.end == TRANSACTION_DOUBTFUL && ++errand->doubts <= MOST_DOUBTS)
+		return true;
+	if (++errand->failures <= link->conf->retries && !(request && request->no_retries) &&
+	    !(instrument && instrument->lost))
+		return true;
 	/* An instrument without points has no poll that would notice. */
 	if (instrument && !instrument->block_count)
 		instrument_lose(instrument, "no valid reply");
 	if (instrument && instrument->lost && link->conf->devices.count > 1)
 		instrument->errands_at = link_next_probe(link);
-	finish(link, REQUEST_NO_REPLY, MB_OK);
+	if (write_is_half_way(errand))
+		write_report_half(link);
+	errand_finish(link, REQUEST_NO_REPLY, MB_OK);
+	return false;
 }
 
-static bool waits_for_busy(struct link *link)
+bool errand_waits_for_busy(struct link *link, unsigned exception)
 {
 	struct errand *errand = &link->errand;
 	const struct request *request = link->source.active;
 	usec_t now = link_now(link);
 
+	if (exception != MB_DEVICE_BUSY)
+		return false;
 	errand->busy_since = MIN(errand->busy_since, now);
 	errand->not_before = now + BUSY_PAUSE;
 	return now - errand->busy_since < link->conf->busy_timeout &&
 	       !(request && request->no_retries);
 }
 
-static void take_acknowledgement(struct link *link)
+static bool job_acts(const struct link *link)
 {
-	struct errand *errand = &link->errand;
+	const struct message *request = &link->job.transaction.request;
 
-	errand->written += errand->by_word ? 1 : errand->point->width;
-	errand->failures = 0;
-	errand->busy_since = NEVER;
-	/* The rest of the value follows at once. */
-	if (errand->written < errand->count)
-		link->errand_at = 0;
-	else
-		finish(link, REQUEST_OK, MB_OK);
+	return !mb_pdu_only_reads(request->bytes, request->length);
 }
 
-/* The polls get as long as the step took, so requests never have more than half of the wire. */
-static void step_done(struct link *link, struct reader reply)
+bool errand_step_was_sent(struct link *link, struct reader reply)
 {
 	struct errand *errand = &link->errand;
-	struct request *request = link->source.active;
-	unsigned exception = reply.data ? reply_exception(reply) : MB_NO_RESPONSE;
+	const struct transaction *transaction = &link->job.transaction;
+	enum transaction_end end = transaction->end;
 
-	link->errand_at = link->rested_at + (link_now(link) - link->job.started);
-	if (!reply.data) {
-		take_silence(link);
-		return;
+	charge(link, link_now(link) - transaction->started);
+	if (end == TRANSACTION_PUT_OFF || end == TRANSACTION_UNREACHED) {
+		errand->acts -= job_acts(link);
+		if (end == TRANSACTION_PUT_OFF)
+			errand_go_on(link);
+		else
+			errand_may_try_again(link);
+		return false;
 	}
-	if (errand->instrument && !exception_is_silence(exception))
+	if (errand->stage != ERRAND_VERIFYING)
+		errand->fault = transaction->fault;
+	if (reply.data)
+		errand->stamp = transaction->stamp;
+	if (reply.data && errand->instrument && !exception_is_silence(reply_exception(reply)))
 		instrument_replied(errand->instrument);
-	if (exception == MB_DEVICE_BUSY && waits_for_busy(link))
-		return;
-	if (errand->stage == ERRAND_PASSING) {
-		if (request) {
-			memcpy(request->bytes, reply.data, reply.length);
-			request->length = reply.length;
-		}
-		finish(link, REQUEST_OK, exception);
-	} else if (exception != MB_OK) {
-		finish(link, REQUEST_REFUSED, exception);
-	} else {
-		take_acknowledgement(link);
-	}
+	return true;
 }
 
-/* Word by word, the most significant goes first, wherever the order puts it. */
-static size_t ask_write(struct link *link, uint8_t *pdu)
+static void pass_done(struct link *link, struct reader reply)
 {
-	const struct errand *errand = &link->errand;
-	const struct conf_modbus_point *point = errand->point;
-	bool reversed = point->type != TYPE_TEXT && point->order & MB_CDAB;
-	unsigned at = reversed ? point->width - 1 - errand->written : errand->written;
-	struct mb_span span = { (unsigned)point->address + at, 1 };
-	bool single =
-		errand->by_word ||
-		(point->width == 1 && errand->instrument->conf->instrument.writes == WRITES_AUTO);
+	struct request *request = link->source.active;
 
-	if (single)
-		return mb_ask(link->runtime->asker,
-			      point->table == MB_COIL ? MB_WRITE_COIL : MB_WRITE_REGISTER, span,
-			      errand->words + at, pdu);
-	span = (struct mb_span){ (unsigned)point->address, point->width };
-	return mb_ask(link->runtime->asker,
-		      point->table == MB_COIL ? MB_WRITE_COILS : MB_WRITE_REGISTERS, span,
-		      errand->words, pdu);
+	if (!errand_step_was_sent(link, reply))
+		return;
+	if (!reply.data) {
+		/* Whoever sent a PDU that acts must decide whether it can be done twice. */
+		if (job_acts(link)) {
+			link->errand.failures = link->conf->retries;
+			link->errand.doubts = MOST_DOUBTS;
+		}
+		errand_may_try_again(link);
+		return;
+	}
+	if (errand_waits_for_busy(link, reply_exception(reply)))
+		return;
+	if (request) {
+		memcpy(request->bytes, reply.data, reply.length);
+		request->length = reply.length;
+	}
+	errand_finish(link, REQUEST_OK, reply_exception(reply));
+}
+
+static bool pass(struct link *link)
+{
+	struct message *message = &link->job.transaction.request;
+
+	link->job.done = pass_done;
+	message->length = link->source.active->length;
+	memcpy(message->bytes, link->source.active->bytes, message->length);
+	return true;
+}
+
+static bool read_back(struct link *link)
+{
+	struct instrument *instrument;
+	struct block *block = reach_next_block(link, &link->errand.reach, &instrument);
+
+	if (block)
+		poll_start(instrument, block);
+	else
+		answer(link);
+	return block != NULL;
+}
+
+static bool take_up(struct link *link)
+{
+	struct errand *errand = &link->errand;
+	struct request *request = queue_next(&link->queue, &link->source, NULL, NULL);
+
+	queue_take(&link->queue, request);
+
+	enum request_status status = prepare(link, request, errand);
+
+	/* A client that keeps asking for a lost device must not hold up the others. */
+	if (status == REQUEST_OK && errand->instrument && errand->instrument->lost &&
+	    link_now(link) < errand->instrument->errands_at)
+		status = REQUEST_NO_REPLY;
+	if (status != REQUEST_OK)
+		errand_finish(link, status, MB_OK);
+	return false;
 }
 
 /* A cancelled request is dropped, unless that could leave half of a value in the instrument. */
-static bool is_wanted(const struct link *link)
-{
-	const struct errand *errand = &link->errand;
-
-	return link->source.active || errand->stage == ERRAND_READING_BACK || is_half_way(errand);
-}
-
 usec_t errand_next(struct link *link)
 {
 	struct errand *errand = &link->errand;
+	bool is_wanted = link->source.active || errand->stage == ERRAND_READING_BACK ||
+			 write_is_half_way(errand);
 
-	if (errand->stage != ERRAND_NONE && is_wanted(link))
-		return MAX(errand->not_before, link_unit_free_at(link, errand->unit_id));
-	errand->stage = ERRAND_NONE;
+	if (errand->stage != ERRAND_NONE && !is_wanted)
+		errand_finish(link, REQUEST_ABORTED, MB_OK);
+	if (errand->stage != ERRAND_NONE)
+		return MAX(errand->not_before,
+			   channel_free_at(link->channel, errand->reach.unit_id));
 	return TAILQ_EMPTY(&link->source.queue) ? NEVER : 0;
-}
-
-/* The decimal point may have been moved on the keypad since it was polled. */
-static bool check_settings(struct link *link)
-{
-	struct errand *errand = &link->errand;
-	struct block *block =
-		values_unchecked(errand->instrument, errand->point, errand->read_count);
-
-	if (block) {
-		if (block->busy_since != NEVER)
-			errand->not_before = link_now(link) + BUSY_PAUSE;
-		poll_start(errand->instrument, block);
-		return true;
-	}
-
-	enum request_status status = values_encode(errand->instrument, errand->point,
-						   link->source.active, errand->words);
-
-	errand->stage = ERRAND_WRITING;
-	if (status != REQUEST_OK)
-		finish(link, status, MB_OK);
-	return false;
 }
 
 bool errand_start(struct link *link)
 {
+	static bool (*const stages[])(struct link *) = {
+		[ERRAND_NONE] = take_up,	   [ERRAND_PASSING] = pass,
+		[ERRAND_CHECKING] = write_check,   [ERRAND_WRITING] = write_send,
+		[ERRAND_VERIFYING] = write_verify, [ERRAND_READING_BACK] = read_back,
+	};
 	struct errand *errand = &link->errand;
 	struct job *job = &link->job;
 
-	if (errand->stage == ERRAND_NONE) {
-		link->source.active = TAILQ_FIRST(&link->source.queue);
-
-		enum request_status status = prepare(link, link->source.active, errand);
-
-		/* A client that keeps asking for a lost device must not hold up the others. */
-		if (status == REQUEST_OK && errand->instrument && errand->instrument->lost &&
-		    link_now(link) < errand->instrument->errands_at)
-			status = REQUEST_NO_REPLY;
-		job->fault = REPLY_MISSING;
-		if (status != REQUEST_OK)
-			finish(link, status, MB_OK);
-		return false;
-	}
-	if (errand->stage == ERRAND_CHECKING)
-		return check_settings(link);
-	if (errand->stage == ERRAND_READING_BACK) {
-		errand->stage = ERRAND_NONE;
-		poll_start(errand->instrument, block_written(errand));
-		return true;
-	}
-	job->done = step_done;
+	/* The polls have had their share, unless this step has been let go before them. */
+	if (link->queue.requests_at)
+		errand->unpaid = 0;
 	job->instrument = errand->instrument;
-	job->unit_id = errand->unit_id;
-	errand->begun = true;
-	if (errand->stage == ERRAND_WRITING) {
-		job->length = ask_write(link, job->pdu);
-	} else {
-		job->length = link->source.active->length;
-		memcpy(job->pdu, link->source.active->bytes, job->length);
-	}
+	job->block = NULL;
+	job->transaction.request.peer = errand->reach.unit_id;
+	job->transaction.identity = errand->identity;
+	if (!stages[errand->stage](link))
+		return false;
+	errand->acts += job_acts(link);
 	return true;
 }

@@ -36,7 +36,7 @@ static bool goes_before(const struct block *block, const struct block *other)
 
 static void offer(struct turn *best, struct instrument *instrument, struct block *block)
 {
-	usec_t free_at = link_unit_free_at(instrument->link, instrument_unit_id(instrument));
+	usec_t free_at = channel_free_at(instrument->link->channel, instrument_unit_id(instrument));
 
 	if (!block)
 		return;
@@ -80,7 +80,7 @@ usec_t poll_next(struct link *link, struct instrument **instrument, struct block
 		offer_blocks(&link->instruments[i], &poll, &probe);
 	}
 	if (MAX(probe.at, now) + link->setup.timeout > poll.at)
-		probe.at = MAX(probe.at, link->probe_at);
+		probe.at = MAX(probe.at, link->queue.probes_at);
 	if (probe.at < poll.at)
 		poll = probe;
 	*instrument = poll.instrument;
@@ -92,7 +92,7 @@ usec_t poll_next(struct link *link, struct instrument **instrument, struct block
 static void schedule_again(struct instrument *instrument, struct block *block)
 {
 	/* A block that is read back after a write was not due yet. */
-	usec_t beat = MIN(block->due, instrument->link->job.started);
+	usec_t beat = MIN(block->due, instrument->link->job.transaction.started);
 	usec_t due = beat + first_point(instrument, block)->interval;
 
 	block->due = MAX(MIN(due, block->beat), link_now(instrument->link));
@@ -117,7 +117,7 @@ static void take_failure(struct instrument *instrument, struct block *block, con
 
 	instrument->not_before = now + (instrument->lost ? PROBE_PERIOD : 0);
 	if (instrument->lost || block->failures >= attempts)
-		link->probe_at = link_next_probe(link);
+		link->queue.probes_at = link_next_probe(link);
 	if (instrument->lost) {
 		instrument->probes++;
 		return;
@@ -189,15 +189,17 @@ static void poll_done(struct link *link, struct reader reply)
 	struct instrument *instrument = job->instrument;
 	struct block *block = job->block;
 	unsigned exception = reply.data ? reply_exception(reply) : MB_NO_RESPONSE;
+	enum transaction_end end = job->transaction.end;
 	bool extra = block->beat != NEVER;
 
-	if (job->in_doubt)
+	if (end == TRANSACTION_DOUBTFUL || end == TRANSACTION_PUT_OFF ||
+	    (end == TRANSACTION_UNREACHED && !instrument->lost))
 		return;
 	if (exception_is_silence(exception)) {
 		take_failure(instrument, block,
-			     reply.data			 ? "its gateway cannot reach it" :
-			     job->fault == REPLY_MISSING ? "no valid reply" :
-							   "damaged replies");
+			     reply.data ? "its gateway cannot reach it" :
+			     job->transaction.fault == REPLY_MISSING ? "no valid reply" :
+								       "damaged replies");
 		return;
 	}
 	instrument_replied(instrument);
@@ -220,7 +222,7 @@ static void poll_done(struct link *link, struct reader reply)
 		values_confirm(instrument, block);
 }
 
-void poll_start(struct instrument *instrument, struct block *block)
+void job_read(struct link *link, int table, struct mb_span span)
 {
 	static const enum mb_function functions[] = {
 		[MB_HOLDING] = MB_READ_HOLDING,
@@ -229,13 +231,21 @@ void poll_start(struct instrument *instrument, struct block *block)
 		[MB_DISCRETE] = MB_READ_DISCRETE,
 		[CONF_STATUS_TABLE] = MB_READ_STATUS,
 	};
-	struct link *link = instrument->link;
-	struct job *job = &link->job;
+	struct message *request = &link->job.transaction.request;
+
+	request->length =
+		mb_ask(link->runtime->asker, functions[table], span, NULL, request->bytes);
+}
+
+void poll_start(struct instrument *instrument, struct block *block)
+{
+	struct job *job = &instrument->link->job;
 
 	job->done = poll_done;
 	job->instrument = instrument;
 	job->block = block;
-	job->unit_id = instrument_unit_id(instrument);
-	job->length = mb_ask(link->runtime->asker, functions[first_point(instrument, block)->table],
-			     block_span(instrument, block), NULL, job->pdu);
+	job->transaction.request.peer = instrument_unit_id(instrument);
+	job->transaction.identity = 0;
+	job_read(instrument->link, first_point(instrument, block)->table,
+		 block_span(instrument, block));
 }

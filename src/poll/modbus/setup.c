@@ -70,13 +70,12 @@ bool link_is_same_channel(const struct link_setup *a, const struct link_setup *b
 	       a->stop_bits == b->stop_bits && a->reverse_crc == b->reverse_crc;
 }
 
-/* The caller may be inside a callback of the port, so the reopening waits for the next step. */
 static void set_up(struct source *source, const struct link_setup *setup)
 {
 	struct link *link = CONTAINER_OF(source, struct link, source);
 
 	link->setup = setup ? *setup : link_setup_of(link->conf);
-	link_wake(link);
+	link_tune(link);
 }
 
 static void refresh(struct source *source, struct point *point)

@@ -4,10 +4,12 @@
  * registers, which can change between two requests. So a reading is published only when those
  * have been read both before and after it, or with it, and meant the same each time.
  */
+#include <limits.h>
 #include <math.h>
 #include <string.h>
 
 #include "hartgw/base/text.h"
+#include "hartgw/points/together.h"
 #include "hartgw/poll/modbus/state.h"
 
 #define HART_UNIT_UNKNOWN 252
@@ -18,7 +20,8 @@
 struct inquiry {
 	const struct instrument *instrument;
 	struct meaning meaning;
-	uint64_t confirmed; /* all that was consulted has been read at this number or later */
+	uint64_t confirmed; /* all that was consulted has been read at this sequence number or later
+			     */
 	struct block *oldest; /* and this is what was read then */
 };
 
@@ -62,12 +65,24 @@ static uint64_t consult(struct inquiry *inquiry, const struct conf_sibling *sibl
 	const struct reading *reading = &inquiry->instrument->readings[sibling->index];
 
 	doubt(inquiry, reading->quality);
-	if (reading->number < inquiry->confirmed) {
-		inquiry->confirmed = reading->number;
+	if (reading->stamp.sequence < inquiry->confirmed) {
+		inquiry->confirmed = reading->stamp.sequence;
 		inquiry->oldest = reading->block;
 	}
 	return raw_value(point, reading->words, NULL).whole &
 	       UINT64_MAX >> (64 - 16 * point->width);
+}
+
+/* A mask, or a bound above 32767 on an i16, shows that the file means the register's bits. */
+static bool compares_with_sign(const struct conf_modbus_point *point,
+			       const struct conf_condition *condition)
+{
+	int highest = condition->to == INT_MAX ? condition->from : condition->to;
+
+	if (condition->mask != ~0)
+		return false;
+	return point->type == TYPE_I16 ? highest <= INT16_MAX :
+					 point->type == TYPE_I32 || point->type == TYPE_I64;
 }
 
 static bool holds(struct inquiry *inquiry, const struct conf_condition *condition)
@@ -75,7 +90,13 @@ static bool holds(struct inquiry *inquiry, const struct conf_condition *conditio
 	if (!condition->when.reference.name)
 		return true;
 
+	const struct conf_modbus_point *point =
+		point_at(inquiry->instrument, condition->when.index);
 	uint64_t value = consult(inquiry, &condition->when) & (uint64_t)(int64_t)condition->mask;
+
+	if (compares_with_sign(point, condition) && value >> (16 * point->width - 1))
+		return condition->below_zero;
+
 	int bounded = (int)MIN(value, INT32_MAX);
 
 	return bounded >= condition->from && bounded <= condition->to;
@@ -124,6 +145,19 @@ static struct inquiry inquire(const struct instrument *instrument,
 	return inquiry;
 }
 
+/* The whole meaning. */
+static struct inquiry inquire_validity(const struct instrument *instrument,
+				       const struct conf_modbus_point *point)
+{
+	struct inquiry inquiry = inquire(instrument, point);
+
+	for (size_t i = 0; i < point->invalid.count; i++) {
+		if (holds(&inquiry, &point->invalid.items[i].condition))
+			doubt(&inquiry, point->invalid.items[i].quality);
+	}
+	return inquiry;
+}
+
 static bool is_same_meaning(const struct meaning *a, const struct meaning *b)
 {
 	return a->quality == b->quality && a->decimals == b->decimals && a->unit == b->unit &&
@@ -161,8 +195,8 @@ static void add_read_of_sibling(void *owner, struct conf_sibling *sibling)
 	struct block *block = reading->block;
 	usec_t now = link_now(instrument->link);
 
-	if (reading->number == instrument->read_count || reading->quality != QUALITY_GOOD ||
-	    block->due <= now + CONFIRMATION_WAIT)
+	if (reading->stamp.sequence == instrument->latest_read ||
+	    reading->quality != QUALITY_GOOD || block->due <= now + CONFIRMATION_WAIT)
 		return;
 	block->beat = block->due;
 	block->due = now;
@@ -183,22 +217,26 @@ static void publish(struct point *target, const struct conf_modbus_point *point,
 	point_publish(target, value, meaning->unit, &reading->stamp);
 }
 
+static bool goes_with_meaning(const struct reading *reading, const struct inquiry *inquiry)
+{
+	const struct steady both[] = { { reading->stamp.sequence, reading->stamp.sequence },
+				       { reading->meaning_since, inquiry->confirmed } };
+
+	return steady_together(both, ARRAY_SIZE(both));
+}
+
 static void judge(struct instrument *instrument, size_t index)
 {
 	const struct conf_modbus_point *point = point_at(instrument, index);
 	struct reading *reading = &instrument->readings[index];
 	struct point *target = &instrument->device->points[DEVICE_POINT_COUNT + index];
-	struct inquiry inquiry = inquire(instrument, point);
+	struct inquiry inquiry = inquire_validity(instrument, point);
 
-	for (size_t i = 0; i < point->invalid.count; i++) {
-		if (holds(&inquiry, &point->invalid.items[i].condition))
-			doubt(&inquiry, point->invalid.items[i].quality);
-	}
 	if (inquiry.meaning.quality != QUALITY_GOOD)
 		inquiry.meaning = (struct meaning){ inquiry.meaning.quality };
 	if (!is_same_meaning(&inquiry.meaning, &reading->meaning)) {
 		reading->meaning = inquiry.meaning;
-		reading->meaning_since = instrument->read_count;
+		reading->meaning_since = instrument->latest_read;
 		if (inquiry.confirmed != UINT64_MAX) {
 			values_hurry(instrument, index);
 			conf_visit_siblings(point, hurry_sibling, instrument);
@@ -207,10 +245,11 @@ static void judge(struct instrument *instrument, size_t index)
 	if (reading->quality != QUALITY_GOOD || reading->meaning.quality != QUALITY_GOOD) {
 		point_spoil(target, reading->quality ? reading->quality : reading->meaning.quality);
 		reading->pending = false;
-	} else if (reading->pending && reading->number >= reading->meaning_since &&
-		   reading->number <= inquiry.confirmed) {
+	} else if (reading->pending && goes_with_meaning(reading, &inquiry)) {
 		publish(target, point, reading);
 		reading->pending = false;
+		if (reading->stamp.sequence <= target->written)
+			values_hurry(instrument, index);
 	}
 }
 
@@ -229,20 +268,19 @@ void values_take(struct instrument *instrument, const struct block *block, const
 	const struct errand *errand = &instrument->link->errand;
 	struct conf_modbus_point *const *plan = instrument->conf->plan.items + block->first;
 
-	instrument->read_count++;
+	instrument->latest_read = job->transaction.stamp.sequence;
 	for (size_t i = 0; i < block->count; i++) {
 		struct reading *reading = &instrument->readings[point_index(instrument, plan[i])];
 
 		/* Half of it may be the old value and half the new. */
-		if (errand->stage == ERRAND_WRITING && errand->begun &&
-		    errand->instrument == instrument && errand->point == plan[i] &&
-		    plan[i]->width > 1)
+		if (write_is_half_way(errand) && plan[i]->width > 1 &&
+		    errand->reach.unit_id == instrument_unit_id(instrument) &&
+		    reach_covers(&errand->reach, plan[i]))
 			continue;
 		memcpy(reading->words, job->values + (plan[i]->address - plan[0]->address),
 		       plan[i]->width * sizeof(uint16_t));
 		reading->quality = QUALITY_GOOD;
-		reading->stamp = job->stamp;
-		reading->number = instrument->read_count;
+		reading->stamp = job->transaction.stamp;
 		reading->pending = true;
 	}
 	judge_all(instrument, block);
@@ -289,13 +327,34 @@ static bool encode_number(const struct conf_modbus_point *point, const struct me
 }
 
 struct block *values_unchecked(const struct instrument *instrument,
-			       const struct conf_modbus_point *point, uint64_t read_count)
+			       const struct conf_modbus_point *point, uint64_t since)
 {
 	struct inquiry inquiry = inquire(instrument, point);
 
-	return inquiry.meaning.quality == QUALITY_GOOD && inquiry.confirmed <= read_count ?
+	return inquiry.meaning.quality == QUALITY_GOOD && inquiry.confirmed < since ?
 		       inquiry.oldest :
 		       NULL;
+}
+
+static struct block *unless_failing(struct block *block)
+{
+	return block && !block->failures && block->busy_since == NEVER ? block : NULL;
+}
+
+struct block *values_next_to_read(const struct instrument *instrument, size_t index, uint64_t since)
+{
+	const struct reading *reading = &instrument->readings[index];
+
+	if (reading->quality == QUALITY_REFUSED)
+		return NULL;
+	if (reading->stamp.sequence < since)
+		return unless_failing(reading->block);
+	if (!reading->pending ||
+	    instrument->device->points[DEVICE_POINT_COUNT + index].stamp.sequence > since)
+		return NULL;
+	if (reading->stamp.sequence < reading->meaning_since)
+		return unless_failing(reading->block);
+	return unless_failing(inquire_validity(instrument, point_at(instrument, index)).oldest);
 }
 
 /* The writer meant the units that the point had then. */

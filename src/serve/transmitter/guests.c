@@ -2,6 +2,7 @@
 /* Requests that come from HART-IP and hartgwctl instead of the loop. */
 #include <string.h>
 
+#include "hartgw/channel/queue.h"
 #include "hartgw/serve/transmitter/state.h"
 
 /* No time-out presses here, but a client that is kept waiting holds up those behind it. */
@@ -101,6 +102,8 @@ static enum request_status accept_request(struct source *source, struct request 
 	    (request->kind != REQUEST_HART_FRAME ||
 	     !hart_frame_read(&frame, request->bytes, request->length) || frame.type != HART_STX))
 		return REQUEST_INVALID;
+	if (!queue_has_room(source, request))
+		return REQUEST_QUEUE_FULL;
 	timer_after(&tx->guest_timer, 0);
 	return REQUEST_OK;
 }

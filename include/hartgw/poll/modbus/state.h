@@ -4,19 +4,17 @@
 #define HARTGW_POLL_MODBUS_STATE_H
 
 #include "hartgw/base/log.h"
+#include "hartgw/channel/channel.h"
+#include "hartgw/channel/queue.h"
 #include "hartgw/config/modbus_links.h"
 #include "hartgw/config/part.h"
-#include "hartgw/hw/dialer.h"
 #include "hartgw/modbus/asker.h"
 #include "hartgw/modbus/mbap.h"
-#include "hartgw/modbus/receiver.h"
 
+#define LINK_NAME_SIZE 96
 #define POINT_MAX_WIDTH (POINT_TEXT_LENGTH / 2)
 /* How long a device that is busy is left alone. */
 #define BUSY_PAUSE (100 * MSEC)
-/* After a request that was not expected to be answered, the others get this many times as long. */
-#define PROBE_SHARE 9
-#define LONGEST_PROBE_WAIT (30 * SECOND)
 
 /* What the instrument's settings and status make of a point's raw number. */
 struct meaning {
@@ -26,15 +24,14 @@ struct meaning {
 	double scale;
 };
 
-/* The latest that is known of a point. Its instrument numbers the reads, to put them in order. */
+/* The latest that is known of a point. */
 struct reading {
 	uint16_t words[POINT_MAX_WIDTH];
 	enum quality quality; /* of the read alone */
 	struct stamp stamp;
-	uint64_t number;
 	bool pending; /* it has not been published */
 	struct meaning meaning;
-	uint64_t meaning_since;
+	uint64_t meaning_since; /* the sequence number of the read that brought it */
 	struct block *block; /* NULL if it is not polled */
 };
 
@@ -54,7 +51,7 @@ struct instrument {
 	const struct conf_modbus_device *conf;
 	struct device *device;
 	struct reading *readings; /* in the order of the points */
-	uint64_t read_count;
+	uint64_t latest_read; /* its sequence number */
 	struct block *blocks; /* with room for one for each point */
 	size_t block_count;
 	usec_t merge_at; /* when blocks that were split are tried as one again */
@@ -69,120 +66,86 @@ struct instrument {
 
 /* The request that is on the wire. */
 struct job {
-	/* NULL while there is none. `reply` has no data if none came. */
+	/* NULL while there is none. `reply` has no data unless it was answered. */
 	void (*done)(struct link *link, struct reader reply);
 	struct instrument *instrument; /* NULL for a unit id that is not in the file */
 	struct block *block;
-	uint8_t unit_id;
-	uint8_t pdu[MB_MAX_PDU];
-	size_t length;
-	usec_t started;
-
+	struct transaction transaction;
 	uint16_t values[MB_MAX_READ_BITS];
-	struct stamp stamp;
-	enum reply_fault fault;
-	bool in_doubt; /* a reply came, but it may have been to an earlier request */
-	bool stalled; /* the process has stood still since it was sent */
+};
+
+/* What a write could have changed. */
+struct write_reach {
+	uint8_t unit_id;
+	enum mb_table table;
+	struct mb_span span; /* empty for a function that does not say */
+	uint64_t before; /* sequence numbers: one from before it was sent, and one from after */
+	uint64_t after;
 };
 
 enum errand_stage {
 	ERRAND_NONE,
 	ERRAND_PASSING,
-	ERRAND_CHECKING, /* what governs the point is read before the value is encoded */
+	ERRAND_CHECKING, /* what the write depends on is read first */
 	ERRAND_WRITING,
-	ERRAND_READING_BACK,
+	ERRAND_VERIFYING, /* no acknowledgement has come, so a read is to tell what happened */
+	ERRAND_READING_BACK, /* the outcome waits until no older value can be read */
+};
+
+/* A point's value on its way to the instrument, in one request or word by word. */
+struct point_write {
+	const struct conf_modbus_point *point;
+	uint16_t words[POINT_MAX_WIDTH];
+	uint16_t old[POINT_MAX_WIDTH];
+	bool has_old;
+	unsigned count; /* how many of the words are to be written */
+	unsigned written; /* and how many have been taken */
+	bool by_word;
+	bool restoring; /* they are the old ones, after only a part of the new was taken */
+
+	/* The latest attempt, while it is being verified. */
+	uint64_t sequence;
+	usec_t sent_at;
+	bool garbled;
+	bool answered; /* late, with `exception` */
+	unsigned exception;
 };
 
 /* The outlet's request that is being carried out. A write that has begun outlives its request. */
 struct errand {
 	enum errand_stage stage;
 	struct instrument *instrument;
-	uint8_t unit_id;
-	const struct conf_modbus_point *point;
-	uint64_t read_count; /* the instrument's, when the request was taken up */
-	uint16_t words[POINT_MAX_WIDTH];
-	unsigned count; /* how many of them are to be written */
-	unsigned written; /* and how many have been acknowledged */
-	bool by_word; /* each in a request of its own */
-	bool restoring; /* they are the old ones, after only a part of the new was taken */
-	bool begun;
+	uint64_t identity;
+	struct write_reach reach;
+	struct point_write write;
+	unsigned acts; /* how many requests that change something may have gone out */
 	int failures;
+	int doubts;
 	usec_t busy_since;
 	usec_t not_before;
-};
+	usec_t unpaid; /* time on the wire that the polls have not had in return */
 
-/* Requests to one unit id that timed out, and whose replies may yet come. */
-struct debt {
-	unsigned count;
-	uint64_t hash; /* of the request; 0 if they differ */
-	uint8_t function; /* likewise */
-	usec_t since;
-	usec_t expires;
-	usec_t hold; /* the unit is not asked before this */
-};
-
-struct serial_channel {
-	struct port_settings settings;
-	struct port *port;
-	struct mb_receiver receiver;
-	struct timer silence;
-	bool sending;
-	bool extended; /* the job's deadline, for a reply that had begun */
-	usec_t quiet_since;
-	usec_t noisy_since; /* since when bytes have kept us from sending, or NEVER */
-	const char *complaint; /* about the best that has come in answer to the job */
-	struct debt debts[UINT8_MAX + 1];
-};
-
-struct tcp_channel {
-	struct dialer dialer;
-	struct watch watch;
-	struct timer redial;
-	usec_t back_off;
-	usec_t connected_at;
-	bool has_replied;
-	int unanswered; /* requests in a row */
-	uint16_t transaction;
-	uint8_t input[2 * MB_MAX_ADU];
-	size_t input_length;
-};
-
-/* What carries the jobs. It calls the link_*() functions, but never from inside one of these. */
-struct channel_ops {
-	void (*open)(struct link *link);
-	void (*close)(struct link *link);
-	/* When a request can next go, or NEVER. It calls link_wake() when that comes nearer. */
-	usec_t (*free_at)(struct link *link);
-	/* Sends the job, and sets `deadline`. */
-	void (*send)(struct link *link);
-	/* The deadline has passed. Called from the event loop. */
-	void (*expire)(struct link *link);
+	enum request_status status;
+	unsigned exception;
+	enum reply_fault fault;
+	struct stamp stamp;
 };
 
 struct link {
 	struct source source;
+	char name[LINK_NAME_SIZE];
 	const struct conf_modbus_link *conf;
 	struct runtime *runtime;
 	struct link_setup setup;
 	struct link_setup opened; /* what the channel was opened with */
-	struct arena arena; /* for what the port needs, which must outlive a reload */
-	const struct port_settings *port;
-	char where[LINK_HOST_SIZE + 8];
 	struct instrument *instruments;
 
-	const struct channel_ops *channel;
-	struct serial_channel serial;
-	struct tcp_channel tcp;
-	struct timer step;
-	struct timer deadline;
-	struct timer pulse; /* during a job; late if the process has stood still */
-	usec_t rested_at; /* the end of the request delay or the write delay */
-	usec_t probe_at; /* before this, live devices do not wait for a lost one */
-	usec_t errand_at; /* before this, polls that are due go first */
+	struct channel *channel;
+	struct queue queue;
+	struct timer reopen;
+	struct timer read_back; /* ends ERRAND_READING_BACK */
 	struct job job;
 	struct errand errand;
-	uint8_t frame[MB_MAX_LINE_FRAME]; /* the latest, either way */
-	size_t frame_length;
 	struct log_limit log;
 };
 
@@ -196,7 +159,7 @@ static inline usec_t link_next_probe(const struct link *link)
 {
 	usec_t now = link_now(link);
 
-	return now + MIN(PROBE_SHARE * (now - link->job.started), LONGEST_PROBE_WAIT);
+	return queue_next_probe(now - link->job.transaction.started, now);
 }
 
 /* The exception code in a reply that mb_answers() has passed, or MB_OK. */
@@ -221,26 +184,8 @@ static inline size_t point_index(const struct instrument *instrument,
 
 /* link.c */
 void link_wake(struct link *link);
-void link_up(struct link *link);
-void link_down(struct link *link, const char *reason);
-void link_show(struct link *link, const uint8_t *frame, size_t length, bool sent, bool damaged);
-/* Whether the frame answers the job. If so, its values are in the job. */
-bool link_is_answered(struct link *link, uint8_t unit_id, struct reader reply);
-void link_succeed(struct link *link, struct reader reply, usec_t taken);
-void link_fail(struct link *link, const char *what);
-/* When the unit id can next be asked. */
-usec_t link_unit_free_at(const struct link *link, uint8_t unit_id);
-
-/* serial.c, tcp.c */
-extern const struct channel_ops serial_channel_ops;
-extern const struct channel_ops tcp_channel_ops;
-
-/* debts.c */
-void debt_add(struct debt *debt, const struct job *job, usec_t timeout, usec_t now);
-/* Whether a reply that fits the job could be an answer to a different, earlier request. */
-bool debt_casts_doubt(const struct debt *debt, const struct job *job, usec_t now);
-/* Takes note of any reply from the unit. Returns the earliest time that it can date from. */
-usec_t debt_take_reply(struct debt *debt, bool awaited, usec_t timeout, usec_t now);
+/* Gives the channel the link's present name and times, or reopens it if its wire has changed. */
+void link_tune(struct link *link);
 
 /* setup.c */
 extern const struct source_ops link_source_ops;
@@ -248,12 +193,15 @@ struct link_setup link_setup_of(const struct conf_modbus_link *conf);
 bool link_is_same_channel(const struct link_setup *a, const struct link_setup *b);
 
 /* adopt.c */
+bool link_has_same_wire(const void *item, const void *other);
 bool link_adopt(void *part, const void *item);
 void link_rebind(void *part);
 
 /* schedule.c: the first returns when the next poll is due, and the second makes it the job. */
 usec_t poll_next(struct link *link, struct instrument **instrument, struct block **block);
 void poll_start(struct instrument *instrument, struct block *block);
+/* Makes the job a read of these addresses. */
+void job_read(struct link *link, int table, struct mb_span span);
 
 /* instrument.c */
 void instrument_init(struct instrument *instrument, struct link *link,
@@ -279,7 +227,11 @@ void values_hurry(struct instrument *instrument, size_t index);
 void values_confirm(struct instrument *instrument, const struct block *block);
 /* A block that holds the point's decimal point or units and has not been read since, or NULL. */
 struct block *values_unchecked(const struct instrument *instrument,
-			       const struct conf_modbus_point *point, uint64_t read_count);
+			       const struct conf_modbus_point *point, uint64_t since);
+/* The block to read next, for the point to show a reading from after `since`. NULL if none would.
+ */
+struct block *values_next_to_read(const struct instrument *instrument, size_t index,
+				  uint64_t since);
 /* Turns a write's value into the point's registers, as the instrument's settings are now. */
 enum request_status values_encode(const struct instrument *instrument,
 				  const struct conf_modbus_point *point,
@@ -291,7 +243,39 @@ enum request_status errand_accept(struct source *source, struct request *request
 usec_t errand_next(struct link *link);
 /* Makes that step the job. False if it has only taken up or ended a request: ask again. */
 bool errand_start(struct link *link);
-/* Gives up at once, for a link or an instrument that is going away. */
-void errand_drop(struct link *link);
+/* After each job. */
+void errand_follow(struct link *link);
+/* Ends it at once, when its time is up or its link or instrument is going away. */
+void errand_drop(struct link *link, enum request_status status);
+/* For write.c. The outcome is told once what may have changed has been read back. */
+void errand_finish(struct link *link, enum request_status status, unsigned exception);
+/* Accounts for a step that has ended. False if it was not sent, and that has been dealt with. */
+bool errand_step_was_sent(struct link *link, struct reader reply);
+/* Counts an attempt without a usable reply. False if that was the last, and has ended the errand.
+ */
+bool errand_may_try_again(struct link *link);
+/* Whether the step is to be repeated, because the instrument has said that it is busy. */
+bool errand_waits_for_busy(struct link *link, unsigned exception);
+/* The next step goes before any poll. */
+void errand_go_on(struct link *link);
+
+/* write.c: the stages of a write to a point. Those that return bool are as errand_start(). */
+enum request_status write_prepare(struct errand *errand, const struct request *request);
+bool write_check(struct link *link);
+bool write_send(struct link *link);
+bool write_verify(struct link *link);
+void write_take_late(struct link *link, uint64_t sequence, const struct message *reply);
+/* Whether the instrument may hold some old words and some new ones. */
+bool write_is_half_way(const struct errand *errand);
+void write_report_half(struct link *link);
+
+/* reach.c */
+void reach_of_pdu(struct write_reach *reach, const uint8_t *pdu, size_t length);
+bool reach_covers(const struct write_reach *reach, const struct conf_modbus_point *point);
+/* The next block to read back, and its instrument. NULL if no more would help. */
+struct block *reach_next_block(struct link *link, const struct write_reach *reach,
+			       struct instrument **instrument);
+/* From now on no older value of what the write could have changed is good, on any link. */
+void reach_outdate(struct link *link, const struct write_reach *reach);
 
 #endif

@@ -1,0 +1,111 @@
+// SPDX-License-Identifier: MIT
+/*
+ * A channel is one wire or connection, on which a master carries out one transaction at a time. It
+ * hands over only replies that are certain, each with its stamp. The runtime owns it, so what it
+ * knows of unanswered requests outlives reloads and renames.
+ */
+#ifndef HARTGW_CHANNEL_CHANNEL_H
+#define HARTGW_CHANNEL_CHANNEL_H
+
+#include "hartgw/channel/pending.h"
+#include "hartgw/hw/port.h"
+#include "hartgw/modbus/line.h"
+#include "hartgw/points/table.h"
+
+struct channel;
+struct channels;
+
+/* The kinds of wire. */
+extern const struct channel_type modbus_serial_channel;
+extern const struct channel_type modbus_tcp_channel;
+
+/* What can be changed while a channel is open. */
+struct channel_timing {
+	usec_t timeout;
+	usec_t frame_gap; /* Modbus on a serial line; PORT_AUTO for the standard's t3.5 */
+	usec_t request_delay;
+	usec_t write_delay;
+	int retries;
+};
+
+/* Each type uses the members that it needs. All are copied. */
+struct channel_settings {
+	const struct channel_type *type;
+	struct port_settings port;
+	struct mb_line line;
+	const char *host;
+	uint16_t tcp_port;
+	struct channel_timing timing;
+};
+
+enum transaction_end {
+	TRANSACTION_ANSWERED,
+	TRANSACTION_SILENT,
+	TRANSACTION_GARBLED, /* the peer has answered, but nobody can tell what */
+	TRANSACTION_DOUBTFUL, /* no usable reply, and the peer is not to blame */
+	/* The last two were not sent, because an older request's reply might have passed for
+	   theirs. */
+	TRANSACTION_PUT_OFF, /* submit it again at channel_free_at() */
+	TRANSACTION_UNREACHED, /* the same, but the peer did not answer the fence */
+};
+
+/* The caller owns it, and keeps it alive until `done` or channel_cancel(). */
+struct transaction {
+	struct message request;
+	struct device *device; /* NULL for a stranger */
+	uint64_t identity; /* the device's when the work was accepted; 0 for whichever is there */
+
+	usec_t started;
+	uint64_t sequence;
+	enum transaction_end end;
+	enum reply_fault fault;
+	struct message reply; /* these two only if it was answered */
+	struct stamp stamp;
+};
+
+/* Called from the event loop, never from inside a channel_*() call. None may close the channel. */
+struct channel_user {
+	void (*up)(void *owner);
+	/* The transaction that was under way is forgotten. */
+	void (*down)(void *owner, const char *reason);
+	/* The wire is free. Call channel_submit() now, or channel_wake() for a later turn. */
+	void (*turn)(void *owner);
+	void (*done)(void *owner, struct transaction *transaction);
+	/* Optional. A certain reply to the transaction with this `sequence`, which has ended. */
+	void (*late)(void *owner, uint64_t sequence, const struct message *reply);
+};
+
+struct channels *channels_create(struct evloop *events, const struct port_opener *ports,
+				 struct table *table);
+/* All must have been closed. */
+void channels_destroy(struct channels *channels);
+
+/*
+ * Never fails: a wire that cannot be opened is reported down, and tried again. The channel counts
+ * its traffic and errors in `source`, and sets its `port`.
+ */
+struct channel *channel_open(struct channels *channels, const struct channel_settings *settings,
+			     struct source *source, const struct channel_user *user, void *owner);
+/* Releases the wire at once. Whoever opens it next inherits the replies that are owed on it. */
+void channel_close(struct channel *channel);
+/* Takes new times, and the source's present name. */
+void channel_tune(struct channel *channel, const struct channel_timing *timing);
+
+/* Asks for a turn at `when`, unless an earlier one has been asked for. */
+void channel_wake(struct channel *channel, usec_t when);
+/* When a peer can next be asked. */
+usec_t channel_free_at(const struct channel *channel, uint64_t peer);
+/* When the pause after the latest transaction is over. */
+usec_t channel_rested_at(const struct channel *channel);
+/* When something last came that may have been a reply, to a request that nobody can name. */
+usec_t channel_garbled_at(const struct channel *channel);
+
+/*
+ * Only during a turn. False if another instrument has taken the device's place: then nothing is
+ * sent, and `done` is not called.
+ */
+bool channel_submit(struct channel *channel, struct transaction *transaction);
+/* `done` will not be called, and nothing more is sent, but the peer may act all the same. */
+void channel_cancel(struct channel *channel);
+
+#endif

@@ -1,0 +1,83 @@
+// SPDX-License-Identifier: MIT
+/*
+ * The unanswered requests of each peer on one wire. A reply is used only if no other unanswered
+ * request could have drawn it. This is pure: it takes messages and the time, and makes no calls.
+ *
+ * It rests on three facts about a peer: a reply begins within a bound or never, replies come in
+ * the order of their requests, and a copy of a reply comes before the next one. So a reply that
+ * can be told from all others shows that nothing older is on its way. A harmless read that is sent
+ * only for that purpose is called a fence.
+ */
+#ifndef HARTGW_CHANNEL_PENDING_H
+#define HARTGW_CHANNEL_PENDING_H
+
+#include "hartgw/points/source.h"
+
+/* A request or a reply: a Modbus PDU, or a HART command byte and its data. */
+struct message {
+	uint64_t peer; /* a unit id, or a HART address */
+	uint16_t tag; /* a transaction id, where the protocol has them */
+	size_t length;
+	uint8_t bytes[REQUEST_MAX_BYTES];
+};
+
+bool message_equal(const struct message *a, const struct message *b);
+
+/* What a protocol's replies give away. All the messages of a call have the same peer. */
+struct pending_rules {
+	bool (*fits)(const struct message *request, const struct message *reply);
+	/* Whether the usual reply to one would fit the other. */
+	bool (*confusable)(const struct message *a, const struct message *b);
+	bool (*only_reads)(const struct message *request);
+	/* Makes fence number `kind`, below FENCE_KINDS, for a request. False if there is none. */
+	bool (*make_fence)(const struct message *request, unsigned kind, struct message *fence);
+	bool tagged; /* a reply repeats its request's tag, so nothing can be confused */
+};
+
+#define FENCE_KINDS 3
+
+struct pending;
+
+/* Until `unknown_until`, a reply may be to a request of whoever had the wire before. */
+struct pending *pending_create(const struct pending_rules *rules, usec_t unknown_until);
+void pending_destroy(struct pending *pending);
+/* After this time no reply is owed. */
+usec_t pending_settled_at(const struct pending *pending);
+
+/* The peer is not to be asked anything before this. */
+usec_t pending_free_at(const struct pending *pending, uint64_t peer);
+void pending_hold(struct pending *pending, uint64_t peer, usec_t until);
+
+enum clearance {
+	CLEAR_TO_SEND,
+	CLEAR_BY_FENCE, /* send `fence` instead, and ask again afterwards */
+	CLEAR_BY_WAITING, /* until pending_free_at() */
+};
+
+enum clearance pending_clear(struct pending *pending, const struct message *request, usec_t now,
+			     struct message *fence);
+
+/* One attempt at a request. */
+struct attempt {
+	struct message request;
+	struct stamp stamp;
+	usec_t bound; /* how long after stamp.asked_at its reply can begin */
+	bool is_fence;
+};
+
+void pending_add(struct pending *pending, const struct attempt *attempt);
+
+enum reply_verdict { REPLY_CERTAIN, REPLY_AMBIGUOUS, REPLY_STRAY };
+
+struct reply_match {
+	enum reply_verdict verdict;
+	bool is_copy; /* it repeats the peer's previous reply */
+	bool has_rival; /* it is ambiguous, and a known request is the reason */
+	struct stamp stamp; /* of the earliest request that it fits */
+	uint64_t latest; /* the sequence number of the latest request that it fits */
+};
+
+/* Takes note of every sound reply, awaited or not. */
+struct reply_match pending_take(struct pending *pending, const struct message *reply, usec_t now);
+
+#endif

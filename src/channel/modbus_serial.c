@@ -1,0 +1,312 @@
+// SPDX-License-Identifier: MIT
+/* Carries transactions in Modbus RTU or ASCII frames. */
+#include <string.h>
+
+#include "hartgw/channel/backend.h"
+#include "hartgw/modbus/receiver.h"
+
+#define ASCII_PAUSE SECOND
+#define RTU_PAUSE (100 * MSEC)
+/* Whatever had the port before may have left a reply on its way, which a request would garble. */
+#define OPENING_PAUSE (100 * MSEC)
+/* The most that a port's `latency` adds when it is chosen by the kind of port. */
+#define USUAL_LATENCY (100 * MSEC)
+
+struct serial {
+	struct port *port;
+	struct mb_receiver receiver;
+	struct timer silence;
+	struct timer deadline;
+	bool sending;
+	bool extended; /* the deadline, for a reply that had begun */
+	usec_t quiet_since;
+	usec_t noisy_since; /* since when bytes have kept us from sending, or NEVER */
+	const char *complaint; /* about the best that has come in answer to the request */
+};
+
+static void show(struct channel *channel, const uint8_t *bytes, size_t length, bool sent,
+		 bool damaged)
+{
+	bool ascii = channel->settings.line.framing == MB_ASCII;
+
+	channel_show(channel, ascii ? TRAFFIC_MODBUS_ASCII : TRAFFIC_MODBUS_RTU, bytes, length,
+		     sent, damaged);
+}
+
+/* The longest that a frame can take, with pauses between its characters. */
+static usec_t longest_frame(const struct serial *serial)
+{
+	const struct mb_line *line = &serial->receiver.line;
+
+	if (line->framing == MB_ASCII)
+		return 2 * MB_MAX_LINE_FRAME * line->character + line->latency + ASCII_PAUSE;
+	return 2 * MB_MAX_RTU * line->character + line->latency + RTU_PAUSE;
+}
+
+static bool starts_like_reply(const struct channel *channel, uint8_t unit, uint8_t function)
+{
+	const struct message *request = &channel->attempt.request;
+
+	return unit == request->peer && (function & ~MB_EXCEPTION_BIT) == request->bytes[0];
+}
+
+/* Whether the bytes start like the awaited reply, and `*missing` from its length if so. */
+static bool looks_like_reply(const struct channel *channel, const uint8_t *bytes, size_t length,
+			     int *missing)
+{
+	if (channel->settings.line.framing == MB_ASCII) {
+		*missing = length && bytes[length - 1] != '\n';
+		return *missing;
+	}
+	if (length < 2 || !starts_like_reply(channel, bytes[0], bytes[1]))
+		return false;
+	*missing =
+		(int)(MB_RTU_OVERHEAD + mb_pdu_measure(MB_REPLIES, bytes + 1, length - 1) - length);
+	return true;
+}
+
+/* Noise may still be followed by the reply, so only the whole reply, damaged, ends the wait. */
+static void hear_damage(struct channel *channel)
+{
+	struct serial *serial = channel->state;
+	const struct mb_receiver *receiver = &serial->receiver;
+	int missing = 0;
+
+	show(channel, receiver->bytes, receiver->damaged_length, false, true);
+	channel_note_garble(channel);
+	if (!channel->busy) {
+		channel_note_stray(channel, "a damaged frame");
+		return;
+	}
+
+	bool ours = looks_like_reply(channel, receiver->bytes, receiver->damaged_length, &missing);
+
+	channel->fault = missing > 0 ? REPLY_CUT : REPLY_DAMAGED;
+	channel->garbled |= ours;
+	serial->complaint = missing > 0 ? "a reply that was cut short" : "a damaged reply";
+	if (ours && missing == 0)
+		channel_fail(channel, TRANSACTION_GARBLED, serial->complaint, 0);
+}
+
+/* The echo of function 5 or 6 would pass for its reply, so an echo that shows itself is removed. */
+static bool hear_echo(struct channel *channel, enum mb_heard what, const struct message *heard)
+{
+	struct serial *serial = channel->state;
+
+	if (!channel->busy || serial->receiver.line.echo ||
+	    !message_equal(heard, &channel->attempt.request))
+		return false;
+	if (what == MB_HEARD_FRAME)
+		return heard->bytes[0] <= MB_READ_INPUT;
+	mb_receiver_guess_echo(&serial->receiver);
+	log_limited(&channel->log, channel_now(channel), LOG_WARNING,
+		    "%s: the port hears its own requests; set echo = true", channel->name);
+	return true;
+}
+
+static void hear_stray(struct channel *channel, const struct mb_frame *frame, enum reply_use use)
+{
+	struct serial *serial = channel->state;
+
+	if (!channel->busy) {
+		channel_note_stray(channel, "a late or unasked frame");
+		return;
+	}
+	channel->garbled |=
+		use == REPLY_UNFIT && starts_like_reply(channel, frame->unit, frame->pdu[0]);
+	serial->complaint = frame->unit == channel->attempt.request.peer ?
+				    "a reply that does not fit the request" :
+				    "a reply from another unit id";
+}
+
+static void on_heard(void *owner, enum mb_heard what, const struct mb_frame *frame)
+{
+	struct channel *channel = owner;
+	struct serial *serial = channel->state;
+	uint8_t bytes[MB_MAX_LINE_FRAME];
+
+	if (what == MB_HEARD_DAMAGED) {
+		hear_damage(channel);
+		return;
+	}
+
+	struct message heard = { frame->unit, .length = frame->length };
+
+	memcpy(heard.bytes, frame->pdu, frame->length);
+	if (hear_echo(channel, what, &heard))
+		return;
+	show(channel, bytes,
+	     mb_line_write(&serial->receiver.line, bytes, frame->unit, frame->pdu, frame->length),
+	     false, false);
+
+	enum reply_use use = channel_take_reply(channel, &heard);
+
+	if (use != REPLY_TAKEN)
+		hear_stray(channel, frame, use);
+}
+
+static void after_receiving(struct channel *channel)
+{
+	struct serial *serial = channel->state;
+
+	timer_at(&serial->silence, mb_receiver_deadline(&serial->receiver));
+	if (channel->busy)
+		return;
+	timer_stop(&serial->deadline);
+	channel_wake(channel, 0);
+}
+
+static void on_silence(void *owner)
+{
+	struct channel *channel = owner;
+	struct serial *serial = channel->state;
+
+	mb_receiver_tick(&serial->receiver, channel_now(channel));
+	after_receiving(channel);
+}
+
+/* The time-out is for the reply's first character. After it, the reply gets as long to pass. */
+static void on_deadline(void *owner)
+{
+	struct channel *channel = owner;
+	struct serial *serial = channel->state;
+
+	if (serial->receiver.length && !serial->extended) {
+		serial->extended = true;
+		timer_after(&serial->deadline, longest_frame(serial));
+		return;
+	}
+	if (serial->receiver.length)
+		channel_note_garble(channel);
+	channel_fail(channel, TRANSACTION_SILENT, serial->complaint,
+		     channel->settings.timing.timeout);
+}
+
+static void port_received(void *owner, const uint8_t *bytes, const bool *damaged, size_t count)
+{
+	struct channel *channel = owner;
+	struct serial *serial = channel->state;
+
+	serial->quiet_since = channel_now(channel);
+	mb_receiver_push(&serial->receiver, bytes, damaged, count, serial->quiet_since);
+	after_receiving(channel);
+}
+
+/* A pseudo-terminal can bring the reply before the request's time on a wire is over. */
+static void port_sent(void *owner)
+{
+	struct channel *channel = owner;
+	struct serial *serial = channel->state;
+
+	serial->sending = false;
+	if (!channel->busy) {
+		channel_wake(channel, 0);
+		return;
+	}
+	serial->quiet_since = channel_now(channel);
+	timer_after(&serial->deadline, channel->settings.timing.timeout + serial->port->character +
+					       serial->port->latency);
+}
+
+static void port_up(void *owner)
+{
+	struct channel *channel = owner;
+	struct serial *serial = channel->state;
+	struct mb_line line = channel->settings.line;
+
+	line.character = serial->port->character;
+	line.latency = serial->port->latency;
+	mb_receiver_init(&serial->receiver, &line, MB_REPLIES, on_heard, channel);
+	serial->sending = false;
+	serial->noisy_since = NEVER;
+	serial->quiet_since = channel_now(channel);
+	channel->rested_at = MAX(channel->rested_at, serial->quiet_since + OPENING_PAUSE);
+	channel_went_up(channel);
+}
+
+static void stop_timers(struct serial *serial)
+{
+	timer_stop(&serial->silence);
+	timer_stop(&serial->deadline);
+}
+
+static void port_down(void *owner, const char *reason)
+{
+	struct channel *channel = owner;
+
+	stop_timers(channel->state);
+	channel_went_down(channel, reason);
+}
+
+static usec_t bound(const struct channel *channel, size_t length)
+{
+	const struct channel_settings *settings = &channel->settings;
+	size_t characters = (length + MB_RTU_OVERHEAD + 1) * (settings->line.framing ? 2 : 1);
+
+	return (usec_t)characters * port_character_time(&settings->port) +
+	       MAX(settings->port.latency, USUAL_LATENCY) +
+	       MODBUS_LATE_TIMEOUTS * settings->timing.timeout;
+}
+
+static void open_port(struct channel *channel)
+{
+	static const struct port_listener listener = { port_up, port_down, port_received,
+						       port_sent };
+	struct serial *serial = channel->state;
+
+	timer_init(&serial->silence, channel->events, on_silence, channel);
+	timer_init(&serial->deadline, channel->events, on_deadline, channel);
+	serial->port = port_open(channel->ports, channel->events, channel->name,
+				 &channel->settings.port, &listener, channel);
+}
+
+static void close_port(struct channel *channel)
+{
+	struct serial *serial = channel->state;
+
+	stop_timers(serial);
+	port_close(serial->port);
+}
+
+/* A line that is never quiet is sent on all the same, so that its devices are found to be lost. */
+static usec_t free_at(struct channel *channel)
+{
+	struct serial *serial = channel->state;
+	usec_t gap = channel->settings.timing.frame_gap;
+	usec_t now = channel_now(channel);
+
+	if (serial->sending)
+		return NEVER;
+	if (gap == PORT_AUTO)
+		gap = mb_t35(&serial->receiver.line);
+
+	usec_t quiet_at = serial->receiver.length ? NEVER : serial->quiet_since + gap;
+
+	serial->noisy_since = quiet_at <= now ? NEVER : MIN(serial->noisy_since, now);
+	if (quiet_at <= now)
+		return quiet_at;
+	return MIN(quiet_at, serial->noisy_since + gap + longest_frame(serial));
+}
+
+static void send_request(struct channel *channel)
+{
+	struct serial *serial = channel->state;
+	const struct message *request = channel_note_attempt(channel);
+	uint8_t frame[MB_MAX_LINE_FRAME];
+	size_t length = mb_line_write(&serial->receiver.line, frame, (uint8_t)request->peer,
+				      request->bytes, request->length);
+
+	serial->sending = true;
+	serial->extended = false;
+	serial->noisy_since = NEVER;
+	serial->complaint = "no reply";
+	stop_timers(serial);
+	mb_receiver_sending(&serial->receiver, frame, length, channel_now(channel));
+	port_send(serial->port, frame, length);
+	show(channel, frame, length, true, false);
+}
+
+const struct channel_type modbus_serial_channel = {
+	sizeof(struct serial), &modbus_serial_rules, bound, open_port, close_port, free_at,
+	send_request,
+};

@@ -1,0 +1,110 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/channel/peers.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "hartgw/base/util.h"
+
+/* More than a Modbus line can have. Only a client that tries HART addresses in turn gets here. */
+#define MANY_PEERS 256
+
+void peers_release(struct peers *peers)
+{
+	free(peers->items);
+}
+
+static size_t place_of(const struct peers *peers, uint64_t address)
+{
+	size_t low = 0;
+
+	for (size_t high = peers->count; low < high;) {
+		size_t middle = (low + high) / 2;
+
+		if (peers->items[middle].address < address)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low;
+}
+
+struct peer *peers_find(const struct peers *peers, uint64_t address)
+{
+	size_t place = place_of(peers, address);
+
+	return place < peers->count && peers->items[place].address == address ?
+		       &peers->items[place] :
+		       NULL;
+}
+
+static void forget_idle(struct peers *peers, usec_t now)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0; i < peers->count; i++) {
+		const struct peer *peer = &peers->items[i];
+
+		if (now < MAX(peer->hold, peer->needed_until))
+			peers->items[kept++] = *peer;
+	}
+	peers->count = kept;
+}
+
+struct peer *peers_get(struct peers *peers, uint64_t address, usec_t now)
+{
+	struct peer *peer = peers_find(peers, address);
+
+	if (peer)
+		return peer;
+	if (peers->count >= MANY_PEERS)
+		forget_idle(peers, now);
+
+	size_t place = place_of(peers, address);
+
+	peers->items = must_grow(peers->items, peers->count + 1, sizeof(*peer));
+	peer = &peers->items[place];
+	memmove(peer + 1, peer, (peers->count++ - place) * sizeof(*peer));
+	*peer = (struct peer){ address };
+	return peer;
+}
+
+uint64_t message_hash(const struct message *message)
+{
+	return hash_bytes(hash_bytes(HASH_START, &message->peer, sizeof(message->peer)),
+			  message->bytes, message->length);
+}
+
+static size_t slot_of(const struct message *request)
+{
+	return (size_t)((message_hash(request) * UINT64_C(0x9E3779B97F4A7C15) >> 40) %
+			USUAL_REPLIES);
+}
+
+static struct usual_reply usual_of(const struct message *request, const struct message *reply)
+{
+	return (struct usual_reply){ (uint32_t)message_hash(request),
+				     message_hash(reply) & INT32_MAX };
+}
+
+enum reply_habit peers_habit(const struct peers *peers, const struct message *request,
+			     const struct message *reply)
+{
+	const struct usual_reply *usual = &peers->usual[slot_of(request)];
+	struct usual_reply now = usual_of(request, reply);
+
+	if (usual->request != now.request || usual->reply != now.reply)
+		return HABIT_NEW;
+	return usual->steady ? HABIT_STEADY : HABIT_SEEN;
+}
+
+void peers_note_habit(struct peers *peers, const struct message *request,
+		      const struct message *reply)
+{
+	struct usual_reply *usual = &peers->usual[slot_of(request)];
+	struct usual_reply now = usual_of(request, reply);
+
+	/* A request that is new has shown no sign of changing. */
+	now.steady = usual->request != now.request || usual->reply == now.reply;
+	*usual = now;
+}

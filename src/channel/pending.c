@@ -1,0 +1,334 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/channel/pending.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "hartgw/base/util.h"
+#include "hartgw/channel/peers.h"
+
+/* Enough for a line on which nobody answers. The list grows only if many peers answer late. */
+#define USUAL_ROOM 32
+
+struct unanswered {
+	struct attempt attempt;
+	usec_t expires;
+	bool passed; /* its peer has given a reply since it was sent */
+	/* It has had a reply that repeated the one before, and so may have been a copy. */
+	bool maybe_answered; /* that reply was believed */
+	bool to_confirm; /* it was not, and the request may be sent once more to settle it */
+};
+
+struct pending {
+	const struct pending_rules *rules;
+	usec_t unknown_until;
+	usec_t bound; /* that of the latest attempt */
+	struct unanswered *items; /* oldest first */
+	size_t count;
+	size_t room;
+	struct peers peers;
+};
+
+/* The peer's first request from this place in the list on, or NULL. */
+static struct unanswered *first_of(const struct pending *pending, struct unanswered *item,
+				   uint64_t peer)
+{
+	while (item < pending->items + pending->count && item->attempt.request.peer != peer)
+		item++;
+	return item < pending->items + pending->count ? item : NULL;
+}
+
+#define PEER_FOREACH(item, pending, peer) \
+	for ((item) = first_of(pending, (pending)->items, peer); (item); \
+	     (item) = first_of(pending, (item) + 1, peer))
+
+bool message_equal(const struct message *a, const struct message *b)
+{
+	return a->peer == b->peer && a->length == b->length &&
+	       memcmp(a->bytes, b->bytes, a->length) == 0;
+}
+
+struct pending *pending_create(const struct pending_rules *rules, usec_t unknown_until)
+{
+	struct pending *pending = must_alloc(1, sizeof(*pending));
+
+	pending->rules = rules;
+	pending->unknown_until = rules->tagged ? 0 : unknown_until;
+	pending->room = USUAL_ROOM;
+	pending->items = must_alloc(pending->room, sizeof(*pending->items));
+	return pending;
+}
+
+void pending_destroy(struct pending *pending)
+{
+	if (!pending)
+		return;
+	peers_release(&pending->peers);
+	free(pending->items);
+	free(pending);
+}
+
+usec_t pending_settled_at(const struct pending *pending)
+{
+	usec_t at = pending->unknown_until;
+
+	for (size_t i = 0; i < pending->peers.count; i++)
+		at = MAX(at, pending->peers.items[i].needed_until);
+	return at;
+}
+
+usec_t pending_free_at(const struct pending *pending, uint64_t peer)
+{
+	const struct peer *known = peers_find(&pending->peers, peer);
+
+	return known ? known->hold : 0;
+}
+
+void pending_hold(struct pending *pending, uint64_t peer, usec_t until)
+{
+	struct peer *known = peers_find(&pending->peers, peer);
+
+	if (known)
+		known->hold = MAX(known->hold, until);
+}
+
+static void drop_expired(struct pending *pending, usec_t now)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0; i < pending->count; i++) {
+		if (now < pending->items[i].expires && kept++ != i)
+			pending->items[kept - 1] = pending->items[i];
+	}
+	pending->count = kept;
+}
+
+static bool is_unknown(const struct pending *pending, const struct peer *peer, usec_t now)
+{
+	return !peer->fenced && now < pending->unknown_until;
+}
+
+/* A copy of the latest reply would be taken for the answer to this write. */
+static bool copy_would_fit(const struct pending *pending, const struct peer *peer,
+			   const struct message *request)
+{
+	return peer->reply.length && peer->answered != message_hash(request) &&
+	       pending->rules->fits(request, &peer->reply);
+}
+
+/*
+ * Until when a reply that is owed may pass for this request's. A read is risked while the peer is
+ * silent, because a fence would fare no better, and a read that turns out ambiguous can be
+ * repeated.
+ */
+static usec_t blocked_until(struct pending *pending, const struct peer *peer,
+			    const struct message *request)
+{
+	bool reads = pending->rules->only_reads(request);
+	struct unanswered *item;
+	usec_t until = 0;
+
+	if (!peer->fenced && (!reads || peer->reply.length))
+		until = pending->unknown_until;
+	if (!reads && copy_would_fit(pending, peer, request))
+		until = MAX(until, peer->copy_until);
+	PEER_FOREACH(item, pending, peer->address) {
+		const struct message *older = &item->attempt.request;
+		bool same = message_equal(older, request);
+		bool risked =
+			item->passed ? same && item->to_confirm : same || !peer->ignores_fences;
+
+		if (item->maybe_answered && same)
+			item->expires = 0;
+		else if (!(reads && risked) && pending->rules->confusable(older, request))
+			until = MAX(until, item->expires);
+	}
+	return until;
+}
+
+/* A fence that has not cleared the way is followed by one of another kind. */
+static bool choose_fence(const struct pending *pending, struct peer *peer,
+			 const struct message *request, struct message *fence)
+{
+	while (peer->fence_tries < (peer->ignores_fences ? 1 : FENCE_KINDS)) {
+		if (peer->fence_tries++ || peer->ignores_fences)
+			peer->fence_kind = (peer->fence_kind + 1) % FENCE_KINDS;
+		if (pending->rules->make_fence(request, peer->fence_kind, fence) &&
+		    !pending->rules->confusable(fence, request))
+			return true;
+	}
+	return false;
+}
+
+enum clearance pending_clear(struct pending *pending, const struct message *request, usec_t now,
+			     struct message *fence)
+{
+	struct peer *peer = peers_get(&pending->peers, request->peer, now);
+	usec_t until = pending->rules->tagged ? 0 : blocked_until(pending, peer, request);
+
+	drop_expired(pending, now);
+	if (until > now && choose_fence(pending, peer, request, fence))
+		return CLEAR_BY_FENCE;
+	peer->fence_tries = 0;
+	if (until <= now)
+		return CLEAR_TO_SEND;
+	peer->ignores_fences = true;
+	peer->hold = MAX(peer->hold, until);
+	return CLEAR_BY_WAITING;
+}
+
+void pending_add(struct pending *pending, const struct attempt *attempt)
+{
+	usec_t expires = attempt->stamp.asked_at + attempt->bound;
+	struct peer *peer =
+		peers_get(&pending->peers, attempt->request.peer, attempt->stamp.asked_at);
+
+	if (pending->count == pending->room) {
+		pending->room *= 2;
+		pending->items = must_grow(pending->items, pending->room, sizeof(*pending->items));
+	}
+	pending->items[pending->count++] = (struct unanswered){ *attempt, expires };
+	pending->bound = attempt->bound;
+	peer->needed_until = MAX(peer->needed_until, expires);
+}
+
+/* Returns the oldest request that the reply fits, or NULL. */
+static struct unanswered *find_fits(struct pending *pending, const struct message *reply,
+				    struct reply_match *match)
+{
+	struct unanswered *oldest = NULL;
+	struct unanswered *item;
+
+	PEER_FOREACH(item, pending, reply->peer) {
+		const struct message *request = &item->attempt.request;
+
+		if (request->tag != reply->tag || !pending->rules->fits(request, reply))
+			continue;
+		if (!oldest)
+			oldest = item;
+		match->has_rival |= !message_equal(request, &oldest->attempt.request);
+		match->stamp = oldest->attempt.stamp;
+		match->latest = item->attempt.stamp.sequence;
+	}
+	return oldest;
+}
+
+/* Whichever request the reply was for, the oldest that it fits and all before it are over. */
+static void settle_through(struct pending *pending, const struct unanswered *oldest, usec_t now)
+{
+	struct unanswered *item;
+
+	PEER_FOREACH(item, pending, oldest->attempt.request.peer) {
+		if (item == oldest || (item < oldest && !pending->rules->tagged))
+			item->expires = 0;
+		/* A slow peer works through its requests in turn, so their time starts anew. */
+		else if (item > oldest)
+			item->expires = MAX(item->expires, now + item->attempt.bound);
+	}
+}
+
+/* A reply has one copy at most, so what comes a third time is the request's own. */
+static void confirm_repeat(struct pending *pending, const struct unanswered *first, usec_t now)
+{
+	const struct unanswered *last = first;
+	struct unanswered *item;
+
+	PEER_FOREACH(item, pending, first->attempt.request.peer) {
+		if (message_equal(&item->attempt.request, &first->attempt.request))
+			last = item;
+	}
+	settle_through(pending, last, now);
+}
+
+/*
+ * The reply repeats the one before it. Steady values do that all day, so it is believed if its
+ * request has drawn it before. If the value had been changing, the true reply may be yet to come.
+ */
+static bool believe_repeat(struct pending *pending, const struct peer *peer,
+			   struct unanswered *oldest, const struct message *reply, usec_t now)
+{
+	const struct message *request = &oldest->attempt.request;
+	enum reply_habit habit = peers_habit(&pending->peers, request, reply);
+
+	if (oldest->to_confirm) {
+		confirm_repeat(pending, oldest, now);
+		return true;
+	}
+	if (oldest->passed)
+		return false;
+	if (habit == HABIT_NEW && peer->answered != message_hash(request)) {
+		oldest->to_confirm = true;
+		return false;
+	}
+	settle_through(pending, oldest, now);
+	if (habit != HABIT_STEADY && !peer->ignores_fences) {
+		oldest->expires = oldest->attempt.stamp.asked_at + oldest->attempt.bound;
+		oldest->maybe_answered = true;
+	}
+	return true;
+}
+
+/* Returns whether the reply is known to be to one of the requests that it fits. */
+static bool settle(struct pending *pending, struct peer *peer, struct unanswered *oldest,
+		   const struct message *reply, bool is_copy, usec_t now)
+{
+	if (is_unknown(pending, peer, oldest->attempt.stamp.asked_at)) {
+		peer->fenced = oldest->attempt.is_fence && !is_copy;
+		if (!peer->fenced)
+			return false;
+	}
+	if (is_copy)
+		return believe_repeat(pending, peer, oldest, reply, now);
+	settle_through(pending, oldest, now);
+	return true;
+}
+
+static void note_reply(struct pending *pending, struct peer *peer, const struct message *reply,
+		       usec_t now)
+{
+	struct unanswered *item;
+	bool owes = false;
+
+	PEER_FOREACH(item, pending, reply->peer) {
+		item->to_confirm &= message_equal(reply, &peer->reply);
+		item->passed = true;
+		owes |= item->expires != 0;
+	}
+	if (!owes)
+		peer->hold = MIN(peer->hold, now);
+	peer->reply = *reply;
+	peer->copy_until = now + pending->bound;
+	peer->needed_until = MAX(peer->needed_until, peer->copy_until);
+	/* Only those that are settled: one that expires just now may have a reply on its way. */
+	drop_expired(pending, 0);
+}
+
+struct reply_match pending_take(struct pending *pending, const struct message *reply, usec_t now)
+{
+	struct reply_match match = { REPLY_STRAY };
+	struct peer *peer = peers_find(&pending->peers, reply->peer);
+
+	if (!peer)
+		return match;
+
+	struct unanswered *oldest = find_fits(pending, reply, &match);
+
+	match.is_copy = !pending->rules->tagged && message_equal(reply, &peer->reply) &&
+			(oldest ? oldest->attempt.stamp.asked_at : now) < peer->copy_until;
+	if (!match.is_copy)
+		peer->answered = 0;
+	if (oldest) {
+		oldest->to_confirm &= !match.has_rival;
+
+		bool known = settle(pending, peer, oldest, reply, match.is_copy, now);
+
+		match.verdict = known && !match.has_rival ? REPLY_CERTAIN : REPLY_AMBIGUOUS;
+	}
+	if (match.verdict == REPLY_CERTAIN) {
+		peer->answered = message_hash(&oldest->attempt.request);
+		peer->ignores_fences &= !oldest->attempt.is_fence;
+		peers_note_habit(&pending->peers, &oldest->attempt.request, reply);
+	}
+	note_reply(pending, peer, reply, now);
+	return match;
+}
