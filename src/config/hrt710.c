@@ -130,6 +130,9 @@ static void check_overlap(struct conf_reader *reader, const struct hrt710_plan *
 			  const struct hrt710_place *place)
 {
 	for (const struct hrt710_place *other = plan->places; other < place; other++) {
+		if (!other->conf)
+			continue;
+
 		bool input = overlap(place->in_at, place->in_size, other->in_at, other->in_size);
 
 		if (input ||
