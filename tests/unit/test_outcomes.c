@@ -84,12 +84,24 @@ START_TEST(a_masters_own_outcome_does_not_outlive_a_later_write)
 	rig_run(1);
 	if (_i) {
 		plc_writes_9((uint8_t)_i);
-		rig_run(0.5);
 	} else {
 		host.secondary = true;
 		assert_text(insist(34, "f9"), "00 f9");
 		host.secondary = false;
 	}
+	assert_text(insist(34, "f5"), "00 f5");
+	assert_damping("03 02 00 05");
+}
+
+START_TEST(nor_a_change_on_the_keypad_that_has_been_read)
+{
+	start(DAMPING);
+	assert_reply(34, "f5", "20");
+	rig_run(1);
+	rig_change("oven points = ({ address = 2; value = 9; })");
+	/* The read-back of its neighbour brings the damping too. */
+	ck_assert_str_eq(rig_modbus(2, "06 00 03 00 09"), "06 00 03 00 09");
+	assert_value("oven.damping", 9);
 	assert_text(insist(34, "f5"), "00 f5");
 	assert_damping("03 02 00 05");
 }
@@ -156,7 +168,7 @@ START_TEST(a_write_under_a_reload_is_answered_by_what_the_instrument_took)
 }
 
 SUITE(outcomes, { &a_new_client_does_not_get_the_outcome_of_one_that_died, 2 },
-      { &a_masters_own_outcome_does_not_outlive_a_later_write, 2 },
-      ONCE(nor_does_that_of_a_setting), { &nor_does_that_of_a_t310s_register, 2 },
-      ONCE(an_outcome_outlives_writes_to_other_things),
+      { &a_masters_own_outcome_does_not_outlive_a_later_write, 3 },
+      ONCE(nor_a_change_on_the_keypad_that_has_been_read), ONCE(nor_does_that_of_a_setting),
+      { &nor_does_that_of_a_t310s_register, 2 }, ONCE(an_outcome_outlives_writes_to_other_things),
       FOR_EACH(a_write_under_a_reload_is_answered_by_what_the_instrument_took, reloads))

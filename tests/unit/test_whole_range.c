@@ -2,6 +2,7 @@
 /* Values that a transmitter uses together, and that the instrument gives in separate replies. */
 #include "hartgw/base/text.h"
 #include "host_rig.h"
+#include "link_rig.h"
 
 #define F32 "type = 'f32'; "
 #define END F32 "role = 'setting'; writable = true; "
@@ -260,6 +261,27 @@ START_TEST(what_is_put_back_was_read_for_that_write)
 	assert_value("tx.upper_range", 80);
 }
 
+static void write_between_the_ends(void *owner, const struct traffic *traffic)
+{
+	static struct request plc;
+	unsigned before = writes;
+
+	refuse_the_lower_end(owner, traffic);
+	if (writes == 1 && !before)
+		link_submit(&plc, "oven.high", 90);
+}
+
+START_TEST(putting_back_does_not_undo_a_plcs_write)
+{
+	start_either(_i);
+	writes = 0;
+	rig.tap.seen = write_between_the_ends;
+	RUN_STEPS({ 35, "20 f60 f40", "06" });
+	rig_run(1);
+	ck_assert_uint_eq(writes, 3);
+	assert_value("tx.upper_range", 90);
+}
+
 static void recover(void)
 {
 	set(PV, 50);
@@ -364,6 +386,7 @@ SUITE(whole_range, { &a_range_that_changes_between_the_reads_of_its_ends_is_neve
       { &a_reload_does_not_disturb_the_range, 2 },
       { &setting_the_span_keeps_the_lower_end_that_the_instrument_has, 2 },
       { &what_is_put_back_was_read_for_that_write, 2 },
+      { &putting_back_does_not_undo_a_plcs_write, 2 },
       ONCE(a_value_from_a_failure_does_not_turn_good_with_the_status_word),
       { &a_t310s_register_from_before_a_write_is_not_good_after_it, 2 },
       ONCE(a_t310s_register_stays_good_through_a_write_to_another),
