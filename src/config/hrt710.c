@@ -29,8 +29,8 @@ static const struct conf_option command_options[] = {
 	COMMAND("in_size", conf_int, in_size, .min = HRT710_STATUS_BYTES, .max = HART_MAX_DATA),
 	COMMAND("out_size", conf_int, out_size, .max = HART_MAX_DATA),
 	COMMAND("in_offset", conf_int, in_offset, .max = HART_MAX_DATA - HRT710_STATUS_BYTES - 1),
-	COMMAND("in_address", conf_int, in_address, .max = HRT710_USER_BYTES / 2 - 1),
-	COMMAND("out_address", conf_int, out_address, .max = HRT710_USER_BYTES / 2 - 1),
+	COMMAND("in_address", conf_int, in_address, .max = HRT710_LAST_USER_REGISTER),
+	COMMAND("out_address", conf_int, out_address, .max = HRT710_LAST_USER_REGISTER),
 	COMMAND("format", conf_choice, format, .choices = formats),
 };
 

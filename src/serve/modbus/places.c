@@ -13,7 +13,6 @@
 #include "hartgw/serve/modbus/map.h"
 
 #define TEXT_SIZE 2048
-#define LAST_USER_REGISTER (HRT710_USER_BYTES / 2 - 1)
 
 const struct area_type area_types[AREA_KINDS] = {
 	[AREA_SLOTS] = { "slots", LAYOUT_STANDARD, "slot", "slot", 1, CONF_MAX_SLOT },
@@ -24,9 +23,9 @@ const struct area_type area_types[AREA_KINDS] = {
 	[AREA_COMMANDS] = { "hrt710-commands", LAYOUT_HRT710, "user command", "index", 0,
 			    HRT710_COMMANDS - 1, true },
 	[AREA_REPLIES] = { "hrt710-replies", LAYOUT_HRT710, "input register", "in_address", 0,
-			   LAST_USER_REGISTER, true },
+			   HRT710_LAST_USER_REGISTER, true },
 	[AREA_REQUESTS] = { "hrt710-requests", LAYOUT_HRT710, "holding register", "out_address", 0,
-			    LAST_USER_REGISTER, true },
+			    HRT710_LAST_USER_REGISTER, true },
 };
 
 struct area *places_area(const struct places *places, enum area_kind kind, int unit_id)
