@@ -6,6 +6,7 @@
 
 #include "hartgw/base/text.h"
 #include "hartgw/channel/backend.h"
+#include "hartgw/channel/delayed.h"
 #include "hartgw/points/feed.h"
 
 #define PULSE (500 * MSEC)
@@ -25,6 +26,7 @@ static void destroy(struct channel *channel)
 	timer_stop(&channel->linger);
 	LIST_REMOVE(channel, link);
 	pending_destroy(channel->pending);
+	delayed_destroy(channel->delayed);
 	arena_release(&channel->arena);
 	free(channel);
 }
@@ -55,24 +57,25 @@ void channels_destroy(struct channels *channels)
 }
 
 /* Takes over the unanswered requests of a closed channel on the same wire, if there is one. */
-static struct pending *inherit(struct channels *channels, const struct channel *heir)
+static void inherit(struct channels *channels, struct channel *heir)
 {
 	const struct channel_type *type = heir->settings.type;
+	struct attempt unknown = { 0 };
 	struct channel *old;
 
 	LIST_FOREACH(old, &channels->all, link) {
 		if (old->source || old->settings.type != type || type->rules->tagged ||
 		    strcmp(old->where, heir->where) != 0)
 			continue;
-
-		struct pending *pending = old->pending;
-
+		heir->pending = old->pending;
+		heir->delayed = old->delayed;
 		old->pending = NULL;
+		old->delayed = NULL;
 		destroy(old);
-		return pending;
+		return;
 	}
-	return pending_create(type->rules,
-			      channel_now(heir) + type->bound(heir, REQUEST_MAX_BYTES));
+	type->bound(heir, &unknown);
+	heir->pending = pending_create(type->rules, channel_now(heir) + unknown.bound);
 }
 
 static void copy_settings(struct channel *channel, const struct channel_settings *settings)
@@ -118,12 +121,9 @@ static void finish(struct channel *channel, enum transaction_end end)
 		return;
 	transaction->end = end;
 	transaction->fault = channel->fault;
+	transaction->reply = channel->reply;
+	transaction->stamp = channel->stamp;
 	channel->user->done(channel->owner, transaction);
-}
-
-static void on_put_off(void *owner)
-{
-	finish(owner, TRANSACTION_PUT_OFF);
 }
 
 struct channel *channel_open(struct channels *channels, const struct channel_settings *settings,
@@ -141,11 +141,10 @@ struct channel *channel_open(struct channels *channels, const struct channel_set
 	copy_settings(channel, settings);
 	channel_tune(channel, &settings->timing);
 	source->port = channel->where;
-	channel->pending = inherit(channels, channel);
+	inherit(channels, channel);
 	LIST_INSERT_HEAD(&channels->all, channel, link);
 	timer_init(&channel->turn, channel->events, on_turn, channel);
 	timer_init(&channel->linger, channel->events, on_settled, channel);
-	timer_init(&channel->put_off, channel->events, on_put_off, channel);
 	stall_watch_start(&channel->stall, channel->events, PULSE, BACKLOG_TIME);
 	settings->type->open(channel);
 	return channel;
@@ -160,13 +159,12 @@ static void abandon(struct channel *channel)
 	channel->up = channel->busy = false;
 	channel->transaction = NULL;
 	timer_stop(&channel->turn);
-	timer_stop(&channel->put_off);
 }
 
 void channel_close(struct channel *channel)
 {
-	abandon(channel);
 	channel->settings.type->close(channel);
+	abandon(channel);
 	stall_watch_stop(&channel->stall);
 	free(channel->state);
 	channel->source->port = "";
@@ -183,7 +181,9 @@ void channel_tune(struct channel *channel, const struct channel_timing *timing)
 void channel_wake(struct channel *channel, usec_t when)
 {
 	when = MAX(when, channel_now(channel));
-	if (!channel->turn.armed || when < channel->turn.due)
+	if (channel->settings.type->wake)
+		channel->settings.type->wake(channel, when);
+	else if (!channel->turn.armed || when < channel->turn.due)
 		timer_at(&channel->turn, when);
 }
 
@@ -202,31 +202,49 @@ usec_t channel_garbled_at(const struct channel *channel)
 	return channel->garbled_at;
 }
 
-bool channel_submit(struct channel *channel, struct transaction *transaction)
+/* Puts the request in the attempt, or else what has to go before it. */
+static enum submission choose_attempt(struct channel *channel, struct transaction *transaction)
+{
+	const struct channel_type *type = channel->settings.type;
+	struct attempt *attempt = &channel->attempt;
+	enum submission submission = SUBMIT_STARTED;
+	struct message fence;
+
+	*attempt = (struct attempt){ transaction->request };
+	if (type->prepare)
+		submission = type->prepare(channel, transaction);
+	if (submission != SUBMIT_STARTED || transaction->checked)
+		return submission;
+
+	enum clearance clearance =
+		pending_clear(channel->pending, &attempt->request, transaction->started, &fence,
+			      &transaction->not_before);
+
+	if (clearance == CLEAR_BY_FENCE)
+		*attempt = (struct attempt){ fence, .is_fence = true };
+	return clearance == CLEAR_BY_WAITING ? SUBMIT_BLOCKED : SUBMIT_STARTED;
+}
+
+enum submission channel_submit(struct channel *channel, struct transaction *transaction)
 {
 	const struct device *device = transaction->device;
-	struct attempt *attempt = &channel->attempt;
 
 	if (device && transaction->identity && transaction->identity != device->identity)
-		return false;
+		return SUBMIT_REPLACED;
 	transaction->started = channel_now(channel);
+	transaction->attempts = 0;
 
-	enum clearance clearance = pending_clear(channel->pending, &transaction->request,
-						 transaction->started, &attempt->request);
+	enum submission submission = choose_attempt(channel, transaction);
 
+	if (submission != SUBMIT_STARTED)
+		return submission;
 	channel->busy = true;
 	channel->transaction = transaction;
 	channel->fault = REPLY_MISSING;
 	channel->garbled = false;
-	attempt->is_fence = clearance == CLEAR_BY_FENCE;
-	attempt->stamp = (struct stamp){ device ? device->epoch : 0 };
-	if (!attempt->is_fence)
-		attempt->request = transaction->request;
-	if (clearance == CLEAR_BY_WAITING)
-		timer_after(&channel->put_off, 0);
-	else
-		channel->settings.type->send(channel);
-	return true;
+	channel->attempt.stamp.epoch = device ? device->epoch : 0;
+	channel->settings.type->send(channel);
+	return SUBMIT_STARTED;
 }
 
 void channel_cancel(struct channel *channel)
@@ -282,22 +300,29 @@ void channel_note_stray(struct channel *channel, const char *what)
 	note_error(channel, NULL, what);
 }
 
+void channel_note_failure(struct channel *channel, const char *what)
+{
+	note_error(channel, device_of(channel), what);
+}
+
 void channel_note_garble(struct channel *channel)
 {
 	channel->garbled_at = channel_now(channel);
 }
 
-const struct message *channel_note_attempt(struct channel *channel)
+const struct message *channel_note_attempt(struct channel *channel, usec_t lead)
 {
 	struct attempt *attempt = &channel->attempt;
 	struct device *device = device_of(channel);
 
 	attempt->stamp.sequence = sequence_next();
-	attempt->stamp.asked_at = channel_now(channel);
-	attempt->bound = channel->settings.type->bound(channel, attempt->request.length);
+	attempt->stamp.asked_at = channel_now(channel) + lead;
+	channel->settings.type->bound(channel, attempt);
 	pending_add(channel->pending, attempt);
-	if (channel->transaction)
+	if (channel->transaction) {
 		channel->transaction->sequence = attempt->stamp.sequence;
+		channel->transaction->attempts++;
+	}
 	channel->source->counters.requests++;
 	/* The first request changes the quality of a device that has no points. */
 	if (device && !device->counters.requests++)
@@ -305,33 +330,30 @@ const struct message *channel_note_attempt(struct channel *channel)
 	return &attempt->request;
 }
 
-static bool only_reads(const struct channel *channel)
-{
-	return channel->settings.type->rules->only_reads(&channel->attempt.request);
-}
-
 static void end_attempt(struct channel *channel, enum transaction_end end)
 {
 	const struct channel_timing *timing = &channel->settings.timing;
+	usec_t write_delay = channel->attempt.request.acts ? timing->write_delay : 0;
 	bool heard = end == TRANSACTION_ANSWERED || end == TRANSACTION_DOUBTFUL;
 
-	channel->rested_at =
-		channel_now(channel) +
-		MAX(timing->request_delay, only_reads(channel) ? 0 : timing->write_delay);
-	if (channel->attempt.is_fence)
+	channel->rested_at = channel_now(channel) + MAX(timing->request_delay, write_delay);
+	if (channel->settings.type->conclude)
+		end = channel->settings.type->conclude(channel, end);
+	else if (channel->attempt.is_fence)
 		end = heard ? TRANSACTION_PUT_OFF : TRANSACTION_UNREACHED;
 	finish(channel, end);
 }
 
 void channel_fail(struct channel *channel, enum transaction_end end, const char *what, usec_t hold)
 {
-	note_error(channel, device_of(channel), what);
+	if (what)
+		channel_note_failure(channel, what);
 	pending_hold(channel->pending, channel->attempt.request.peer, channel_now(channel) + hold);
 	end_attempt(channel,
 		    end == TRANSACTION_SILENT && channel->garbled ? TRANSACTION_GARBLED : end);
 }
 
-static bool has_stalled(struct channel *channel, usec_t since)
+bool channel_has_stalled(struct channel *channel, usec_t since)
 {
 	usec_t input_since = stall_input_since(&channel->stall);
 
@@ -353,25 +375,27 @@ static void count_reply(struct channel *channel)
 static void take_awaited(struct channel *channel, const struct message *reply,
 			 const struct reply_match *match)
 {
-	struct transaction *transaction = channel->transaction;
+	bool checked = channel->transaction && channel->transaction->checked;
 
-	if (match->has_rival) {
+	if (match->has_rival && !checked) {
 		channel_fail(channel, TRANSACTION_DOUBTFUL,
 			     "a reply that may be to an earlier request", 0);
 		return;
 	}
-	if (has_stalled(channel, channel->attempt.stamp.asked_at) && only_reads(channel)) {
+	if (channel_has_stalled(channel, channel->attempt.stamp.asked_at) &&
+	    !channel->attempt.request.acts) {
 		channel_fail(channel, TRANSACTION_DOUBTFUL,
 			     "a reply that waited while the gateway stood still", 0);
 		return;
 	}
 	count_reply(channel);
-	if (transaction) {
-		transaction->reply = *reply;
-		transaction->stamp = match->stamp;
-	}
-	end_attempt(channel,
-		    match->verdict == REPLY_CERTAIN ? TRANSACTION_ANSWERED : TRANSACTION_DOUBTFUL);
+	channel->reply = *reply;
+	channel->stamp = checked ? channel->attempt.stamp : match->stamp;
+	/* A pseudo-terminal can bring the reply before the request's time on a wire is over. */
+	channel->stamp.asked_at =
+		MIN(channel->stamp.asked_at + channel->transit, channel_now(channel));
+	end_attempt(channel, checked || match->verdict == REPLY_CERTAIN ? TRANSACTION_ANSWERED :
+									  TRANSACTION_DOUBTFUL);
 }
 
 enum reply_use channel_take_reply(struct channel *channel, const struct message *reply)

@@ -50,11 +50,6 @@ static bool confusable(const struct message *a, const struct message *b)
 	       read_size(&first) == read_size(&second);
 }
 
-static bool only_reads(const struct message *request)
-{
-	return mb_pdu_only_reads(request->bytes, request->length);
-}
-
 /*
  * A fence reads where the request does. An exception serves as well as data, so the later kinds
  * are for an instrument that stays silent where it should refuse.
@@ -87,9 +82,11 @@ static bool make_fence(const struct message *request, unsigned kind, struct mess
 	write_u16(&out, (uint16_t)span.count);
 	fence->peer = request->peer;
 	fence->tag = 0;
+	fence->acts = false;
 	fence->length = out.length;
 	return parse(&asked, fence);
 }
 
-const struct pending_rules modbus_serial_rules = { fits, confusable, only_reads, make_fence };
-const struct pending_rules modbus_tcp_rules = { fits, confusable, only_reads, .tagged = true };
+const struct pending_rules modbus_serial_rules = { fits, confusable, make_fence };
+const struct pending_rules modbus_tcp_rules = { fits, confusable, .tagged = true,
+						.trusts_repeats = true };

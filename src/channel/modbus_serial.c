@@ -238,14 +238,15 @@ static void port_down(void *owner, const char *reason)
 	channel_went_down(channel, reason);
 }
 
-static usec_t bound(const struct channel *channel, size_t length)
+static void bound(const struct channel *channel, struct attempt *attempt)
 {
 	const struct channel_settings *settings = &channel->settings;
+	size_t length = attempt->request.length ? attempt->request.length : MB_MAX_PDU;
 	size_t characters = (length + MB_RTU_OVERHEAD + 1) * (settings->line.framing ? 2 : 1);
 
-	return (usec_t)characters * port_character_time(&settings->port) +
-	       MAX(settings->port.latency, USUAL_LATENCY) +
-	       MODBUS_LATE_TIMEOUTS * settings->timing.timeout;
+	attempt->bound = (usec_t)characters * port_character_time(&settings->port) +
+			 MAX(settings->port.latency, USUAL_LATENCY) +
+			 MODBUS_LATE_TIMEOUTS * settings->timing.timeout;
 }
 
 static void open_port(struct channel *channel)
@@ -291,7 +292,7 @@ static usec_t free_at(struct channel *channel)
 static void send_request(struct channel *channel)
 {
 	struct serial *serial = channel->state;
-	const struct message *request = channel_note_attempt(channel);
+	const struct message *request = channel_note_attempt(channel, 0);
 	uint8_t frame[MB_MAX_LINE_FRAME];
 	size_t length = mb_line_write(&serial->receiver.line, frame, (uint8_t)request->peer,
 				      request->bytes, request->length);

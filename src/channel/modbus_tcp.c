@@ -168,9 +168,9 @@ static void on_deadline(void *owner)
 		     0);
 }
 
-static usec_t bound(const struct channel *channel, size_t length)
+static void bound(const struct channel *channel, struct attempt *attempt)
 {
-	return MODBUS_LATE_TIMEOUTS * channel->settings.timing.timeout;
+	attempt->bound = MODBUS_LATE_TIMEOUTS * channel->settings.timing.timeout;
 }
 
 static void open_connection(struct channel *channel)
@@ -208,7 +208,7 @@ static void send_request(struct channel *channel)
 
 	channel->attempt.request.tag = ++tcp->transaction;
 
-	const struct message *request = channel_note_attempt(channel);
+	const struct message *request = channel_note_attempt(channel, 0);
 
 	mb_adu_build(&adu, request->tag, (uint8_t)request->peer, request->bytes, request->length);
 	if (send(tcp->watch.fd, adu.bytes, adu.length, MSG_NOSIGNAL) != (ssize_t)adu.length)

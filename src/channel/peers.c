@@ -6,8 +6,14 @@
 
 #include "hartgw/base/util.h"
 
-/* More than a Modbus line can have. Only a client that tries HART addresses in turn gets here. */
-#define MANY_PEERS 256
+/* A HART loop's devices, by both kinds of address. Idle peers make way before the list grows. */
+#define USUAL_ROOM 128
+
+void peers_init(struct peers *peers)
+{
+	peers->room = USUAL_ROOM;
+	peers->items = must_grow(NULL, peers->room, sizeof(*peers->items));
+}
 
 void peers_release(struct peers *peers)
 {
@@ -57,12 +63,15 @@ struct peer *peers_get(struct peers *peers, uint64_t address, usec_t now)
 
 	if (peer)
 		return peer;
-	if (peers->count >= MANY_PEERS)
+	if (peers->count == peers->room)
 		forget_idle(peers, now);
+	if (peers->count == peers->room) {
+		peers->room *= 2;
+		peers->items = must_grow(peers->items, peers->room, sizeof(*peer));
+	}
 
 	size_t place = place_of(peers, address);
 
-	peers->items = must_grow(peers->items, peers->count + 1, sizeof(*peer));
 	peer = &peers->items[place];
 	memmove(peer + 1, peer, (peers->count++ - place) * sizeof(*peer));
 	*peer = (struct peer){ address };

@@ -8,11 +8,12 @@
 #include "hartgw/channel/peers.h"
 
 /* Enough for a line on which nobody answers. The list grows only if many peers answer late. */
-#define USUAL_ROOM 32
+#define USUAL_ROOM 64
 
 struct unanswered {
 	struct attempt attempt;
 	usec_t expires;
+	bool overtaken; /* a later request has been answered, so only `misleads` still counts it */
 	bool passed; /* its peer has given a reply since it was sent */
 	/* It has had a reply that repeated the one before, and so may have been a copy. */
 	bool maybe_answered; /* that reply was believed */
@@ -22,7 +23,7 @@ struct unanswered {
 struct pending {
 	const struct pending_rules *rules;
 	usec_t unknown_until;
-	usec_t bound; /* that of the latest attempt */
+	usec_t copy_bound; /* how long after a reply its copy can come */
 	struct unanswered *items; /* oldest first */
 	size_t count;
 	size_t room;
@@ -55,7 +56,8 @@ struct pending *pending_create(const struct pending_rules *rules, usec_t unknown
 	pending->rules = rules;
 	pending->unknown_until = rules->tagged ? 0 : unknown_until;
 	pending->room = USUAL_ROOM;
-	pending->items = must_alloc(pending->room, sizeof(*pending->items));
+	pending->items = must_grow(NULL, pending->room, sizeof(*pending->items));
+	peers_init(&pending->peers);
 	return pending;
 }
 
@@ -105,7 +107,7 @@ static void drop_expired(struct pending *pending, usec_t now)
 
 static bool is_unknown(const struct pending *pending, const struct peer *peer, usec_t now)
 {
-	return !peer->fenced && now < pending->unknown_until;
+	return !pending->rules->misleads && !peer->fenced && now < pending->unknown_until;
 }
 
 /* A copy of the latest reply would be taken for the answer to this write. */
@@ -124,23 +126,24 @@ static bool copy_would_fit(const struct pending *pending, const struct peer *pee
 static usec_t blocked_until(struct pending *pending, const struct peer *peer,
 			    const struct message *request)
 {
-	bool reads = pending->rules->only_reads(request);
+	bool reads = !request->acts;
+	bool wary = peer->ignores_fences || pending->rules->misleads;
 	struct unanswered *item;
 	usec_t until = 0;
 
-	if (!peer->fenced && (!reads || peer->reply.length))
+	if (is_unknown(pending, peer, 0) && (!reads || peer->reply.length))
 		until = pending->unknown_until;
 	if (!reads && copy_would_fit(pending, peer, request))
 		until = MAX(until, peer->copy_until);
 	PEER_FOREACH(item, pending, peer->address) {
 		const struct message *older = &item->attempt.request;
 		bool same = message_equal(older, request);
-		bool risked =
-			item->passed ? same && item->to_confirm : same || !peer->ignores_fences;
+		bool risked = item->passed ? same && item->to_confirm : same || !wary;
 
 		if (item->maybe_answered && same)
 			item->expires = 0;
-		else if (!(reads && risked) && pending->rules->confusable(older, request))
+		else if (!item->overtaken && !(reads && risked) &&
+			 pending->rules->confusable(older, request))
 			until = MAX(until, item->expires);
 	}
 	return until;
@@ -160,20 +163,44 @@ static bool choose_fence(const struct pending *pending, struct peer *peer,
 	return false;
 }
 
+static usec_t overtaking_ends(const struct unanswered *item)
+{
+	return item->attempt.stamp.asked_at + item->attempt.overtaking;
+}
+
+static usec_t misled_until(struct pending *pending, const struct message *request)
+{
+	const struct pending_rules *rules = pending->rules;
+	struct unanswered *item;
+	usec_t until = 0;
+
+	if (!rules->misleads)
+		return 0;
+	if (rules->misleads(NULL, request))
+		until = pending->unknown_until;
+	PEER_FOREACH(item, pending, request->peer) {
+		if (!item->maybe_answered && rules->misleads(&item->attempt.request, request))
+			until = MAX(until, overtaking_ends(item));
+	}
+	return until;
+}
+
 enum clearance pending_clear(struct pending *pending, const struct message *request, usec_t now,
-			     struct message *fence)
+			     struct message *fence, usec_t *until)
 {
 	struct peer *peer = peers_get(&pending->peers, request->peer, now);
-	usec_t until = pending->rules->tagged ? 0 : blocked_until(pending, peer, request);
 
-	drop_expired(pending, now);
-	if (until > now && choose_fence(pending, peer, request, fence))
+	*until = misled_until(pending, request);
+	if (*until > now)
+		return CLEAR_BY_WAITING;
+	*until = pending->rules->tagged ? 0 : blocked_until(pending, peer, request);
+	if (*until > now && choose_fence(pending, peer, request, fence))
 		return CLEAR_BY_FENCE;
 	peer->fence_tries = 0;
-	if (until <= now)
+	if (*until <= now)
 		return CLEAR_TO_SEND;
 	peer->ignores_fences = true;
-	peer->hold = MAX(peer->hold, until);
+	peer->hold = MAX(peer->hold, *until);
 	return CLEAR_BY_WAITING;
 }
 
@@ -183,13 +210,30 @@ void pending_add(struct pending *pending, const struct attempt *attempt)
 	struct peer *peer =
 		peers_get(&pending->peers, attempt->request.peer, attempt->stamp.asked_at);
 
+	drop_expired(pending, attempt->stamp.asked_at);
 	if (pending->count == pending->room) {
 		pending->room *= 2;
 		pending->items = must_grow(pending->items, pending->room, sizeof(*pending->items));
 	}
 	pending->items[pending->count++] = (struct unanswered){ *attempt, expires };
-	pending->bound = attempt->bound;
+	pending->copy_bound = attempt->overtaking ? attempt->overtaking : attempt->bound;
 	peer->needed_until = MAX(peer->needed_until, expires);
+}
+
+static void overtake(struct unanswered *item)
+{
+	item->overtaken = true;
+	item->expires = item->attempt.overtaking ? MIN(item->expires, overtaking_ends(item)) : 0;
+}
+
+void pending_overtake(struct pending *pending, uint64_t peer, uint64_t sequence)
+{
+	struct unanswered *item;
+
+	PEER_FOREACH(item, pending, peer) {
+		if (item->attempt.stamp.sequence < sequence)
+			overtake(item);
+	}
 }
 
 /* Returns the oldest request that the reply fits, or NULL. */
@@ -202,7 +246,8 @@ static struct unanswered *find_fits(struct pending *pending, const struct messag
 	PEER_FOREACH(item, pending, reply->peer) {
 		const struct message *request = &item->attempt.request;
 
-		if (request->tag != reply->tag || !pending->rules->fits(request, reply))
+		if (item->overtaken || request->tag != reply->tag ||
+		    !pending->rules->fits(request, reply))
 			continue;
 		if (!oldest)
 			oldest = item;
@@ -219,10 +264,12 @@ static void settle_through(struct pending *pending, const struct unanswered *old
 	struct unanswered *item;
 
 	PEER_FOREACH(item, pending, oldest->attempt.request.peer) {
-		if (item == oldest || (item < oldest && !pending->rules->tagged))
+		if (item == oldest)
 			item->expires = 0;
+		else if (item < oldest && !pending->rules->tagged)
+			overtake(item);
 		/* A slow peer works through its requests in turn, so their time starts anew. */
-		else if (item > oldest)
+		else if (item > oldest && !item->overtaken)
 			item->expires = MAX(item->expires, now + item->attempt.bound);
 	}
 }
@@ -297,7 +344,7 @@ static void note_reply(struct pending *pending, struct peer *peer, const struct 
 	if (!owes)
 		peer->hold = MIN(peer->hold, now);
 	peer->reply = *reply;
-	peer->copy_until = now + pending->bound;
+	peer->copy_until = now + pending->copy_bound;
 	peer->needed_until = MAX(peer->needed_until, peer->copy_until);
 	/* Only those that are settled: one that expires just now may have a reply on its way. */
 	drop_expired(pending, 0);
@@ -313,7 +360,7 @@ struct reply_match pending_take(struct pending *pending, const struct message *r
 
 	struct unanswered *oldest = find_fits(pending, reply, &match);
 
-	match.is_copy = !pending->rules->tagged && message_equal(reply, &peer->reply) &&
+	match.is_copy = !pending->rules->trusts_repeats && message_equal(reply, &peer->reply) &&
 			(oldest ? oldest->attempt.stamp.asked_at : now) < peer->copy_until;
 	if (!match.is_copy)
 		peer->answered = 0;

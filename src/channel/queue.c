@@ -59,6 +59,11 @@ void queue_take(struct queue *queue, struct request *request)
 	request->source->active = request;
 }
 
+void queue_give_back(struct queue *queue)
+{
+	queue->went_last = (queue->went_last + CLASS_COUNT - 1) % CLASS_COUNT;
+}
+
 void queue_charge_requests(struct queue *queue, usec_t took, usec_t end)
 {
 	queue->requests_at = end + took;

@@ -59,6 +59,12 @@ bool hart_command_is_read(uint16_t command)
 	return false;
 }
 
+bool hart_command_sets_up(uint16_t command)
+{
+	return command < HART_FIRST_DEVICE_SPECIFIC && !hart_command_is_read(command) &&
+	       command != HART_CMD_FLUSH_DELAYED;
+}
+
 bool hart_command_identifies(uint16_t command)
 {
 	return command == HART_CMD_IDENTITY || command == HART_CMD_FIND_TAG ||

@@ -25,6 +25,7 @@ enum request_status request_submit(struct source *source, struct request *reques
 		request->source = source;
 		request->code = 0;
 		request->turns = 0;
+		request->not_before = request->gives_up_at = 0;
 		request->fault = REPLY_MISSING;
 		TAILQ_INSERT_TAIL(&source->queue, request, link);
 		source->queued++;

@@ -39,6 +39,9 @@ static struct client start_and_abandon(double pause)
 
 	answer_with(HART_DELAY_STARTED, HART_SUCCESS);
 	ck_assert_str_eq(ip_ask(&client, A, 140, ""), "21 00");
+	/* That one was for what the device may have held from before the start. */
+	ck_assert_uint_eq(rig.sent[106], 1);
+	rig.sent[106] = 0;
 	rig_run(pause);
 	answer_with(HART_SUCCESS, HART_SUCCESS);
 	return client;

@@ -78,6 +78,7 @@ START_TEST(an_abandoned_delayed_response_does_not_answer_a_later_write)
 	while (!rig.sent[140])
 		rig_run(0.01);
 	exchange_cancel(&exchange);
+	rig.sent[106] = 0;
 	rig_run(comebacks[_i].pause);
 	rig_change("d replies = { command = 140; }");
 	for (int i = 0; i < 2; i++) {

@@ -106,7 +106,8 @@ START_TEST(three_error_records_in_turn)
 
 	struct bytes stamp = bytes_of(hrt_read(826 + 55, 3));
 
-	ck_assert_double_eq_tol(stamp.data[0] | stamp.data[1] << 8, 28300, 100);
+	/* A command 0 of 0.48 s went first, to rule out a copy of the reply before. */
+	ck_assert_double_eq_tol(stamp.data[0] | stamp.data[1] << 8, 28300 + 480, 100);
 	ck_assert_uint_eq(stamp.data[2] | stamp.data[3] | stamp.data[4] | stamp.data[5], 0);
 	hrt_stop();
 }

@@ -13,14 +13,23 @@
 struct channel_type {
 	size_t size; /* of its state, which starts zeroed at each opening */
 	const struct pending_rules *rules;
-	/* How long after the start of a request its reply can begin. */
-	usec_t (*bound)(const struct channel *channel, size_t length);
+	/* Sets `bound` and `overtaking`. A request of length 0 stands for any from before the
+	 * start. */
+	void (*bound)(const struct channel *channel, struct attempt *attempt);
 	void (*open)(struct channel *channel);
 	void (*close)(struct channel *channel);
 	/* When a request can next go, or NEVER. It calls channel_wake() when that comes nearer. */
 	usec_t (*free_at)(struct channel *channel);
 	/* Sends the request of channel_note_attempt(). */
 	void (*send)(struct channel *channel);
+
+	/* The rest is optional. This is instead of `free_at`, for a wire that deals out the turns.
+	 */
+	void (*wake)(struct channel *channel, usec_t when);
+	/* Before a transaction. It may put another request in the attempt, and set `is_fence`. */
+	enum submission (*prepare)(struct channel *channel, struct transaction *transaction);
+	/* After it, or after its fence. Returns what the user is told. */
+	enum transaction_end (*conclude)(struct channel *channel, enum transaction_end end);
 };
 
 struct channel {
@@ -35,9 +44,19 @@ struct channel {
 	void *state; /* the back end's */
 	struct log_limit log;
 
+	const struct channel_user *user;
+	void *owner;
+	struct pending *pending;
+	struct delayed *delayed; /* HART's. Both outlive the opening */
+
+	bool up;
 	bool busy; /* with `attempt` */
 	struct attempt attempt;
 	struct transaction *transaction; /* NULL once it has been cancelled */
+	usec_t transit; /* the reply's time on a slow wire, which is not counted toward its age */
+	uint64_t client; /* the transaction's */
+	struct message reply; /* these two once it has been answered */
+	struct stamp stamp;
 	enum reply_fault fault; /* what the attempt has drawn so far */
 	bool garbled; /* and whether that came from its peer */
 	usec_t rested_at;
@@ -45,14 +64,9 @@ struct channel {
 	size_t frame_length;
 
 	/* The rest is channel.c's own. */
-	const struct channel_user *user;
-	void *owner;
-	struct pending *pending;
 	struct stall_watch stall;
 	struct timer turn;
-	struct timer put_off;
 	struct timer linger; /* once it is closed, until no reply is owed */
-	bool up;
 	usec_t garbled_at;
 	LIST_ENTRY(channel) link;
 };
@@ -69,11 +83,15 @@ void channel_show(struct channel *channel, enum traffic_protocol protocol, const
 		  size_t length, bool sent, bool damaged);
 /* Records an error against the source alone, with the latest frame. */
 void channel_note_stray(struct channel *channel, const char *what);
+/* The same for a failed attempt, which counts against its device too. */
+void channel_note_failure(struct channel *channel, const char *what);
+/* Whether input that is read now may have waited in the kernel for long, and since `since`. */
+bool channel_has_stalled(struct channel *channel, usec_t since);
 /* Something has come that cannot be read. */
 void channel_note_garble(struct channel *channel);
 
-/* Call this each time that the request is put on the wire. */
-const struct message *channel_note_attempt(struct channel *channel);
+/* Call this each time that the request is put on the wire. Its age counts from `lead` later. */
+const struct message *channel_note_attempt(struct channel *channel, usec_t lead);
 
 enum reply_use {
 	REPLY_TAKEN, /* it has ended the transaction */
@@ -83,8 +101,18 @@ enum reply_use {
 
 /* Takes every sound reply, awaited or not. */
 enum reply_use channel_take_reply(struct channel *channel, const struct message *reply);
-/* Ends the transaction without a reply. Its peer is left alone for `hold`. */
+/* Ends the transaction without a reply, as an error unless `what` is NULL. Its peer is left alone
+ * for `hold`. */
 void channel_fail(struct channel *channel, enum transaction_end end, const char *what, usec_t hold);
+
+/* hart.c: the rules, and the members of struct channel_type that all HART wires share. */
+extern const struct pending_rules hart_rules;
+extern const struct pending_rules hart_overheard_rules;
+void hart_bound(const struct channel *channel, struct attempt *attempt);
+enum submission hart_prepare(struct channel *channel, struct transaction *transaction);
+enum transaction_end hart_conclude(struct channel *channel, enum transaction_end end);
+/* The wire has gone in the middle of a transaction. */
+void hart_abandon(struct channel *channel);
 
 /* modbus.c */
 extern const struct pending_rules modbus_serial_rules;

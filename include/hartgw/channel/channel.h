@@ -8,6 +8,7 @@
 #define HARTGW_CHANNEL_CHANNEL_H
 
 #include "hartgw/channel/pending.h"
+#include "hartgw/hart/master.h"
 #include "hartgw/hw/port.h"
 #include "hartgw/modbus/line.h"
 #include "hartgw/points/table.h"
@@ -16,6 +17,7 @@ struct channel;
 struct channels;
 
 /* The kinds of wire. */
+extern const struct channel_type hart_fsk_channel;
 extern const struct channel_type modbus_serial_channel;
 extern const struct channel_type modbus_tcp_channel;
 
@@ -35,6 +37,8 @@ struct channel_settings {
 	struct mb_line line;
 	const char *host;
 	uint16_t tcp_port;
+	enum hart_role role;
+	const struct hart_listener *listener; /* see channel/hart.h */
 	struct channel_timing timing;
 };
 
@@ -45,7 +49,7 @@ enum transaction_end {
 	TRANSACTION_DOUBTFUL, /* no usable reply, and the peer is not to blame */
 	/* The last two were not sent, because an older request's reply might have passed for
 	   theirs. */
-	TRANSACTION_PUT_OFF, /* submit it again at channel_free_at() */
+	TRANSACTION_PUT_OFF, /* the way has been cleared: submit it again */
 	TRANSACTION_UNREACHED, /* the same, but the peer did not answer the fence */
 };
 
@@ -55,8 +59,18 @@ struct transaction {
 	struct device *device; /* NULL for a stranger */
 	uint64_t identity; /* the device's when the work was accepted; 0 for whichever is there */
 
+	/* HART only. */
+	uint64_t client; /* who is to have the result of a delayed response */
+	unsigned preambles;
+	unsigned retries;
+	bool probe; /* nobody need be there, so silence is no error */
+	bool checked; /* the caller tests whose the reply is, so any that fits will do */
+	bool may_be_delayed; /* the device may hold a result for it from before the start */
+
 	usec_t started;
-	uint64_t sequence;
+	usec_t not_before; /* after SUBMIT_BLOCKED */
+	unsigned attempts;
+	uint64_t sequence; /* of the latest */
 	enum transaction_end end;
 	enum reply_fault fault;
 	struct message reply; /* these two only if it was answered */
@@ -100,11 +114,17 @@ usec_t channel_rested_at(const struct channel *channel);
 /* When something last came that may have been a reply, to a request that nobody can name. */
 usec_t channel_garbled_at(const struct channel *channel);
 
-/*
- * Only during a turn. False if another instrument has taken the device's place: then nothing is
- * sent, and `done` is not called.
- */
-bool channel_submit(struct channel *channel, struct transaction *transaction);
+enum submission {
+	SUBMIT_STARTED, /* `done` will be called; in the other cases nothing is sent, and it is not
+			 */
+	SUBMIT_BLOCKED, /* another request's reply could pass for its own: try again at `not_before`
+			 */
+	SUBMIT_REPLACED, /* another instrument has taken the device's place */
+	SUBMIT_FLUSHED, /* it asks for a delayed response that has been dropped */
+};
+
+/* Only during a turn, which goes on unless this starts the transaction. */
+enum submission channel_submit(struct channel *channel, struct transaction *transaction);
 /* `done` will not be called, and nothing more is sent, but the peer may act all the same. */
 void channel_cancel(struct channel *channel);
 

@@ -29,13 +29,15 @@ struct usual_reply {
 	unsigned steady : 1; /* the request has drawn it twice running */
 };
 
-/* A zeroed struct has no peers. */
 struct peers {
 	struct peer *items; /* in the order of their addresses */
 	size_t count;
+	size_t room;
 	struct usual_reply usual[USUAL_REPLIES];
 };
 
+/* The struct starts zeroed. */
+void peers_init(struct peers *peers);
 void peers_release(struct peers *peers);
 /* NULL if nothing is remembered of it. */
 struct peer *peers_find(const struct peers *peers, uint64_t address);

@@ -13,12 +13,13 @@
 
 #include "hartgw/points/source.h"
 
-/* A request or a reply: a Modbus PDU, or a HART command byte and its data. */
+/* A request or a reply: a Modbus PDU, or a HART frame. */
 struct message {
 	uint64_t peer; /* a unit id, or a HART address */
-	uint16_t tag; /* a transaction id, where the protocol has them */
+	uint16_t tag; /* what a reply repeats of its request: a transaction id, or a master bit */
 	size_t length;
 	uint8_t bytes[REQUEST_MAX_BYTES];
+	bool acts; /* a request that may change something, and so must not be risked */
 };
 
 bool message_equal(const struct message *a, const struct message *b);
@@ -28,10 +29,16 @@ struct pending_rules {
 	bool (*fits)(const struct message *request, const struct message *reply);
 	/* Whether the usual reply to one would fit the other. */
 	bool (*confusable)(const struct message *a, const struct message *b);
-	bool (*only_reads)(const struct message *request);
 	/* Makes fence number `kind`, below FENCE_KINDS, for a request. False if there is none. */
 	bool (*make_fence)(const struct message *request, unsigned kind, struct message *fence);
-	bool tagged; /* a reply repeats its request's tag, so nothing can be confused */
+	/*
+	 * Optional, where replies may overtake each other. Whether the reply to `older`, which is
+	 * NULL for a request from before the start, would be a wrong answer to this one. No fence
+	 * helps then.
+	 */
+	bool (*misleads)(const struct message *older, const struct message *request);
+	bool tagged; /* each request has a tag of its own, so nothing can be confused */
+	bool trusts_repeats; /* no reply is suspected of being a copy */
 };
 
 #define FENCE_KINDS 3
@@ -51,21 +58,25 @@ void pending_hold(struct pending *pending, uint64_t peer, usec_t until);
 enum clearance {
 	CLEAR_TO_SEND,
 	CLEAR_BY_FENCE, /* send `fence` instead, and ask again afterwards */
-	CLEAR_BY_WAITING, /* until pending_free_at() */
+	CLEAR_BY_WAITING,
 };
 
+/* Sets `*until` when it returns CLEAR_BY_WAITING. */
 enum clearance pending_clear(struct pending *pending, const struct message *request, usec_t now,
-			     struct message *fence);
+			     struct message *fence, usec_t *until);
 
 /* One attempt at a request. */
 struct attempt {
 	struct message request;
 	struct stamp stamp;
 	usec_t bound; /* how long after stamp.asked_at its reply can begin */
+	usec_t overtaking; /* and for how long it can come out of order; see `misleads` */
 	bool is_fence;
 };
 
 void pending_add(struct pending *pending, const struct attempt *attempt);
+/* The peer has answered the request with this sequence number under another address. */
+void pending_overtake(struct pending *pending, uint64_t peer, uint64_t sequence);
 
 enum reply_verdict { REPLY_CERTAIN, REPLY_AMBIGUOUS, REPLY_STRAY };
 

@@ -32,6 +32,8 @@ struct request *queue_next(const struct queue *queue, const struct source *sourc
 			   const void *owner);
 /* Makes the request the source's active one, and passes the turn on. */
 void queue_take(struct queue *queue, struct request *request);
+/* The active request has not been sent, and its class keeps the turn. */
+void queue_give_back(struct queue *queue);
 
 /* Requests have had the wire for `took`, until `end`. The polls get as long. */
 void queue_charge_requests(struct queue *queue, usec_t took, usec_t end);

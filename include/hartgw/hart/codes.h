@@ -140,6 +140,8 @@ bool hart_code_is_wait(uint8_t code);
 const char *hart_code_text(uint8_t code);
 /* Whether this is a standard command that is known to change nothing in a device. */
 bool hart_command_is_read(uint16_t command);
+/* A universal or common-practice command that writes to a device's set-up. */
+bool hart_command_sets_up(uint16_t command);
 /* Whether its reply is the device's identity. */
 bool hart_command_identifies(uint16_t command);
 

@@ -58,6 +58,7 @@ struct request {
 	 * the wire, and only when no value would go stale. It may wait for ever.
 	 */
 	bool guest;
+	bool only_reads; /* HART: it is known to change nothing, by the standard or the file */
 	bool has_unit_id; /* a PDU goes to `unit_id` instead, and `device` may be NULL */
 	uint8_t unit_id;
 	/* From sequence_next(), once for each connection. 0 for a request of the gateway's own. */
@@ -72,6 +73,8 @@ struct request {
 	unsigned turns; /* HART: how often it has had the wire */
 	unit_t unit; /* a Modbus write: the point's units when it was submitted */
 
+	usec_t not_before; /* HART: it has been put off until then, */
+	usec_t gives_up_at; /* and fails if that, or the device's "busy", lasts until this; or 0 */
 	uint64_t identity; /* its device's when it was accepted, or 0 */
 	struct source *source; /* set while the request is outstanding */
 	TAILQ_ENTRY(request) link;

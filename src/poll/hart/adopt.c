@@ -1,24 +1,25 @@
 // SPDX-License-Identifier: MIT
-/* A reload that edits a loop's devices: the port stays open, and the other devices go on. */
+/* A reload that edits a loop's name or devices: the port stays open, and the other devices go on.
+ */
 #include <stdlib.h>
 
 #include "hartgw/config/description.h"
 #include "hartgw/poll/hart/state.h"
-
-static void discard(struct hart_loop *loop, const struct job *job, const struct hart_frame *reply)
-{
-}
 
 /* A passed-through frame has its own address, so it goes on and its client gets the reply. */
 static void drop_node(struct hart_loop *loop, struct node *node)
 {
 	const struct request *active = loop->source.active;
 
-	if (loop->job.node == node && active && active->kind == REQUEST_HART_FRAME) {
+	if (loop->read_back.node == node)
+		read_back_end(loop);
+	if (loop->job.node == node && !loop->job.polling && active &&
+	    active->kind == REQUEST_HART_FRAME) {
 		loop->job.node = NULL;
+		loop->transaction.device = NULL;
 	} else if (loop->job.node == node) {
-		loop->job = (struct job){ discard };
-		loop->master.request.retries = 0;
+		loop->job = (struct job){ 0 };
+		channel_cancel(loop->channel);
 	}
 	node_release(node);
 }
@@ -33,6 +34,8 @@ static void move_node(struct hart_loop *loop, struct node *from, struct node *to
 		to->tasks[TASK_FIRST_USER + i].user = &conf->commands.items[i];
 	if (loop->job.node == from)
 		loop->job.node = to;
+	if (loop->read_back.node == from)
+		loop->read_back.node = to;
 }
 
 static struct node *same_node(struct node *nodes, size_t count, const struct node *old)
@@ -57,6 +60,14 @@ static void renew_journal(struct hart_loop *loop)
 	journal->attached = false;
 }
 
+bool loop_has_same_wire(const void *item, const void *other)
+{
+	const struct conf_hart_loop *a = item;
+	const struct conf_hart_loop *b = other;
+
+	return port_settings_equal(&a->port, &b->port);
+}
+
 bool loop_adopt(void *part, const void *item)
 {
 	struct hart_loop *loop = part;
@@ -64,8 +75,7 @@ bool loop_adopt(void *part, const void *item)
 	size_t count = conf->devices.count;
 	size_t turn = 0;
 
-	if (conf->role != loop->conf->role || conf->auto_poll != loop->conf->auto_poll ||
-	    !port_settings_equal(&conf->port, &loop->conf->port))
+	if (conf->role != loop->conf->role || conf->auto_poll != loop->conf->auto_poll)
 		return false;
 
 	struct node *nodes = must_alloc(count, sizeof(*nodes));
@@ -88,7 +98,7 @@ bool loop_adopt(void *part, const void *item)
 	loop->node_count = count;
 	loop->turn = turn;
 	loop->step = 0;
-	loop->master.reply_timeout = conf->timeout;
+	loop_tune(loop);
 	renew_journal(loop);
 	source_forget_released(&loop->source);
 	return true;

@@ -30,7 +30,15 @@ static const struct field fields[] = {
 
 void node_publish(struct node *node, struct point *point, struct value value, unit_t unit)
 {
-	point_set(point, value, unit, loop_now(node->loop));
+	const struct device *device = node->device;
+	struct stamp stamp = node->loop->stamp;
+
+	/* A reply that is itself the news of a change belongs to the epoch that it begins. */
+	if (node->up_to_date)
+		stamp.epoch = device->epoch;
+	else
+		stamp.epoch = MIN(stamp.sequence, device->identity);
+	point_publish(point, value, unit, &stamp);
 }
 
 void decode_identity(struct node *node)

@@ -22,7 +22,7 @@ static size_t longest_reply(uint8_t command)
 }
 
 /* One attempt. After a write the device is identified again, and some of its set-up is read. */
-static usec_t longest_delay(const struct hart_loop *loop, const struct request *request)
+usec_t guests_longest_delay(const struct hart_loop *loop, const struct request *request)
 {
 	struct hart_frame frame;
 	struct hart_message message;
@@ -32,7 +32,7 @@ static usec_t longest_delay(const struct hart_loop *loop, const struct request *
 
 	size_t characters = HART_SAFE_PREAMBLES + request->length + HART_DEFAULT_PREAMBLES +
 			    FRAME_OVERHEAD + longest_reply(frame.command);
-	usec_t delay = (usec_t)characters * loop->port->character +
+	usec_t delay = (usec_t)characters * hart_channel_timing(loop->channel).character +
 		       MAX(loop->conf->timeout, HART_RT1_PRIMARY);
 
 	if (!hart_command_is_read(message.command))
@@ -101,20 +101,9 @@ static usec_t slack_of(const struct hart_loop *loop)
 	return forecast.slack;
 }
 
-struct request *guests_next(const struct hart_loop *loop)
+usec_t guests_slack(const struct hart_loop *loop)
 {
-	struct request *request;
-
-	if (TAILQ_EMPTY(&loop->source.queue) || loop_now(loop) < loop->request_at)
-		return NULL;
-
-	usec_t slack = loop->journal.polling && loop->node_count ? slack_of(loop) : NEVER;
-
-	TAILQ_FOREACH(request, &loop->source.queue, link) {
-		if (request->guest && longest_delay(loop, request) <= slack)
-			return request;
-	}
-	return NULL;
+	return loop->journal.polling && loop->node_count ? slack_of(loop) : NEVER;
 }
 
 void guests_note_done(struct hart_loop *loop, const struct hart_frame *reply)
@@ -124,7 +113,7 @@ void guests_note_done(struct hart_loop *loop, const struct hart_frame *reply)
 	loop->free_since = loop_now(loop);
 	if (!task || !reply || !hart_code_has_data(reply->data[0]))
 		return;
-	task->answered_at = loop_now(loop);
-	if (loop->master.attempts == 1)
+	task->answered_at = loop->stamp.asked_at;
+	if (loop->transaction.attempts == 1)
 		task->took = loop_now(loop) - loop->job.started;
 }

@@ -101,7 +101,7 @@ static void keep_reply(const struct node *node, struct hart_record *record,
 		return;
 	record->length = MIN(reply->length, sizeof(record->data));
 	memcpy(record->data, reply->data, record->length);
-	record->time = loop_now(node->loop);
+	record->time = node->loop->stamp.asked_at;
 }
 
 bool record_matches(const struct hart_record *record, const struct hart_message *request,
@@ -147,7 +147,7 @@ void journal_note_sent(struct hart_loop *loop, const uint8_t *bytes, size_t leng
 
 void journal_note_received(struct hart_loop *loop)
 {
-	const struct hart_receiver *receiver = &loop->master.receiver;
+	const struct hart_receiver *receiver = &hart_channel_master(loop->channel)->receiver;
 
 	keep_frame(&loop->attempt.received, HART_DEFAULT_PREAMBLES, receiver->bytes,
 		   receiver->length);
@@ -180,7 +180,7 @@ static enum hart_outcome outcome_of_fault(const struct hart_loop *loop)
 		[HART_FAULT_MISMATCH] = OUTCOME_ADDRESS,
 		[HART_FAULT_REQUEST_DAMAGED] = OUTCOME_RESPONSE_CODE,
 	};
-	const struct hart_master *master = &loop->master;
+	const struct hart_master *master = hart_channel_master(loop->channel);
 
 	if (loop->fault == HART_FAULT_NOISE && !loop->attempt.received.length)
 		return OUTCOME_DELIMITER;
@@ -198,7 +198,7 @@ static struct hart_record *record_of_job(const struct hart_loop *loop)
 		return job->task->record;
 	if (job->task && job->task->command == HART_CMD_DYNAMIC_VARIABLES)
 		return &job->node->records[RECORD_DYNAMIC];
-	if (job->searching && hart_command_identifies(loop->master.request.frame.command))
+	if (job->searching && hart_command_identifies(loop->asked.frame.command))
 		return &job->node->records[RECORD_IDENTITY];
 	return NULL;
 }
@@ -211,7 +211,7 @@ void journal_note_done(struct hart_loop *loop, const struct hart_frame *reply)
 
 	if (!reply || !hart_message_read(&message, reply)) {
 		if (record && loop->fault == HART_FAULT_REQUEST_DAMAGED)
-			record->code = loop->master.receiver.frame.data[0];
+			record->code = hart_channel_master(loop->channel)->receiver.frame.data[0];
 		hart_journal_fail(&loop->journal, record, outcome_of_fault(loop));
 		return;
 	}
@@ -263,7 +263,7 @@ static enum hart_activity activity(const struct hart_journal *journal)
 {
 	const struct hart_loop *loop =
 		(const void *)((const char *)journal - offsetof(struct hart_loop, journal));
-	const struct hart_master *master = &loop->master;
+	const struct hart_master *master = hart_channel_master(loop->channel);
 
 	if (!loop->source.up)
 		return ACTIVITY_IDLE;
@@ -286,7 +286,8 @@ static void set_master(struct hart_journal *journal, int role, int retries)
 {
 	journal->role = role;
 	journal->retries = retries;
-	CONTAINER_OF(journal, struct hart_loop, journal)->master.role = (enum hart_role)role;
+	hart_channel_set_role(CONTAINER_OF(journal, struct hart_loop, journal)->channel,
+			      (enum hart_role)role);
 }
 
 void journal_init(struct hart_loop *loop)

@@ -81,7 +81,7 @@ static void go_online(struct node *node)
 {
 	device_lose(node->device, QUALITY_NOT_READ);
 	node->device->online = true;
-	node->loss_logged = node->unsettled = node->failing = false;
+	node->loss_logged = node->failing = false;
 	memset(node->flags, 0, sizeof(node->flags));
 	memset(node->classes, 0, sizeof(node->classes));
 	node->restart_known[0] = node->restart_known[1] = true;

@@ -13,6 +13,7 @@ struct heard {
 	struct hart_message reply;
 	const struct hart_message *request; /* NULL if that was not heard */
 	const struct hart_identity *identity; /* NULL unless the reply has one */
+	bool foreign; /* it does not answer a client of ours */
 };
 
 static enum tag_kind tag_kind_of(uint16_t command)
@@ -73,7 +74,7 @@ static bool is_standard_write(const struct heard *heard)
 	const struct hart_message *reply = &heard->reply;
 
 	return heard->frame->type == HART_ACK && hart_code_has_data(reply->code) &&
-	       reply->command < HART_FIRST_DEVICE_SPECIFIC && !hart_command_is_read(reply->command);
+	       hart_command_sets_up(reply->command);
 }
 
 /* False if the frame is not from the node's device. */
@@ -95,6 +96,8 @@ static bool offer(struct node *node, const struct heard *heard)
 		return true;
 	if (is_standard_write(heard))
 		node_changed(node);
+	if (is_standard_write(heard) && heard->foreign)
+		read_back_outdate(node, heard->reply.command);
 	node_take(node, heard->frame, heard->request);
 	if (heard->frame->type == HART_BACK) {
 		node->device->counters.bursts++;
@@ -115,10 +118,10 @@ static void log_stranger(struct hart_loop *loop, struct hart_address address)
 		    loop->source.name, address.value);
 }
 
-void overhear_reply(struct hart_loop *loop, const struct hart_frame *reply,
-		    const struct hart_frame *request)
+static void show_reply(struct hart_loop *loop, const struct hart_frame *reply,
+		       const struct hart_frame *request, bool foreign)
 {
-	struct heard heard = { .frame = reply };
+	struct heard heard = { .frame = reply, .foreign = foreign };
 	struct hart_message asked;
 	struct hart_identity identity;
 	bool known = false;
@@ -136,50 +139,44 @@ void overhear_reply(struct hart_loop *loop, const struct hart_frame *reply,
 		log_stranger(loop, reply->address);
 }
 
-/* The next reply may then be a late one to the first, and would not show it. */
-static bool is_confusable(const struct hart_frame *unanswered, const struct hart_frame *next)
+void overhear_reply(struct hart_loop *loop, const struct hart_frame *reply,
+		    const struct hart_frame *request)
 {
-	return unanswered->type == HART_STX && unanswered->primary == next->primary &&
-	       hart_same_address(unanswered->address, next->address) &&
-	       unanswered->command == next->command &&
-	       (unanswered->length != next->length ||
-		memcmp(unanswered->data, next->data, next->length) != 0);
+	show_reply(loop, reply, request, false);
 }
 
-void overhear(struct hart_loop *loop, const struct hart_frame *frame)
+static void note_request(struct hart_loop *loop, const struct hart_frame *frame, bool ours)
 {
-	struct hart_frame *request = &loop->other_request;
+	if (ours)
+		log_limited(&loop->log, loop_now(loop), LOG_WARNING,
+			    "%s: another master on the loop has our role; make one of them %s",
+			    loop->source.name, frame->primary ? "secondary" : "primary");
+	loop->source.other_requests++;
+}
+
+void overhear(struct hart_loop *loop, const struct hart_heard *heard)
+{
+	const struct hart_frame *frame = heard->frame;
 	bool ours =
 		!loop_is_listening(loop) && frame->primary == (loop->journal.role == HART_PRIMARY);
 
 	if (frame->type == HART_STX) {
-		if (ours)
-			log_limited(
-				&loop->log, loop_now(loop), LOG_WARNING,
-				"%s: another master on the loop has our role; make one of them %s",
-				loop->source.name, frame->primary ? "secondary" : "primary");
-		loop->source.other_requests++;
-		if (is_confusable(request, frame))
-			request->type = 0;
-		else
-			*request = *frame;
+		note_request(loop, frame, ours);
 		return;
 	}
 	loop->source.counters.bursts += frame->type == HART_BACK;
-	loop->source.other_replies += frame->type == HART_ACK;
+	loop->source.other_replies += frame->type == HART_ACK && !heard->to_fence;
 	/* An ACK with our bit that is not awaited is late: nobody knows how old its values are. */
-	if (frame->type == HART_BACK || !ours)
-		overhear_reply(loop, frame,
-			       request->type == HART_STX && hart_frame_answers(frame, request) ?
-				       request :
-				       NULL);
-	request->type = 0;
+	if (frame->type == HART_ACK && (heard->late || (ours && !heard->to_fence)))
+		return;
+	loop_take_stamp(loop, &heard->stamp);
+	show_reply(loop, frame, heard->request, true);
 }
 
 /* A write that waited for the line would be carried out long after anybody wanted it. */
 static void check_line(struct hart_loop *loop, usec_t now)
 {
-	bool blocked = loop->source.up && hart_master_waited(&loop->master, now) > BLOCKED_AFTER;
+	bool blocked = loop->source.up && hart_channel_waited(loop->channel) > BLOCKED_AFTER;
 
 	if (blocked != loop->blocked)
 		log_limited(
@@ -190,7 +187,8 @@ static void check_line(struct hart_loop *loop, usec_t now)
 	loop->blocked = blocked;
 	if (!blocked)
 		return;
-	hart_master_give_up(&loop->master);
+	hart_channel_give_up(loop->channel);
+	read_back_end(loop);
 	for (size_t left = loop->source.queued; left && loop->source.queued; left--)
 		request_finish(TAILQ_FIRST(&loop->source.queue), REQUEST_NO_REPLY);
 }

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: MIT
 /* Requests from outlets: running a user command, and passing a frame through. */
-#include "hartgw/channel/queue.h"
 #include "hartgw/poll/hart/state.h"
 
 /* Probes that take `auto_configure` to every address. */
 #define WHOLE_SWEEP (2 * (HART_MAX_POLLING_ADDRESS + 1))
+/* A write follows its flush and its fence at once. After more than that, the polls go first. */
+#define MOST_DETOURS 2
 
 static struct node *node_of(struct hart_loop *loop, const struct device *device)
 {
@@ -72,8 +73,6 @@ static enum request_status accept_request(struct source *source, struct request 
 
 	if (status != REQUEST_OK)
 		return status;
-	if (loop->waiting == request)
-		loop->waiting = NULL;
 	loop_wake(loop);
 	return REQUEST_OK;
 }
@@ -85,7 +84,8 @@ static void charge(struct hart_loop *loop, const struct job *job)
 {
 	usec_t now = loop_now(loop);
 
-	loop->request_at = now + (now - job->started) + 3 * HART_RT2;
+	queue_charge_requests(&loop->queue, now - job->started, now + 3 * HART_RT2);
+	loop->detours = 0;
 }
 
 static unsigned retries_of(const struct hart_loop *loop, const struct request *request)
@@ -94,7 +94,7 @@ static unsigned retries_of(const struct hart_loop *loop, const struct request *r
 }
 
 /* The reply goes back with the master bit that the request had. */
-static void answer_frame(struct request *request, struct hart_frame reply)
+static void put_reply(struct request *request, struct hart_frame reply)
 {
 	struct writer out = writer_of(request->bytes, sizeof(request->bytes));
 	struct hart_frame asked;
@@ -103,7 +103,43 @@ static void answer_frame(struct request *request, struct hart_frame reply)
 	reply.primary = asked.primary;
 	hart_frame_write(&out, &reply);
 	request->length = out.length;
-	request_finish(request, REQUEST_OK);
+}
+
+/* Shows the reply to the nodes. Without one, a write may have been obeyed all the same. */
+static void take_end(struct hart_loop *loop, const struct job *job, const struct hart_frame *reply)
+{
+	struct hart_message asked;
+
+	charge(loop, job);
+	hart_message_read(&asked, &loop->asked.frame);
+	if (reply) {
+		overhear_reply(loop, reply, &loop->asked.frame);
+	} else if (job->node && job->node->device->online && hart_command_sets_up(asked.command) &&
+		   loop->transaction.end != TRANSACTION_UNREACHED) {
+		node_changed(job->node);
+		read_back_outdate(job->node, asked.command);
+	}
+}
+
+/* A request that has been withdrawn is read back too, so that no old value stays good. */
+static void succeed(struct hart_loop *loop, const struct job *job, const struct hart_frame *reply)
+{
+	struct hart_message message;
+
+	hart_message_read(&message, reply);
+	if (job->node && loop->transaction.request.acts && hart_code_has_data(message.code))
+		read_back_start(loop, job->node, &message);
+	else if (loop->source.active)
+		request_finish(loop->source.active, REQUEST_OK);
+}
+
+/* After any sign of a reply, the device may have acted. */
+static bool may_repeat(const struct hart_loop *loop)
+{
+	enum transaction_end end = loop->transaction.end;
+
+	return !loop->transaction.request.acts || end == TRANSACTION_SILENT ||
+	       end == TRANSACTION_UNREACHED;
 }
 
 static void frame_done(struct hart_loop *loop, const struct job *job,
@@ -111,51 +147,45 @@ static void frame_done(struct hart_loop *loop, const struct job *job,
 {
 	struct request *request = loop->source.active;
 
-	charge(loop, job);
+	take_end(loop, job, reply);
+	if (reply && request)
+		put_reply(request, *reply);
 	if (reply)
-		overhear_reply(loop, reply, &loop->master.request.frame);
-	if (!request)
-		return;
-	if (reply)
-		answer_frame(request, *reply);
-	else if (request->guest && request->turns <= retries_of(loop, request))
+		succeed(loop, job, reply);
+	else if (request && request->guest && request->turns <= retries_of(loop, request) &&
+		 may_repeat(loop))
 		loop->source.active = NULL;
-	else
+	else if (request)
 		request_finish(request, REQUEST_NO_REPLY);
 }
 
-/* True if the request should stay in the queue, to be sent again. */
-static bool keep_waiting(struct hart_loop *loop, const struct job *job, struct request *request)
+static bool is_patient(struct hart_loop *loop, struct request *request, usec_t since)
 {
-	if (loop->waiting != request) {
-		loop->waiting = request;
-		loop->waiting_until = job->started + HART_PATIENCE;
-	}
-	if (loop_now(loop) < loop->waiting_until)
-		return true;
-	if (request->code != HART_BUSY)
-		task_call(job->node, TASK_FLUSH);
-	return false;
+	if (!request->gives_up_at)
+		request->gives_up_at = since + HART_PATIENCE;
+	return loop_now(loop) < request->gives_up_at;
 }
 
 static void command_done(struct hart_loop *loop, const struct job *job,
 			 const struct hart_frame *reply)
 {
 	struct request *request = loop->source.active;
+	uint8_t code = reply ? reply->data[0] : 0;
 
-	charge(loop, job);
-	if (reply)
-		overhear_reply(loop, reply, &loop->master.request.frame);
-	else
-		command_fail(job->node, job->task->user, QUALITY_NO_REPLY);
-	if (!request)
-		return;
-	request->code = reply ? reply->data[0] : 0;
+	take_end(loop, job, reply);
 	if (!reply)
-		request_finish(request, REQUEST_NO_REPLY);
-	else if (!hart_code_is_wait(request->code) || !keep_waiting(loop, job, request))
-		request_finish(request,
-			       hart_code_has_data(request->code) ? REQUEST_OK : REQUEST_REFUSED);
+		command_fail(job->node, job->task->user, QUALITY_NO_REPLY);
+	if (request)
+		request->code = code;
+	if (reply && hart_code_has_data(code)) {
+		succeed(loop, job, reply);
+		return;
+	}
+	if (!request || (hart_code_is_wait(code) && is_patient(loop, request, job->started)))
+		return;
+	if (hart_code_is_wait(code) && code != HART_BUSY)
+		task_call(job->node, TASK_FLUSH);
+	request_finish(request, reply ? REQUEST_REFUSED : REQUEST_NO_REPLY);
 }
 
 /* On success the request is still first in the queue, and goes next. */
@@ -187,87 +217,56 @@ static void start_command(struct node *node, const struct request *request,
 							   .length = request->length });
 }
 
-/* The device's "busy" to the flush stands for one to the request, which has not been sent. */
-static void put_off(struct hart_loop *loop, const struct job *job, struct request *request,
-		    struct hart_frame reply)
+struct choice {
+	const struct hart_loop *loop;
+	usec_t slack; /* what the polls leave for a guest */
+};
+
+/* A request that has been put off is not overtaken by a later one of the same client. */
+static bool may_go(const void *owner, const struct request *request)
 {
-	struct hart_frame frame;
-	struct hart_message asked;
+	const struct choice *choice = owner;
+	usec_t now = loop_now(choice->loop);
+	const struct request *earlier;
 
-	request->code = HART_BUSY;
-	if (request->kind == REQUEST_HART_FRAME) {
-		hart_frame_read(&frame, request->bytes, request->length);
-		hart_message_read(&asked, &frame);
-		hart_message_write(
-			&reply, &(struct hart_message){ asked.command, HART_BUSY, reply.data[1] });
-		answer_frame(request, reply);
-	} else if (!keep_waiting(loop, job, request)) {
-		struct hart_record *record = task_of(job->node, request->point)->record;
-
-		record->code = HART_BUSY;
-		hart_journal_fail(&loop->journal, record, OUTCOME_RESPONSE_CODE);
-		request_finish(request, REQUEST_REFUSED);
+	TAILQ_FOREACH(earlier, &choice->loop->source.queue, link) {
+		if (earlier->client == request->client && now < earlier->not_before)
+			return false;
+		if (earlier == request)
+			break;
 	}
+	return !request->guest || (now >= choice->loop->queue.requests_at &&
+				   guests_longest_delay(choice->loop, request) <= choice->slack);
 }
 
-/* The request stays in the queue, unless it is a guest's that has been withdrawn meanwhile. */
-static void flush_done(struct hart_loop *loop, const struct job *job,
-		       const struct hart_frame *reply)
-{
-	struct request *request = loop->source.active;
-
-	charge(loop, job);
-	loop->source.active = NULL;
-	if (reply && job->node && job->node->device->online)
-		node_take(job->node, reply, NULL);
-	if (request && reply && hart_code_is_wait(reply->data[0]))
-		put_off(loop, job, request, *reply);
-	else if (request && request->guest && request->no_retries)
-		request_finish(request, REQUEST_NO_REPLY);
-}
-
-/*
- * Replaces what is about to be sent, if the reply to an earlier request could pass for its own: a
- * late one, or a delayed one that nobody has waited for.
- */
-static bool clear_the_way(struct hart_loop *loop, struct hart_request *sending)
-{
-	struct node *node = loop->job.node;
-
-	if (node && node->device->online && node_needs_scan_first(node)) {
-		loop->source.active = NULL;
-		loop->job = (struct job){ task_done, node, node->tasks };
-		task_start(node, node->tasks, sending);
-		return true;
-	}
-	if (!delays_need_flush(loop, &sending->frame))
-		return false;
-	loop->job = (struct job){ flush_done, node };
-	hart_message_write(&sending->frame, &(struct hart_message){ HART_CMD_FLUSH_DELAYED });
-	sending->retries = (unsigned)loop->journal.retries;
-	return true;
-}
-
-/* Guests and the others take turns, so a PLC's write waits for one guest at most. */
 struct request *requests_next(const struct hart_loop *loop)
 {
-	struct request *guest = guests_next(loop);
-	struct request *own = TAILQ_FIRST(&loop->source.queue);
+	if (TAILQ_EMPTY(&loop->source.queue))
+		return NULL;
+	return queue_next(&loop->queue, &loop->source, may_go,
+			  &(struct choice){ loop, guests_slack(loop) });
+}
 
-	while (own && own->guest)
-		own = TAILQ_NEXT(own, link);
-	return own && (!guest || loop->guest_went_last) ? own : guest;
+usec_t requests_due(const struct hart_loop *loop)
+{
+	const struct request *request;
+	usec_t due = NEVER;
+
+	TAILQ_FOREACH(request, &loop->source.queue, link) {
+		if (request->not_before > loop_now(loop))
+			due = MIN(due, request->not_before);
+	}
+	return due;
 }
 
 void requests_start(struct hart_loop *loop, struct request *request, struct hart_request *sending)
 {
-	loop->source.active = request;
-	loop->guest_went_last = request->guest;
+	queue_take(&loop->queue, request);
+	request->turns++;
 	if (request->kind == REQUEST_WRITE) {
 		struct node *node = node_of(loop, request->point->device);
 
 		if (!node_is_identified(node)) {
-			request->turns++;
 			loop->job = (struct job){ device_sought, node };
 			search_start(node, sending);
 			return;
@@ -281,6 +280,28 @@ void requests_start(struct hart_loop *loop, struct request *request, struct hart
 			node_address(loop->job.node, sending);
 	}
 	sending->retries = request->guest ? 0 : retries_of(loop, request);
-	if (!clear_the_way(loop, sending))
-		request->turns++;
+}
+
+/* With SUBMIT_STARTED, a fence has gone in its place. */
+void requests_note_unsent(struct hart_loop *loop, enum submission why)
+{
+	struct request *request = loop->source.active;
+
+	if (why == SUBMIT_STARTED && request && !request->guest && loop->detours < MOST_DETOURS) {
+		loop->detours++;
+		queue_give_back(&loop->queue);
+	} else if (why == SUBMIT_STARTED) {
+		charge(loop, &loop->job);
+	}
+	if (!request)
+		return;
+	loop->source.active = NULL;
+	request->turns--;
+	if (why == SUBMIT_BLOCKED)
+		request->not_before = loop->transaction.not_before;
+	if (why == SUBMIT_REPLACED)
+		request_finish(request, REQUEST_ABORTED);
+	else if (why == SUBMIT_FLUSHED || !is_patient(loop, request, loop_now(loop)) ||
+		 (why == SUBMIT_STARTED && request->guest && request->no_retries))
+		request_finish(request, REQUEST_NO_REPLY);
 }

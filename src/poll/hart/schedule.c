@@ -23,10 +23,10 @@ static bool anyone_online(const struct hart_loop *loop)
 /* Any more than its attempts can fill was spent waiting for a turn, and cost nobody anything. */
 usec_t schedule_wire_time(const struct hart_loop *loop)
 {
-	usec_t attempt =
-		LONGEST_EXCHANGE + MAX(loop->conf->timeout, HART_RT1_PRIMARY) + loop->port->latency;
+	usec_t attempt = LONGEST_EXCHANGE + MAX(loop->conf->timeout, HART_RT1_PRIMARY) +
+			 hart_channel_timing(loop->channel).latency;
 
-	return MIN(loop_now(loop) - loop->job.started, loop->master.attempts * attempt);
+	return MIN(loop_now(loop) - loop->job.started, loop->transaction.attempts * attempt);
 }
 
 /* The other work that follows a failed probe, which leaves it just under a tenth of the wire. */
@@ -46,7 +46,7 @@ void schedule_pause_probes(struct node *node, usec_t took)
 	if (anyone_online(loop))
 		pause = price_of_probe(took) + repaid;
 	loop->probe_debt -= repaid;
-	loop->probe_at = MAX(loop->probe_at, loop_now(loop) + pause);
+	loop->queue.probes_at = MAX(loop->queue.probes_at, loop_now(loop) + pause);
 }
 
 /* One pause for both kinds of tag together would keep a device waiting for over 20 s. */
@@ -58,7 +58,7 @@ static void searched(struct hart_loop *loop, const struct job *job, const struct
 	node->search_took = took + HART_RT2 + (node->search.confirming ? node->search_took : 0);
 	/* Only a search outside the budget has retries, and they must not delay the first probe. */
 	if (!node->search.confirming)
-		took /= loop->master.attempts;
+		took /= loop->transaction.attempts;
 	search_done(node, reply);
 	if (node->search.aside && !node->search.confirming)
 		loop->probe_debt += price_of_probe(took);
@@ -75,10 +75,6 @@ static bool start_search(struct node *node, struct hart_request *request)
 
 static bool start_task(struct node *node, struct task *task, struct hart_request *request)
 {
-	if (task->user && node_needs_scan_first(node)) {
-		node->loop->step--;
-		task = node->tasks;
-	}
 	if (task->kind == TASK_ONCE)
 		node->reset_went_last = task == &node->tasks[TASK_RESET_CHANGED];
 	node->loop->job = (struct job){ task_done, node, task };
@@ -101,7 +97,7 @@ static bool start_probe(struct hart_loop *loop, struct hart_request *request, us
 {
 	if (anyone_unsought(loop))
 		return false;
-	for (size_t i = 0; i < loop->node_count && now >= loop->probe_at; i++) {
+	for (size_t i = 0; i < loop->node_count && now >= loop->queue.probes_at; i++) {
 		struct node *node = &loop->nodes[loop->probe_turn++ % loop->node_count];
 
 		if (!node->device->online && !node->search.urgent) {
@@ -177,6 +173,8 @@ static bool start_poll(struct hart_loop *loop, struct hart_request *request, use
 {
 	if (!loop->journal.polling || now < loop->poll_at)
 		return false;
+	if (loop->job.put_off && loop->job.node->device->online && loop->job.task->due <= now)
+		return start_task(loop->job.node, loop->job.task, request);
 	if (follow_probe(loop, request) || start_probe(loop, request, now))
 		return true;
 	/* One turn more than there are nodes, because the first may be half over. */
@@ -198,7 +196,7 @@ static usec_t next_due(const struct hart_loop *loop)
 		return loop->poll_at;
 	for (const struct node *node = loop->nodes; node < loop->nodes + loop->node_count; node++) {
 		if (!node->device->online)
-			due = MIN(due, loop->probe_at);
+			due = MIN(due, loop->queue.probes_at);
 		for (size_t i = 0; node->device->online && i < node->task_count; i++)
 			due = MIN(due, node->tasks[i].due);
 	}
@@ -208,8 +206,11 @@ static usec_t next_due(const struct hart_loop *loop)
 bool schedule_next(struct hart_loop *loop, struct hart_request *request)
 {
 	usec_t now = loop_now(loop);
-	struct request *queued = requests_next(loop);
-	bool polling = (!queued || now < loop->request_at) && start_poll(loop, request, now);
+	struct task *read_back = read_back_next(loop);
+	struct request *queued = read_back ? NULL : requests_next(loop);
+	bool polling = read_back ? start_task(loop->read_back.node, read_back, request) :
+				   (!queued || now < loop->queue.requests_at) &&
+					   start_poll(loop, request, now);
 
 	if (!polling && !queued) {
 		usec_t due = next_due(loop);
@@ -217,9 +218,9 @@ bool schedule_next(struct hart_loop *loop, struct hart_request *request)
 		/* A round includes the pause between commands, not a wait for one to be due. */
 		if (now >= loop->poll_at)
 			loop->round_started = due;
-		if (loop->source.queued && now < loop->request_at)
-			due = MIN(due, loop->request_at);
-		hart_master_wake(&loop->master, due);
+		if (loop->source.queued && now < loop->queue.requests_at)
+			due = MIN(due, loop->queue.requests_at);
+		channel_wake(loop->channel, MIN(due, requests_due(loop)));
 		loop->free_since = 0;
 		return false;
 	}

@@ -113,7 +113,7 @@ static void fail(struct node *node, const char *why)
 static void succeed(struct node *node, const struct hart_identity *identity,
 		    const struct hart_frame *reply)
 {
-	const struct hart_frame *asked = &node->loop->master.request.frame;
+	const struct hart_frame *asked = &node->loop->asked.frame;
 	struct hart_message request;
 
 	hart_message_read(&request, asked);

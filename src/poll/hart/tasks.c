@@ -112,15 +112,6 @@ void task_start(struct node *node, struct task *task, struct hart_request *reque
 	request->retries = is_in_doubt(node, task) ? 0 : (unsigned)node->loop->journal.retries;
 }
 
-/*
- * A reply does not say which request bytes it answers. But a device answers in order, so once it
- * has answered the scan, nothing older can come.
- */
-bool node_needs_scan_first(const struct node *node)
-{
-	return node->unsettled && !loop_is_listening(node->loop);
-}
-
 static usec_t interval_of(const struct node *node, const struct task *task)
 {
 	return task->user ? task->user->interval : node->conf->interval;
@@ -233,10 +224,8 @@ void task_done(struct hart_loop *loop, const struct job *job, const struct hart_
 		take_silence(job->node, task);
 		return;
 	}
-	if (task == job->node->tasks) {
+	if (task == job->node->tasks)
 		job->node->scan_losses = 0;
-		job->node->unsettled = false;
-	}
 	/* Before the reply is taken, because its flags may call for this very task again. */
 	if (task->kind == TASK_ONCE)
 		task->due = NEVER;
@@ -244,7 +233,11 @@ void task_done(struct hart_loop *loop, const struct job *job, const struct hart_
 		take_wait(job->node, task, message.code);
 	else
 		take_answer(job->node, task, &message, job->started);
-	hart_message_read(&request, &loop->master.request.frame);
+	/* The set-up has changed since this was asked for. */
+	if (!job->node->up_to_date && task->kind == TASK_ONCE &&
+	    (task->user ? !task->user->request.length : hart_command_is_read(task->command)))
+		task->due = MIN(task->due, loop_now(loop));
+	hart_message_read(&request, &loop->asked.frame);
 	node_take(job->node, reply, &request);
 	scan_finish_task(job->node, task, &message);
 }

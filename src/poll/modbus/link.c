@@ -41,15 +41,40 @@ static void on_down(void *owner, const char *reason)
 	source_go_down(&link->source, reason, REQUEST_PORT_DOWN);
 }
 
+static void on_done(void *owner, struct transaction *transaction)
+{
+	struct link *link = owner;
+	void (*done)(struct link *, struct reader) = link->job.done;
+	struct reader request = reader_of(transaction->request.bytes, transaction->request.length);
+	struct reader reply = reader_of(transaction->reply.bytes, transaction->reply.length);
+
+	if (transaction->end == TRANSACTION_ANSWERED &&
+	    !mb_answers(link->runtime->asker, request, reply, link->job.values)) {
+		transaction->end = TRANSACTION_GARBLED;
+		transaction->fault = REPLY_DAMAGED;
+	}
+	link->job.done = NULL;
+	done(link, transaction->end == TRANSACTION_ANSWERED ? reply : reader_of(NULL, 0));
+	errand_follow(link);
+}
+
 static void submit_job(struct link *link)
 {
 	struct job *job = &link->job;
+	struct transaction *transaction = &job->transaction;
+	struct message *request = &transaction->request;
 
-	job->transaction.device = job->instrument ? job->instrument->device : NULL;
-	if (channel_submit(link->channel, &job->transaction))
+	transaction->device = job->instrument ? job->instrument->device : NULL;
+	request->acts = !mb_pdu_only_reads(request->bytes, request->length);
+
+	enum submission submission = channel_submit(link->channel, transaction);
+
+	if (submission == SUBMIT_STARTED)
 		return;
-	job->done = NULL;
-	errand_drop(link, REQUEST_ABORTED);
+	transaction->end = TRANSACTION_PUT_OFF;
+	on_done(link, transaction);
+	if (submission == SUBMIT_REPLACED)
+		errand_drop(link, REQUEST_ABORTED);
 	link_wake(link);
 }
 
@@ -79,23 +104,6 @@ static void on_turn(void *owner)
 	} else {
 		link_wake(link);
 	}
-}
-
-static void on_done(void *owner, struct transaction *transaction)
-{
-	struct link *link = owner;
-	void (*done)(struct link *, struct reader) = link->job.done;
-	struct reader request = reader_of(transaction->request.bytes, transaction->request.length);
-	struct reader reply = reader_of(transaction->reply.bytes, transaction->reply.length);
-
-	if (transaction->end == TRANSACTION_ANSWERED &&
-	    !mb_answers(link->runtime->asker, request, reply, link->job.values)) {
-		transaction->end = TRANSACTION_GARBLED;
-		transaction->fault = REPLY_DAMAGED;
-	}
-	link->job.done = NULL;
-	done(link, transaction->end == TRANSACTION_ANSWERED ? reply : reader_of(NULL, 0));
-	errand_follow(link);
 }
 
 static void on_late(void *owner, uint64_t sequence, const struct message *reply)

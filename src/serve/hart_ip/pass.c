@@ -117,6 +117,7 @@ static void submit(struct hip_session *session, const struct hip_channel *channe
 		frame.length = 0;
 	call->request = (struct request){ .kind = REQUEST_HART_FRAME,
 					  .guest = true,
+					  .only_reads = is_read(session->server->conf, &frame),
 					  .probe = probe,
 					  .client = session->number,
 					  .done = on_done,

@@ -4,6 +4,8 @@
 #define HARTGW_POLL_HART_STATE_H
 
 #include "hartgw/base/log.h"
+#include "hartgw/channel/hart.h"
+#include "hartgw/channel/queue.h"
 #include "hartgw/config/hart_loops.h"
 #include "hartgw/config/part.h"
 #include "hartgw/hart/codes.h"
@@ -13,8 +15,6 @@
 #include "hartgw/points/hart_points.h"
 #include "hartgw/points/table.h"
 
-/* How long a device may answer "busy" or "still running" to one request. */
-#define HART_PATIENCE (30 * SECOND)
 /* Three commands or requests for the dynamic variables, then 32 others at four to a request. */
 #define MAX_SCAN_TASKS 11
 /* One probe in so many also tries the kind of tag that the device was not found by. */
@@ -105,7 +105,7 @@ struct node {
 	unsigned tag_misses;
 	usec_t search_took; /* the latest one's time on the wire */
 	unsigned scan_losses; /* in a row, without an answer to the scan between them */
-	bool unsettled; /* a late reply may be on its way */
+	bool up_to_date; /* the reply that is being taken was asked for in its present epoch */
 	uint64_t unique_id; /* of the device last found; HART_BROADCAST if none has been */
 	uint64_t moved_away; /* or 0: the device that a listener has heard leave this place */
 	struct hart_identity identity; /* revision 0 if a listener has not heard it */
@@ -128,14 +128,6 @@ struct node {
 	struct log_limit log;
 };
 
-/* A delayed response whose result has not been taken. */
-struct delay {
-	struct hart_address address;
-	uint16_t command;
-	usec_t running_at; /* the device's latest "still running"; 0 in a free entry */
-	bool flush_ignored; /* so the command goes once without, or it might never go again */
-};
-
 struct job;
 
 /* One kind of transaction: what to do when it ends. `reply` is NULL if none came. */
@@ -149,25 +141,34 @@ struct job {
 	usec_t started;
 	bool polling; /* not a request from outside */
 	bool searching;
+	bool put_off; /* a poll that has made way for a fence, and is to go next */
+};
+
+/* A write whose outcome waits until the values that it may have changed have been read again. */
+struct read_back {
+	struct node *node; /* NULL while there is none */
+	uint64_t after; /* a sequence number from after the write */
+	bool measures; /* it may have changed what the scan reads, and not only the user commands */
+	size_t step; /* the next task */
+	struct timer overdue;
 };
 
 struct hart_loop {
 	struct source source;
 	const struct conf_hart_loop *conf;
-	struct arena arena; /* the name and the port's settings, which outlive a reload */
+	char name[CONF_MAX_NAME + 1];
 	struct runtime *runtime;
-	struct port *port;
-	struct hart_master master;
-	struct timer link_timer;
+	struct channel *channel;
 	struct timer listen_timer;
-	usec_t deaf_until; /* what comes before then may be old */
 	struct node *nodes;
 	size_t node_count;
 
 	struct job job;
+	struct hart_request asked; /* the job's request */
+	struct transaction transaction;
+	struct stamp stamp; /* of the reply that is being taken */
 	enum hart_fault fault; /* of the latest attempt */
-	uint8_t frame[HART_MAX_FRAME]; /* the latest sent or received, for the record of errors */
-	size_t frame_length;
+	struct read_back read_back;
 	struct hart_journal journal;
 	struct hart_failure attempt; /* the latest, in case it fails */
 
@@ -176,20 +177,14 @@ struct hart_loop {
 	bool round_scanned;
 	usec_t round_started;
 	size_t probe_turn;
-	usec_t probe_at;
 	usec_t probe_debt; /* pause that is still owed for probes, and paid in parts */
 	bool blocked; /* the line has not been free for a long time */
 	usec_t poll_at; /* the end of the `command_interval` */
-	usec_t request_at; /* until then, polls go before requests */
-	const struct request *waiting; /* compared, never followed: the device told it to wait */
-	usec_t waiting_until;
-	struct delay
-		delays[HART_MAX_POLLING_ADDRESS + 1]; /* here, to outlast an edit of a device */
-	bool guest_went_last; /* of the requests */
+	struct queue queue;
+	unsigned detours; /* transactions in a row that have gone in a request's place */
 	usec_t free_since; /* the end of the latest transaction; 0 once the loop has been idle */
 	usec_t gap; /* the latest wait for the token */
 
-	struct hart_frame other_request; /* the other master's latest; type 0 once answered */
 	uint64_t stranger; /* the last unconfigured device that was logged */
 	struct log_limit log;
 };
@@ -225,8 +220,13 @@ static inline bool node_is_faulty(const struct node *node, const struct hart_mes
 
 /* loop.c: there may be something new to send. */
 void loop_wake(struct hart_loop *loop);
+/* Gives the channel the loop's present name and time-out. */
+void loop_tune(struct hart_loop *loop);
+/* The points that are set from now on come from a reply with this stamp. */
+void loop_take_stamp(struct hart_loop *loop, const struct stamp *stamp);
 
 /* adopt.c: as in struct part_type. */
+bool loop_has_same_wire(const void *item, const void *other);
 bool loop_adopt(void *part, const void *item);
 void loop_rebind(void *part);
 
@@ -279,8 +279,6 @@ void task_call(struct node *node, size_t index);
 void task_back_off(struct node *node, struct task *task);
 void task_start(struct node *node, struct task *task, struct hart_request *request);
 job_done task_done;
-/* Whether the scan has to go before a user command or a frame, to let a late reply pass. */
-bool node_needs_scan_first(const struct node *node);
 /* Puts off the tasks that this burst frame has done the work of. */
 void tasks_take_burst(struct node *node, const struct hart_message *burst);
 
@@ -377,26 +375,39 @@ void journal_note_fault(struct hart_loop *loop);
 void journal_note_done(struct hart_loop *loop, const struct hart_frame *reply);
 
 /* overhear.c */
-void overhear(struct hart_loop *loop, const struct hart_frame *frame);
+void overhear(struct hart_loop *loop, const struct hart_heard *heard);
 /* Shows a reply that the scan did not ask for to the nodes that it concerns. */
 void overhear_reply(struct hart_loop *loop, const struct hart_frame *reply,
 		    const struct hart_frame *request);
 /* Each second: takes devices offline that have gone quiet and cannot be asked. */
 void overhear_check_silence(struct hart_loop *loop);
 
-/* delays.c: follows the end of each of our transactions. */
-void delays_note_done(struct hart_loop *loop, const struct hart_frame *reply);
-/* Whether this request would get the result of one that was abandoned. */
-bool delays_need_flush(struct hart_loop *loop, const struct hart_frame *frame);
+/* read_back.c */
+void read_back_init(struct hart_loop *loop);
+/* The device has taken the active request, which then ends with REQUEST_OK, now or later. */
+void read_back_start(struct hart_loop *loop, struct node *node, const struct hart_message *reply);
+/* The next task to read back, or NULL. */
+struct task *read_back_next(struct hart_loop *loop);
+/* After each transaction. */
+void read_back_follow(struct hart_loop *loop);
+/* Ends it at once, if there is one. What has not been read again turns bad. */
+void read_back_end(struct hart_loop *loop);
+/* Someone else has written to the device, or we may have. */
+void read_back_outdate(struct node *node, uint16_t command);
 
 /* requests.c: writes and passed-through frames. */
 extern const struct source_ops hart_source_ops;
 /* The request to send if it is the turn of one, or NULL. */
 struct request *requests_next(const struct hart_loop *loop);
 void requests_start(struct hart_loop *loop, struct request *request, struct hart_request *sending);
+/* The channel has not sent the active request. */
+void requests_note_unsent(struct hart_loop *loop, enum submission why);
+/* The earliest time at which a request that has been put off can go, or NEVER. */
+usec_t requests_due(const struct hart_loop *loop);
 
-/* guests.c: the oldest guest's request that may go now, or NULL. */
-struct request *guests_next(const struct hart_loop *loop);
+/* guests.c: for how long the polls can be put off, and for how long a guest would do that. */
+usec_t guests_slack(const struct hart_loop *loop);
+usec_t guests_longest_delay(const struct hart_loop *loop, const struct request *request);
 /* Times the transaction that has just ended. */
 void guests_note_done(struct hart_loop *loop, const struct hart_frame *reply);
 

@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: MIT
+/*
+ * The delayed responses that HART devices hold for us. A device takes all our clients for one
+ * master, and may give a result to the next request with that command number instead of carrying
+ * it out. So a result is kept for the client and the bytes that began it, and one that nobody waits
+ * for is dropped with command 106 first. This is pure, like pending.h.
+ */
+#ifndef HARTGW_CHANNEL_DELAYED_H
+#define HARTGW_CHANNEL_DELAYED_H
+
+#include "hartgw/channel/hart.h"
+
+struct delayed;
+
+struct delayed *delayed_create(void);
+/* Accepts NULL. */
+void delayed_destroy(struct delayed *delayed);
+
+enum delayed_advice {
+	DELAYED_SEND,
+	DELAYED_FLUSH_FIRST,
+	DELAYED_WAIT, /* another client is still waiting for its result */
+	DELAYED_DROPPED, /* it is a repeat, and its result has been flushed */
+};
+
+/* A client with a request in the source's queue is taken to be waiting. */
+enum delayed_advice delayed_advise(const struct delayed *delayed,
+				   const struct transaction *transaction,
+				   const struct source *source, usec_t now);
+
+/*
+ * Follows the end of each request that has been sent; `reply` is NULL if none was usable. Returns
+ * false if the reply may be another request's result. A result gets the stamp of its beginning.
+ */
+bool delayed_note(struct delayed *delayed, const struct message *request, uint64_t client,
+		  const struct hart_message *reply, struct stamp *stamp);
+/* Whether this response code to command 106 says that something is still running. */
+bool delayed_flush_failed(uint8_t code);
+
+#endif

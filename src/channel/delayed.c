@@ -1,0 +1,242 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/channel/delayed.h"
+
+#include <stdlib.h>
+
+#include "hartgw/base/util.h"
+#include "hartgw/hart/codes.h"
+
+#define MOST_DEVICES (HART_MAX_POLLING_ADDRESS + 1)
+/* A client that has not repeated its request for this long no longer holds up the others. */
+#define CLIENT_PATIENCE (5 * SECOND)
+/* In the reply to command 106. */
+#define STILL_RUNNING 8
+
+enum result_state {
+	RESULT_NONE,
+	RESULT_OPEN,
+	RESULT_MAYBE, /* the request drew no reply, which may have been a "started" */
+	RESULT_FLUSHED,
+};
+
+struct result {
+	enum result_state state;
+	struct message request;
+	uint16_t command;
+	uint64_t client;
+	struct stamp
+		stamp; /* the sequence number of its first request, and the time of its latest */
+	bool unflushable; /* command 106 has been tried in vain */
+};
+
+struct delayed {
+	struct result results[MOST_DEVICES];
+	/* A ring of the peers that hold nothing from before the start. */
+	uint64_t flushed[2 * MOST_DEVICES];
+	size_t flushed_count;
+	uint64_t deaf; /* the peer that has just ignored command 106, or 0 */
+};
+
+struct delayed *delayed_create(void)
+{
+	return must_alloc(1, sizeof(struct delayed));
+}
+
+void delayed_destroy(struct delayed *delayed)
+{
+	free(delayed);
+}
+
+static bool has_been_flushed(const struct delayed *delayed, uint64_t peer)
+{
+	for (size_t i = 0; i < MIN(delayed->flushed_count, ARRAY_SIZE(delayed->flushed)); i++) {
+		if (delayed->flushed[i] == peer)
+			return true;
+	}
+	return false;
+}
+
+static void note_flushed(struct delayed *delayed, uint64_t peer)
+{
+	if (!has_been_flushed(delayed, peer))
+		delayed->flushed[delayed->flushed_count++ % ARRAY_SIZE(delayed->flushed)] = peer;
+}
+
+static bool is_held(const struct result *result, uint64_t peer)
+{
+	return (result->state == RESULT_OPEN || result->state == RESULT_MAYBE) &&
+	       result->request.peer == peer;
+}
+
+/* The place of what the device holds for this request's command, or MOST_DEVICES. */
+static size_t find_held(const struct delayed *delayed, const struct message *request)
+{
+	uint16_t command = hart_command_of(request);
+	size_t i = 0;
+
+	while (i < MOST_DEVICES && !(is_held(&delayed->results[i], request->peer) &&
+				     delayed->results[i].command == command))
+		i++;
+	return i;
+}
+
+/* The gateway's own polls come round however long that takes. */
+static bool is_repeat(const struct result *result, const struct message *request, uint64_t client,
+		      usec_t now)
+{
+	return result->client == client && message_equal(&result->request, request) &&
+	       (now - result->stamp.asked_at < HART_PATIENCE || (!client && !request->acts));
+}
+
+static bool is_awaited(const struct result *result, const struct source *source, usec_t now)
+{
+	usec_t idle = now - result->stamp.asked_at;
+	const struct request *request;
+
+	if (result->state != RESULT_OPEN || idle >= HART_PATIENCE)
+		return false;
+	if (idle < CLIENT_PATIENCE || (!result->client && !result->request.acts))
+		return true;
+	TAILQ_FOREACH(request, &source->queue, link) {
+		if (request->client == result->client && request != source->active)
+			return true;
+	}
+	return false;
+}
+
+/* A flush drops all that the device holds, so it waits for every write, and a read for its rival.
+ */
+static enum delayed_advice flush_or_wait(const struct delayed *delayed, const struct result *rival,
+					 const struct message *request, const struct source *source,
+					 usec_t now)
+{
+	for (const struct result *result = delayed->results;
+	     result < delayed->results + MOST_DEVICES; result++) {
+		if (is_held(result, request->peer) && is_awaited(result, source, now) &&
+		    (result->request.acts || (result == rival && !request->acts)))
+			return DELAYED_WAIT;
+	}
+	return DELAYED_FLUSH_FIRST;
+}
+
+static bool was_dropped(const struct delayed *delayed, const struct transaction *transaction,
+			usec_t now)
+{
+	for (size_t i = 0; i < MOST_DEVICES; i++) {
+		const struct result *result = &delayed->results[i];
+
+		if (result->state == RESULT_FLUSHED &&
+		    is_repeat(result, &transaction->request, transaction->client, now))
+			return true;
+	}
+	return false;
+}
+
+enum delayed_advice delayed_advise(const struct delayed *delayed,
+				   const struct transaction *transaction,
+				   const struct source *source, usec_t now)
+{
+	const struct message *request = &transaction->request;
+	size_t place = find_held(delayed, request);
+	const struct result *held = place < MOST_DEVICES ? &delayed->results[place] : NULL;
+
+	if (hart_command_of(request) == HART_CMD_FLUSH_DELAYED)
+		return DELAYED_SEND;
+	if (was_dropped(delayed, transaction, now))
+		return DELAYED_DROPPED;
+	if (held && (held->unflushable || is_repeat(held, request, transaction->client, now)))
+		return DELAYED_SEND;
+	if (!held && (!transaction->may_be_delayed || delayed->deaf == request->peer ||
+		      has_been_flushed(delayed, request->peer)))
+		return DELAYED_SEND;
+	return flush_or_wait(delayed, held, request, source, now);
+}
+
+bool delayed_flush_failed(uint8_t code)
+{
+	return hart_code_is_wait(code) || code == STILL_RUNNING;
+}
+
+/* A device with delayed responses must have command 106, so one without has only those that we saw.
+ */
+static void note_flush(struct delayed *delayed, uint64_t peer, uint64_t client,
+		       const struct hart_message *reply)
+{
+	if (reply && delayed_flush_failed(reply->code))
+		return;
+	if (reply)
+		note_flushed(delayed, peer);
+	delayed->deaf = reply ? 0 : peer;
+	for (struct result *result = delayed->results; result < delayed->results + MOST_DEVICES;
+	     result++) {
+		bool tell = result->request.acts && result->client && result->client != client;
+
+		if (!is_held(result, peer))
+			continue;
+		if (reply && result->state == RESULT_MAYBE)
+			result->state = RESULT_NONE;
+		else if (reply && reply->code == HART_SUCCESS)
+			result->state = tell ? RESULT_FLUSHED : RESULT_NONE;
+		else
+			result->unflushable = true;
+	}
+}
+
+static void add(struct delayed *delayed, const struct result *result)
+{
+	size_t place = find_held(delayed, &result->request);
+
+	for (size_t i = 0, oldest = 0; place == MOST_DEVICES; i++) {
+		if (i == MOST_DEVICES)
+			place = oldest;
+		else if (delayed->results[i].state == RESULT_NONE)
+			place = i;
+		else if (delayed->results[i].stamp.asked_at <
+			 delayed->results[oldest].stamp.asked_at)
+			oldest = i;
+	}
+	delayed->results[place] = *result;
+}
+
+/* The device has answered "running", or with a result, while it held this one. */
+static bool take_answer(struct result *held, const struct result *asked, uint8_t code,
+			struct stamp *stamp)
+{
+	bool ours = message_equal(&held->request, &asked->request) || held->state == RESULT_MAYBE;
+	usec_t asked_at = stamp->asked_at;
+
+	if (ours && held->state == RESULT_OPEN && !held->unflushable) {
+		stamp->epoch = held->stamp.epoch;
+		stamp->sequence = held->stamp.sequence;
+		stamp->asked_at = held->stamp.asked_at;
+	}
+	held->state = code == HART_DELAY_RUNNING ? RESULT_OPEN : RESULT_NONE;
+	held->stamp.asked_at = asked_at;
+	return ours || code == HART_DELAY_RUNNING;
+}
+
+bool delayed_note(struct delayed *delayed, const struct message *request, uint64_t client,
+		  const struct hart_message *reply, struct stamp *stamp)
+{
+	struct result asked = { RESULT_OPEN, *request, hart_command_of(request), client, *stamp };
+	size_t place = find_held(delayed, request);
+	struct result *held = place < MOST_DEVICES ? &delayed->results[place] : NULL;
+
+	if (asked.command == HART_CMD_FLUSH_DELAYED) {
+		note_flush(delayed, request->peer, client, reply);
+		return true;
+	}
+	if (reply && delayed->deaf == request->peer)
+		note_flushed(delayed, request->peer);
+	if (!reply) {
+		asked.state = RESULT_MAYBE;
+		if (!held && !hart_command_is_read(asked.command))
+			add(delayed, &asked);
+	} else if (reply->code == HART_DELAY_STARTED ||
+		   (reply->code == HART_DELAY_RUNNING && !held)) {
+		add(delayed, &asked);
+	} else if (held && reply->code != HART_BUSY && reply->code != HART_DELAY_CONFLICT) {
+		return take_answer(held, &asked, reply->code, stamp);
+	}
+	return true;
+}

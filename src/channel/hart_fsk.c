@@ -1,0 +1,316 @@
+// SPDX-License-Identifier: MIT
+/* Carries transactions on a HART loop, through a modem and the master's link layer. */
+#include "hartgw/channel/backend.h"
+#include "hartgw/channel/hart.h"
+
+struct fsk {
+	struct port *port;
+	struct hart_master master;
+	struct timer timer;
+	struct pending *others; /* the other master's unanswered requests */
+	struct hart_frame other_request; /* its latest; type 0 once that is over */
+	uint64_t other_sequence;
+};
+
+static void set_timer(struct channel *channel)
+{
+	struct fsk *fsk = channel->state;
+
+	fsk->master.reply_timeout = channel->settings.timing.timeout;
+	timer_at(&fsk->timer, channel->up ? hart_master_deadline(&fsk->master) : NEVER);
+}
+
+static void on_timer(void *owner)
+{
+	struct channel *channel = owner;
+	struct fsk *fsk = channel->state;
+
+	hart_master_tick(&fsk->master, channel_now(channel));
+	set_timer(channel);
+}
+
+static void wake(struct channel *channel, usec_t when)
+{
+	struct fsk *fsk = channel->state;
+
+	hart_master_wake(&fsk->master, when);
+	set_timer(channel);
+}
+
+static bool link_next(void *owner, struct hart_request *request)
+{
+	struct channel *channel = owner;
+
+	channel->user->turn(channel->owner);
+	return channel->busy;
+}
+
+/* The link layer is asking for its next request, and sends this one when link_next() returns. */
+static void send_request(struct channel *channel)
+{
+	struct fsk *fsk = channel->state;
+	struct hart_request *request = &fsk->master.request;
+	const struct transaction *transaction = channel->transaction;
+
+	channel->attempt.request.tag = fsk->master.role == HART_PRIMARY;
+	hart_frame_of(&request->frame, &channel->attempt.request);
+	request->preambles = transaction->preambles;
+	request->retries = transaction->retries;
+	/* A flush that is lost is taken for one that the device ignores. */
+	if (channel->attempt.is_fence)
+		request->retries = MAX(request->retries, 1);
+}
+
+/* A device cannot take a value before it has the whole request. */
+static void link_transmit(void *owner, const uint8_t *bytes, size_t length, size_t preambles)
+{
+	struct channel *channel = owner;
+	struct fsk *fsk = channel->state;
+
+	channel->attempt.request.tag = fsk->master.request.frame.primary;
+	channel_note_attempt(channel, (usec_t)length * fsk->port->character);
+	port_send(fsk->port, bytes, length);
+	channel->settings.listener->sent(channel->owner, bytes, length);
+	channel_show(channel, TRAFFIC_HART, bytes + preambles, length - preambles, true, false);
+}
+
+/* A request that acts is not repeated after any sign of a reply, unless that says it arrived
+ * damaged. */
+static void link_fault(void *owner, enum hart_fault fault)
+{
+	struct channel *channel = owner;
+	struct fsk *fsk = channel->state;
+	const struct transaction *transaction = channel->transaction;
+	bool is_error = fault != HART_FAULT_SILENCE || !transaction || !transaction->probe;
+
+	if (fault != HART_FAULT_SILENCE)
+		channel->fault = REPLY_DAMAGED;
+	channel->garbled |= fault != HART_FAULT_SILENCE && fault != HART_FAULT_REQUEST_DAMAGED;
+	if (!transaction || (channel->garbled && channel->attempt.request.acts))
+		fsk->master.request.retries = 0;
+	channel->settings.listener->failed(channel->owner, fault, is_error);
+	if (is_error)
+		channel_note_failure(channel, hart_fault_text(fault));
+}
+
+static void link_done(void *owner, const struct hart_frame *reply)
+{
+	struct channel *channel = owner;
+	struct message message;
+
+	if (!reply) {
+		channel_fail(channel, TRANSACTION_SILENT, NULL, 0);
+		return;
+	}
+	hart_message_of(&message, reply);
+	message.peer = channel->attempt.request.peer;
+	channel->transit = (usec_t)(HART_DEFAULT_PREAMBLES + message.length) *
+			   hart_channel_timing(channel).character;
+	if (channel_take_reply(channel, &message) != REPLY_TAKEN)
+		channel_fail(channel, TRANSACTION_DOUBTFUL, "a reply to an earlier request", 0);
+}
+
+static void hear_request(struct channel *channel, const struct hart_frame *frame)
+{
+	struct fsk *fsk = channel->state;
+	struct attempt attempt = { .stamp = { 0, sequence_next(), channel_now(channel) } };
+
+	/* Nobody fences for the other master, so its requests are remembered only briefly. */
+	hart_bound(channel, &attempt);
+	attempt.bound = attempt.overtaking;
+	attempt.overtaking = 0;
+	hart_message_of(&attempt.request, frame);
+	pending_add(fsk->others, &attempt);
+	fsk->other_request = *frame;
+	fsk->other_sequence = attempt.stamp.sequence;
+}
+
+static void hear_reply(struct channel *channel, struct hart_heard *heard)
+{
+	struct fsk *fsk = channel->state;
+	struct message reply;
+
+	hart_message_of(&reply, heard->frame);
+
+	struct reply_match theirs = pending_take(fsk->others, &reply, channel_now(channel));
+	bool follows =
+		fsk->other_request.type && hart_frame_answers(heard->frame, &fsk->other_request);
+
+	if (follows && !theirs.has_rival)
+		heard->request = &fsk->other_request;
+	if (follows)
+		heard->stamp.sequence = fsk->other_sequence;
+	else if (reply.tag == (fsk->master.role == HART_PRIMARY) && fsk->master.role != HART_LISTEN)
+		heard->late = channel_take_reply(channel, &reply) != REPLY_UNFIT;
+}
+
+static void link_overheard(void *owner, const struct hart_frame *frame)
+{
+	struct channel *channel = owner;
+	struct fsk *fsk = channel->state;
+	struct hart_heard heard = { frame, .stamp = { 0, sequence_next(), channel_now(channel) } };
+
+	if (frame->type == HART_STX)
+		hear_request(channel, frame);
+	else if (frame->type == HART_ACK)
+		hear_reply(channel, &heard);
+	channel->settings.listener->heard(channel->owner, &heard);
+	if (frame->type != HART_STX)
+		fsk->other_request.type = 0;
+	hart_master_wake(&fsk->master, channel_now(channel));
+}
+
+static void link_received(void *owner, const uint8_t *bytes, size_t length, bool damaged)
+{
+	struct channel *channel = owner;
+	struct fsk *fsk = channel->state;
+
+	channel_show(channel, TRAFFIC_HART, bytes, length, false, damaged);
+	channel->settings.listener->received(channel->owner);
+	if (!damaged)
+		return;
+	/* It may have been a request, and then the next reply is not to the one that we hold. */
+	fsk->other_request.type = 0;
+	if (fsk->master.awaiting)
+		return;
+	channel_note_stray(channel, "a damaged frame");
+	/* Between two attempts, it may have been a late reply to the first. */
+	if (channel->busy && channel->attempt.request.acts) {
+		channel->garbled = true;
+		hart_master_give_up(&fsk->master);
+	}
+}
+
+static void port_up(void *owner)
+{
+	static const struct hart_master_ops ops = { link_next, link_transmit,  link_fault,
+						    link_done, link_overheard, link_received };
+	struct channel *channel = owner;
+	struct fsk *fsk = channel->state;
+
+	fsk->other_request.type = 0;
+	hart_master_init(&fsk->master, channel->settings.role, hart_channel_timing(channel), &ops,
+			 channel, channel_now(channel));
+	channel_went_up(channel);
+}
+
+/* The device may have begun a delayed response to the request that is given up. */
+static void abandon_request(struct channel *channel)
+{
+	if (channel->busy)
+		hart_abandon(channel);
+}
+
+static void port_down(void *owner, const char *reason)
+{
+	abandon_request(owner);
+	channel_went_down(owner, reason);
+	set_timer(owner);
+}
+
+/* Frames that have waited in the kernel would pass for new. */
+static void port_received(void *owner, const uint8_t *bytes, const bool *damaged, size_t count)
+{
+	struct channel *channel = owner;
+	struct fsk *fsk = channel->state;
+	usec_t now = channel_now(channel);
+
+	if (channel_has_stalled(channel, 0)) {
+		fsk->other_request.type = 0;
+		channel->garbled = true;
+		if (channel->attempt.request.acts)
+			fsk->master.request.retries = 0;
+		hart_master_skip(&fsk->master, now);
+	} else {
+		hart_master_receive(&fsk->master, bytes, damaged, count, now);
+		port_doze(fsk->port, hart_master_doze(&fsk->master, channel_now(channel)));
+	}
+	if (fsk->master.receiver.in_frame)
+		channel->settings.listener->received(channel->owner);
+	set_timer(channel);
+}
+
+static void port_sent(void *owner)
+{
+	struct channel *channel = owner;
+	struct fsk *fsk = channel->state;
+
+	hart_master_sent(&fsk->master, channel_now(channel));
+	set_timer(channel);
+}
+
+static void port_carrier(void *owner, bool present)
+{
+	struct channel *channel = owner;
+	struct fsk *fsk = channel->state;
+
+	hart_master_carrier(&fsk->master, present, channel_now(channel));
+	set_timer(channel);
+}
+
+static void open_port(struct channel *channel)
+{
+	static const struct port_listener listener = { port_up, port_down, port_received, port_sent,
+						       port_carrier };
+	struct fsk *fsk = channel->state;
+
+	fsk->others = pending_create(&hart_overheard_rules, 0);
+	timer_init(&fsk->timer, channel->events, on_timer, channel);
+	fsk->port = port_open(channel->ports, channel->events, channel->name,
+			      &channel->settings.port, &listener, channel);
+}
+
+static void close_port(struct channel *channel)
+{
+	struct fsk *fsk = channel->state;
+
+	abandon_request(channel);
+	port_close(fsk->port);
+	timer_stop(&fsk->timer);
+	pending_destroy(fsk->others);
+}
+
+const struct channel_type hart_fsk_channel = {
+	sizeof(struct fsk),
+	&hart_rules,
+	hart_bound,
+	open_port,
+	close_port,
+	.wake = wake,
+	.prepare = hart_prepare,
+	.conclude = hart_conclude,
+	.send = send_request,
+};
+
+void hart_channel_set_role(struct channel *channel, enum hart_role role)
+{
+	struct fsk *fsk = channel->state;
+
+	channel->settings.role = fsk->master.role = role;
+}
+
+struct hart_timing hart_channel_timing(const struct channel *channel)
+{
+	const struct fsk *fsk = channel->state;
+
+	return (struct hart_timing){ fsk->port->character, fsk->port->latency };
+}
+
+usec_t hart_channel_waited(const struct channel *channel)
+{
+	return hart_master_waited(hart_channel_master(channel), channel_now(channel));
+}
+
+void hart_channel_give_up(struct channel *channel)
+{
+	struct fsk *fsk = channel->state;
+
+	hart_master_give_up(&fsk->master);
+}
+
+const struct hart_master *hart_channel_master(const struct channel *channel)
+{
+	const struct fsk *fsk = channel->state;
+
+	return &fsk->master;
+}

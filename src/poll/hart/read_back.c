@@ -1,0 +1,147 @@
+// SPDX-License-Identifier: MIT
+/*
+ * A write is acknowledged only when no older value can be read. So what it may have changed is read
+ * again first, out of turn, and whatever has not been by then turns bad until it is.
+ */
+#include <string.h>
+
+#include "hartgw/poll/hart/state.h"
+
+/* Enough for a scan and a few user commands, and short of a client's usual time-out. */
+#define PATIENCE (2500 * MSEC)
+
+/* Texts, the "changed" flag, preambles, locks, burst mode and delayed responses. */
+static bool leaves_values_alone(uint16_t command)
+{
+	static const uint8_t commands[] = {
+		17, 18, 19, 22, 38, 59, 71, 103, 104, 106, 107, 108, 109
+	};
+
+	return command <= UINT8_MAX && memchr(commands, command, sizeof(commands));
+}
+
+static void outdate_scan(struct node *node, uint64_t after)
+{
+	for (size_t i = HP_PV; i <= HP_PERCENT; i++)
+		point_outdate(node_point(node, i), after);
+	for (size_t i = 0; i < node->conf->variables.count; i++)
+		point_outdate(node_point(node, node->conf->variables.items[i].first_point), after);
+}
+
+static bool is_polled(const struct task *task)
+{
+	return task->user && task->kind == TASK_POLL;
+}
+
+static void outdate_command(struct node *node, const struct conf_command *command, uint64_t after)
+{
+	for (size_t i = 0; i < command->points.count; i++)
+		point_outdate(node_point(node, command->first_point + COMMAND_POINT_COUNT + i),
+			      after);
+}
+
+/* The tasks from `first_unread` on are made due. */
+static void outdate(struct node *node, uint64_t after, bool measures, size_t first_unread)
+{
+	if (measures)
+		outdate_scan(node, after);
+	if (measures && first_unread < MAX_SCAN_TASKS)
+		scan_call(node);
+	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++) {
+		if (!is_polled(&node->tasks[i]))
+			continue;
+		outdate_command(node, node->tasks[i].user, after);
+		if (i >= first_unread && !node->tasks[i].back_off)
+			task_call(node, i);
+	}
+}
+
+/* The reply itself, which is being taken, is not older than the write. */
+void read_back_outdate(struct node *node, uint16_t command)
+{
+	if (!leaves_values_alone(command))
+		outdate(node, node->loop->stamp.sequence - 1, true, 0);
+}
+
+void read_back_end(struct hart_loop *loop)
+{
+	struct read_back *read_back = &loop->read_back;
+	struct node *node = read_back->node;
+
+	if (!node)
+		return;
+	read_back->node = NULL;
+	timer_stop(&read_back->overdue);
+	outdate(node, read_back->after, read_back->measures, read_back->step);
+	if (loop->source.active)
+		request_finish(loop->source.active, REQUEST_OK);
+}
+
+static struct task *next_task(struct read_back *read_back)
+{
+	struct node *node = read_back->node;
+
+	for (; node->device->online && read_back->step < node->task_count; read_back->step++) {
+		struct task *task = &node->tasks[read_back->step];
+		bool scans = task->kind == TASK_SCAN && task->due != NEVER && read_back->measures;
+
+		if ((scans || is_polled(task)) && !task->back_off)
+			return task;
+	}
+	return NULL;
+}
+
+struct task *read_back_next(struct hart_loop *loop)
+{
+	struct task *task = loop->read_back.node ? next_task(&loop->read_back) : NULL;
+
+	if (!task)
+		read_back_end(loop);
+	return task;
+}
+
+void read_back_follow(struct hart_loop *loop)
+{
+	struct read_back *read_back = &loop->read_back;
+	const struct job *job = &loop->job;
+
+	if (!read_back->node || !job->polling)
+		return;
+	loop->queue.requests_at += loop_now(loop) - job->started;
+	if (!job->put_off)
+		read_back->step++;
+	read_back_next(loop);
+}
+
+/*
+ * Nothing says what a device-specific command does. It is taken to change what other such commands
+ * read, and the measurements only if the device flags a change.
+ */
+void read_back_start(struct hart_loop *loop, struct node *node, const struct hart_message *reply)
+{
+	struct read_back *read_back = &loop->read_back;
+
+	if (leaves_values_alone(reply->command)) {
+		if (loop->source.active)
+			request_finish(loop->source.active, REQUEST_OK);
+		return;
+	}
+	read_back->node = node;
+	read_back->after = loop->transaction.sequence - 1;
+	read_back->measures =
+		hart_command_sets_up(reply->command) || reply->status & HART_CONFIG_CHANGED;
+	read_back->step = 0;
+	timer_after(&read_back->overdue, PATIENCE);
+	if (loop_is_listening(loop) || !read_back_next(loop))
+		read_back_end(loop);
+}
+
+static void on_overdue(void *owner)
+{
+	read_back_end(owner);
+}
+
+void read_back_init(struct hart_loop *loop)
+{
+	timer_init(&loop->read_back.overdue, loop->runtime->events, on_overdue, loop);
+}
