@@ -9,6 +9,8 @@
 
 /* Enough for a line on which nobody answers. The list grows only if many peers answer late. */
 #define USUAL_ROOM 64
+/* For how long a peer is distrusted after a reply of its has come twice. */
+#define DOUBLING_MEMORY (600 * SECOND)
 
 struct unanswered {
 	struct attempt attempt;
@@ -110,12 +112,17 @@ static bool is_unknown(const struct pending *pending, const struct peer *peer, u
 	return !pending->rules->misleads && !peer->fenced && now < pending->unknown_until;
 }
 
-/* A copy of the latest reply would be taken for the answer to this write. */
-static bool copy_would_fit(const struct pending *pending, const struct peer *peer,
-			   const struct message *request)
+/*
+ * Whether a copy of the latest reply must be ruled out before this request. That would double the
+ * traffic of steady values, so for a read it is done only once the peer has been caught at it.
+ */
+static bool fears_copy(const struct pending *pending, const struct peer *peer,
+		       const struct message *request, usec_t now)
 {
-	return peer->reply.length && peer->answered != message_hash(request) &&
-	       pending->rules->fits(request, &peer->reply);
+	bool doubles = now < peer->doubles_until && !peer->ignores_fences;
+
+	return (doubles || (request->acts && peer->answered != message_hash(request))) &&
+	       peer->reply.length && pending->rules->fits(request, &peer->reply);
 }
 
 /*
@@ -124,16 +131,16 @@ static bool copy_would_fit(const struct pending *pending, const struct peer *pee
  * repeated.
  */
 static usec_t blocked_until(struct pending *pending, const struct peer *peer,
-			    const struct message *request)
+			    const struct message *request, usec_t now)
 {
 	bool reads = !request->acts;
 	bool wary = peer->ignores_fences || pending->rules->misleads;
 	struct unanswered *item;
 	usec_t until = 0;
 
-	if (is_unknown(pending, peer, 0) && (!reads || peer->reply.length))
+	if (is_unknown(pending, peer, now) && (!reads || peer->reply.length))
 		until = pending->unknown_until;
-	if (!reads && copy_would_fit(pending, peer, request))
+	if (fears_copy(pending, peer, request, now))
 		until = MAX(until, peer->copy_until);
 	PEER_FOREACH(item, pending, peer->address) {
 		const struct message *older = &item->attempt.request;
@@ -193,7 +200,7 @@ enum clearance pending_clear(struct pending *pending, const struct message *requ
 	*until = misled_until(pending, request);
 	if (*until > now)
 		return CLEAR_BY_WAITING;
-	*until = pending->rules->tagged ? 0 : blocked_until(pending, peer, request);
+	*until = pending->rules->tagged ? 0 : blocked_until(pending, peer, request, now);
 	if (*until > now && choose_fence(pending, peer, request, fence))
 		return CLEAR_BY_FENCE;
 	peer->fence_tries = 0;
@@ -364,6 +371,8 @@ struct reply_match pending_take(struct pending *pending, const struct message *r
 			(oldest ? oldest->attempt.stamp.asked_at : now) < peer->copy_until;
 	if (!match.is_copy)
 		peer->answered = 0;
+	if (match.is_copy && !oldest)
+		peer->doubles_until = now + DOUBLING_MEMORY;
 	if (oldest) {
 		oldest->to_confirm &= !match.has_rival;
 

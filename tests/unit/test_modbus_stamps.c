@@ -267,6 +267,23 @@ START_TEST(a_copy_of_a_reply_is_not_taken_for_the_next)
 }
 END_TEST
 
+START_TEST(a_line_that_has_doubled_a_reply_gets_a_fence_between_equal_requests)
+{
+	struct talker slave;
+
+	talker_open(&slave, "w", 9600);
+	link_open("");
+	link_gateway("", DEVICE("interval = 1;", X), "");
+	talker_listen(&slave, 0.1);
+	for (int i = 0; i <= _i; i++) {
+		talker_say_hex(&slave, with_crc("01 03 02 00 01"));
+		rig_run(0.05);
+	}
+	assert_contains(talker_listen(&slave, 1), _i ? "01 04 00 00 00 01" : "01 03 00 00 00 01");
+	port_close(slave.port);
+}
+END_TEST
+
 START_TEST(forwarded_reads_leave_room_for_writes)
 {
 	static struct request reads[80];
@@ -373,6 +390,7 @@ SUITE(modbus_stamps, { &a_reply_that_is_due_is_not_taken_for_another_after_a_rel
       ONCE(a_written_decimal_point_applies_before_the_acknowledgement),
       FOR_EACH(a_write_is_repeated_only_after_silence_and_if_it_was_not_taken, answers),
       ONCE(a_copy_of_a_reply_is_not_taken_for_the_next),
+      { &a_line_that_has_doubled_a_reply_gets_a_fence_between_equal_requests, 2 },
       ONCE(forwarded_reads_leave_room_for_writes),
       ONCE(a_write_is_not_sent_to_an_instrument_that_has_taken_the_place),
       FOR_EACH(a_condition_on_a_signed_point_compares_with_its_sign, conditions),

@@ -17,6 +17,7 @@ struct peer {
 	struct message reply; /* its latest; of length 0 if there has been none */
 	uint64_t answered; /* a hash of the request that drew it, or 0 if that is not certain */
 	usec_t copy_until; /* a copy of it may come */
+	usec_t doubles_until; /* it is known to send copies */
 
 	unsigned fence_kind; /* the one to send next */
 	unsigned fence_tries; /* since the way was last clear */
