@@ -42,6 +42,7 @@ include mk/hart_ip.am
 include mk/package.am
 include mk/bench.am
 include mk/fuzz.am
+include mk/provenance.am
 
 test-programs: $(check_PROGRAMS)
 
