@@ -3,6 +3,7 @@
 #include <stdarg.h>
 
 #include "client.h"
+#include "views.h"
 
 #define HEADER 8
 
@@ -74,6 +75,14 @@ static enum outcome take_echo(struct client *client, struct reader reply)
 	return outcome;
 }
 
+/* A client learns of a swap from the gateway, and not before it. */
+static uint64_t address_of(unsigned device)
+{
+	uint64_t shown = views_unique_id(device);
+
+	return shown ? shown : field_unique_id(device);
+}
+
 static bool write_device(struct client *client)
 {
 	static const struct {
@@ -90,8 +99,8 @@ static bool write_device(struct client *client)
 
 	if (!client_begin_write(client, field_cell(device, writes[row].item)))
 		return false;
-	client->writes[0]->unique_id = field_unique_id(device);
-	return send_value(client, field_unique_id(device), writes[row].command);
+	client->writes[0]->unique_id = address_of(device);
+	return send_value(client, address_of(device), writes[row].command);
 }
 
 static bool read_tank(struct client *client)
@@ -101,7 +110,7 @@ static bool read_tank(struct client *client)
 
 	client->claims[0] =
 		claim_on(field_cell(device, ITEM_TANK1 + tank - 1), plan_hart_max_age());
-	return send_frame(client, field_unique_id(device), TANK_COMMAND, &tank, 1);
+	return send_frame(client, address_of(device), TANK_COMMAND, &tank, 1);
 }
 
 static enum outcome take_tank(struct client *client, struct reader reply)

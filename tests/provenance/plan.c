@@ -5,6 +5,9 @@
 
 #include "meter_links.h"
 
+/* A HART value's age does not count the time that its reply took on the wire. */
+#define LONGEST_HART_REPLY (500 * MSEC)
+
 struct plan plan;
 
 static char text[32768];
@@ -63,9 +66,14 @@ usec_t plan_modbus_max_age(void)
 	return (plan.slow ? 700 : 15) * SECOND;
 }
 
-usec_t plan_hart_max_age(void)
+static usec_t stated_hart_max_age(void)
 {
 	return (plan.slow ? 700 : 40) * SECOND;
+}
+
+usec_t plan_hart_max_age(void)
+{
+	return stated_hart_max_age() + LONGEST_HART_REPLY;
 }
 
 PRINTF_LIKE(1, 2) static void add(const char *format, ...)
@@ -90,7 +98,7 @@ static void add_line(const struct plan_line *line, const char *path, int baud)
 static void add_device(unsigned device)
 {
 	double interval = plan.slow ? 300 : 2;
-	double max_age = usec_to_seconds(plan_hart_max_age());
+	double max_age = usec_to_seconds(stated_hart_max_age());
 
 	add("{ name = '%s'; address = %u; slot = %u; interval = %g; max_age = %g; %s commands = (",
 	    plan_device_name(device), device + 1, device + 1, interval, max_age,

@@ -9,6 +9,8 @@
 #define LONGEST_HOLD (30 * SECOND)
 
 #define ALARM_CURRENT 3.5
+/* The longest that a round of a loop takes in a calm. */
+#define HART_ROUND (20 * SECOND)
 
 enum kind {
 	PROCESS, /* good throughout a calm */
@@ -145,13 +147,27 @@ static void count_in_calm(unsigned *bad_count, bool good)
 	*bad_count += !good;
 }
 
+/* Nothing tells the gateway whether a write to a device changes what its user commands read. */
+static bool may_have_been_written(const struct cell *cell)
+{
+	if (cell->item != ITEM_TANK1 && cell->item != ITEM_TANK2)
+		return false;
+	for (enum item item = FIRST_STORED; item < ITEM_COUNT; item++) {
+		struct cell *stored = ledger_cell(cell->instrument, item);
+
+		if (rig_now() - cell_entry(stored, stored->count - 1)->since < HART_ROUND)
+			return true;
+	}
+	return false;
+}
+
 static void check_points(void)
 {
 	for (struct view *view = views; view < views + view_count; view++) {
 		struct sample sample = point_ref_read(view->ref, rig_now());
 		struct claim claim = claim_on(view->cell, view->max_age);
 
-		if (is_calm && view->steady) {
+		if (is_calm && view->steady && !may_have_been_written(view->cell)) {
 			count_in_calm(&view->bad_in_calm, sample.quality == QUALITY_GOOD);
 			view->last_bad = sample.quality ? sample.quality : view->last_bad;
 		}
