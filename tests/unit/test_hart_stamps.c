@@ -7,6 +7,7 @@
 
 #define ADDRESS "A6 4E 00 00 01"
 #define HART_6 "FE E6 4E 05 06 01 01 08 00 000001 05 04 0000 00"
+#define UNTIL_ASKED_AGAIN 100
 #define OPEN "01"
 #define CLOSE "02"
 #define COMMAND(name, number, request, mode) \
@@ -84,6 +85,10 @@ static void serve(const struct hart_frame *request)
 	char values[40];
 
 	snprintf(values, sizeof(values), "40800000 0C %s", device.stored ? "41A00000" : "41200000");
+	if (device.lateness == UNTIL_ASKED_AGAIN && device.late.armed) {
+		timer_after(&device.late, 0);
+		return;
+	}
 	if (request->command == 0)
 		reply(request->address.is_long ? "86" ADDRESS : "06 80", 0, 0, HART_6, false);
 	else if (request->command == 3)
@@ -158,9 +163,11 @@ static enum request_status run(const char *name)
 	return rig_request("l", &request);
 }
 
-static const double latenesses[] = { 0.55, 0.65, 0.75, 0.9, 1.1, 1.3, 1.6, 2, 2.4, 2.9 };
+static const double latenesses[] = {
+	UNTIL_ASKED_AGAIN, 0.55, 0.65, 0.75, 0.9, 1.1, 1.3, 1.6, 2, 2.4, 2.9
+};
 
-/* The device goes on answering meanwhile, so no request can show that the late one is over. */
+/* In all but the first case, the device answers other requests meanwhile. */
 START_TEST(a_late_reply_is_not_shown_for_other_bytes_with_polling_off)
 {
 	start("auto_poll = false; retries = 0;", TANKS);

@@ -181,6 +181,7 @@ static void command_done(struct hart_loop *loop, const struct job *job,
 		succeed(loop, job, reply);
 		return;
 	}
+	loop->source.active = NULL;
 	if (!request || (hart_code_is_wait(code) && is_patient(loop, request, job->started)))
 		return;
 	if (hart_code_is_wait(code) && code != HART_BUSY)
