@@ -29,7 +29,7 @@ static struct station host_wire;
 static struct timer host_deadline;
 static struct control *control;
 static enum weather weather;
-static unsigned favourite; /* the HART device that gets most requests, so that they meet */
+static unsigned favourite;
 
 static bool must_succeed(const struct client *client)
 {
@@ -319,6 +319,11 @@ void clients_leave_transmitter(void)
 	}
 }
 
+unsigned clients_busy_device(void)
+{
+	return chance_below(2) ? favourite : chance_below(FIELD_DEVICES);
+}
+
 bool clients_host_is_sending(void)
 {
 	return rig_now() < station_free_at(&host_wire) + HOST_PAUSE;
@@ -380,7 +385,7 @@ unsigned client_pick_place(struct client *client)
 /* With polling off, nothing finds out about a swap until a request fails. */
 unsigned client_pick_device(struct client *client)
 {
-	client->target = chance_below(2) ? favourite : chance_below(FIELD_DEVICES);
+	client->target = clients_busy_device();
 	client->excused |= plan.loops[field_loop(client->target)].silent || plan.slow;
 	return client->target;
 }

@@ -62,6 +62,9 @@ void clients_leave_transmitter(void);
 /* A frame on the host's wire is not yet a request, so nobody could say what it is meant for. */
 bool clients_host_is_sending(void);
 
+/* Any HART device, but often the one that clients favour just now, so that events meet. */
+unsigned clients_busy_device(void);
+
 /* For actions. A Modbus request starts with its unit id. */
 void client_send(struct client *client, const void *bytes, size_t length);
 bool client_begin_write(struct client *client, struct cell *cell);

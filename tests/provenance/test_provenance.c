@@ -27,15 +27,15 @@
 #define RECOVERY_TIME (200 * SECOND)
 #define CALM_TIME (100 * SECOND)
 #define FLOOD_TIME (15 * SECOND)
-#define DEFAULT_SEEDS 8
+#define DEFAULT_SEEDS 10
 #define WRITES_IN_A_ROUND 100
 
 /* The most, in a thousand: for each request, or for each half second. */
 static const unsigned worst_odds[FIRST_WRITE] = {
 	[LATE_REPLY] = 120, [DOUBLED_REPLY] = 80, [LOST_REPLY] = 80,	    [LOST_REQUEST] = 80,
 	[REFUSAL] = 40,	    [WRONG_ECHO] = 200,	  [DELAYED_RESPONSE] = 600, [CLIENT_DEATH] = 400,
-	[OUTAGE] = 40,	    [SLOWDOWN] = 100,	  [HANG_UP] = 30,	    [HART_SWAP] = 30,
-	[BAD_STATUS] = 30,  [FRONT_PANEL] = 100,  [HARMLESS_RELOAD] = 40,   [RENAME] = 60,
+	[OUTAGE] = 40,	    [SLOWDOWN] = 100,	  [HANG_UP] = 30,	    [HART_SWAP] = 60,
+	[BAD_STATUS] = 90,  [FRONT_PANEL] = 100,  [HARMLESS_RELOAD] = 40,   [RENAME] = 60,
 	[EDIT] = 30,	    [MODBUS_SWAP] = 40,	  [POLLING_SWITCH] = 12,    [PORT_CHANGE] = 40,
 	[RESTART] = 20,
 };

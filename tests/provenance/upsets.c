@@ -28,13 +28,12 @@ static void slow_down(void)
 
 	bus_slow_down(plan_meter(place), chance_between(SECOND, 10 * SECOND));
 	if (chance_below(2))
-		bus_slow_down(METERS + chance_below(FIELD_DEVICES),
-			      chance_between(SECOND, 15 * SECOND));
+		bus_slow_down(METERS + clients_busy_device(), chance_between(SECOND, 15 * SECOND));
 }
 
 static void swap_hart_device(void)
 {
-	field_swap(chance_below(FIELD_DEVICES));
+	field_swap(clients_busy_device());
 }
 
 static void flag_fault(void)
