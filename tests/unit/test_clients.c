@@ -326,19 +326,43 @@ static void run_until_first_write(void)
 		rig_run(0.01);
 }
 
-START_TEST(a_write_of_several_points_stops_where_its_client_closed)
+static void close_after_first_point(void)
 {
-	start("d");
-
 	int fd = dial_modbus();
 
 	say(fd, WRITE_BOTH);
 	run_until_first_write();
 	close(fd);
+}
+
+START_TEST(a_write_of_several_points_that_has_begun_ends_without_its_client)
+{
+	start("d");
+	close_after_first_point();
 	rig_run(30);
 	ck_assert_uint_eq(rig.sent[140], 1);
+	ck_assert_uint_eq(rig.sent[141], 1);
+}
+
+START_TEST(it_does_not_come_after_a_later_write_of_the_same_point)
+{
+	start("d");
+	close_after_first_point();
+	rig_run(0.05);
+	ck_assert_str_eq(rig_modbus(1, "05 0001 FF00"), "05 00 01 FF 00");
+	rig_run(30);
+	ck_assert_uint_eq(rig.sent[141], 1);
+}
+
+START_TEST(nor_does_it_go_on_to_another_device)
+{
+	start("e");
+	close_after_first_point();
+	rig_run(0.05);
+	load("e", 2);
+	rig_run(30);
 	ck_assert_uint_eq(rig.sent[141], 0);
-	assert_contains(rig_log(), "after 1 of its 2 points");
+	assert_contains(rig_log(), "has failed after 1 of its 2 points");
 }
 
 START_TEST(closing_a_hart_ip_session_drops_its_queued_write)
@@ -438,7 +462,9 @@ SUITE(clients, FOR_EACH(silent_connections_push_out_no_client_and_keep_none_out,
       ONCE(hartgwctl_is_told_when_there_is_no_room),
       FOR_EACH(a_queued_write_is_dropped_when_its_client_closes, endings),
       FOR_EACH(a_client_that_only_stops_sending_gets_its_write_and_its_reply, endings),
-      ONCE(a_write_of_several_points_stops_where_its_client_closed),
+      ONCE(a_write_of_several_points_that_has_begun_ends_without_its_client),
+      ONCE(it_does_not_come_after_a_later_write_of_the_same_point),
+      ONCE(nor_does_it_go_on_to_another_device),
       FOR_EACH(closing_a_hart_ip_session_drops_its_queued_write, pair),
       FOR_EACH(a_queued_write_is_dropped_when_a_serial_master_goes_on, next_frames),
       FOR_EACH(the_rest_of_a_write_is_only_for_the_device_that_it_was_accepted_for, events),

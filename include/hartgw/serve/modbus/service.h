@@ -6,7 +6,6 @@
 #include "hartgw/base/log.h"
 #include "hartgw/config/modbus_servers.h"
 #include "hartgw/modbus/replier.h"
-#include "hartgw/points/together.h"
 #include "hartgw/serve/modbus/map.h"
 
 #define MB_UNITS 256
@@ -18,13 +17,8 @@ struct modbus_service {
 	struct map *maps[MB_UNITS];
 	struct map *any_unit;
 	unsigned generation; /* changes with the maps */
+	LIST_HEAD(, pending_write) abandoned; /* writes that go on without their clients */
 	struct log_limit log;
-};
-
-/* What a request writes, in a form that outlasts a reload. */
-struct write_plan {
-	size_t steps;
-	uint64_t fingerprint; /* of the points' names and the values */
 };
 
 /* One client's request, from its arrival to its reply. A client has one at a time. */
@@ -44,13 +38,8 @@ struct exchange {
 
 	struct mb_adu adu;
 	struct mb_request request;
-	uint64_t accepted; /* it writes only to instruments that were in place before this */
-	unsigned generation;
-	struct write_plan plan;
-	size_t steps_taken;
-	struct map_write write;
-	struct write_group group;
-	struct request pending;
+	struct pending_write *write; /* while it waits for points to be written */
+	struct request pending; /* of a `forward` map */
 };
 
 /* NULL with errno set on failure. */
@@ -68,7 +57,7 @@ bool exchange_start(struct exchange *exchange, struct mb_adu *reply);
 bool exchange_is_waiting(const struct exchange *exchange);
 /* Whether it is waiting, and nothing of it has gone to an instrument yet. */
 bool exchange_is_unsent(const struct exchange *exchange);
-/* Points that have been written stay so, and the rest are dropped. It need not be waiting. */
+/* It need not be waiting. A write of several points that has begun goes on without it. */
 void exchange_cancel(struct exchange *exchange);
 
 #endif

@@ -1,0 +1,325 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/serve/modbus/writes.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "hartgw/base/text.h"
+#include "hartgw/points/together.h"
+
+#define LOG_NAME_SIZE 128
+
+/* It is kept by name, because a reload may make the point anew. */
+struct write_step {
+	char device[CONF_MAX_NAME + 1];
+	char point[2 * (CONF_MAX_NAME + 1)];
+	struct value value;
+	bool superseded; /* its client has gone, and another has written the point since */
+};
+
+/* It has copies of what it needs, because it may outlive its exchange and its server. */
+struct pending_write {
+	struct modbus_service *service;
+	struct exchange *exchange; /* NULL once it is abandoned */
+	LIST_ENTRY(pending_write) link; /* from then on */
+	write_ended *ended;
+	char server[LOG_NAME_SIZE];
+	char peer[LOG_NAME_SIZE];
+	uint64_t client;
+	uint64_t accepted; /* it writes only to instruments that were in place before this */
+	struct mb_adu adu;
+	struct mb_request request;
+
+	unsigned generation; /* of the maps that `place` is for */
+	struct map_write place;
+	struct write_step *steps;
+	size_t step_count, steps_taken;
+	bool has_written; /* an instrument has answered one of its steps */
+	struct write_group group;
+	struct request pending;
+};
+
+#define write_log(write, level, format, ...) \
+	log_limited(&(write)->service->log, evloop_now((write)->service->events), level, \
+		    "%s: " format, (write)->server, __VA_ARGS__)
+
+bool write_is_allowed(struct exchange *exchange)
+{
+	if (!exchange->server->writable)
+		log_limited(&exchange->service->log, evloop_now(exchange->service->events),
+			    LOG_WARNING,
+			    "%s: refused a write from %s, because the server is not 'writable'",
+			    exchange->server->item.name, exchange->peer);
+	return exchange->server->writable;
+}
+
+enum mb_exception write_check_request(struct exchange *exchange, struct map *map)
+{
+	const struct mb_request *request = &exchange->request;
+	uint16_t values[MB_MAX_READ_REGISTERS];
+
+	if (!write_is_allowed(exchange))
+		return MB_ILLEGAL_FUNCTION;
+	if ((!map->ops->next_write && !map->ops->write) ||
+	    (request->read.count &&
+	     map->ops->read(map, request->table, request->read, values, 0) == MB_ILLEGAL_ADDRESS))
+		return MB_ILLEGAL_ADDRESS;
+	return MB_OK;
+}
+
+unsigned exception_for(const struct request *request, enum request_status status)
+{
+	static const enum mb_exception exceptions[] = {
+		[REQUEST_INVALID] = MB_ILLEGAL_VALUE,	   [REQUEST_QUEUE_FULL] = MB_DEVICE_BUSY,
+		[REQUEST_PORT_DOWN] = MB_NO_PATH,	   [REQUEST_NO_REPLY] = MB_NO_RESPONSE,
+		[REQUEST_REFUSED] = MB_DEVICE_FAILURE,	   [REQUEST_ABORTED] = MB_NO_PATH,
+		[REQUEST_NO_SETTINGS] = MB_DEVICE_FAILURE,
+	};
+
+	if (status == REQUEST_REFUSED && request->code &&
+	    request->device->spec->kind == DEVICE_MODBUS)
+		return request->code;
+	return exceptions[status];
+}
+
+bool request_has_had_the_wire(const struct request *request)
+{
+	return request->turns || request->source->active == request;
+}
+
+static bool is_for_point(const struct write_step *step, const struct point *point)
+{
+	return strcmp(step->device, point->device->spec->name) == 0 &&
+	       strcmp(step->point, point->spec->name) == 0;
+}
+
+/* A map writes numbers only, and `whole` holds the bits of any kind of number. */
+static bool is_same_step(const struct write_step *step, const struct map_write *place)
+{
+	return is_for_point(step, place->point) && step->value.kind == place->value.kind &&
+	       step->value.whole == place->value.whole;
+}
+
+/* Nothing is written unless all of the request is acceptable. */
+static enum mb_exception plan(struct pending_write *write, struct map *map)
+{
+	struct map_write place = { 0 };
+	enum mb_exception exception;
+
+	while ((exception = map->ops->next_write(map, &write->request, &place)) == MB_OK &&
+	       place.point) {
+		write->steps =
+			must_grow(write->steps, write->step_count + 1, sizeof(*write->steps));
+
+		struct write_step *step = &write->steps[write->step_count++];
+
+		*step = (struct write_step){ .value = place.value };
+		text_copy(step->device, sizeof(step->device), place.point->device->spec->name);
+		text_copy(step->point, sizeof(step->point), place.point->spec->name);
+	}
+	return exception;
+}
+
+/* After a reload, the rest goes on if the map still makes the same of the whole request. */
+static enum mb_exception resume(struct pending_write *write, struct map *map)
+{
+	struct map_write place = { 0 };
+
+	if (!map || !map->ops->next_write)
+		return MB_NO_PATH;
+
+	enum mb_exception exception =
+		write->exchange ? write_check_request(write->exchange, map) : MB_OK;
+
+	write->generation = write->service->generation;
+	for (size_t i = 0; exception == MB_OK && i <= write->step_count; i++) {
+		if (i == write->steps_taken)
+			write->place = place;
+		exception = map->ops->next_write(map, &write->request, &place);
+
+		bool is_same = i < write->step_count ?
+				       place.point && is_same_step(&write->steps[i], &place) :
+				       !place.point;
+
+		if (exception == MB_OK && !is_same)
+			return MB_NO_PATH;
+	}
+	return exception;
+}
+
+/* A name does not show this: a swap keeps it, and so does a reload that edits its address. */
+static bool is_for_same_instrument(struct pending_write *write)
+{
+	const struct point *point = write->place.point;
+
+	if (point->device->identity < write->accepted)
+		return true;
+	write_log(write, LOG_WARNING,
+		  "did not write %s.%s for %s, because the device has been replaced or started "
+		  "afresh since it asked",
+		  point->device->spec->name, point->spec->name, write->peer);
+	return false;
+}
+
+/* A client that has reconnected takes its old write for dead, so that must not come last. */
+static void supersede(const struct pending_write *write, const struct point *point)
+{
+	struct pending_write *older;
+
+	LIST_FOREACH(older, &write->service->abandoned, link) {
+		for (size_t i = older->steps_taken; i < older->step_count; i++)
+			older->steps[i].superseded |= older->accepted < write->accepted &&
+						      is_for_point(&older->steps[i], point);
+	}
+}
+
+static void on_written(void *owner, struct request *request);
+
+static enum request_status submit(struct pending_write *write)
+{
+	struct point *point = write->place.point;
+
+	if (write->step_count > 1)
+		write_group_add(&write->group, point);
+	write->pending = (struct request){
+		.kind = REQUEST_WRITE,
+		.device = point->device,
+		.point = point,
+		.value = write->place.value,
+		.client = write->client,
+		.done = on_written,
+		.owner = write,
+	};
+
+	enum request_status status = request_submit(point->device->source, &write->pending);
+
+	if (status != REQUEST_OK)
+		return status;
+	supersede(write, point);
+	write_log(write, LOG_NOTICE, "%s writes %.15g to %s.%s", write->peer,
+		  value_to_real(write->place.value), point->device->spec->name, point->spec->name);
+	return status;
+}
+
+/* Submits the next point. If there is none to wait for, the result is the outcome. */
+static unsigned advance(struct pending_write *write)
+{
+	struct map *map = modbus_service_map(write->service, mb_adu_unit(&write->adu));
+	enum request_status status = REQUEST_NOTHING_TO_DO;
+
+	/* A client that is told of a failure will write again, so what is done counts as done. */
+	if (write->steps_taken == write->step_count &&
+	    !(write->exchange && write->request.read.count))
+		return MB_OK;
+
+	enum mb_exception exception =
+		write->generation == write->service->generation ? MB_OK : resume(write, map);
+
+	while (status == REQUEST_NOTHING_TO_DO) {
+		if (exception == MB_OK)
+			exception = map->ops->next_write(map, &write->request, &write->place);
+		if (exception != MB_OK || !write->place.point)
+			return exception;
+		if (!is_for_same_instrument(write))
+			return MB_NO_PATH;
+		if (!write->steps[write->steps_taken].superseded)
+			status = submit(write);
+		write->steps_taken += status == REQUEST_OK || status == REQUEST_NOTHING_TO_DO;
+	}
+	return status == REQUEST_OK ? MB_OK : exception_for(&write->pending, status);
+}
+
+static void destroy(struct pending_write *write)
+{
+	if (write->exchange)
+		write->exchange->write = NULL;
+	else
+		LIST_REMOVE(write, link);
+	request_cancel(&write->pending);
+	write_group_end(&write->group);
+	free(write->steps);
+	free(write);
+}
+
+static void on_written(void *owner, struct request *request)
+{
+	struct pending_write *write = owner;
+	struct exchange *exchange = write->exchange;
+	write_ended *ended = write->ended;
+	size_t done = write->steps_taken - (request->status != REQUEST_OK);
+
+	write->has_written = true;
+
+	unsigned exception = request->status == REQUEST_OK ?
+				     advance(write) :
+				     exception_for(request, request->status);
+
+	if (write->pending.source)
+		return;
+	if (!exchange && exception != MB_OK)
+		write_log(write, LOG_WARNING,
+			  "a write from %s, which waits for no reply, has failed after %zu of its "
+			  "%zu points",
+			  write->peer, done, write->step_count);
+	destroy(write);
+	if (exchange)
+		ended(exchange, exception);
+}
+
+unsigned write_start(struct exchange *exchange, struct map *map, write_ended *ended)
+{
+	struct pending_write *write = must_alloc(1, sizeof(*write));
+
+	*write = (struct pending_write){
+		.service = exchange->service,
+		.exchange = exchange,
+		.ended = ended,
+		.client = exchange->client,
+		.accepted = exchange->heard ? exchange->heard : sequence_next(),
+		.adu = exchange->adu,
+		.generation = exchange->service->generation,
+	};
+	text_copy(write->server, sizeof(write->server), exchange->server->item.name);
+	text_copy(write->peer, sizeof(write->peer), exchange->peer);
+	mb_request_read(&write->request, mb_adu_pdu(&write->adu), mb_adu_pdu_length(&write->adu));
+	exchange->write = write;
+
+	unsigned exception = plan(write, map);
+
+	if (exception == MB_OK)
+		exception = advance(write);
+	if (!write->pending.source)
+		destroy(write);
+	return exception;
+}
+
+bool write_is_unsent(const struct pending_write *write)
+{
+	return !write->has_written && !request_has_had_the_wire(&write->pending);
+}
+
+/* To stop between two points would leave the instrument with a mixture that nobody has meant. */
+void write_abandon(struct pending_write *write)
+{
+	if (write->step_count > 1 && !write_is_unsent(write)) {
+		write->exchange->write = NULL;
+		write->exchange = NULL;
+		LIST_INSERT_HEAD(&write->service->abandoned, write, link);
+		return;
+	}
+	if (write_is_unsent(write))
+		write_log(write, LOG_WARNING,
+			  "dropped a write from %s, because nobody waits for the reply",
+			  write->peer);
+	destroy(write);
+}
+
+void writes_drop_abandoned(struct modbus_service *service)
+{
+	struct pending_write *next;
+
+	for (struct pending_write *write = LIST_FIRST(&service->abandoned); write; write = next) {
+		next = LIST_NEXT(write, link);
+		destroy(write);
+	}
+}
