@@ -102,6 +102,8 @@ void request_finish(struct request *request, enum request_status status)
 {
 	request_cancel(request);
 	request->status = status;
+	if (request->kind == REQUEST_WRITE && status == REQUEST_OK)
+		request->point->taken = sequence_next();
 	request->done(request->owner, request);
 }
 

@@ -33,16 +33,28 @@ uint64_t tx_range_place(const struct transmitter *tx)
 
 static bool is_in_doubt(const struct transmitter *tx)
 {
-	return tx->memory.doubt.place && tx->memory.settings.remote.chosen &&
-	       tx->memory.doubt.place == tx_range_place(tx);
+	return tx->memory.doubt.place && tx->memory.settings.remote.chosen;
+}
+
+/* The range is now under other names, which may or may not stand for the same instrument. */
+static bool has_moved(const struct transmitter *tx)
+{
+	return tx->memory.doubt.place != tx_range_place(tx);
+}
+
+static void watch_from_now(struct transmitter *tx)
+{
+	uint64_t now = sequence_next();
+
+	tx->half = (struct tx_half){ .own_until = { now, now } };
 }
 
 /* A job's draft takes the memory's place once it is saved. */
 static void set_doubt(struct transmitter *tx, struct tx_range_write doubt)
 {
 	tx->memory.doubt = tx->job.draft.doubt = doubt;
-	tx->half = (struct tx_half){ 0 };
 	tx->save_at = 0;
+	watch_from_now(tx);
 }
 
 /* A link's points may outlive a transmitter, and hold what was read before the write. */
@@ -50,7 +62,9 @@ void tx_half_resume(struct transmitter *tx)
 {
 	if (!is_in_doubt(tx))
 		return;
-	tx->remote.known = tx->memory.doubt.old;
+	watch_from_now(tx);
+	if (!has_moved(tx))
+		tx->remote.known = tx->memory.doubt.old;
 	tx_remote_reread(tx);
 }
 
@@ -65,8 +79,9 @@ void tx_half_suspect(struct transmitter *tx, struct tx_range_write write)
 	const struct tx_range_write *before = &tx->memory.doubt;
 	struct tx_range wanted = write.wanted;
 
-	if (is_in_doubt(tx)) {
+	if (is_in_doubt(tx) && (!has_moved(tx) || isnan(write.old.lower + write.old.upper))) {
 		write.old = tx_range_in(before->old, UNIT_NONE, wanted.unit);
+		write.hands_off = before->hands_off || has_moved(tx);
 		write.after_another =
 			before->after_another ||
 			!is_within(tx_range_in(before->wanted, UNIT_NONE, wanted.unit), wanted,
@@ -92,6 +107,29 @@ static enum end_state state_of(double now, double old, double wanted, double spa
 	return fabs(now - wanted) <= NEAR_END * span ? END_NEW : END_OTHER;
 }
 
+static const struct point *point_of(struct transmitter *tx, bool upper)
+{
+	return tx_input_point(tx, upper ? TX_IN_UPPER : TX_IN_LOWER);
+}
+
+/* Whether somebody else has written that end since. A write that may have failed decides nothing.
+ */
+static bool is_meant(struct transmitter *tx, bool upper)
+{
+	const struct point *point = point_of(tx, upper);
+	struct tx_range_write doubt = tx->memory.doubt;
+
+	if (!point)
+		return false;
+	if (point->taken > tx->half.own_until[upper])
+		return true;
+	if (point->written > tx->half.own_until[upper] && !doubt.hands_off) {
+		doubt.hands_off = true;
+		set_doubt(tx, doubt);
+	}
+	return false;
+}
+
 struct tx_range tx_half_judge(struct transmitter *tx, struct tx_range range)
 {
 	if (!is_in_doubt(tx))
@@ -110,12 +148,20 @@ struct tx_range tx_half_judge(struct transmitter *tx, struct tx_range range)
 			!is_within(range, wanted, NEAR_END * span);
 	/* The range is in the PV's units, and those may come only with its first good reading. */
 	bool can_tell = !isnan(span);
+	bool is_exact_half = is_half && other == END_OLD;
 
-	if (can_tell && !is_half && !is_mixed) {
+	/* Only that shows it to be the same instrument. The doubt stays for the file's next edit.
+	 */
+	if (has_moved(tx) && !is_exact_half) {
+		tx->half.seen = tx->half.repairable = false;
+		return range;
+	}
+	if ((can_tell && !is_half && !is_mixed) ||
+	    (is_half && (is_exact_half || !is_mixed) && is_meant(tx, upper == END_NEW))) {
 		tx_half_dismiss(tx);
 		return range;
 	}
-	tx->half.repairable = is_half && other == END_OLD;
+	tx->half.repairable = is_exact_half && !tx->memory.doubt.hands_off;
 	tx->half.repair = old;
 	*(upper == END_NEW ? &tx->half.repair.lower : &tx->half.repair.upper) = NAN;
 	tx->half.seen = can_tell || tx_variable(tx, HART_CODE_PV).quality == QUALITY_GOOD;
@@ -124,7 +170,8 @@ struct tx_range tx_half_judge(struct transmitter *tx, struct tx_range range)
 
 static bool can_repair(const struct transmitter *tx)
 {
-	return tx->half.repairable && tx->half.repairs < MAX_REPAIRS && !tx_is_protected(tx);
+	return tx->half.repairable && tx->half.repairs < MAX_REPAIRS && !has_moved(tx) &&
+	       !tx_is_protected(tx);
 }
 
 bool tx_half_is_stuck(const struct transmitter *tx)
@@ -144,7 +191,8 @@ void tx_half_repair(struct transmitter *tx)
 	struct tx_call call = { tx, TX_ITSELF, command.number, reader_of(&nothing, 0),
 				writer_of(&nothing, 0) };
 
-	if (!is_in_doubt(tx) || !can_repair(tx) || tx->remote.state != REMOTE_WHOLE)
+	if (!is_in_doubt(tx) || !can_repair(tx) || tx->remote.state != REMOTE_WHOLE ||
+	    tx_write_is_queued(point_of(tx, !isnan(tx->half.repair.upper))))
 		return;
 	if (!tx->half.repairs++)
 		tx_log(tx, LOG_WARNING, "%s",

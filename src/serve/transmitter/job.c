@@ -131,12 +131,25 @@ static struct tx_target *present_target(const struct tx_job *job)
 static void on_step_done(void *owner, struct request *request)
 {
 	struct transmitter *tx = owner;
+	struct tx_job *job = &tx->job;
 
-	present_target(&tx->job)->done = sequence_next();
-	timer_after(&tx->job.timer, 0);
+	present_target(job)->done = sequence_next();
+	if (job->range.place)
+		tx->half.own_until[job->is_upper[job->step]] = present_target(job)->done;
+	timer_after(&job->timer, 0);
 }
 
-/* Putting back the old value would lose a write that somebody else has made meanwhile. */
+/* Putting back the old value would lose a write that somebody else has made or asked for. */
+static bool must_be_left(struct transmitter *tx)
+{
+	struct tx_job *job = &tx->job;
+	const struct tx_target *target = present_target(job);
+	size_t end = job->is_upper[job->step] ? TX_IN_UPPER : TX_IN_LOWER;
+
+	return job->failure && (tx_target_is_overwritten(tx, target) ||
+				tx_write_is_queued(tx_input_point(tx, end)));
+}
+
 static enum request_status submit(struct transmitter *tx, struct request *step)
 {
 	struct tx_job *job = &tx->job;
@@ -144,8 +157,6 @@ static enum request_status submit(struct transmitter *tx, struct request *step)
 
 	if (tx_target_is_replaced(tx, target))
 		return REQUEST_ABORTED;
-	if (job->failure && tx_target_is_overwritten(tx, target))
-		return REQUEST_NOTHING_TO_DO;
 	target->done = 0;
 	if (step->point && job->step_count > 1)
 		write_group_add(&job->group, step->point);
@@ -156,6 +167,8 @@ static void advance(struct transmitter *tx)
 {
 	struct tx_job *job = &tx->job;
 
+	while (job->step < job->step_count && must_be_left(tx))
+		job->step++;
 	if (job->step < job->step_count) {
 		struct request *step = &job->steps[job->step];
 
@@ -404,6 +417,7 @@ void tx_job_tick(struct transmitter *tx)
 	struct tx_job *job = &tx->job;
 	bool awaits_range = tx->remote.state == REMOTE_AWAITED && tx_now(tx) < job->give_up_at;
 
+	tx_outcomes_read_back(tx);
 	if (job->stage == JOB_IDLE)
 		tidy(tx);
 	else if (job->stage == JOB_CHECKING)

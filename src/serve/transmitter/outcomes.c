@@ -32,18 +32,39 @@ bool tx_target_is_replaced(const struct transmitter *tx, const struct tx_target 
 	return !device || device->identity != target->identity;
 }
 
-bool tx_target_has_value(const struct transmitter *tx, const struct tx_target *target)
+/* In the target's units. NaN unless its point is good. */
+static double present_value(const struct transmitter *tx, const struct tx_target *target)
 {
 	const struct point *point = tx_target_point(tx, target);
 
 	if (!point)
-		return false;
+		return NAN;
 
 	struct sample sample = sample_in_units(point_read(point, tx_now(tx)), target->unit);
 
-	return sample.quality == QUALITY_GOOD &&
-	       fabs(value_to_real(sample.value) - target->value) <=
-		       SAME_VALUE * fabs(target->value);
+	return sample.quality == QUALITY_GOOD ? value_to_real(sample.value) : NAN;
+}
+
+bool tx_target_has_value(const struct transmitter *tx, const struct tx_target *target)
+{
+	return fabs(present_value(tx, target) - target->value) <= SAME_VALUE * fabs(target->value);
+}
+
+/* Only a link knows which points a PDU reaches, so any that writes to the device counts. */
+bool tx_write_is_queued(const struct point *point)
+{
+	const struct request *request;
+
+	if (!point || !point->device || !point->device->source)
+		return false;
+	TAILQ_FOREACH(request, &point->device->source->queue, link) {
+		if (request->kind == REQUEST_WRITE && request->point == point)
+			return true;
+		if (request->kind == REQUEST_MODBUS_PDU && request->device == point->device &&
+		    !mb_pdu_only_reads(request->bytes, request->length))
+			return true;
+	}
+	return false;
 }
 
 bool tx_target_is_overwritten(const struct transmitter *tx, const struct tx_target *target)
@@ -53,13 +74,38 @@ bool tx_target_is_overwritten(const struct transmitter *tx, const struct tx_targ
 	return target->overwritten || (target->done && point && point->written > target->done);
 }
 
-/* Only a reading shows what has been done on the keypad. */
+/* A register may round what it is given, so a change is measured from the first reading. */
+static void read_back(const struct transmitter *tx, struct tx_target *target)
+{
+	if (!target->done || target->is_read_back)
+		return;
+
+	double value = present_value(tx, target);
+
+	target->is_read_back = !isnan(value);
+	if (target->is_read_back)
+		target->value = value;
+}
+
+void tx_outcomes_read_back(struct transmitter *tx)
+{
+	for (size_t master = 0; master < ARRAY_SIZE(tx->outcomes); master++) {
+		for (size_t i = 0; i < TX_OUTCOMES; i++) {
+			struct tx_outcome *outcome = &tx->outcomes[master][i];
+
+			if (outcome->state != OUTCOME_DONE)
+				continue;
+			for (size_t j = 0; j < outcome->target_count; j++)
+				read_back(tx, &outcome->targets[j]);
+		}
+	}
+}
+
+/* Only a good reading shows what has been done on the keypad. */
 static bool has_changed_since(const struct transmitter *tx, const struct tx_target *target)
 {
-	const struct point *point = tx_target_point(tx, target);
-
-	return point && !tx_target_is_replaced(tx, target) && point->steady_since > target->done &&
-	       !tx_target_has_value(tx, target);
+	return target->is_read_back && !tx_target_is_replaced(tx, target) &&
+	       !isnan(present_value(tx, target)) && !tx_target_has_value(tx, target);
 }
 
 /*

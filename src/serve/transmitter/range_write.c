@@ -23,6 +23,7 @@ static uint8_t add_end(struct tx_call *call, struct tx_range range, bool upper)
 
 	if (isnan(value))
 		return HART_SUCCESS;
+	call->tx->job.is_upper[call->tx->job.step_count] = upper;
 	return (profile->write_end ? profile->write_end : tx_write_end)(
 		call, upper ? TX_IN_UPPER : TX_IN_LOWER, value, range.unit);
 }

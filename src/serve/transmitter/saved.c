@@ -34,9 +34,10 @@ static json_t *write_doubt(const struct tx_range_write *doubt)
 {
 	if (!doubt->place)
 		return NULL;
-	return json_pack("{so si so so sb}", "place", write_hash(doubt->place), "units",
+	return json_pack("{so si so so sb sb}", "place", write_hash(doubt->place), "units",
 			 doubt->wanted.unit, "old", write_ends(doubt->old), "wanted",
-			 write_ends(doubt->wanted), "after_another", doubt->after_another);
+			 write_ends(doubt->wanted), "after_another", doubt->after_another,
+			 "hands_off", doubt->hands_off);
 }
 
 char *tx_state_write(const struct conf_transmitter *conf, const struct tx_memory *memory)
@@ -75,14 +76,17 @@ static bool read_doubt(json_t *json, struct tx_range_write *doubt)
 	json_t *wanted;
 	int unit;
 	int after_another = false;
+	int hands_off = false;
 
 	*doubt = (struct tx_range_write){ 0 };
 	if (!json)
 		return true;
-	if (json_unpack(json, "{ss si so so s?b}", "place", &place, "units", &unit, "old", &old,
-			"wanted", &wanted, "after_another", &after_another) < 0)
+	if (json_unpack(json, "{ss si so so s?b s?b}", "place", &place, "units", &unit, "old", &old,
+			"wanted", &wanted, "after_another", &after_another, "hands_off",
+			&hands_off) < 0)
 		return false;
 	doubt->after_another = after_another;
+	doubt->hands_off = hands_off;
 	doubt->place = strtoull(place, NULL, 16);
 	return read_ends(old, unit, &doubt->old) && read_ends(wanted, unit, &doubt->wanted);
 }

@@ -16,6 +16,7 @@ struct tx_range_write {
 	struct tx_range old; /* NaN if it had never been read */
 	struct tx_range wanted; /* in the same units; an end that is left alone is NaN */
 	bool after_another; /* a write of other ends had failed too, since `old` was whole */
+	bool hands_off; /* somebody else may have meant the new end, so it is not put back */
 };
 
 struct tx_memory {

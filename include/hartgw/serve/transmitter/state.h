@@ -61,6 +61,7 @@ struct tx_target {
 	char device[CONF_MAX_NAME + 1];
 	char point[2 * (CONF_MAX_NAME + 1)]; /* empty for registers */
 	double value; /* for the point, in the units that it had when the step was made */
+	bool is_read_back; /* `value` is now what the instrument has made of that */
 	unit_t unit;
 	struct mb_span registers;
 	uint64_t identity; /* the device's */
@@ -109,6 +110,7 @@ struct tx_job {
 	/* Behind the steps, as many more put back what those have written, the last first. */
 	struct request steps[2 * TX_MAX_STEPS];
 	size_t step_count, step;
+	bool is_upper[2 * TX_MAX_STEPS]; /* which end each step writes, if it is of the range */
 	struct write_group group;
 	/* Optional: judges a step that has ended, and may fill in the reply. */
 	uint8_t (*judge)(struct transmitter *tx, const struct request *step,
@@ -153,6 +155,7 @@ struct tx_half {
 	bool repairable; /* one end is new, and the other is as it was */
 	struct tx_range repair; /* the end to put back; the other is NaN */
 	unsigned repairs; /* attempts */
+	uint64_t own_until[2]; /* a later write of the lower or upper end is somebody else's */
 };
 
 /* The units that the instrument gives the variable whose units the range's ends take. */
@@ -429,6 +432,10 @@ uint8_t tx_run(struct tx_call *call, const struct tx_command *command);
 const struct tx_command *tx_find_command(const struct transmitter *tx, unsigned number);
 
 /* outcomes.c */
+/* Whether a request that may write this point is waiting for its link, or is on the wire. */
+bool tx_write_is_queued(const struct point *point);
+/* Notes the first reading of each point that has been written. */
+void tx_outcomes_read_back(struct transmitter *tx);
 /* That of the same request by the same client, if it is running or still holds; or NULL. */
 struct tx_outcome *tx_outcome_find(const struct tx_call *call, const struct tx_command *command);
 struct tx_outcome *tx_outcome_begin(const struct tx_call *call, const struct tx_command *command);
