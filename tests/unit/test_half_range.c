@@ -220,7 +220,7 @@ static void refuse_read(void *owner, const struct traffic *traffic)
 	fault = "none";
 	if (write == lost_write) {
 		damaged_at = traffic->bytes[3];
-	} else if (damaged_at && traffic->bytes[3] == damaged_at) {
+	} else if (damaged_at && traffic->bytes[3] == damaged_at && traffic->bytes[5] == 2) {
 		fault = "failure";
 		damaged_at = 0;
 	}

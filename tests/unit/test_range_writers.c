@@ -204,9 +204,10 @@ START_TEST(a_slow_write_that_is_not_repeated_answers_no_other)
 	assert_reply(35, "20 f400 f0", "20");
 	assert_reply(35, "20 f300 f50", "20");
 	rig_run(3);
-	ck_assert_uint_eq(writes, 2);
-	assert_milliamps(host.dac, ON_NEW_RANGE);
+	ck_assert_uint_ge(writes, 2);
 	assert_text(insist(35, "20 f300 f50"), "00 20 f300 f50");
+	ck_assert_uint_eq(writes, 4);
+	assert_milliamps(host.dac, 4 + 16 * 88 / 250.0);
 	assert_text(insist(35, "20 f400 f0"), "00 20 f400 f0");
 	rig_run(3);
 	ck_assert_uint_eq(writes, 6);
@@ -227,6 +228,22 @@ START_TEST(a_read_that_fails_does_not_have_a_write_done_again)
 	ck_assert_uint_eq(writes, 2);
 }
 
+/* The requests meet the polls at many moments of their round. */
+START_TEST(a_usual_link_is_written_within_the_slave_time_out)
+{
+	start(9600, "");
+	for (int i = 0; i < 50; i++) {
+		const char *range = i % 2 ? "20 f200 f100" : "20 f400 f0";
+
+		assert_only(ON_OLD_RANGE, ON_NEW_RANGE, 1 + i * 0.02);
+		RUN_STEPS({ 34, i % 2 ? "f5" : "f7" });
+		assert_only(ON_OLD_RANGE, ON_NEW_RANGE, 1 + i * 0.02);
+		RUN_STEPS({ 35, range });
+		assert_milliamps(host.dac, i % 2 ? ON_OLD_RANGE : ON_NEW_RANGE);
+	}
+	ck_assert_uint_eq(writes, 150);
+}
+
 SUITE(range_writers, { &a_plc_that_leaves_does_not_leave_half_a_range, 2 },
       { &a_renamed_instrument_keeps_its_half_range_in_doubt, 2 },
       ONCE(an_end_that_a_plc_has_written_since_is_not_put_back),
@@ -234,4 +251,5 @@ SUITE(range_writers, { &a_plc_that_leaves_does_not_leave_half_a_range, 2 },
       ONCE(an_end_that_may_have_been_written_since_holds_the_alarm),
       FOR_EACH(a_slow_write_is_done_once_however_it_is_repeated, slow_links),
       FOR_EACH(a_slow_write_that_is_not_repeated_answers_no_other, slow_links),
-      ONCE(a_read_that_fails_does_not_have_a_write_done_again))
+      ONCE(a_read_that_fails_does_not_have_a_write_done_again),
+      ONCE(a_usual_link_is_written_within_the_slave_time_out))

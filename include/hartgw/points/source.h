@@ -52,6 +52,11 @@ struct request {
 	uint8_t bytes[REQUEST_MAX_BYTES];
 	size_t length;
 	bool no_retries;
+	/*
+	 * A Modbus write whose client cannot wait for the read-back. Its point is not read until
+	 * then, and a request that follows at once goes before the polls.
+	 */
+	bool hurried;
 	bool probe; /* HART: nobody need be there, so silence is not counted as an error */
 	/*
 	 * A HART frame that yields to the polls: one attempt at a time, never more than half of

@@ -132,6 +132,11 @@ void errand_finish(struct link *link, enum request_status status, unsigned excep
 	struct instrument *instrument;
 
 	note_outcome(errand, status, exception);
+	if (status == REQUEST_OK && link->source.active && link->source.active->hurried) {
+		answer(link);
+		errand_go_on(link);
+		return;
+	}
 	if (!errand->acts || status == REQUEST_NO_REPLY ||
 	    !reach_next_block(link, &errand->reach, &instrument)) {
 		answer(link);

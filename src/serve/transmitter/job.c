@@ -158,6 +158,8 @@ static enum request_status submit(struct transmitter *tx, struct request *step)
 	if (tx_target_is_replaced(tx, target))
 		return REQUEST_ABORTED;
 	target->done = 0;
+	/* The slave time-out has no room for two read-backs, and the range is held meanwhile. */
+	step->hurried = tx_writes_both_ends(job) && tx->wire.held_until;
 	if (step->point && job->step_count > 1)
 		write_group_add(&job->group, step->point);
 	return request_submit(step->device->source, step);
