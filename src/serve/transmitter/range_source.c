@@ -99,17 +99,12 @@ static struct members list_members(struct transmitter *tx, struct point *const *
 	unsigned owner = tx_range_owner(tx);
 	const struct point *lender = follow_units(tx, owner);
 	bool is_one_device = points[0] && points[1] && points[0]->device == points[1]->device;
-	/* A HART device gives both ends in one reply. */
-	bool is_one_reply = is_one_device && points[0]->device->spec->kind == DEVICE_HART &&
-			    points[0]->stored.time == points[1]->stored.time;
 	struct members members = { 0 };
 
 	for (size_t i = 0; i < ENDS; i++) {
 		if (points[i] && !points[i]->spec->compute)
 			add_member(&members, ends[i],
-				   (struct steady){ is_one_device && !is_one_reply ?
-							    points[i]->steady_since :
-							    0,
+				   (struct steady){ is_one_device ? points[i]->steady_since : 0,
 						    points[i]->stamp.sequence });
 	}
 	if (lender && takes_units) {
