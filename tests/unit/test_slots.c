@@ -280,6 +280,10 @@ static const char *const damaged[] = {
 	RECORD(1, "'first': -1, 'count': 1"),
 	RECORD(1, "'first': 654, 'count': 2"),
 	RECORD(1, "'first': 1"),
+	/* Two records of one slot. */
+	"{'version':1,'lost':false,'areas':[{'area':'slots','unit_id':-1,'places':["
+	"{'first':1,'count':1,'name':'a','connection':'','points':'','vacant':false},"
+	"{'first':1,'count':1,'name':'b','connection':'','points':'','vacant':false}]}]}",
 };
 
 START_TEST(a_damaged_file_is_kept_and_reported_until_it_is_accepted)

@@ -27,6 +27,16 @@ struct slots_file {
 	char loss[512];
 };
 
+/* Only one record of a place is ever saved, so the hold that a second caused would not last. */
+static bool has_record_at(const struct area *area, unsigned first)
+{
+	for (size_t i = 0; i < area->count; i++) {
+		if (area->items[i].first == first)
+			return true;
+	}
+	return false;
+}
+
 static bool take_place(struct places *memory, struct area *area, json_t *item)
 {
 	const struct area_type *type = &area_types[area->kind];
@@ -37,7 +47,7 @@ static bool take_place(struct places *memory, struct area *area, json_t *item)
 			&place.name, "connection", &place.connection, "points", &place.points,
 			"vacant", &vacant) < 0 ||
 	    first < (int)type->lowest || first > (int)type->highest || count < 1 ||
-	    count > (int)type->highest + 1 - first || area->count > type->highest)
+	    count > (int)type->highest + 1 - first || has_record_at(area, (unsigned)first))
 		return false;
 	place.first = (unsigned)first;
 	place.count = (unsigned)count;
