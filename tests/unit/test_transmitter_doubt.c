@@ -222,7 +222,28 @@ START_TEST(its_points_are_as_old_as_the_instruments_reading)
 }
 END_TEST
 
-SUITE(transmitter_doubt, ONCE(a_request_that_waited_out_a_stall_is_neither_answered_nor_obeyed),
+START_TEST(the_current_fails_when_its_input_goes_stale)
+{
+	tx_start(TEMPERATURE WITH_DAC);
+	rig_gateway("modbus_links = { name = 'bus'; port = 'w'; timeout = 5; devices = {"
+		    "  name = 'oven'; unit_id = 1; interval = 0.2; max_age = %g;"
+		    "  points = (" OVEN_POINTS "); }; };"
+		    "transmitters = { name = 'tx'; port = 'h'; device_id = 0x123456;" WITH_DAC
+			    TEMPERATURE "};",
+		    1 + 0.025 * _i);
+	rig_run(8);
+	assert_milliamps(host.dac, 9.52);
+	rig_change("oven fault = 'silent'");
+	for (int i = 0; i < 2000 && sample_of("oven.temp").quality == QUALITY_GOOD; i++)
+		rig_run(0.001);
+	assert_quality("oven.temp", QUALITY_STALE);
+	assert_milliamps(host.dac, 3.5);
+	ck_assert(sample_of("tx.pv").quality != QUALITY_GOOD);
+}
+END_TEST
+
+SUITE(transmitter_doubt, { &the_current_fails_when_its_input_goes_stale, 2 },
+      ONCE(a_request_that_waited_out_a_stall_is_neither_answered_nor_obeyed),
       { &a_held_reply_is_dropped_rather_than_sent_late, 2 },
       ONCE(a_burst_waits_for_quiet_after_a_stall), ONCE(a_repeated_trim_counts_once),
       ONCE(damping_forgets_what_a_failed_instrument_gave),

@@ -20,11 +20,31 @@ const struct transmitter *tx_of(const struct source *source)
 	return (const void *)((const char *)source - offsetof(struct transmitter, source));
 }
 
+/* No watch is told when a value goes stale, so a tick has to fall on that moment. */
+static usec_t next_tick(struct transmitter *tx)
+{
+	usec_t now = tx_now(tx);
+	usec_t next = now + TX_TICK;
+
+	for (size_t i = 0; i < TX_INPUTS; i++) {
+		const struct point *point = tx_input_point(tx, i);
+
+		if (!point)
+			continue;
+
+		struct sample sample = point_read(point, now);
+
+		if (sample.quality == QUALITY_GOOD)
+			next = MIN(next, MAX(point_stale_at(point, &sample), now + 1));
+	}
+	return next;
+}
+
 static void on_tick(void *owner)
 {
 	struct transmitter *tx = owner;
 
-	timer_after(&tx->tick, TX_TICK);
+	timer_at(&tx->tick, next_tick(tx));
 	tx->has_run = true;
 	tx_memory_keep_edit(tx);
 	tx_measure(tx);

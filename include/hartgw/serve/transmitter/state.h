@@ -18,7 +18,7 @@
 #define TX_OUTCOMES 4
 /* Of the span. An end that is read back has been through a float, and perhaps other units. */
 #define TX_SAME_END 1e-6
-/* New values arrive by their watches. This is for damping, and for values that go stale. */
+/* New values arrive by their watches. This is for damping, and for waits that run out. */
 #define TX_TICK (50 * MSEC)
 
 /* Each has its own flags. HART-IP and hartgwctl must not use up those of the loop's masters. */
