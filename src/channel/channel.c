@@ -64,7 +64,7 @@ static void inherit(struct channels *channels, struct channel *heir)
 	struct channel *old;
 
 	LIST_FOREACH(old, &channels->all, link) {
-		if (old->source || old->settings.type != type || type->rules->tagged ||
+		if (old->source || old->settings.type != type ||
 		    strcmp(old->where, heir->where) != 0)
 			continue;
 		heir->pending = old->pending;
@@ -238,6 +238,7 @@ enum submission channel_submit(struct channel *channel, struct transaction *tran
 
 	if (submission != SUBMIT_STARTED)
 		return submission;
+	transaction->not_before = 0;
 	channel->busy = true;
 	channel->transaction = transaction;
 	channel->fault = REPLY_MISSING;

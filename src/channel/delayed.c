@@ -16,7 +16,6 @@ enum result_state {
 	RESULT_NONE,
 	RESULT_OPEN,
 	RESULT_MAYBE, /* the request drew no reply, which may have been a "started" */
-	RESULT_FLUSHED,
 };
 
 struct result {
@@ -26,6 +25,8 @@ struct result {
 	uint64_t client;
 	struct stamp
 		stamp; /* the sequence number of its first request, and the time of its latest */
+	bool orphan; /* nobody may collect it, not even by a repeat */
+	bool dropped; /* its client has yet to learn that it is gone, and must not begin it again */
 	bool unflushable; /* command 106 has been tried in vain */
 };
 
@@ -84,8 +85,13 @@ static size_t find_held(const struct delayed *delayed, const struct message *req
 static bool is_repeat(const struct result *result, const struct message *request, uint64_t client,
 		      usec_t now)
 {
-	return result->client == client && message_equal(&result->request, request) &&
-	       (now - result->stamp.asked_at < HART_PATIENCE || (!client && !request->acts));
+	usec_t idle = now - result->stamp.asked_at;
+
+	if (result->client != client || !message_equal(&result->request, request))
+		return false;
+	if (result->state == RESULT_MAYBE && !result->dropped)
+		return idle < CLIENT_PATIENCE;
+	return idle < HART_PATIENCE || (!client && !request->acts);
 }
 
 static bool is_awaited(const struct result *result, const struct source *source, usec_t now)
@@ -119,21 +125,20 @@ static enum delayed_advice flush_or_wait(const struct delayed *delayed, const st
 	return DELAYED_FLUSH_FIRST;
 }
 
-static bool was_dropped(const struct delayed *delayed, const struct transaction *transaction,
-			usec_t now)
+static bool take_dropped(struct delayed *delayed, const struct transaction *transaction, usec_t now)
 {
-	for (size_t i = 0; i < MOST_DEVICES; i++) {
-		const struct result *result = &delayed->results[i];
-
-		if (result->state == RESULT_FLUSHED &&
-		    is_repeat(result, &transaction->request, transaction->client, now))
+	for (struct result *result = delayed->results; result < delayed->results + MOST_DEVICES;
+	     result++) {
+		if (result->dropped &&
+		    is_repeat(result, &transaction->request, transaction->client, now)) {
+			result->dropped = false;
 			return true;
+		}
 	}
 	return false;
 }
 
-enum delayed_advice delayed_advise(const struct delayed *delayed,
-				   const struct transaction *transaction,
+enum delayed_advice delayed_advise(struct delayed *delayed, const struct transaction *transaction,
 				   const struct source *source, usec_t now)
 {
 	const struct message *request = &transaction->request;
@@ -142,9 +147,10 @@ enum delayed_advice delayed_advise(const struct delayed *delayed,
 
 	if (hart_command_of(request) == HART_CMD_FLUSH_DELAYED)
 		return DELAYED_SEND;
-	if (was_dropped(delayed, transaction, now))
+	if (take_dropped(delayed, transaction, now))
 		return DELAYED_DROPPED;
-	if (held && (held->unflushable || is_repeat(held, request, transaction->client, now)))
+	if (held && (held->unflushable ||
+		     (!held->orphan && is_repeat(held, request, transaction->client, now))))
 		return DELAYED_SEND;
 	if (!held && (!transaction->may_be_delayed || delayed->deaf == request->peer ||
 		      has_been_flushed(delayed, request->peer)))
@@ -173,12 +179,12 @@ static void note_flush(struct delayed *delayed, uint64_t peer, uint64_t client,
 
 		if (!is_held(result, peer))
 			continue;
-		if (reply && result->state == RESULT_MAYBE)
-			result->state = RESULT_NONE;
-		else if (reply && reply->code == HART_SUCCESS)
-			result->state = tell ? RESULT_FLUSHED : RESULT_NONE;
-		else
-			result->unflushable = true;
+		result->unflushable =
+			!reply || (result->state == RESULT_OPEN && reply->code != HART_SUCCESS);
+		if (result->unflushable)
+			continue;
+		result->dropped |= tell && result->state == RESULT_OPEN;
+		result->state = RESULT_NONE;
 	}
 }
 
@@ -189,7 +195,7 @@ static void add(struct delayed *delayed, const struct result *result)
 	for (size_t i = 0, oldest = 0; place == MOST_DEVICES; i++) {
 		if (i == MOST_DEVICES)
 			place = oldest;
-		else if (delayed->results[i].state == RESULT_NONE)
+		else if (delayed->results[i].state == RESULT_NONE && !delayed->results[i].dropped)
 			place = i;
 		else if (delayed->results[i].stamp.asked_at <
 			 delayed->results[oldest].stamp.asked_at)
@@ -202,14 +208,17 @@ static void add(struct delayed *delayed, const struct result *result)
 static bool take_answer(struct result *held, const struct result *asked, uint8_t code,
 			struct stamp *stamp)
 {
-	bool ours = message_equal(&held->request, &asked->request) || held->state == RESULT_MAYBE;
+	bool ours =
+		held->state == RESULT_MAYBE ||
+		(message_equal(&held->request, &asked->request) && held->client == asked->client);
 	usec_t asked_at = stamp->asked_at;
 
 	if (ours && held->state == RESULT_OPEN && !held->unflushable) {
 		stamp->epoch = held->stamp.epoch;
 		stamp->sequence = held->stamp.sequence;
-		stamp->asked_at = held->stamp.asked_at;
 	}
+	if (ours && !held->unflushable)
+		stamp->asked_at = held->stamp.asked_at;
 	held->state = code == HART_DELAY_RUNNING ? RESULT_OPEN : RESULT_NONE;
 	held->stamp.asked_at = asked_at;
 	return ours || code == HART_DELAY_RUNNING;
@@ -239,4 +248,28 @@ bool delayed_note(struct delayed *delayed, const struct message *request, uint64
 		return take_answer(held, &asked, reply->code, stamp);
 	}
 	return true;
+}
+
+void delayed_note_spare(struct delayed *delayed, const struct message *request, struct stamp stamp)
+{
+	struct result spare = { RESULT_MAYBE, *request, hart_command_of(request), .stamp = stamp,
+				.orphan = true };
+
+	if (find_held(delayed, request) == MOST_DEVICES && !hart_command_is_read(spare.command) &&
+	    spare.command != HART_CMD_FLUSH_DELAYED)
+		add(delayed, &spare);
+}
+
+void delayed_note_late(struct delayed *delayed, const struct message *reply, uint8_t code)
+{
+	size_t place = find_held(delayed, reply);
+
+	if (place == MOST_DEVICES || hart_code_is_wait(code))
+		return;
+
+	struct result *held = &delayed->results[place];
+
+	held->state = RESULT_MAYBE;
+	held->orphan = true;
+	held->dropped = held->request.acts;
 }

@@ -185,7 +185,16 @@ enum transaction_end hart_conclude(struct channel *channel, enum transaction_end
 	if (!delayed_note(channel->delayed, &attempt->request, channel->client,
 			  answered ? &reply : NULL, &channel->stamp))
 		end = TRANSACTION_DOUBTFUL;
+	if (answered && pending_has(channel->pending, &attempt->request))
+		delayed_note_spare(channel->delayed, &attempt->request, attempt->stamp);
 	return attempt->is_fence ? conclude_fence(channel, end, answered ? &frame : NULL) : end;
+}
+
+bool hart_take_late(struct channel *channel, const struct message *reply, uint8_t code)
+{
+	if (channel->delayed && !(code & HART_COMM_ERROR))
+		delayed_note_late(channel->delayed, reply, code);
+	return channel_take_reply(channel, reply) != REPLY_UNFIT;
 }
 
 void hart_abandon(struct channel *channel)

@@ -1,13 +1,16 @@
 // SPDX-License-Identifier: MIT
 /* Carries transactions on a HART loop, through a modem and the master's link layer. */
 #include "hartgw/channel/backend.h"
+#include "hartgw/channel/delayed.h"
 #include "hartgw/channel/hart.h"
+#include "hartgw/hart/codes.h"
 
 struct fsk {
 	struct port *port;
 	struct hart_master master;
 	struct timer timer;
 	struct pending *others; /* the other master's unanswered requests */
+	struct delayed *others_delayed; /* and the results that devices hold for it */
 	struct hart_frame other_request; /* its latest; type 0 once that is over */
 	uint64_t other_sequence;
 };
@@ -125,6 +128,18 @@ static void hear_request(struct channel *channel, const struct hart_frame *frame
 	fsk->other_sequence = attempt.stamp.sequence;
 }
 
+/* The other master may have changed its request's bytes while a delayed response was open. */
+static bool is_its_own_result(struct fsk *fsk, struct hart_heard *heard)
+{
+	struct message request;
+	struct hart_message reply;
+
+	hart_message_of(&request, &fsk->other_request);
+	hart_message_read(&reply, heard->frame);
+	return reply.code & HART_COMM_ERROR ||
+	       delayed_note(fsk->others_delayed, &request, request.tag, &reply, &heard->stamp);
+}
+
 static void hear_reply(struct channel *channel, struct hart_heard *heard)
 {
 	struct fsk *fsk = channel->state;
@@ -136,12 +151,13 @@ static void hear_reply(struct channel *channel, struct hart_heard *heard)
 	bool follows =
 		fsk->other_request.type && hart_frame_answers(heard->frame, &fsk->other_request);
 
-	if (follows && !theirs.has_rival)
-		heard->request = &fsk->other_request;
 	if (follows)
 		heard->stamp.sequence = fsk->other_sequence;
-	else if (reply.tag == (fsk->master.role == HART_PRIMARY) && fsk->master.role != HART_LISTEN)
-		heard->late = channel_take_reply(channel, &reply) != REPLY_UNFIT;
+	if (follows && is_its_own_result(fsk, heard) && !theirs.has_rival)
+		heard->request = &fsk->other_request;
+	if (!follows && reply.tag == (fsk->master.role == HART_PRIMARY) &&
+	    fsk->master.role != HART_LISTEN)
+		heard->late = hart_take_late(channel, &reply, heard->frame->data[0]);
 }
 
 static void link_overheard(void *owner, const struct hart_frame *frame)
@@ -254,6 +270,7 @@ static void open_port(struct channel *channel)
 						       port_carrier };
 	struct fsk *fsk = channel->state;
 
+	fsk->others_delayed = delayed_create();
 	fsk->others = pending_create(&hart_overheard_rules, 0);
 	timer_init(&fsk->timer, channel->events, on_timer, channel);
 	fsk->port = port_open(channel->ports, channel->events, channel->name,
@@ -268,6 +285,7 @@ static void close_port(struct channel *channel)
 	port_close(fsk->port);
 	timer_stop(&fsk->timer);
 	pending_destroy(fsk->others);
+	delayed_destroy(fsk->others_delayed);
 }
 
 const struct channel_type hart_fsk_channel = {

@@ -56,12 +56,13 @@ static bool confusable(const struct message *a, const struct message *b)
  */
 static bool make_fence(const struct message *request, unsigned kind, struct message *fence)
 {
-	enum { SHORTER, OTHER_TABLE, LONGER };
-	static const uint8_t functions[MB_TABLE_COUNT][2] = {
-		[MB_HOLDING] = { MB_READ_HOLDING, MB_READ_INPUT },
-		[MB_INPUT] = { MB_READ_INPUT, MB_READ_HOLDING },
-		[MB_COIL] = { MB_READ_COILS, MB_READ_DISCRETE },
-		[MB_DISCRETE] = { MB_READ_DISCRETE, MB_READ_COILS },
+	enum { SHORTER, OTHER_TABLE, OTHER_WIDTH, LONGER };
+	static const uint8_t functions[MB_TABLE_COUNT][FENCE_KINDS] = {
+		[MB_HOLDING] = { MB_READ_HOLDING, MB_READ_INPUT, MB_READ_COILS, MB_READ_HOLDING },
+		[MB_INPUT] = { MB_READ_INPUT, MB_READ_HOLDING, MB_READ_DISCRETE, MB_READ_INPUT },
+		[MB_COIL] = { MB_READ_COILS, MB_READ_DISCRETE, MB_READ_HOLDING, MB_READ_COILS },
+		[MB_DISCRETE] = { MB_READ_DISCRETE, MB_READ_COILS, MB_READ_INPUT,
+				  MB_READ_DISCRETE },
 	};
 	struct writer out = writer_of(fence->bytes, sizeof(fence->bytes));
 	struct mb_request asked;
@@ -77,7 +78,7 @@ static bool make_fence(const struct message *request, unsigned kind, struct mess
 		span.count += step;
 	else if (span.count > 2 || (kind == SHORTER && asked.read.count))
 		span.count = span.count > 2 ? 2 : 1;
-	write_u8(&out, functions[asked.table][kind == OTHER_TABLE]);
+	write_u8(&out, functions[asked.table][kind]);
 	write_u16(&out, (uint16_t)span.address);
 	write_u16(&out, (uint16_t)span.count);
 	fence->peer = request->peer;
@@ -87,6 +88,22 @@ static bool make_fence(const struct message *request, unsigned kind, struct mess
 	return parse(&asked, fence);
 }
 
+/* A server may work on several requests at once, and then an unanswered write may yet undo a later
+ * one. */
+static bool misleads(const struct message *older, const struct message *request)
+{
+	struct mb_request first;
+	struct mb_request second;
+
+	if (!older || !older->acts || !request->acts)
+		return false;
+	if (!parse(&first, older) || !parse(&second, request))
+		return true;
+	return first.table == second.table &&
+	       first.write.address < second.write.address + second.write.count &&
+	       second.write.address < first.write.address + first.write.count;
+}
+
 const struct pending_rules modbus_serial_rules = { fits, confusable, make_fence };
-const struct pending_rules modbus_tcp_rules = { fits, confusable, .tagged = true,
-						.trusts_repeats = true };
+const struct pending_rules modbus_tcp_rules = { fits, confusable, .misleads = misleads,
+						.tagged = true, .trusts_repeats = true };

@@ -67,6 +67,8 @@ static void hang_up(struct channel *channel, const char *reason)
 	}
 	tcp->back_off = 0;
 	timer_after(&tcp->redial, 0);
+	if (channel->busy && tcp->has_replied)
+		pending_withdraw(channel->pending, channel->attempt.stamp.sequence);
 	/* The peer may have closed just before the request, so the device is not blamed. */
 	if (channel->busy)
 		channel_fail(channel, tcp->has_replied ? TRANSACTION_DOUBTFUL : TRANSACTION_SILENT,
@@ -170,7 +172,8 @@ static void on_deadline(void *owner)
 
 static void bound(const struct channel *channel, struct attempt *attempt)
 {
-	attempt->bound = MODBUS_LATE_TIMEOUTS * channel->settings.timing.timeout;
+	attempt->overtaking = attempt->bound =
+		MODBUS_LATE_TIMEOUTS * channel->settings.timing.timeout;
 }
 
 static void open_connection(struct channel *channel)

@@ -112,17 +112,11 @@ static bool is_unknown(const struct pending *pending, const struct peer *peer, u
 	return !pending->rules->misleads && !peer->fenced && now < pending->unknown_until;
 }
 
-/*
- * Whether a copy of the latest reply must be ruled out before this request. That would double the
- * traffic of steady values, so for a read it is done only once the peer has been caught at it.
- */
-static bool fears_copy(const struct pending *pending, const struct peer *peer,
-		       const struct message *request, usec_t now)
+static bool copy_would_fit(const struct pending *pending, const struct peer *peer,
+			   const struct message *request, usec_t now)
 {
-	bool doubles = now < peer->doubles_until && !peer->ignores_fences;
-
-	return (doubles || (request->acts && peer->answered != message_hash(request))) &&
-	       peer->reply.length && pending->rules->fits(request, &peer->reply);
+	return now < peer->copy_until && !peer->ignores_fences && !pending->rules->trusts_repeats &&
+	       pending->rules->fits(request, &peer->reply);
 }
 
 /*
@@ -140,7 +134,7 @@ static usec_t blocked_until(struct pending *pending, const struct peer *peer,
 
 	if (is_unknown(pending, peer, now) && (!reads || peer->reply.length))
 		until = pending->unknown_until;
-	if (fears_copy(pending, peer, request, now))
+	if (now < peer->doubles_until && copy_would_fit(pending, peer, request, now))
 		until = MAX(until, peer->copy_until);
 	PEER_FOREACH(item, pending, peer->address) {
 		const struct message *older = &item->attempt.request;
@@ -168,6 +162,22 @@ static bool choose_fence(const struct pending *pending, struct peer *peer,
 			return true;
 	}
 	return false;
+}
+
+/*
+ * A copy of the latest reply would acknowledge this write. No copy has been seen, so one fence is
+ * enough, answered or not, and a peer that never answers them gets none.
+ */
+static bool guard_write(const struct pending *pending, struct peer *peer,
+			const struct message *request, usec_t now, struct message *fence)
+{
+	if (!request->acts || peer->guarded || peer->guards_missed == FENCE_KINDS ||
+	    peer->answered == message_hash(request) || !copy_would_fit(pending, peer, request, now))
+		return false;
+	if (peer->guards_missed++)
+		peer->fence_kind = (peer->fence_kind + 1) % FENCE_KINDS;
+	peer->guarded = true;
+	return pending->rules->make_fence(request, peer->fence_kind, fence);
 }
 
 static usec_t overtaking_ends(const struct unanswered *item)
@@ -200,12 +210,19 @@ enum clearance pending_clear(struct pending *pending, const struct message *requ
 	*until = misled_until(pending, request);
 	if (*until > now)
 		return CLEAR_BY_WAITING;
-	*until = pending->rules->tagged ? 0 : blocked_until(pending, peer, request, now);
+	if (pending->rules->tagged)
+		return CLEAR_TO_SEND;
+	if (peer->has_backlog && is_unknown(pending, peer, now)) {
+		*until = peer->hold = MAX(peer->hold, pending->unknown_until);
+		return CLEAR_BY_WAITING;
+	}
+	*until = blocked_until(pending, peer, request, now);
 	if (*until > now && choose_fence(pending, peer, request, fence))
 		return CLEAR_BY_FENCE;
 	peer->fence_tries = 0;
 	if (*until <= now)
-		return CLEAR_TO_SEND;
+		return guard_write(pending, peer, request, now, fence) ? CLEAR_BY_FENCE :
+									 CLEAR_TO_SEND;
 	peer->ignores_fences = true;
 	peer->hold = MAX(peer->hold, *until);
 	return CLEAR_BY_WAITING;
@@ -225,6 +242,28 @@ void pending_add(struct pending *pending, const struct attempt *attempt)
 	pending->items[pending->count++] = (struct unanswered){ *attempt, expires };
 	pending->copy_bound = attempt->overtaking ? attempt->overtaking : attempt->bound;
 	peer->needed_until = MAX(peer->needed_until, expires);
+	peer->requests++;
+}
+
+void pending_withdraw(struct pending *pending, uint64_t sequence)
+{
+	for (size_t i = 0; i < pending->count; i++) {
+		if (pending->items[i].attempt.stamp.sequence == sequence)
+			pending->items[i].expires = 0;
+	}
+	drop_expired(pending, 0);
+}
+
+bool pending_has(struct pending *pending, const struct message *request)
+{
+	struct unanswered *item;
+
+	PEER_FOREACH(item, pending, request->peer) {
+		if (!item->overtaken && !item->maybe_answered &&
+		    message_equal(&item->attempt.request, request))
+			return true;
+	}
+	return false;
 }
 
 static void overtake(struct unanswered *item)
@@ -322,12 +361,23 @@ static bool believe_repeat(struct pending *pending, const struct peer *peer,
 	return true;
 }
 
+/* A reply from before the start may look like one fence's, but hardly like two kinds' in turn. */
+static void note_first_fences(struct peer *peer)
+{
+	peer->fenced = peer->first_fence && peer->first_fence != peer->fence_kind + 1;
+	if (peer->fenced)
+		peer->fence_kind = peer->first_fence - 1;
+	else
+		peer->first_fence = peer->fence_kind + 1;
+}
+
 /* Returns whether the reply is known to be to one of the requests that it fits. */
 static bool settle(struct pending *pending, struct peer *peer, struct unanswered *oldest,
 		   const struct message *reply, bool is_copy, usec_t now)
 {
 	if (is_unknown(pending, peer, oldest->attempt.stamp.asked_at)) {
-		peer->fenced = oldest->attempt.is_fence && !is_copy;
+		if (oldest->attempt.is_fence && !is_copy && !peer->has_backlog)
+			note_first_fences(peer);
 		if (!peer->fenced)
 			return false;
 	}
@@ -348,9 +398,10 @@ static void note_reply(struct pending *pending, struct peer *peer, const struct 
 		item->passed = true;
 		owes |= item->expires != 0;
 	}
-	if (!owes)
+	if (!owes && !is_unknown(pending, peer, now))
 		peer->hold = MIN(peer->hold, now);
 	peer->reply = *reply;
+	peer->guarded = false;
 	peer->copy_until = now + pending->copy_bound;
 	peer->needed_until = MAX(peer->needed_until, peer->copy_until);
 	/* Only those that are settled: one that expires just now may have a reply on its way. */
@@ -360,17 +411,17 @@ static void note_reply(struct pending *pending, struct peer *peer, const struct 
 struct reply_match pending_take(struct pending *pending, const struct message *reply, usec_t now)
 {
 	struct reply_match match = { REPLY_STRAY };
-	struct peer *peer = peers_find(&pending->peers, reply->peer);
-
-	if (!peer)
-		return match;
-
+	struct peer *peer = peers_get(&pending->peers, reply->peer, now);
 	struct unanswered *oldest = find_fits(pending, reply, &match);
 
 	match.is_copy = !pending->rules->trusts_repeats && message_equal(reply, &peer->reply) &&
 			(oldest ? oldest->attempt.stamp.asked_at : now) < peer->copy_until;
 	if (!match.is_copy)
 		peer->answered = 0;
+	/* Whoever had the wire before may have left many requests, and one of them like the fence.
+	 */
+	peer->replies++;
+	peer->has_backlog |= !oldest || peer->replies > peer->requests;
 	if (match.is_copy && !oldest)
 		peer->doubles_until = now + DOUBLING_MEMORY;
 	if (oldest) {
@@ -382,7 +433,10 @@ struct reply_match pending_take(struct pending *pending, const struct message *r
 	}
 	if (match.verdict == REPLY_CERTAIN) {
 		peer->answered = message_hash(&oldest->attempt.request);
-		peer->ignores_fences &= !oldest->attempt.is_fence;
+		if (oldest->attempt.is_fence) {
+			peer->ignores_fences = false;
+			peer->guards_missed = 0;
+		}
 		peers_note_habit(&pending->peers, &oldest->attempt.request, reply);
 	}
 	note_reply(pending, peer, reply, now);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The options of a HART device's `commands`, and of the points in their replies. */
 #include "hartgw/config/hart_loops.h"
+#include "hartgw/hart/codes.h"
 
 #define REPLY_POINT(key, kind, ...) CONF_OPTION(key, kind, struct conf_reply_point, __VA_ARGS__)
 #define COMMAND(key, kind, ...) CONF_OPTION(key, kind, struct conf_command, __VA_ARGS__)
@@ -109,3 +110,9 @@ const struct conf_section conf_command_section = {
 							      .out_address = CONF_UNSET } },
 	.check = check_command,
 };
+
+bool conf_command_reads(const struct conf_command *command)
+{
+	return hart_command_is_read((uint16_t)command->number) ||
+	       (command->points.count && !command->request.length);
+}

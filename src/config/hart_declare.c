@@ -141,9 +141,8 @@ static void add_command(struct declaring *declaring, struct conf_command *comman
 		[COMMAND_MANUAL] = MANUAL_MAX_AGE,
 	};
 	usec_t max_age = command->max_age ? command->max_age : usual_ages[command->mode];
-	/* An initial command without request bytes is taken to read the set-up. */
 	unsigned setup =
-		command->mode == COMMAND_INITIAL && !command->request.length ? POINT_SETUP : 0;
+		command->mode == COMMAND_INITIAL && conf_command_reads(command) ? POINT_SETUP : 0;
 
 	command->first_point = declaring->spec->point_count;
 	add_point(declaring, &command->item, ".run",

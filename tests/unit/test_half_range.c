@@ -389,7 +389,7 @@ static void damage_first_reply(void *owner, const struct traffic *traffic)
 	rig_change("oven fault = '%s'", is_first ? "check" : "none");
 }
 
-START_TEST(a_write_that_a_gateway_got_no_reply_to_may_have_been_obeyed)
+START_TEST(a_read_decides_a_write_that_a_gateway_got_no_reply_to)
 {
 	start(REMOTE, "none");
 	rig_gateway("modbus_links = (%s, { name = 'far'; port = 'w'; timeout = 0.1; retries = 0;"
@@ -400,8 +400,10 @@ START_TEST(a_write_that_a_gateway_got_no_reply_to_may_have_been_obeyed)
 	wire_port_move(wiring_port(&rig.wiring, "bus"), wiring_wire(&rig.wiring, "s"));
 	rig_run(2);
 	rig.tap.seen = damage_first_reply;
-	assert_text(insist(35, "20 f400 f0"), "06");
-	assert_put_back();
+	assert_text(insist(35, "20 f400 f0"), "00 20 f400 f0");
+	ck_assert_uint_eq(writes, 2);
+	assert_value("oven.low", 0);
+	assert_value("oven.high", 400);
 }
 
 SUITE(half_range, { &it_is_put_back_when_the_link_returns, 2 },
@@ -419,4 +421,4 @@ SUITE(half_range, { &it_is_put_back_when_the_link_returns, 2 },
       { &a_write_that_has_failed_may_have_been_obeyed, 2 },
       ONCE(ends_without_units_keep_those_that_they_were_read_in),
       ONCE(a_transmitter_that_is_started_anew_waits_for_a_new_reading),
-      ONCE(a_write_that_a_gateway_got_no_reply_to_may_have_been_obeyed))
+      ONCE(a_read_decides_a_write_that_a_gateway_got_no_reply_to))

@@ -312,6 +312,8 @@ START_TEST(a_write_is_retried_while_the_device_is_busy)
 {
 	start(RTU, "{ name = 'a'; unit_id = 1; interval = 60;"
 		   "points = { name = 'y'; address = 50; writable = true; }; }");
+	/* The simulator counts from its first request, and the write is to be an even one. */
+	rig_modbus(5, "03 00 00 00 01");
 	rig_change("a fault = 'busy'; fault_every = 2");
 	ck_assert_int_eq(link_write("a.y", 7), REQUEST_OK);
 	ck_assert_uint_eq(link_count("< 01 86 06"), 1);

@@ -16,6 +16,10 @@ static void answer_without_the_hole(struct talker *instrument, struct bytes requ
 	char reply[200];
 
 	snprintf(reply, sizeof(reply), "01 03 %02X", 2 * count);
+	if (request.data[1] != 3) {
+		snprintf(reply, sizeof(reply), "01 %02X 01", request.data[1] | MB_EXCEPTION_BIT);
+		count = 0;
+	}
 	for (; count; count--, address++) {
 		address += address == 11;
 		text_append(reply, sizeof(reply), " 00 %02X", 100 + address);

@@ -377,6 +377,7 @@ START_TEST(forwarding_reaches_the_wire_limit)
 	struct exchange client;
 
 	link_sim(speeds[_i].line, FAST_SIM);
+	link_open(speeds[_i].line);
 	link_gateway(speeds[_i].line, device("", ""), "{ unit_id = 5; forward = 'a'; }");
 	rig_run(0.5);
 	start_client(&client);

@@ -114,12 +114,12 @@ START_TEST(renaming_a_link_leaves_its_values_good)
 }
 END_TEST
 
-START_TEST(a_start_costs_two_requests_and_no_error)
+START_TEST(a_start_costs_three_requests_and_no_error)
 {
 	link_sim("", SIM(""));
 	link_gateway("", DEVICE("interval = 60;", X "," Y), "");
 	rig_run(10);
-	ck_assert_uint_eq(link_count("> "), 2 + 2);
+	ck_assert_uint_eq(link_count("> "), 2 + 3);
 	assert_value("a.y", 9000);
 	assert_value("a.errors", 0);
 }
@@ -383,7 +383,7 @@ END_TEST
 
 SUITE(modbus_stamps, { &a_reply_that_is_due_is_not_taken_for_another_after_a_reload, CHANGES },
       { &a_write_is_not_acknowledged_by_the_reply_to_an_earlier_one, CHANGES },
-      ONCE(renaming_a_link_leaves_its_values_good), ONCE(a_start_costs_two_requests_and_no_error),
+      ONCE(renaming_a_link_leaves_its_values_good), ONCE(a_start_costs_three_requests_and_no_error),
       ONCE(function_23_reads_what_it_has_written),
       { &bits_that_a_plc_sets_in_turn_all_stay_set, 2 }, ONCE(a_write_makes_nothing_flicker),
       ONCE(a_value_that_cannot_be_read_back_in_time_is_bad_not_old),

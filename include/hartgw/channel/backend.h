@@ -111,6 +111,9 @@ extern const struct pending_rules hart_overheard_rules;
 void hart_bound(const struct channel *channel, struct attempt *attempt);
 enum submission hart_prepare(struct channel *channel, struct transaction *transaction);
 enum transaction_end hart_conclude(struct channel *channel, enum transaction_end end);
+/* Takes a reply with our master bit that is not awaited. False if no request of ours has drawn it.
+ */
+bool hart_take_late(struct channel *channel, const struct message *reply, uint8_t code);
 /* The wire has gone in the middle of a transaction. */
 void hart_abandon(struct channel *channel);
 

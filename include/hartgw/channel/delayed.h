@@ -24,8 +24,7 @@ enum delayed_advice {
 };
 
 /* A client with a request in the source's queue is taken to be waiting. */
-enum delayed_advice delayed_advise(const struct delayed *delayed,
-				   const struct transaction *transaction,
+enum delayed_advice delayed_advise(struct delayed *delayed, const struct transaction *transaction,
 				   const struct source *source, usec_t now);
 
 /*
@@ -34,6 +33,11 @@ enum delayed_advice delayed_advise(const struct delayed *delayed,
  */
 bool delayed_note(struct delayed *delayed, const struct message *request, uint64_t client,
 		  const struct hart_message *reply, struct stamp *stamp);
+/* The request has been answered, but a retry of it has not, and may have begun it once more. */
+void delayed_note_spare(struct delayed *delayed, const struct message *request, struct stamp stamp);
+/* A reply that nobody awaited. If it is a result, a repeat would have the command carried out anew.
+ */
+void delayed_note_late(struct delayed *delayed, const struct message *reply, uint8_t code);
 /* Whether this response code to command 106 says that something is still running. */
 bool delayed_flush_failed(uint8_t code);
 

@@ -12,7 +12,11 @@ struct peer {
 	uint64_t address;
 	usec_t hold; /* it is not asked before this */
 	usec_t needed_until; /* after this, forgetting it loses nothing that safety rests on */
-	bool fenced; /* it has answered a fence, so it owes nothing from before the start */
+	bool fenced; /* it has answered two fences, so it owes nothing from before the start */
+	unsigned first_fence; /* the kind of the first of those plus 1, or 0 */
+	bool has_backlog; /* replies from before the start have shown, so no fence proves that */
+	uint64_t requests;
+	uint64_t replies;
 
 	struct message reply; /* its latest; of length 0 if there has been none */
 	uint64_t answered; /* a hash of the request that drew it, or 0 if that is not certain */
@@ -22,6 +26,8 @@ struct peer {
 	unsigned fence_kind; /* the one to send next */
 	unsigned fence_tries; /* since the way was last clear */
 	bool ignores_fences;
+	bool guarded; /* a fence has gone before the next write */
+	unsigned guards_missed; /* in a row */
 };
 
 struct usual_reply {

@@ -41,7 +41,7 @@ struct pending_rules {
 	bool trusts_repeats; /* no reply is suspected of being a copy */
 };
 
-#define FENCE_KINDS 3
+#define FENCE_KINDS 4
 
 struct pending;
 
@@ -75,7 +75,11 @@ struct attempt {
 };
 
 void pending_add(struct pending *pending, const struct attempt *attempt);
-/* The peer has answered the request with this sequence number under another address. */
+/* The peer has made it plain that it will not work on this attempt. */
+void pending_withdraw(struct pending *pending, uint64_t sequence);
+/* Whether an attempt at this request is unanswered. */
+bool pending_has(struct pending *pending, const struct message *request);
+/* The peer is known by other means to be past all requests before this sequence number. */
 void pending_overtake(struct pending *pending, uint64_t peer, uint64_t sequence);
 
 enum reply_verdict { REPLY_CERTAIN, REPLY_AMBIGUOUS, REPLY_STRAY };

@@ -80,6 +80,9 @@ struct conf_hart_loop {
 extern const struct conf_section conf_hart_loop_section;
 extern const struct conf_section conf_command_section;
 
+/* By the standard; or else because it has points and no request bytes. It is safe to repeat. */
+bool conf_command_reads(const struct conf_command *command);
+
 void conf_declare_hart_loops(struct conf_survey *survey);
 
 #endif

@@ -37,6 +37,10 @@ usec_t guests_longest_delay(const struct hart_loop *loop, const struct request *
 
 	if (!hart_command_is_read(message.command))
 		delay += 2 * (USUAL_TRANSACTION + loop->gap + loop->conf->command_interval);
+	for (size_t i = 0; i < loop->node_count && !request->only_reads; i++) {
+		if (node_has_address(&loop->nodes[i], frame.address))
+			delay += read_back_time(&loop->nodes[i]);
+	}
 	return delay;
 }
 

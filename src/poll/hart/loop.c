@@ -29,14 +29,20 @@ static bool job_acts(const struct hart_loop *loop, const struct request *request
 	       !hart_command_is_read(command) && !(task && task->kind == TASK_POLL);
 }
 
-/* HART 5 has no command 106, and the journal's outlet is to show the frames of its original. */
-static bool job_may_be_delayed(const struct hart_loop *loop, bool acts)
+/*
+ * The journal's outlet keeps its original's frames for a HART 5 device, which hardly ever delays a
+ * response, and for a poll without request bytes, whose result no other request can have left.
+ */
+static bool job_may_be_delayed(const struct hart_loop *loop, const struct transaction *transaction)
 {
 	const struct job *job = &loop->job;
 
-	if (job->node && job->node->identity.revision && job->node->identity.revision < 6)
+	if (loop->journal.attached && !transaction->client && job->node &&
+	    (job->node->identity.revision == 5 || (job->polling && !loop->asked.frame.length)))
 		return false;
-	return acts || (job->task && job->task->user && !loop->journal.attached);
+	if (!job->polling)
+		return !hart_command_is_read(hart_command_of(&transaction->request));
+	return job->task && job->task->user;
 }
 
 static enum submission submit_job(struct hart_loop *loop)
@@ -56,7 +62,7 @@ static enum submission submit_job(struct hart_loop *loop)
 	};
 	hart_message_of(&transaction->request, &loop->asked.frame);
 	transaction->request.acts = job_acts(loop, request, hart_command_of(&transaction->request));
-	transaction->may_be_delayed = job_may_be_delayed(loop, transaction->request.acts);
+	transaction->may_be_delayed = job_may_be_delayed(loop, transaction);
 	return channel_submit(loop->channel, transaction);
 }
 

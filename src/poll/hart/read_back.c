@@ -63,6 +63,33 @@ void read_back_outdate(struct node *node, uint16_t command)
 		outdate(node, node->loop->stamp.sequence - 1, true, 0);
 }
 
+static void outdate_record(struct hart_record *record)
+{
+	if (record->outcome == OUTCOME_OK)
+		record->outcome = OUTCOME_TIMEOUT;
+}
+
+static void outdate_records(struct node *node, const struct read_back *read_back)
+{
+	if (read_back->measures && read_back->step == 0)
+		outdate_record(&node->records[RECORD_DYNAMIC]);
+	for (size_t i = read_back->step; i < node->task_count; i++) {
+		if (is_polled(&node->tasks[i]))
+			outdate_record(node->tasks[i].record);
+	}
+}
+
+usec_t read_back_time(const struct node *node)
+{
+	usec_t time = 0;
+
+	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++) {
+		if (is_polled(&node->tasks[i]) && time < PATIENCE)
+			time += node->tasks[i].took + HART_RT2;
+	}
+	return time;
+}
+
 void read_back_end(struct hart_loop *loop)
 {
 	struct read_back *read_back = &loop->read_back;
@@ -73,8 +100,13 @@ void read_back_end(struct hart_loop *loop)
 	read_back->node = NULL;
 	timer_stop(&read_back->overdue);
 	outdate(node, read_back->after, read_back->measures, read_back->step);
-	if (loop->source.active)
-		request_finish(loop->source.active, REQUEST_OK);
+	if (!loop->source.active)
+		return;
+	/* The journal's own outlet has shown its trigger as done, and goes by its original's rules.
+	 */
+	if (loop->source.active->client && !loop_is_listening(loop))
+		outdate_records(node, read_back);
+	request_finish(loop->source.active, REQUEST_OK);
 }
 
 static struct task *next_task(struct read_back *read_back)
@@ -108,7 +140,7 @@ void read_back_follow(struct hart_loop *loop)
 	if (!read_back->node || !job->polling)
 		return;
 	loop->queue.requests_at += loop_now(loop) - job->started;
-	if (!job->put_off)
+	if (!job->put_off && !job->task->patient_until)
 		read_back->step++;
 	read_back_next(loop);
 }
@@ -126,6 +158,9 @@ void read_back_start(struct hart_loop *loop, struct node *node, const struct har
 			request_finish(loop->source.active, REQUEST_OK);
 		return;
 	}
+	/* A flag that was set already has shown no edge. */
+	if (reply->status & HART_CONFIG_CHANGED && node->device->online)
+		node_changed(node);
 	read_back->node = node;
 	read_back->after = loop->transaction.sequence - 1;
 	read_back->measures =

@@ -127,7 +127,8 @@ static void succeed(struct hart_loop *loop, const struct job *job, const struct 
 	struct hart_message message;
 
 	hart_message_read(&message, reply);
-	if (job->node && loop->transaction.request.acts && hart_code_has_data(message.code))
+	if (job->node && loop->transaction.request.acts && hart_code_has_data(message.code) &&
+	    !(job->task && !loop->asked.frame.length && conf_command_reads(job->task->user)))
 		read_back_start(loop, job->node, &message);
 	else if (loop->source.active)
 		request_finish(loop->source.active, REQUEST_OK);

@@ -375,7 +375,8 @@ static void adapt(struct node *node, const struct task *task, const struct hart_
 			variables_fail_code(node, code, QUALITY_NOT_SUPPLIED);
 		if (code == HART_CODE_CURRENT || code == HART_CODE_PERCENT)
 			scan->by_command_2 |= rejected || lacking || is_absent(reply, i);
-		else if (code > HART_CODE_PV && is_absent(reply, i) && scan->mode == SCAN_ALL)
+		else if (code > HART_CODE_PV && is_absent(reply, i) && scan->mode == SCAN_ALL &&
+			 node_point(node, HP_PV + code - HART_CODE_PV)->stored.time == NO_TIME)
 			scan->dynamic &= ~(1U << (code - HART_CODE_PV));
 	}
 	if (scan->command != before.command || scan->slots != before.slots ||

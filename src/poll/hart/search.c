@@ -149,6 +149,9 @@ void search_done(struct node *node, const struct hart_frame *reply)
 			succeed(node, &search->candidate, reply);
 		else
 			fail(node, "a reply with another tag");
+	} else if (hart_code_is_wait(message.code) && node->device->online) {
+		/* It is still at work on the change that it is being asked about. */
+		search->urgent = true;
 	} else if (!hart_code_has_data(message.code) ||
 		   !hart_identity_read(&search->candidate, message.data, message.length) ||
 		   hart_unique_id(&search->candidate) == HART_BROADCAST) {

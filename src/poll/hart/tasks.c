@@ -41,7 +41,6 @@ void task_call(struct node *node, size_t index)
 	node->tasks[index].due = MIN(node->tasks[index].due, loop_now(node->loop));
 }
 
-/* An initial command without request bytes is taken to be a read, and is safe to repeat. */
 void tasks_read_setup(struct node *node)
 {
 	task_call(node, TASK_OUTPUT);
@@ -56,7 +55,7 @@ void tasks_read_setup(struct node *node)
 	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++) {
 		const struct conf_command *user = node->tasks[i].user;
 
-		if (user->mode == COMMAND_INITIAL && user->points.count && !user->request.length)
+		if (user->mode == COMMAND_INITIAL && user->points.count && conf_command_reads(user))
 			task_call(node, i);
 	}
 }
@@ -235,7 +234,7 @@ void task_done(struct hart_loop *loop, const struct job *job, const struct hart_
 		take_answer(job->node, task, &message, job->started);
 	/* The set-up has changed since this was asked for. */
 	if (!job->node->up_to_date && task->kind == TASK_ONCE &&
-	    (task->user ? !task->user->request.length : hart_command_is_read(task->command)))
+	    (task->user ? conf_command_reads(task->user) : hart_command_is_read(task->command)))
 		task->due = MIN(task->due, loop_now(loop));
 	hart_message_read(&request, &loop->asked.frame);
 	node_take(job->node, reply, &request);

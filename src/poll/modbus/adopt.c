@@ -8,6 +8,22 @@
 #include "hartgw/config/description.h"
 #include "hartgw/poll/modbus/state.h"
 
+/* A value that is half written is written to its end, though its client is told that it has failed.
+ */
+static void leave_errand(struct link *link)
+{
+	if (!write_is_half_way(&link->errand)) {
+		errand_drop(link, REQUEST_ABORTED);
+		return;
+	}
+	link->errand.instrument = NULL;
+	link->errand.write.point = NULL;
+	if (!link->job.block) {
+		link->job.instrument = NULL;
+		link->job.transaction.device = NULL;
+	}
+}
+
 static void drop_instrument(struct link *link, struct instrument *instrument)
 {
 	if (link->job.done && link->job.instrument == instrument) {
@@ -70,7 +86,7 @@ bool link_adopt(void *part, const void *item)
 		instruments[i].conf = &conf->devices.items[i];
 	if (link->errand.instrument &&
 	    !same_instrument(instruments, count, link->errand.instrument))
-		errand_drop(link, REQUEST_ABORTED);
+		leave_errand(link);
 	for (size_t i = 0; i < link->conf->devices.count; i++) {
 		struct instrument *old = &link->instruments[i];
 		struct instrument *kept = same_instrument(instruments, count, old);

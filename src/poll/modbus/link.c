@@ -108,7 +108,12 @@ static void on_turn(void *owner)
 
 static void on_late(void *owner, uint64_t sequence, const struct message *reply)
 {
-	write_take_late(owner, sequence, reply);
+	struct link *link = owner;
+
+	write_take_late(link, sequence, reply);
+	/* The step may have been waiting for this very reply. */
+	if (link->errand.busy_since == NEVER)
+		link->errand.not_before = 0;
 }
 
 static struct channel_timing timing_of(const struct link *link)

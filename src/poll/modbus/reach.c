@@ -74,6 +74,7 @@ static bool reaches(const struct write_reach *reach, const struct instrument *in
 	       (reach->unit_id == instrument_unit_id(instrument) || reach->unit_id == MB_BROADCAST);
 }
 
+/* Process values and what governs them go first, as the time may not be enough for all. */
 static struct block *next_block_of(const struct instrument *instrument,
 				   const struct write_reach *reach)
 {
@@ -81,11 +82,14 @@ static struct block *next_block_of(const struct instrument *instrument,
 	struct block *block = NULL;
 
 	for (size_t i = 0; i < conf->points.count && !block; i++) {
-		if (reach_covers(reach, &conf->points.items[i]))
+		const struct conf_modbus_point *point = &conf->points.items[i];
+
+		if (reach_covers(reach, point) && (point->governs || point->role < ROLE_DETAIL))
 			block = values_next_to_read(instrument, i, reach->after);
 	}
 	for (size_t i = 0; i < conf->points.count && !block; i++) {
-		if (meaning_may_have_changed(instrument, reach, i))
+		if (reach_covers(reach, &conf->points.items[i]) ||
+		    meaning_may_have_changed(instrument, reach, i))
 			block = values_next_to_read(instrument, i, reach->after);
 	}
 	return block;

@@ -23,29 +23,33 @@ enum request_status write_prepare(struct errand *errand, const struct request *r
 		       (request->point - instrument->device->points - DEVICE_POINT_COUNT);
 	write->count = write->point->width;
 	write->by_word = instrument->conf->instrument.writes == WRITES_SINGLE;
+	write->single = write->by_word ||
+			(write->count == 1 && instrument->conf->instrument.writes == WRITES_AUTO);
+	write->reversed = write->point->type != TYPE_TEXT && write->point->order & MB_CDAB;
+	snprintf(write->name, sizeof(write->name), "%s.%s", instrument->conf->item.name,
+		 write->point->item.name);
 	errand->stage = ERRAND_CHECKING;
 	errand->reach.table = (enum mb_table)write->point->table;
 	errand->reach.span = (struct mb_span){ (unsigned)write->point->address, write->count };
 	return values_encode(instrument, write->point, request, write->words);
 }
 
-static bool goes_in_parts(const struct point_write *write)
+static bool goes_in_parts(const struct errand *errand)
 {
-	return write->by_word && write->point->width > 1;
+	return errand->write.by_word && errand->reach.span.count > 1;
 }
 
 bool write_is_half_way(const struct errand *errand)
 {
 	return (errand->stage == ERRAND_WRITING || errand->stage == ERRAND_VERIFYING) &&
-	       errand->acts && goes_in_parts(&errand->write);
+	       errand->acts && goes_in_parts(errand);
 }
 
 void write_report_half(struct link *link)
 {
 	log_limited(&link->log, link_now(link), LOG_ERR,
-		    "%s: only part of %s.%s may have been written; write it again",
-		    link->source.name, link->errand.instrument->conf->item.name,
-		    link->errand.write.point->item.name);
+		    "%s: only part of %s may have been written; write it again", link->source.name,
+		    link->errand.write.name);
 }
 
 /* The decimal point may have been moved on the keypad since the poll, and so may the old value. */
@@ -55,7 +59,7 @@ static struct block *block_to_check(const struct errand *errand)
 	struct block *block =
 		values_unchecked(errand->instrument, errand->write.point, errand->reach.before);
 
-	if (!block && goes_in_parts(&errand->write) && reading->quality == QUALITY_GOOD &&
+	if (!block && goes_in_parts(errand) && reading->quality == QUALITY_GOOD &&
 	    reading->stamp.sequence < errand->reach.before)
 		return reading->block;
 	return block;
@@ -87,35 +91,36 @@ bool write_check(struct link *link)
 }
 
 /* The words of the present step. Word by word, the most significant goes first in every order. */
-static struct mb_span step_of(const struct point_write *write)
+static struct mb_span step_of(const struct errand *errand)
 {
-	const struct conf_modbus_point *point = write->point;
-	bool reversed = point->type != TYPE_TEXT && point->order & MB_CDAB;
+	const struct point_write *write = &errand->write;
+	unsigned width = errand->reach.span.count;
 
 	if (!write->by_word)
-		return (struct mb_span){ 0, point->width };
-	return (struct mb_span){ reversed ? point->width - 1 - write->written : write->written, 1 };
+		return (struct mb_span){ 0, width };
+	return (struct mb_span){ write->reversed ? width - 1 - write->written : write->written, 1 };
 }
 
-static struct mb_span addresses_of(const struct point_write *write)
+static struct mb_span addresses_of(const struct errand *errand)
 {
-	struct mb_span span = step_of(write);
+	struct mb_span span = step_of(errand);
 
-	span.address += (unsigned)write->point->address;
+	span.address += errand->reach.span.address;
 	return span;
 }
 
-static bool has_step(const struct point_write *write, const uint16_t *words)
+static bool has_step(const struct errand *errand, const uint16_t *words)
 {
-	struct mb_span step = step_of(write);
+	struct mb_span step = step_of(errand);
 
-	return memcmp(words, write->words + step.address, step.count * sizeof(*words)) == 0;
+	return memcmp(words, errand->write.words + step.address, step.count * sizeof(*words)) == 0;
 }
 
 static void start_next_step(struct link *link)
 {
 	link->errand.stage = ERRAND_WRITING;
-	link->errand.failures = link->errand.doubts = 0;
+	link->errand.failures = link->errand.doubts = link->errand.write.attempts = 0;
+	link->errand.write.sequence = 0;
 	link->errand.busy_since = NEVER;
 	errand_go_on(link);
 }
@@ -150,13 +155,15 @@ static void take_answer(struct link *link, unsigned exception)
 	struct point_write *write = &errand->write;
 
 	errand->stage = ERRAND_WRITING;
+	write->answered = false;
+	write->sequence = 0;
 	if (errand_waits_for_busy(link, exception))
 		return;
 	if (exception != MB_OK) {
 		fail(link, REQUEST_REFUSED, exception);
 		return;
 	}
-	write->written += step_of(write).count;
+	write->written += step_of(errand).count;
 	if (write->written < write->count)
 		start_next_step(link);
 	else if (write->restoring)
@@ -165,64 +172,79 @@ static void take_answer(struct link *link, unsigned exception)
 		errand_finish(link, REQUEST_OK, MB_OK);
 }
 
+/* Exception 0B from a gateway on the way says nothing about what the instrument has done. */
 static void write_done(struct link *link, struct reader reply)
 {
-	struct point_write *write = &link->errand.write;
+	struct errand *errand = &link->errand;
+	struct point_write *write = &errand->write;
 	const struct transaction *transaction = &link->job.transaction;
 
 	if (!errand_step_was_sent(link, reply))
 		return;
-	if (reply.data) {
+	if (reply.data && reply_exception(reply) != MB_NO_RESPONSE) {
 		take_answer(link, reply_exception(reply));
 		return;
 	}
 	write->sequence = transaction->sequence;
 	write->sent_at = transaction->started;
 	write->garbled = transaction->end == TRANSACTION_GARBLED;
-	write->answered = false;
-	link->errand.stage = ERRAND_VERIFYING;
+	write->final = write->garbled || reply.data;
+	write->attempts++;
+	errand->stage = ERRAND_VERIFYING;
 	/* A lost instrument is not worth a second time-out. */
-	if (link->errand.instrument->lost && !write->garbled)
+	if (errand->instrument && errand->instrument->lost && !write->garbled)
 		errand_may_try_again(link);
-	else if (transaction->end == TRANSACTION_DOUBTFUL)
-		link->errand.doubts++;
-	else
-		link->errand.failures++;
+	else if (transaction->end != TRANSACTION_DOUBTFUL)
+		errand->failures++;
+}
+
+/* True if a late acknowledgement has made the step needless. */
+static bool take_late_answer(struct link *link)
+{
+	if (!link->errand.write.answered)
+		return false;
+	take_answer(link, link->errand.write.exception);
+	return true;
 }
 
 bool write_send(struct link *link)
 {
-	const struct point_write *write = &link->errand.write;
+	const struct errand *errand = &link->errand;
 	struct message *request = &link->job.transaction.request;
-	bool single =
-		write->by_word || (write->point->width == 1 &&
-				   link->errand.instrument->conf->instrument.writes == WRITES_AUTO);
-	enum mb_function one = write->point->table == MB_COIL ? MB_WRITE_COIL : MB_WRITE_REGISTER;
-	enum mb_function many =
-		write->point->table == MB_COIL ? MB_WRITE_COILS : MB_WRITE_REGISTERS;
+	bool coil = errand->reach.table == MB_COIL;
+	enum mb_function one = coil ? MB_WRITE_COIL : MB_WRITE_REGISTER;
+	enum mb_function many = coil ? MB_WRITE_COILS : MB_WRITE_REGISTERS;
 
+	if (take_late_answer(link))
+		return false;
 	link->job.done = write_done;
-	request->length = mb_ask(link->runtime->asker, single ? one : many, addresses_of(write),
-				 write->words + step_of(write).address, request->bytes);
+	request->length = mb_ask(link->runtime->asker, errand->write.single ? one : many,
+				 addresses_of(errand),
+				 errand->write.words + step_of(errand).address, request->bytes);
 	return true;
 }
 
 void write_take_late(struct link *link, uint64_t sequence, const struct message *reply)
 {
 	struct point_write *write = &link->errand.write;
+	unsigned exception = reply_exception(reader_of(reply->bytes, reply->length));
 
-	if (link->errand.stage != ERRAND_VERIFYING || sequence != write->sequence)
+	if (sequence != write->sequence)
 		return;
-	write->answered = true;
-	write->exception = reply_exception(reader_of(reply->bytes, reply->length));
+	write->final = true;
+	write->answered = exception != MB_NO_RESPONSE;
+	write->exception = exception;
+	if (!write->answered && link->errand.stage == ERRAND_WRITING)
+		link->errand.stage = ERRAND_VERIFYING;
 }
 
 /* A value that was there before proves nothing, unless the instrument has been heard to answer. */
-static bool was_taken(const struct point_write *write, const uint16_t *found)
+static bool was_taken(const struct errand *errand, const uint16_t *found)
 {
-	bool was_new = write->has_old && !has_step(write, write->old + step_of(write).address);
+	const struct point_write *write = &errand->write;
+	bool was_new = write->has_old && !has_step(errand, write->old + step_of(errand).address);
 
-	return has_step(write, found) && (write->garbled || was_new || write->restoring);
+	return has_step(errand, found) && (write->garbled || was_new || write->restoring);
 }
 
 static bool may_repeat(const struct link *link)
@@ -230,47 +252,41 @@ static bool may_repeat(const struct link *link)
 	const struct errand *errand = &link->errand;
 	const struct request *request = link->source.active;
 
-	return !errand->write.garbled &&
-	       channel_garbled_at(link->channel) < errand->write.sent_at &&
-	       errand->failures <= link->conf->retries &&
-	       errand->doubts <= link->conf->retries + 1 && !(request && request->no_retries);
+	return !errand->write.final && channel_garbled_at(link->channel) < errand->write.sent_at &&
+	       MAX(errand->failures, errand->write.attempts) <= link->conf->retries &&
+	       !(request && request->no_retries);
 }
 
-/* Replies come in order, so once the read has been answered, the write never will be. */
+/* Only a read that was asked for after the write can tell what that has done. */
 static void verify_done(struct link *link, struct reader reply)
 {
 	struct errand *errand = &link->errand;
-	struct point_write *write = &errand->write;
+	unsigned exception = reply.data ? reply_exception(reply) : MB_NO_RESPONSE;
 
-	if (!errand_step_was_sent(link, reply))
+	if (!errand_step_was_sent(link, reply) || take_late_answer(link))
 		return;
-	if (write->answered) {
-		take_answer(link, write->exception);
-	} else if (!reply.data) {
+	if (!reply.data) {
 		errand_may_try_again(link);
-	} else if (reply_exception(reply) == MB_OK && was_taken(write, link->job.values)) {
-		take_answer(link, MB_OK);
-	} else if (errand_waits_for_busy(link, reply_exception(reply))) {
+	} else if (link->job.transaction.stamp.sequence < errand->write.sequence ||
+		   errand_waits_for_busy(link, exception)) {
 		return;
+	} else if (exception == MB_OK && was_taken(errand, link->job.values)) {
+		take_answer(link, MB_OK);
 	} else if (may_repeat(link)) {
 		errand->stage = ERRAND_WRITING;
 	} else {
 		/* This word may have been taken too. */
-		write->written += goes_in_parts(write) && (reply_exception(reply) != MB_OK ||
-							   has_step(write, link->job.values));
+		errand->write.written += goes_in_parts(errand) &&
+					 (exception != MB_OK || has_step(errand, link->job.values));
 		fail(link, REQUEST_NO_REPLY, MB_OK);
 	}
 }
 
 bool write_verify(struct link *link)
 {
-	const struct point_write *write = &link->errand.write;
-
-	if (write->answered) {
-		take_answer(link, write->exception);
+	if (take_late_answer(link))
 		return false;
-	}
 	link->job.done = verify_done;
-	job_read(link, write->point->table, addresses_of(write));
+	job_read(link, (int)link->errand.reach.table, addresses_of(&link->errand));
 	return true;
 }

@@ -386,6 +386,8 @@ void overhear_check_silence(struct hart_loop *loop);
 void read_back_init(struct hart_loop *loop);
 /* The device has taken the active request, which then ends with REQUEST_OK, now or later. */
 void read_back_start(struct hart_loop *loop, struct node *node, const struct hart_message *reply);
+/* About how long that takes for its user commands. */
+usec_t read_back_time(const struct node *node);
 /* The next task to read back, or NULL. */
 struct task *read_back_next(struct hart_loop *loop);
 /* After each transaction. */

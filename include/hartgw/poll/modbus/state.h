@@ -94,7 +94,10 @@ enum errand_stage {
 
 /* A point's value on its way to the instrument, in one request or word by word. */
 struct point_write {
-	const struct conf_modbus_point *point;
+	const struct conf_modbus_point *point; /* used only until the first word goes */
+	char name[2 * CONF_MAX_NAME + 2];
+	bool reversed; /* its most significant word is its last */
+	bool single; /* by function 5 or 6 */
 	uint16_t words[POINT_MAX_WIDTH];
 	uint16_t old[POINT_MAX_WIDTH];
 	bool has_old;
@@ -106,7 +109,9 @@ struct point_write {
 	/* The latest attempt, while it is being verified. */
 	uint64_t sequence;
 	usec_t sent_at;
+	int attempts;
 	bool garbled;
+	bool final; /* it is not to be repeated */
 	bool answered; /* late, with `exception` */
 	unsigned exception;
 };
@@ -114,7 +119,7 @@ struct point_write {
 /* The outlet's request that is being carried out. A write that has begun outlives its request. */
 struct errand {
 	enum errand_stage stage;
-	struct instrument *instrument;
+	struct instrument *instrument; /* NULL for a stranger, or once a reload has taken it */
 	uint64_t identity;
 	struct write_reach reach;
 	struct point_write write;
