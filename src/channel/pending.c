@@ -334,6 +334,16 @@ static void confirm_repeat(struct pending *pending, const struct unanswered *fir
 }
 
 /*
+ * Function 16 draws the same reply for every value. Where no read is ever answered, nothing can
+ * tell that from a copy, so it is believed unless the peer has been caught doubling.
+ */
+static bool only_takes_writes(const struct peer *peer, usec_t now)
+{
+	return !peer->answers_reads && (peer->guards_missed || peer->ignores_fences) &&
+	       now >= peer->doubles_until;
+}
+
+/*
  * The reply repeats the one before it. Steady values do that all day, so it is believed if its
  * request has drawn it before. If the value had been changing, the true reply may be yet to come.
  */
@@ -349,6 +359,10 @@ static bool believe_repeat(struct pending *pending, const struct peer *peer,
 	}
 	if (oldest->passed)
 		return false;
+	if (request->acts && only_takes_writes(peer, now)) {
+		settle_through(pending, oldest, now);
+		return true;
+	}
 	if (habit == HABIT_NEW && peer->answered != message_hash(request)) {
 		oldest->to_confirm = true;
 		return false;
@@ -426,6 +440,7 @@ struct reply_match pending_take(struct pending *pending, const struct message *r
 		peer->doubles_until = now + DOUBLING_MEMORY;
 	if (oldest) {
 		oldest->to_confirm &= !match.has_rival;
+		peer->answers_reads |= !oldest->attempt.request.acts;
 
 		bool known = settle(pending, peer, oldest, reply, match.is_copy, now);
 

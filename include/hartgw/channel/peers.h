@@ -26,6 +26,7 @@ struct peer {
 	unsigned fence_kind; /* the one to send next */
 	unsigned fence_tries; /* since the way was last clear */
 	bool ignores_fences;
+	bool answers_reads; /* it has answered or refused at least one */
 	bool guarded; /* a fence has gone before the next write */
 	unsigned guards_missed; /* in a row */
 };
