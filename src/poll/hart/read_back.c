@@ -63,6 +63,12 @@ void read_back_outdate(struct node *node, uint16_t command)
 		outdate(node, node->loop->stamp.sequence - 1, true, 0);
 }
 
+void read_back_outdate_commands(struct node *node, uint16_t command)
+{
+	if (!leaves_values_alone(command))
+		outdate(node, node->loop->stamp.sequence, false, 0);
+}
+
 static void outdate_record(struct hart_record *record)
 {
 	if (record->outcome == OUTCOME_OK)

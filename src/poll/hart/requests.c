@@ -105,6 +105,12 @@ static void put_reply(struct request *request, struct hart_frame reply)
 	request->length = out.length;
 }
 
+static bool job_writes(const struct hart_loop *loop, const struct job *job)
+{
+	return loop->transaction.request.acts &&
+	       !(job->task && !loop->asked.frame.length && conf_command_reads(job->task->user));
+}
+
 /* Shows the reply to the nodes. Without one, a write may have been obeyed all the same. */
 static void take_end(struct hart_loop *loop, const struct job *job, const struct hart_frame *reply)
 {
@@ -114,10 +120,16 @@ static void take_end(struct hart_loop *loop, const struct job *job, const struct
 	hart_message_read(&asked, &loop->asked.frame);
 	if (reply) {
 		overhear_reply(loop, reply, &loop->asked.frame);
-	} else if (job->node && job->node->device->online && hart_command_sets_up(asked.command) &&
-		   loop->transaction.end != TRANSACTION_UNREACHED) {
+		return;
+	}
+	if (!job->node || !job->node->device->online ||
+	    loop->transaction.end == TRANSACTION_UNREACHED)
+		return;
+	if (hart_command_sets_up(asked.command)) {
 		node_changed(job->node);
 		read_back_outdate(job->node, asked.command);
+	} else if (job_writes(loop, job)) {
+		read_back_outdate_commands(job->node, asked.command);
 	}
 }
 
@@ -127,8 +139,7 @@ static void succeed(struct hart_loop *loop, const struct job *job, const struct 
 	struct hart_message message;
 
 	hart_message_read(&message, reply);
-	if (job->node && loop->transaction.request.acts && hart_code_has_data(message.code) &&
-	    !(job->task && !loop->asked.frame.length && conf_command_reads(job->task->user)))
+	if (job->node && job_writes(loop, job) && hart_code_has_data(message.code))
 		read_back_start(loop, job->node, &message);
 	else if (loop->source.active)
 		request_finish(loop->source.active, REQUEST_OK);

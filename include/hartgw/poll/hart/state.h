@@ -396,6 +396,8 @@ void read_back_follow(struct hart_loop *loop);
 void read_back_end(struct hart_loop *loop);
 /* Someone else has written to the device, or we may have. */
 void read_back_outdate(struct node *node, uint16_t command);
+/* The same for a device-specific write, which is taken to leave the measurements alone. */
+void read_back_outdate_commands(struct node *node, uint16_t command);
 
 /* requests.c: writes and passed-through frames. */
 extern const struct source_ops hart_source_ops;
