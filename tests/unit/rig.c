@@ -245,3 +245,24 @@ enum request_status rig_request(const char *source, struct request *request)
 	ck_assert_ptr_null(request->source);
 	return request->status;
 }
+
+void rig_restart(void)
+{
+	struct disk disk = rig.gateway->runtime.disk;
+
+	gateway_destroy(rig.gateway);
+	rig.gateway = gateway_create(rig.events, &rig.wiring.opener);
+	rig.gateway->runtime.disk = disk;
+	TAILQ_INSERT_TAIL(&rig.gateway->runtime.table->taps, &rig.tap, link);
+}
+
+void rig_watch(const char *name, double right, double seconds)
+{
+	for (int i = 0; i < 200 * seconds; i++) {
+		struct sample sample = rig_sample(name);
+
+		if (sample.quality == QUALITY_GOOD)
+			ck_assert_double_eq(value_to_real(sample.value), right);
+		rig_run(0.005);
+	}
+}

@@ -36,6 +36,8 @@ const char *quoted(const char *text);
 void rig_sim(const char *format, ...) PRINTF_LIKE(1, 2);
 /* Starts or reloads the gateway with this file. */
 void rig_gateway(const char *format, ...) PRINTF_LIKE(1, 2);
+/* Ends the gateway and makes a new one, which keeps only the disk and awaits its file. */
+void rig_restart(void);
 /* What loading this file reports, as "test.conf:LINE: reason" lines; empty if it is sound. */
 const char *rig_faults(const char *text);
 /* A line for the simulator's console. */
@@ -45,6 +47,8 @@ usec_t rig_now(void);
 void rig_run(double seconds);
 /* Runs until the point has this quality, and returns how long that took. Fails after `limit`. */
 double rig_wait(const char *name, enum quality quality, double limit);
+/* Runs for this long, and fails if the point is ever good with another value. */
+void rig_watch(const char *name, double right, double seconds);
 /* All that has been logged. */
 const char *rig_log(void);
 

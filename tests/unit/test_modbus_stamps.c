@@ -20,17 +20,6 @@ static void load_as(const char *name, const char *settings, const char *devices)
 		name, settings, devices);
 }
 
-static void watch(const char *name, double right, double seconds)
-{
-	for (int i = 0; i < 200 * seconds; i++) {
-		struct sample sample = rig_sample(name);
-
-		if (sample.quality == QUALITY_GOOD)
-			ck_assert_double_eq(value_to_real(sample.value), right);
-		rig_run(0.005);
-	}
-}
-
 static void run_until_sent(const char *frame)
 {
 	link_forget();
@@ -39,22 +28,12 @@ static void run_until_sent(const char *frame)
 	ck_assert_uint_eq(link_count(frame), 1);
 }
 
-static void restart_daemon(void)
-{
-	struct disk disk = rig.gateway->runtime.disk;
-
-	gateway_destroy(rig.gateway);
-	rig.gateway = gateway_create(rig.events, &rig.wiring.opener);
-	rig.gateway->runtime.disk = disk;
-	TAILQ_INSERT_TAIL(&rig.gateway->runtime.table->taps, &rig.tap, link);
-}
-
 enum { RENAMED, REOPENED, RESTARTED, CHANGES };
 
 static void change_link(int how, const char *devices)
 {
 	if (how == RESTARTED)
-		restart_daemon();
+		rig_restart();
 	load_as(how == RENAMED ? "line" : "bus", how == REOPENED ? "latency = 0.001;" : "",
 		devices);
 }
@@ -67,7 +46,7 @@ START_TEST(a_reply_that_is_due_is_not_taken_for_another_after_a_reload)
 	run_until_sent("> 01 03 00 64");
 	rig_run(0.02);
 	change_link(_i, DEVICE("", X));
-	watch("a.x", 1, 10);
+	rig_watch("a.x", 1, 10);
 	assert_value("a.x", 1);
 }
 END_TEST
@@ -94,7 +73,7 @@ START_TEST(a_write_is_not_acknowledged_by_the_reply_to_an_earlier_one)
 	struct request second = { REQUEST_WRITE, .point = ref.point, .value = value_real(7) };
 
 	ck_assert_int_eq(rig_request(_i == RENAMED ? "line" : "bus", &second), REQUEST_OK);
-	watch("a.x", 7, 70);
+	rig_watch("a.x", 7, 70);
 	assert_value("a.x", 7);
 }
 END_TEST
@@ -179,7 +158,7 @@ START_TEST(a_value_that_cannot_be_read_back_in_time_is_bad_not_old)
 	ck_assert_int_eq(link_write("a.x", 5), REQUEST_OK);
 	assert_quality("a.x", QUALITY_NOT_READ);
 	assert_quality("a.y", QUALITY_GOOD);
-	watch("a.x", 5, 2);
+	rig_watch("a.x", 5, 2);
 	assert_value("a.x", 5);
 }
 END_TEST
