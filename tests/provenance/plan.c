@@ -6,7 +6,7 @@
 #include "meter_links.h"
 
 /* A HART value's age does not count the time that its reply took on the wire. */
-#define LONGEST_HART_REPLY (500 * MSEC)
+#define LONGEST_HART_REPLY (600 * MSEC)
 
 struct plan plan;
 
