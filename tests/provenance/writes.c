@@ -37,6 +37,12 @@ static struct write *find(const struct cell *cell, double value)
 	return write;
 }
 
+static bool is_replaced(const struct write *write)
+{
+	return cell_entry(write->cell, write->cell->floor)->since >= write->asked_at;
+}
+
+/* A host that asks again for what it gave up on cannot be told from one that has waited. */
 struct write *write_begin(struct cell *cell, double value)
 {
 	struct journal *journal = journal_of(cell);
@@ -48,6 +54,8 @@ struct write *write_begin(struct cell *cell, double value)
 	if (twin && !twin->acknowledged && rig_now() - twin->asked_at < LINGER)
 		write.twins = twin->twins + 1 -
 			      (twin->insisted ? 0 : MIN(twin->answers, twin->twins + 1));
+	if (twin && !twin->acknowledged && cell->item == ITEM_DAMPING && !is_replaced(twin))
+		write.asked_at = twin->asked_at;
 	trail_note(cell->wire, "a client asks for %.10g in %s", value, cell->name);
 	journal->writes[journal->count++ % KEPT] = write;
 	return recent(cell, 0);
@@ -119,7 +127,7 @@ static bool is_overwritten(const struct write *write)
 /* Once someone has overwritten it, a request that a client repeats has to be carried out again. */
 static void allow_for_insisting(struct write *write)
 {
-	if (!write || !write->insisted ||
+	if (!write || !write->insisted || !write->answers ||
 	    !(is_overwritten(write) || is_overwritten(write->partner)))
 		return;
 	write->answers = 0;
