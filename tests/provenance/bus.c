@@ -46,7 +46,7 @@ static size_t next_reply(const struct bus *bus)
 
 /*
  * A copy that lands in the window of a byte-identical request cannot be told from its answer, so
- * it stands for that answer.
+ * it stands for that answer. A device that has started on a delayed response still says so.
  */
 static void stand_in(struct bus *bus, const struct reply *copy)
 {
@@ -54,7 +54,7 @@ static void stand_in(struct bus *bus, const struct reply *copy)
 		return;
 	ledger_retell(copy->instrument, copy->asked_at);
 	for (size_t i = bus->queued; i--;) {
-		if (bus->queue[i].asked_at == bus->asked_at)
+		if (bus->queue[i].asked_at == bus->asked_at && !bus->queue[i].delays)
 			take_out(bus, i);
 	}
 }

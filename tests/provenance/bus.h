@@ -17,6 +17,7 @@ struct reply {
 	uint8_t bytes[280];
 	size_t length;
 	struct write *write; /* the one that it reports as done, if any */
+	bool delays; /* it starts a delayed response */
 
 	uint64_t request; /* a hash of its bytes */
 	usec_t asked_at;
