@@ -113,7 +113,7 @@ static bool look(struct feed *feed, struct entry *entry, usec_t now)
 	bool changed = sample.quality != entry->told.quality || sample.unit != entry->told.unit ||
 		       !is_same_value(sample.value, entry->told.value);
 
-	entry->stale_at = point_stale_at(entry->point, &sample);
+	entry->stale_at = point_stale_at(entry->point, &sample, now);
 	deadlines_set(&feed->stale, &entry->stale, entry->stale_at);
 	if (sample.value.kind == VALUE_TEXT) {
 		text_copy(entry->text, POINT_TEXT_SIZE, sample.value.text);

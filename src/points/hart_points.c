@@ -81,6 +81,16 @@ static struct sample read_percent(const struct point *point, usec_t now)
 	return own;
 }
 
+/* A linear percent goes stale with the points that it is worked out from. */
+static usec_t percent_stale_at(const struct point *point, usec_t now)
+{
+	usec_t max_age = point->device->points[HP_PV].spec->max_age;
+
+	if (!max_age || hart_points_are_linear(point->device, now))
+		return NEVER;
+	return point->set_at + max_age + 1;
+}
+
 #define MORE_STATUS(word) [HP_MORE_STATUS + (word)] = { "more_status" #word, POINT_DETAIL }
 
 static const struct point_spec specs[HP_COUNT] = {
@@ -89,7 +99,8 @@ static const struct point_spec specs[HP_COUNT] = {
 	[HP_TV] = { "tv", 0, UNIT_VARIES, SCANNED },
 	[HP_QV] = { "qv", 0, UNIT_VARIES, SCANNED },
 	[HP_CURRENT] = { "current", 0, UNIT_MILLIAMP, SCANNED },
-	[HP_PERCENT] = { "percent", POINT_SETUP, UNIT_PERCENT, .compute = read_percent },
+	[HP_PERCENT] = { "percent", POINT_SETUP, UNIT_PERCENT, .compute = read_percent,
+			 .stale_at = percent_stale_at },
 	[HP_STATUS] = { "status", POINT_DETAIL, UNIT_NONE, SCANNED },
 	[HP_EXTENDED_STATUS] = { "extended_status", POINT_DETAIL, UNIT_NONE, SCANNED },
 	[HP_PV_STATUS] = { "pv.status", POINT_DETAIL, UNIT_NONE, SCANNED },

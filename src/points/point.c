@@ -35,10 +35,12 @@ struct sample point_read(const struct point *point, usec_t now)
 	return sample;
 }
 
-usec_t point_stale_at(const struct point *point, const struct sample *sample)
+usec_t point_stale_at(const struct point *point, const struct sample *sample, usec_t now)
 {
 	const struct point_spec *spec = point->spec;
 
+	if (sample->quality == QUALITY_GOOD && spec->stale_at)
+		return spec->stale_at(point, now);
 	if (sample->quality != QUALITY_GOOD || !spec->max_age)
 		return NEVER;
 	return (spec->compute ? sample->time : point->set_at) + spec->max_age + 1;

@@ -347,6 +347,30 @@ START_TEST(a_value_that_went_stale_during_a_stall_has_its_true_time)
 	feed_unsubscribe(&copier);
 }
 
+/* The percent comes with a command of its own, so it goes stale at another time than the PV. */
+START_TEST(a_percent_that_the_device_gives_is_told_when_it_goes_stale)
+{
+	rig_sim("hart_loops = { port = 'hart'; devices = { name = 'a'; revision = 5;"
+		"variables = [25]; transfer_function = 'square_root'; }; };");
+	rig_gateway("hart_loops = { name = 'l'; port = 'hart'; devices = { name = 'a'; address = 0;"
+		    "max_age = 5; commands = { name = 'c'; number = 2; max_age = 60; }; }; };"
+		    "maps = { unit_id = 1; layout = 'hrt710'; loop = 'l'; };");
+	rig_run(30);
+	start_copying();
+	for (int round = 0; round < 10; round++) {
+		rig_modbus(1, "06 01F5 0001");
+		rig_run(30 + round * 0.2);
+		assert_value("a.percent", 50);
+		rig_modbus(1, "06 01F5 0000");
+		for (int look = 0; look < 400; look++) {
+			rig_run(0.02);
+			compare_with_table();
+		}
+	}
+	ck_assert_uint_gt(went_stale, 10);
+	feed_unsubscribe(&copier);
+}
+
 START_TEST(the_first_deadline_is_the_earliest)
 {
 	static struct deadline all[50];
@@ -373,4 +397,5 @@ SUITE(feed, FOR_EACH(replaying_the_feed_gives_what_reading_the_table_gives, seed
       ONCE(a_change_is_told_from_the_loop_and_only_as_it_ends_up),
       FOR_EACH(going_stale_is_told_when_it_happens_whatever_the_date_does, steps),
       ONCE(a_value_that_went_stale_during_a_stall_has_its_true_time),
+      ONCE(a_percent_that_the_device_gives_is_told_when_it_goes_stale),
       ONCE(the_first_deadline_is_the_earliest))

@@ -44,6 +44,8 @@ struct point_spec {
 	/* For a point that is worked out from its device's others when it is read, and never set.
 	 */
 	struct sample (*compute)(const struct point *point, usec_t now);
+	/* For a computed point that can go stale while all its device's others stay as they are. */
+	usec_t (*stale_at)(const struct point *point, usec_t now);
 };
 
 /* Someone who is told whenever a point is set or spoilt. `changed` may only note that. */
@@ -73,7 +75,7 @@ struct point {
  */
 struct sample point_read(const struct point *point, usec_t now);
 /* When a sample that point_read() has just given will be stale, if nothing happens; or NEVER. */
-usec_t point_stale_at(const struct point *point, const struct sample *sample);
+usec_t point_stale_at(const struct point *point, const struct sample *sample, usec_t now);
 /* A value from an instrument. It is bad if it is NaN or infinite. Text is copied. */
 void point_publish(struct point *point, struct value value, unit_t unit, const struct stamp *stamp);
 /* The same for a value that the gateway itself has made just now. */

@@ -35,7 +35,7 @@ static usec_t next_tick(struct transmitter *tx)
 		struct sample sample = point_read(point, now);
 
 		if (sample.quality == QUALITY_GOOD)
-			next = MIN(next, MAX(point_stale_at(point, &sample), now + 1));
+			next = MIN(next, MAX(point_stale_at(point, &sample, now), now + 1));
 	}
 	return next;
 }
