@@ -122,6 +122,30 @@ START_TEST(a_word_of_the_nrf590_is_reported)
 	assert_reported("does not fit type \"u16\"");
 }
 
+/* The SV is -2.5. */
+static const struct {
+	const char *entry;
+	unsigned word, quality;
+} lookalikes[] = {
+	{ "point = 'd.sv'; type = 'i16'; offset = 32765.5;", 0x8000, 19 },
+	{ "point = 'd.sv'; type = 'u16'; offset = -65537.5;", 0xFFFF, 19 },
+	{ "point = 'd.sv'; type = 'i16'; scale = 2.5; bad = 'ones';", 0xFFFF, 19 },
+	{ "point = 'd.sv'; type = 'i16'; scale = 2.5;", 0xFFFF, 0 },
+	{ "point = 'd.sv'; type = 'u16'; offset = -65537.5; bad = 'exception';", 0xFFFF, 0 },
+	{ "point = 'd.sv'; type = 'u16'; offset = -2.5; bad = 0;", 0, 0 },
+};
+
+START_TEST(a_good_value_that_equals_the_sentinel_is_reported)
+{
+	start_with_entry(lookalikes[_i].entry);
+	ck_assert_uint_eq(word_at(10), lookalikes[_i].word);
+	ck_assert_uint_eq(word_at(20), lookalikes[_i].quality);
+	if (lookalikes[_i].quality)
+		assert_reported("where it reads as a bad value");
+	else
+		ck_assert_uint_eq(status_misfits(&rig.gateway->runtime), 0);
+}
+
 START_TEST(a_quality_needs_an_address_of_its_own)
 {
 	assert_contains(rig_faults("maps = { unit_id = 1; registers = { address = 0; point = "
@@ -132,4 +156,5 @@ START_TEST(a_quality_needs_an_address_of_its_own)
 SUITE(misfits, FOR_EACH(an_entry_has_a_quality_of_its_own, entries),
       ONCE(a_misfit_is_logged_once_and_ends_with_its_cause),
       ONCE(the_standard_layouts_quality_says_so), ONCE(the_nrf590s_point_status_says_so),
-      ONCE(a_word_of_the_nrf590_is_reported), ONCE(a_quality_needs_an_address_of_its_own))
+      ONCE(a_word_of_the_nrf590_is_reported), ONCE(a_quality_needs_an_address_of_its_own),
+      FOR_EACH(a_good_value_that_equals_the_sentinel_is_reported, lookalikes))

@@ -10,6 +10,13 @@
 
 static enum quality misfit_of(const struct map_entry *entry, struct sample sample)
 {
+	const struct point *point = entry->ref.point;
+	bool is_age =
+		entry->ref.aspect == ASPECT_AGE || point == &point->device->points[DEVICE_AGE];
+
+	/* An age is meant to stop at the largest word. */
+	if (is_age && form_looks_bad(entry->form, sample))
+		return QUALITY_GOOD;
 	return sample.quality == QUALITY_GOOD ? form_quality(entry->form, sample) : QUALITY_GOOD;
 }
 
@@ -30,6 +37,10 @@ bool misfit_describe(const struct map_entry *entry, usec_t now, char text[MISFIT
 	if (misfit == QUALITY_UNITS)
 		text_append(text, MISFIT_TEXT_SIZE, " does not convert to %s",
 			    *unit_name(form->unit) ? unit_name(form->unit) : "the entry's units");
+	else if (form_looks_bad(form, sample))
+		text_append(text, MISFIT_TEXT_SIZE,
+			    " does not fit type \"%s\", where it reads as a bad value",
+			    value_type_names[form->type]);
 	else if (form->type == TYPE_TEXT)
 		text_append(text, MISFIT_TEXT_SIZE, " does not fit %d Latin-1 characters",
 			    form->length);

@@ -86,8 +86,10 @@ struct sample nrf_binding_read(const struct nrf_binding *binding, usec_t now)
 
 	struct sample sample = sample_in_units(point_ref_read(binding->ref, now), binding->unit);
 
-	/* Like the monitor, a conversion holds a word at its end without marking it invalid. */
-	if (binding->form && binding->form->conversion.method == CONVERSION_NONE)
+	/* Like the monitor, it marks no word invalid that is held at its end or equals the
+	 * sentinel. */
+	if (binding->form && binding->form->conversion.method == CONVERSION_NONE &&
+	    !form_looks_bad(binding->form, sample))
 		sample.quality = form_quality(binding->form, sample);
 	return sample;
 }

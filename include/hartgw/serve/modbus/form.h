@@ -12,9 +12,12 @@
  * is bad. False if it is bad and the form's choice is an exception.
  */
 bool form_show(const struct register_form *form, struct sample sample, uint16_t *registers);
+/* Whether a good value fits, but as the very word that stands for a bad one. */
+bool form_looks_bad(const struct register_form *form, struct sample sample);
 /*
- * The sample's quality, or else why the form cannot show it as it is. Text that is cut and a word
- * that a conversion holds at its end do not fit either, though form_show() shows them.
+ * The sample's quality, or else why the form cannot show it as it is. Text that is cut, a word
+ * that a conversion holds at its end and one that looks bad do not fit either, though form_show()
+ * shows them.
  */
 enum quality form_quality(const struct register_form *form, struct sample sample);
 /* The value in the point's own units. False if it is not a finite number or does not convert. */
