@@ -180,6 +180,7 @@ void conf_resolve_hrt710(struct conf_survey *survey, struct conf_map *map)
 	if (!loop || !conf_claim(survey->reader, &survey->claims, map->loop.line,
 				 "the hrt710 layout of %s", loop->item.name))
 		return;
+	map->hrt710.wire = loop->port.path;
 	check_counts(survey, loop, map->loop.line);
 	check_indexes(survey->reader, loop);
 	check_places(survey->reader, loop);

@@ -97,9 +97,19 @@ static void make_noise(double seconds)
 		talker_say_hex(&other, "55 55");
 }
 
-static const char *const maps_after[] = { SWAP, SWAP "bad = 'sentinel';" };
+/* The line stays blocked, or the map is removed for a while. An edit of the map drops nothing. */
+static const struct {
+	bool removed;
+	const char *map;
+	double noise;
+	unsigned sent;
+	const char *status;
+} maps_after[] = {
+	{ false, SWAP, 25, 1, "02 01" },
+	{ true, SWAP, 1, 1, "02 01" },
+	{ false, SWAP "bad = 'sentinel';", 1, 2, "00 01" },
+};
 
-/* The line stays blocked, or the map is edited. */
 START_TEST(a_dropped_trigger_does_not_keep_the_status_of_the_one_before)
 {
 	hrt_sim(DEVICE_D);
@@ -110,11 +120,13 @@ START_TEST(a_dropped_trigger_does_not_keep_the_status_of_the_one_before)
 	assert_input(1050, "00 01");
 	make_noise(5);
 	hrt_write(502, "0200");
-	hrt_load(MANUAL, maps_after[_i]);
-	make_noise(_i ? 1 : 25);
+	if (maps_after[_i].removed)
+		rig_gateway("hart_loops = { name = 'l'; port = 'hart'; " MANUAL " };");
+	hrt_load(MANUAL, maps_after[_i].map);
+	make_noise(maps_after[_i].noise);
 	rig_run(20);
-	ck_assert_uint_eq(rig.sent[140], 1);
-	assert_input(1050, "02 01");
+	ck_assert_uint_eq(rig.sent[140], maps_after[_i].sent);
+	ck_assert_str_eq(hrt_read(1050, 1), maps_after[_i].status);
 	port_close(other.port);
 	hrt_stop();
 }

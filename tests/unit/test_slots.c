@@ -123,8 +123,6 @@ START_TEST(going_back_to_the_old_file_ends_the_hold)
 
 static const char *const harmless[] = {
 	PLANT(HART("y", 1) "," HART("z", 2), METER("w", 1)),
-	PLANT(HART("b", 1) "," HART("a", 2), M),
-	PLANT(HART("b", 1) "," HART("z", 2), M),
 	PLANT(HART("a", 3) "," B, METER("m", 2)),
 	PLANT("{ name = 'a'; tag = 'A'; }," B, M),
 	PLANT(A "," B, M "," N),
@@ -143,6 +141,42 @@ START_TEST(a_new_name_or_address_is_no_move)
 	ck_assert(reload_with(USUAL));
 	restart_with(harmless[_i]);
 	ck_assert_str_eq(said, "");
+	ck_assert_uint_eq(held_count(), 0);
+}
+
+START_TEST(a_trade_of_names_is_told)
+{
+	start(USUAL);
+	ck_assert(reload_with(PLANT(HART("b", 1) "," HART("a", 2), M)));
+	assert_contains(said, "a and b have traded names, so slot 1 now shows b");
+	restart_with(USUAL);
+	assert_contains(said, "b and a have traded names, so slot 1 now shows a");
+	assert_shows(1, 11);
+}
+
+#define HIDDEN(name, address) "{ name = '" name "'; address = " #address "; slot = 0; }"
+
+/* In each, slot 1 may have got another instrument. */
+static const struct {
+	const char *before, *after;
+} doubts[] = {
+	{ PLANT(A "," B, ""), PLANT(HART("z", 1) "," HART("a", 2) "," HART("b", 3), "") },
+	{ PLANT(A "," B, ""), PLANT(HART("b", 1) "," HART("z", 2), "") },
+	{ PLANT(A "," B "," C, ""), PLANT(HART("c", 1) "," HART("a", 2) "," HART("b", 3), "") },
+	{ PLANT(A, ""), PLANT(HART("z", 1) "," HIDDEN("a", 2), "") },
+	{ PLANT(A "," HIDDEN("b", 2), ""), PLANT(HART("a", 2) "," HIDDEN("b", 1), "") },
+	{ PLANT(A "," HIDDEN("b", 2), ""), PLANT(HART("a", 2), "") },
+};
+
+START_TEST(a_name_or_address_that_passes_to_another_device_is_a_move)
+{
+	start(doubts[_i].before);
+	ck_assert(!reload_with(doubts[_i].after));
+	for (int i = 0; i < 3; i++) {
+		restart_with(doubts[_i].after);
+		assert_held(1);
+	}
+	ck_assert(reload_with(doubts[_i].before));
 	ck_assert_uint_eq(held_count(), 0);
 }
 
@@ -256,6 +290,33 @@ START_TEST(points_that_shift_within_a_block_are_told)
 	assert_contains(said, "register 102 now shows m.z, where it showed y");
 }
 
+START_TEST(a_dropped_point_is_bad_and_is_not_forgotten)
+{
+	start(WITH_POINTS(X "," Y));
+	ck_assert(reload_with(WITH_POINTS(X)));
+	assert_contains(said, "register 102 now shows no point of m, where it showed y");
+	ck_assert(isnan(float_at(102)));
+	restart_with(WITH_POINTS(X));
+	ck_assert_str_eq(said, "");
+	ck_assert_str_eq(rig_modbus(1, "04 0064 0006"),
+			 "04 0C 42 30 00 00 7F C0 00 00 00 00 00 00");
+	ck_assert_str_eq(rig_modbus(1, "10 0066 0002 04 40E00000"), "90 02");
+	ck_assert(reload_with(WITH_POINTS(X ", { name = 'z'; address = 0; }")));
+	assert_contains(said, "register 102 now shows m.z, where it showed y");
+	rig_run(5);
+	ck_assert_double_eq(float_at(102), 44);
+}
+
+START_TEST(the_floats_of_the_instrument_before_are_bad)
+{
+	start(PLANT(A, ""));
+	ck_assert(reload_with_moves(PLANT("", M)));
+	rig_run(5);
+	assert_shows(1, 44);
+	ck_assert(isnan(float_at(110)));
+	ck_assert_double_eq(float_at(120), 0);
+}
+
 #define RECORD(version, place) \
 	"{ 'version': " #version ", 'lost': false, 'areas': [ { 'area': 'slots', 'unit_id': -1, " \
 	"'places': [ { " place ", 'name': 'a', 'connection': 'address 1 on w', 'points': '', " \
@@ -345,7 +406,10 @@ SUITE(slots, FOR_EACH(a_reload_that_moves_a_block_is_refused_and_its_advice_work
       ONCE(a_held_hart_block_shows_nothing_of_its_instrument),
       ONCE(other_edits_go_on_while_blocks_are_held), ONCE(a_reload_can_agree_to_its_moves),
       ONCE(a_move_to_an_unused_block_is_told), ONCE(points_that_shift_within_a_block_are_told),
-      ONCE(version_1_of_the_file_opens),
+      ONCE(a_trade_of_names_is_told),
+      FOR_EACH(a_name_or_address_that_passes_to_another_device_is_a_move, doubts),
+      ONCE(a_dropped_point_is_bad_and_is_not_forgotten),
+      ONCE(the_floats_of_the_instrument_before_are_bad), ONCE(version_1_of_the_file_opens),
       FOR_EACH(a_damaged_file_is_kept_and_reported_until_it_is_accepted, damaged),
       ONCE(a_full_disk_is_reported_and_tried_again), ONCE(a_slow_disk_ends_with_the_latest_edit),
       ONCE(an_unchanged_record_is_not_written_again))

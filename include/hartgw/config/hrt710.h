@@ -25,6 +25,7 @@ struct conf_hrt710 {
 	enum mb_order swap; /* of registers whose first byte is the low one */
 	const char *module_name;
 	const char *module_version;
+	const char *wire; /* the path of its loop's port */
 };
 
 /* Of a user command. The index, sizes and addresses are CONF_UNSET unless the file has them. */

@@ -39,12 +39,25 @@ static void bind_loop(struct map *map)
 	hrt710_load_output(layout);
 }
 
-static void release(struct map *map)
+static void leave_loop(struct hrt710 *layout)
+{
+	hrt710_drop_triggers(layout);
+	layout->loop->journal->ops->attach(layout->loop->journal, false);
+}
+
+/* Even on another wire the trigger keeps its value, so that no edit sets off a command. */
+static void adopt(struct map *map, const struct conf_map *conf)
 {
 	struct hrt710 *layout = layout_of(map);
 
-	hrt710_drop_triggers(layout);
-	layout->loop->journal->ops->attach(layout->loop->journal, false);
+	if (strcmp(conf->hrt710.wire, layout->purpose.wire) != 0)
+		leave_loop(layout);
+}
+
+static void release(struct map *map)
+{
+	leave_loop(layout_of(map));
+	arena_release(&layout_of(map)->purpose.arena);
 }
 
 static struct hrt710_window window_of(enum mb_table table, struct mb_span span)
@@ -126,4 +139,5 @@ const struct map_ops hrt710_layout = {
 	.read = read_span,
 	.list = map_list_nothing,
 	.write = write_span,
+	.adopt = adopt,
 };

@@ -166,6 +166,8 @@ static void draw_devices(struct drawing *drawing)
 
 			if (device == CONF_UNSET) {
 				spoil(drawing, at, defaults[i].size, false);
+				if (index < drawing->layout->map.history.devices)
+					memset(drawing->area + at, SENTINEL, defaults[i].size);
 				continue;
 			}
 			if (drawing->layout->map.held.devices[index]) {
@@ -181,6 +183,26 @@ static void draw_devices(struct drawing *drawing)
 			drawing->area[status_at] = status_of(drawing, record);
 		}
 	}
+}
+
+/*
+ * Registers that a command has left have no last value. Only a read of nothing else is refused, so
+ * that a PLC can still fetch the commands on both sides with one request.
+ */
+static void draw_vacated(struct drawing *drawing)
+{
+	const struct hrt710 *layout = drawing->layout;
+	size_t end = HRT710_LOW(layout->map.history.replies);
+	bool alone = drawing->window.end <= end;
+
+	memset(drawing->area, SENTINEL, end);
+	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
+		const struct hrt710_place *place = &layout->plan.places[i];
+
+		memset(drawing->area + place->in_at, 0, place->in_size + place->in_size % 2);
+		alone &= !hrt710_touches(drawing->window, place->in_at, place->in_size);
+	}
+	drawing->refused |= alone && layout->map.conf->bad.policy == BAD_EXCEPTION;
 }
 
 static void draw_user_commands(struct drawing *drawing)
@@ -270,6 +292,7 @@ bool hrt710_draw_input(const struct hrt710 *layout, struct hrt710_window window,
 	struct drawing drawing = { layout, layout->loop->journal, window, area, now };
 
 	memset(area, 0, HRT710_INPUT_SIZE);
+	draw_vacated(&drawing);
 	draw_user_commands(&drawing);
 	draw_state(&drawing);
 	draw_devices(&drawing);

@@ -4,6 +4,7 @@
 
 #include "hartgw/config/hart_loops.h"
 #include "hartgw/serve/modbus/hrt710.h"
+#include "hartgw/serve/modbus/places.h"
 
 #define RESET HRT710_LOW(500)
 #define AUTO_POLL HRT710_LOW(501)
@@ -33,9 +34,54 @@ static void hand_over_requests(struct hrt710 *layout)
 	}
 }
 
+static struct hrt710_purpose purpose_of(const struct hrt710 *layout)
+{
+	const struct conf_hart_loop *loop = layout->loop->journal->conf;
+	struct hrt710_purpose purpose = { .auto_poll = loop->auto_poll };
+	char text[PLACE_TEXT_SIZE];
+
+	purpose.wire = arena_printf(&purpose.arena, "%s", loop->port.path);
+	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
+		const struct hrt710_place *place = &layout->plan.places[i];
+
+		*text = '\0';
+		if (place->conf)
+			place_describe_command(text, loop, place);
+		purpose.commands[i] = arena_printf(&purpose.arena, "%s", text);
+		purpose.out_at[i] = place->out_at;
+	}
+	return purpose;
+}
+
+/* A device or a loop that a reload has started anew has only what the file says. */
+static void restore_written(struct hrt710 *layout, const struct hrt710_purpose *now)
+{
+	const struct hrt710_purpose *before = &layout->purpose;
+	struct hart_journal *journal = layout->loop->journal;
+	bool same = strcmp(before->wire, now->wire) == 0 && before->auto_poll == now->auto_poll;
+
+	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
+		const struct hrt710_place *place = &layout->plan.places[i];
+
+		if (strcmp(before->commands[i], now->commands[i]) != 0)
+			same = false;
+		else if (place->conf)
+			memcpy(hrt710_record(layout, place)->request,
+			       layout->output + before->out_at[i], place->out_size);
+	}
+	if (same)
+		journal->ops->set_polling(journal, layout->output[AUTO_POLL] != 0);
+}
+
 /* The trigger keeps its value, or a PLC that writes it over and over would set it off. */
 void hrt710_load_output(struct hrt710 *layout)
 {
+	struct hrt710_purpose purpose = purpose_of(layout);
+
+	if (layout->purpose.wire)
+		restore_written(layout, &purpose);
+	arena_release(&layout->purpose.arena);
+	layout->purpose = purpose;
 	memset(layout->output, 0, HRT710_USER_BYTES);
 	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
 		const struct hrt710_place *place = &layout->plan.places[i];

@@ -45,6 +45,18 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 	return map;
 }
 
+static bool adopt(void *part, const void *item)
+{
+	const struct conf_map *conf = item;
+	struct map *map = part;
+
+	if (conf->layout != map->conf->layout || !map->ops->adopt)
+		return false;
+	map->ops->adopt(map, conf);
+	map->conf = conf;
+	return true;
+}
+
 static void stop(void *part)
 {
 	struct map *map = part;
@@ -55,5 +67,5 @@ static void stop(void *part)
 	free(map);
 }
 
-const struct part_type map_part = { PART_OF(maps, struct conf_map), .start = start,
+const struct part_type map_part = { PART_OF(maps, struct conf_map), .start = start, .adopt = adopt,
 				    .rebind = rebind, .stop = stop };

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "hartgw/serve/modbus/map.h"
+#include "hartgw/serve/modbus/block_points.h"
 
 #define MOVES_EXPLAINED 10
 #define NOWHERE (-1)
@@ -42,8 +42,8 @@ static bool changes_hands(const struct map_place *place, const struct area *area
  * can also be read as putting another known instrument there. An address that has been free may be
  * given to any instrument, so only its name brings one back to a place that it has left.
  */
-static bool is_same(const struct area *remembered, const struct map_place *was,
-		    const struct area *area, const struct map_place *place)
+static bool is_same_among(const struct area *remembered, const struct map_place *was,
+			  const struct area *area, const struct map_place *place)
 {
 	unsigned like = likeness(was, place);
 
@@ -55,13 +55,34 @@ static bool is_same(const struct area *remembered, const struct map_place *was,
 		return !changes_hands(was, area, remembered) &&
 		       !changes_hands(place, remembered, area);
 
-	const struct map_place *namesake = find(remembered, place, SAME_NAME);
+	const struct map_place *old_name = find(area, was, SAME_NAME);
+	const struct map_place *new_name = find(remembered, place, SAME_NAME);
 
-	return !was->vacant && (!namesake || find(area, namesake, SAME_CONNECTION));
+	/* A chain of new names looks just like instruments that have been given new addresses. */
+	if (old_name && new_name)
+		return !was->vacant && likeness(old_name, new_name) == SAME_CONNECTION;
+	return !was->vacant && !old_name && !new_name;
 }
 
-void moves_find(const struct area *remembered, struct area *area, struct places *places)
+/* The other party to a move may be in another map, or in none. */
+static bool is_same(const struct comparison *both, const struct map_place *was,
+		    const struct map_place *place)
 {
+	char names[2][CONF_MAX_NAME + 1];
+
+	if (!is_same_among(both->remembered, was, both->area, place))
+		return false;
+
+	struct map_place old = place_device(both->area, was, names[0]);
+	struct map_place new = place_device(both->area, place, names[1]);
+
+	return is_same_among(both->remembered_devices, &old, both->devices, &new);
+}
+
+void moves_find(const struct comparison *both, struct places *places)
+{
+	const struct area *remembered = both->remembered, *area = both->area;
+
 	for (size_t i = 0; i < area->count; i++) {
 		struct map_place *place = &area->items[i];
 
@@ -69,7 +90,7 @@ void moves_find(const struct area *remembered, struct area *area, struct places 
 			const struct map_place *was = &remembered->items[j];
 
 			if (places_overlap(was, place) &&
-			    (was->first != place->first || !is_same(remembered, was, area, place)))
+			    (was->first != place->first || !is_same(both, was, place)))
 				place->ousted = places_keep(places, was);
 		}
 	}
@@ -112,8 +133,7 @@ void moves_explain(const struct area *area, const char *path, FILE *out)
 enum claim { CLAIM_PRESENT, CLAIM_FORMER, CLAIM_UNUSED, CLAIM_FREE, CLAIMS };
 
 struct advice {
-	const struct area *remembered;
-	const struct area *area;
+	const struct comparison *both;
 	bool taken[CONF_MAX_SLOT + 1];
 	bool used[CONF_MAX_SLOT + 1]; /* by anyone who is remembered */
 };
@@ -127,7 +147,7 @@ static void mark(bool *numbers, unsigned first, unsigned count)
 static bool has_room(const struct advice *advice, const bool *numbers, unsigned first,
 		     unsigned count)
 {
-	return first + count <= area_types[advice->area->kind].highest + 1 &&
+	return first + count <= area_types[advice->both->area->kind].highest + 1 &&
 	       !memchr(numbers + first, true, count);
 }
 
@@ -138,13 +158,13 @@ static bool has_room(const struct advice *advice, const bool *numbers, unsigned 
 static int former_number(const struct advice *advice, const struct map_place *place,
 			 enum claim claim)
 {
-	for (size_t i = 0; i < advice->remembered->count; i++) {
-		const struct map_place *was = &advice->remembered->items[i];
+	for (size_t i = 0; i < advice->both->remembered->count; i++) {
+		const struct map_place *was = &advice->both->remembered->items[i];
 
 		if (claim == CLAIM_PRESENT && (was->vacant || was->count < place->count))
 			continue;
 		if (has_room(advice, advice->taken, was->first, place->count) &&
-		    is_same(advice->remembered, was, advice->area, place))
+		    is_same(advice->both, was, place))
 			return (int)was->first;
 	}
 	return NOWHERE;
@@ -152,7 +172,7 @@ static int former_number(const struct advice *advice, const struct map_place *pl
 
 static int free_number(const struct advice *advice, unsigned count, enum claim claim)
 {
-	const struct area_type *type = &area_types[advice->area->kind];
+	const struct area_type *type = &area_types[advice->both->area->kind];
 
 	for (unsigned number = type->lowest; number <= type->highest; number++) {
 		if (has_room(advice, advice->taken, number, count) &&
@@ -162,10 +182,40 @@ static int free_number(const struct advice *advice, unsigned count, enum claim c
 	return NOWHERE;
 }
 
-void moves_advise(const struct area *remembered, const struct area *area, const char *path,
-		  FILE *out)
+/* Where clients look for it: where it was, or else where its name was. NULL for a newcomer. */
+static const struct map_place *known_place(const struct comparison *both,
+					   const struct map_place *place)
 {
-	struct advice advice = { remembered, area };
+	for (size_t i = 0; i < both->remembered->count; i++) {
+		const struct map_place *was = &both->remembered->items[i];
+
+		if (!was->vacant && is_same(both, was, place))
+			return was;
+	}
+	return find(both->remembered, place, SAME_NAME);
+}
+
+static void write_advice(const struct comparison *both, const struct map_place *place, int number,
+			 const char *path, FILE *out)
+{
+	const struct area_type *type = &area_types[both->area->kind];
+	const struct map_place *was = known_place(both, place);
+
+	if (number != NOWHERE)
+		fprintf(out, "%s:%u: %s: %s = %d;\n", path, place->line, place->name, type->key,
+			number);
+	if (!was || (int)was->first == number)
+		return;
+	begin_line(both->area, place, path, out);
+	fprintf(out, "%s cannot stay at %s %u, because %s; its tags have to change\n", place->name,
+		type->noun, was->first,
+		is_same(both, was, place) ? "there is no room for it" : "it may be another now");
+}
+
+void moves_advise(const struct comparison *both, const char *path, FILE *out)
+{
+	const struct area *remembered = both->remembered, *area = both->area;
+	struct advice advice = { both };
 	int *numbers = must_alloc(area->count, sizeof(*numbers));
 
 	for (size_t i = 0; i < remembered->count; i++)
@@ -189,33 +239,31 @@ void moves_advise(const struct area *remembered, const struct area *area, const 
 		}
 	}
 	for (size_t i = 0; i < area->count; i++) {
-		if (numbers[i] != NOWHERE)
-			fprintf(out, "%s:%u: %s: %s = %d;\n", path, area->items[i].line,
-				area->items[i].name, area_types[area->kind].key, numbers[i]);
+		if (!area->items[i].stated)
+			write_advice(both, &area->items[i], numbers[i], path, out);
 	}
 	free(numbers);
 }
 
-/* Points that are added or dropped at the end leave the others where they were. */
-static void warn_of_points(const struct area *area, const struct map_place *was,
+static void warn_of_stayer(const struct comparison *both, const struct map_place *was,
 			   const struct map_place *place, const char *path, FILE *out)
 {
-	const char *old = was->points, *new = place->points;
+	const struct area *area = both->area;
+	char text[PLACE_TEXT_SIZE];
 
-	for (unsigned index = 0; *old && *new; index++) {
-		int old_length = (int)strcspn(old, " "), new_length = (int)strcspn(new, " ");
-
-		if (old_length != new_length || strncmp(old, new, (size_t)old_length) != 0) {
-			begin_line(area, place, path, out);
-			fprintf(out,
-				"register %u now shows %s.%.*s, where it showed %.*s; check the "
-				"clients' tags from there to the end of the block\n",
-				standard_float_address(place->first, index), place->name,
-				new_length, new, old_length, old);
-			return;
-		}
-		old += old_length + (old[old_length] != '\0');
-		new += new_length + (new[new_length] != '\0');
+	if (strcmp(was->name, place->name) != 0 &&
+	    (find(area, was, SAME_NAME) || find(both->devices, was, SAME_NAME))) {
+		begin_line(area, place, path, out);
+		fprintf(out,
+			"%s and %s have traded names, so %s %u now shows %s; if it is the "
+			"instruments that have traded places, check the clients' tags\n",
+			was->name, place->name, area_types[area->kind].noun, place->first,
+			place->name);
+	}
+	if (block_points_compare(text, was->points, place)) {
+		begin_line(area, place, path, out);
+		fprintf(out, "%s; check the clients' tags from there to the end of the block\n",
+			text);
 	}
 }
 
@@ -229,17 +277,18 @@ static const struct map_place *overlapping(const struct area *area, const struct
 	return NULL;
 }
 
-static void warn_of_place(const struct area *remembered, const struct area *area,
-			  const struct map_place *place, const char *path, FILE *out)
+static void warn_of_place(const struct comparison *both, const struct map_place *place,
+			  const char *path, FILE *out)
 {
+	const struct area *remembered = both->remembered, *area = both->area;
 	const char *noun = area_types[area->kind].noun;
 
 	for (size_t i = 0; i < remembered->count; i++) {
 		const struct map_place *was = &remembered->items[i];
-		bool same = is_same(remembered, was, area, place);
+		bool same = is_same(both, was, place);
 
 		if (same && was->first == place->first) {
-			warn_of_points(area, was, place, path, out);
+			warn_of_stayer(both, was, place, path, out);
 		} else if (was->first == place->first) {
 			begin_line(area, place, path, out);
 			fprintf(out, "%s %u now shows %s, in place of %s\n", noun, place->first,
@@ -252,16 +301,17 @@ static void warn_of_place(const struct area *remembered, const struct area *area
 	}
 }
 
-void moves_warn(const struct area *remembered, const struct area *area, const char *path, FILE *out)
+void moves_warn(const struct comparison *both, const char *path, FILE *out)
 {
-	for (size_t i = 0; i < area->count; i++) {
-		if (!area->items[i].ousted)
-			warn_of_place(remembered, area, &area->items[i], path, out);
+	for (size_t i = 0; i < both->area->count; i++) {
+		if (!both->area->items[i].ousted)
+			warn_of_place(both, &both->area->items[i], path, out);
 	}
 }
 
 static void remember(struct places *memory, struct area *kept, struct map_place place)
 {
+	kept->reach = MAX(kept->reach, place.first + place.count);
 	for (size_t i = 0; i < kept->count; i++) {
 		if (kept->items[i].first == place.first)
 			return;
@@ -275,17 +325,64 @@ void moves_remember(const struct area *remembered, const struct area *area, stru
 	struct area *kept = places_add_area(memory, area->kind, area->unit_id);
 	/* While a move is in question, those that it has displaced still count as present. */
 	bool settled = !area_held(area);
+	char points[PLACE_TEXT_SIZE];
 
+	kept->reach = remembered->reach;
 	for (size_t i = 0; i < remembered->count; i++) {
 		struct map_place was = remembered->items[i];
 		const struct map_place *heir = overlapping(area, &was, false);
 
 		was.vacant |= settled;
-		remember(memory, kept, heir && !overlapping(area, &was, true) ? *heir : was);
+		if (heir && !overlapping(area, &was, true)) {
+			block_points_merge(points, was.points, heir->points);
+			was = *heir;
+			was.points = points;
+		}
+		remember(memory, kept, was);
 	}
 	for (size_t i = 0; i < area->count; i++) {
 		if (!area->items[i].ousted)
 			remember(memory, kept, area->items[i]);
+	}
+}
+
+static bool is_concerned(const struct area *area, const struct map_place *device)
+{
+	char names[2][CONF_MAX_NAME + 1];
+
+	for (size_t i = 0; i < area->count; i++) {
+		if (!area->items[i].ousted)
+			continue;
+
+		struct map_place held = place_device(area, &area->items[i], names[0]);
+		struct map_place ousted = place_device(area, area->items[i].ousted, names[1]);
+
+		if (likeness(&held, device) || likeness(&ousted, device))
+			return true;
+	}
+	return false;
+}
+
+/* Without any area, the list has to go on matching the areas that are only remembered. */
+static bool stays_as_it_was(const struct places *running, const struct map_place *device)
+{
+	for (size_t i = 0; i < running->count; i++) {
+		if (is_concerned(&running->areas[i], device))
+			return true;
+	}
+	return !running->count;
+}
+
+void moves_remember_devices(const struct places *remembered, const struct places *running,
+			    struct places *memory)
+{
+	for (size_t i = 0; i < remembered->devices.count; i++) {
+		if (stays_as_it_was(running, &remembered->devices.items[i]))
+			places_add(memory, &memory->devices, remembered->devices.items[i]);
+	}
+	for (size_t i = 0; i < running->devices.count; i++) {
+		if (!stays_as_it_was(running, &running->devices.items[i]))
+			places_add(memory, &memory->devices, running->devices.items[i]);
 	}
 }
 

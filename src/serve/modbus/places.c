@@ -7,12 +7,12 @@
 
 #include "hartgw/base/text.h"
 #include "hartgw/config/gpio_lines.h"
-#include "hartgw/config/hart_loops.h"
 #include "hartgw/config/modbus_links.h"
 #include "hartgw/config/transmitters.h"
+#include "hartgw/serve/modbus/block_points.h"
 #include "hartgw/serve/modbus/map.h"
 
-#define TEXT_SIZE 2048
+#define COMMAND_GOES_TO " to "
 
 const struct area_type area_types[AREA_KINDS] = {
 	[AREA_SLOTS] = { "slots", LAYOUT_STANDARD, "slot", "slot", 1, CONF_MAX_SLOT },
@@ -79,6 +79,7 @@ void places_release(struct places *places)
 	for (size_t i = 0; i < places->count; i++)
 		free(places->areas[i].items);
 	free(places->areas);
+	free(places->devices.items);
 	arena_release(&places->arena);
 	*places = (struct places){ 0 };
 }
@@ -96,31 +97,26 @@ static void describe_hart(char *text, const struct conf_hart_loop *loop,
 			  const struct conf_hart_device *device)
 {
 	if (device->finder == FIND_BY_ADDRESS)
-		snprintf(text, TEXT_SIZE, "address %d", device->address);
+		snprintf(text, PLACE_TEXT_SIZE, "address %d", device->address);
 	else if (device->finder == FIND_BY_TAG)
-		snprintf(text, TEXT_SIZE, "tag \"%s\"", device->tag);
+		snprintf(text, PLACE_TEXT_SIZE, "tag \"%s\"", device->tag);
 	else if (device->finder == FIND_BY_UNIQUE_ID)
-		snprintf(text, TEXT_SIZE, "unique_id %010" PRIX64, device->unique_id);
+		snprintf(text, PLACE_TEXT_SIZE, "unique_id %010" PRIX64, device->unique_id);
 	else
-		text_copy(text, TEXT_SIZE, "the only device");
-	text_append(text, TEXT_SIZE, " on %s", loop->port.path);
+		text_copy(text, PLACE_TEXT_SIZE, "the only device");
+	text_append(text, PLACE_TEXT_SIZE, " on %s", loop->port.path);
 }
 
 static void add_slot(struct places *places, struct area *area, const struct device_spec *spec,
 		     unsigned line, const char *connection)
 {
-	char points[TEXT_SIZE] = "";
-	size_t count = 0;
+	char points[PLACE_TEXT_SIZE];
 
-	if (!spec->slot)
+	places_add(places, &places->devices,
+		   (struct map_place){ .name = spec->name, .connection = connection });
+	if (!area || !spec->slot)
 		return;
-	for (size_t i = DEVICE_POINT_COUNT;
-	     !has_hart_points(spec->kind) && i < spec->point_count && count < STANDARD_FLOATS;
-	     i++) {
-		if (standard_shows(&spec->points[i]))
-			text_append(points, sizeof(points), "%s%s", count++ ? " " : "",
-				    spec->points[i].name);
-	}
+	block_points_of(points, spec);
 	places_add(places, area,
 		   (struct map_place){ (unsigned)spec->slot, 1, spec->name, connection, points,
 				       .number = (unsigned)spec->slot, .line = line,
@@ -130,7 +126,7 @@ static void add_slot(struct places *places, struct area *area, const struct devi
 static void add_link_slots(struct places *places, struct area *area,
 			   const struct conf_modbus_link *link)
 {
-	char text[TEXT_SIZE];
+	char text[PLACE_TEXT_SIZE];
 
 	for (size_t i = 0; i < link->devices.count; i++) {
 		const struct conf_modbus_device *device = &link->devices.items[i];
@@ -145,10 +141,10 @@ static void add_link_slots(struct places *places, struct area *area,
 	}
 }
 
-static void add_slots(struct places *places, const struct conf *conf)
+/* `area` is that of the slots, or NULL if no map shows them. */
+static void add_all_devices(struct places *places, struct area *area, const struct conf *conf)
 {
-	struct area *area = places_add_area(places, AREA_SLOTS, CONF_ANY_UNIT);
-	char text[TEXT_SIZE];
+	char text[PLACE_TEXT_SIZE];
 
 	for (size_t i = 0; i < conf->hart_loops.count; i++) {
 		const struct conf_hart_loop *loop = &conf->hart_loops.items[i];
@@ -181,7 +177,7 @@ static void add_devices(struct places *places, enum area_kind kind, int unit_id,
 			const struct conf_hart_loop *loop)
 {
 	struct area *area = places_add_area(places, kind, unit_id);
-	char text[TEXT_SIZE];
+	char text[PLACE_TEXT_SIZE];
 
 	for (size_t i = 0; i < loop->devices.count; i++) {
 		const struct conf_hart_device *device = &loop->devices.items[i];
@@ -214,12 +210,40 @@ static struct map_place place_of_command(enum area_kind kind, const struct hrt71
 	return (struct map_place){ index, 1, .stated = conf->index != CONF_UNSET };
 }
 
+void place_describe_command(char text[PLACE_TEXT_SIZE], const struct conf_hart_loop *loop,
+			    const struct hrt710_place *command)
+{
+	const struct conf_command *conf = command->conf;
+	char device[PLACE_TEXT_SIZE], request[PLACE_TEXT_SIZE];
+
+	describe_hart(device, loop, &loop->devices.items[command->device]);
+	text_format_hex(request, sizeof(request), conf->request.data, conf->request.length);
+	snprintf(text, PLACE_TEXT_SIZE, "command %d", conf->number);
+	text_append(text, PLACE_TEXT_SIZE, "%s%s" COMMAND_GOES_TO "%s", *request ? " with " : "",
+		    request, device);
+}
+
+struct map_place place_device(const struct area *area, const struct map_place *place,
+			      char name[CONF_MAX_NAME + 1])
+{
+	const char *to = strstr(place->connection, COMMAND_GOES_TO);
+	struct map_place device = *place;
+
+	if (!area_types[area->kind].of_commands || !to)
+		return device;
+	text_copy(name, CONF_MAX_NAME + 1, place->name);
+	name[strcspn(name, ".")] = '\0';
+	device.name = name;
+	device.connection = to + strlen(COMMAND_GOES_TO);
+	return device;
+}
+
 static void add_commands(struct places *places, enum area_kind kind, int unit_id,
 			 const struct conf_hart_loop *loop)
 {
 	struct area *area = places_add_area(places, kind, unit_id);
 	struct hrt710_plan plan;
-	char name[TEXT_SIZE], device_text[TEXT_SIZE], request[TEXT_SIZE], text[TEXT_SIZE];
+	char name[PLACE_TEXT_SIZE], text[PLACE_TEXT_SIZE];
 
 	hrt710_plan(&plan, loop);
 	for (unsigned i = 0; i < HRT710_COMMANDS; i++) {
@@ -231,13 +255,8 @@ static void add_commands(struct places *places, enum area_kind kind, int unit_id
 		const struct conf_hart_device *device = &loop->devices.items[plan.places[i].device];
 		struct map_place place = place_of_command(kind, &plan.places[i], i);
 
-		describe_hart(device_text, loop, device);
-		text_format_hex(request, sizeof(request), command->request.data,
-				command->request.length);
 		snprintf(name, sizeof(name), "%s.%s", device->item.name, command->item.name);
-		snprintf(text, sizeof(text), "command %d", command->number);
-		text_append(text, sizeof(text), "%s%s to %s", *request ? " with " : "", request,
-			    device_text);
+		place_describe_command(text, loop, &plan.places[i]);
 		place.name = name;
 		place.connection = text;
 		place.number = i;
@@ -264,11 +283,13 @@ void places_of_conf(struct places *places, const struct conf *conf)
 
 		if (map->layout == LAYOUT_STANDARD &&
 		    !places_area(places, AREA_SLOTS, CONF_ANY_UNIT))
-			add_slots(places, conf);
+			places_add_area(places, AREA_SLOTS, CONF_ANY_UNIT);
 		for (enum area_kind kind = AREA_HRT710_DEVICES; loop && kind < AREA_KINDS; kind++) {
 			if (area_types[kind].layout == map->layout)
 				(area_types[kind].of_commands ? add_commands : add_devices)(
 					places, kind, map->unit_id, loop);
 		}
 	}
+	if (places->count)
+		add_all_devices(places, places_area(places, AREA_SLOTS, CONF_ANY_UNIT), conf);
 }

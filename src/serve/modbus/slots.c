@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "hartgw/serve/modbus/block_points.h"
 #include "hartgw/serve/modbus/moves.h"
 #include "hartgw/serve/modbus/service.h"
 #include "hartgw/serve/modbus/slots_file.h"
@@ -43,11 +44,20 @@ static const struct area *counterpart(const struct places *places, const struct 
 	return found ? found : &empty;
 }
 
+static struct comparison compare(const struct slots *slots, const struct places *places,
+				 const struct area *area)
+{
+	return (struct comparison){ counterpart(&slots->memory, area), area, &slots->memory.devices,
+				    &places->devices };
+}
+
 static void find_moves(const struct slots *slots, struct places *places)
 {
-	for (size_t i = 0; i < places->count; i++)
-		moves_find(counterpart(&slots->memory, &places->areas[i]), &places->areas[i],
-			   places);
+	for (size_t i = 0; i < places->count; i++) {
+		const struct comparison both = compare(slots, places, &places->areas[i]);
+
+		moves_find(&both, places);
+	}
 }
 
 /* A command's index decides its registers, so all three are stated together. */
@@ -71,10 +81,10 @@ static void explain(const struct slots *slots, const struct places *places, cons
 	fputs("to keep every tag in place, add these settings to the entries that they name:\n",
 	      out);
 	for (size_t i = 0; i < places->count; i++) {
-		const struct area *area = &places->areas[i];
+		const struct comparison both = compare(slots, places, &places->areas[i]);
 
-		if (needs_advice(places, area))
-			moves_advise(counterpart(&slots->memory, area), area, path, out);
+		if (needs_advice(places, both.area))
+			moves_advise(&both, path, out);
 	}
 }
 
@@ -129,6 +139,7 @@ static void keep_unserved(const struct slots *slots, struct places *memory)
 
 		struct area *kept = places_add_area(memory, area->kind, area->unit_id);
 
+		kept->reach = area->reach;
 		for (size_t j = 0; j < area->count; j++)
 			places_add(memory, kept, area->items[j]);
 	}
@@ -155,6 +166,7 @@ static void remember(struct slots *slots, bool accepted)
 			moves_forget_left(&memory.areas[i], area);
 	}
 	keep_unserved(slots, &memory);
+	moves_remember_devices(&slots->memory, &slots->running, &memory);
 	places_release(&slots->memory);
 	slots->memory = memory;
 	slots_file_save(slots->file, &slots->memory);
@@ -170,9 +182,10 @@ void slots_adopt(struct slots *slots, const struct conf *conf, bool accepted, FI
 	if (!accepted)
 		find_moves(slots, &slots->running);
 	for (size_t i = 0; i < slots->running.count; i++) {
-		const struct area *area = &slots->running.areas[i];
+		const struct comparison both =
+			compare(slots, &slots->running, &slots->running.areas[i]);
 
-		moves_warn(counterpart(&slots->memory, area), area, conf->path, warnings);
+		moves_warn(&both, conf->path, warnings);
 	}
 	if (slots_held(slots, NULL, NULL)) {
 		explain(slots, &slots->running, conf->path, warnings);
@@ -203,6 +216,19 @@ static void mark_place(void *owner, const struct area *area, const struct map_pl
 		(type->of_commands ? map->held.commands : map->held.devices)[place->number] = true;
 }
 
+static void mark_history(const struct places *memory, struct map *map)
+{
+	const struct area *blocks = places_area(memory, AREA_SLOTS, CONF_ANY_UNIT);
+	const struct area *devices = places_area(memory, AREA_HRT710_DEVICES, map->conf->unit_id);
+	const struct area *replies = places_area(memory, AREA_REPLIES, map->conf->unit_id);
+
+	map->history = (struct map_history){ .devices = devices ? devices->reach : 0,
+					     .replies = replies ? replies->reach : 0 };
+	for (size_t i = 0; blocks && i < blocks->count; i++)
+		map->history.floats[blocks->items[i].first] =
+			(uint8_t)block_points_count(blocks->items[i].points);
+}
+
 void slots_mark_maps(const struct slots *slots)
 {
 	struct map *map;
@@ -210,6 +236,7 @@ void slots_mark_maps(const struct slots *slots)
 	for (size_t at = 0; slots && (map = map_next(slots->service, &at));) {
 		map->held = (struct map_holds){ 0 };
 		slots_held(slots, mark_place, map);
+		mark_history(&slots->memory, map);
 	}
 }
 

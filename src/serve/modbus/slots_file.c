@@ -61,25 +61,38 @@ static bool take_area(struct places *memory, json_t *item)
 	enum area_kind kind = 0;
 	const char *name;
 	json_t *list, *place;
-	int unit_id;
+	int unit_id, reach = 0;
 	size_t i;
 
-	if (json_unpack(item, "{ss si so}", "area", &name, "unit_id", &unit_id, "places", &list) <
-	    0)
+	if (json_unpack(item, "{ss si s?i so}", "area", &name, "unit_id", &unit_id, "reach", &reach,
+			"places", &list) < 0)
 		return false;
 	while (kind < AREA_KINDS && strcmp(area_types[kind].name, name) != 0)
 		kind++;
 	if (kind == AREA_KINDS || unit_id < CONF_ANY_UNIT || unit_id > UINT8_MAX ||
 	    (kind == AREA_SLOTS) != (unit_id == CONF_ANY_UNIT) || !json_is_array(list) ||
+	    reach < 0 || reach > (int)area_types[kind].highest + 1 ||
 	    places_area(memory, kind, unit_id))
 		return false;
 
 	struct area *area = places_add_area(memory, kind, unit_id);
 
+	area->reach = (unsigned)reach;
 	json_array_foreach(list, i, place) {
 		if (!take_place(memory, area, place))
 			return false;
 	}
+	return true;
+}
+
+static bool take_device(struct places *memory, json_t *item)
+{
+	struct map_place device = { 0 };
+
+	if (json_unpack(item, "{ss ss}", "name", &device.name, "connection", &device.connection) <
+	    0)
+		return false;
+	places_add(memory, &memory->devices, device);
 	return true;
 }
 
@@ -88,18 +101,31 @@ static const char *take_text(struct places *memory, const char *text, size_t len
 {
 	json_t *root = json_loadb(text, length, 0, NULL);
 	json_int_t version = json_integer_value(json_object_get(root, "version"));
-	json_t *areas = NULL;
+	json_t *areas = NULL, *devices = NULL;
 	bool sound = version == FILE_VERSION &&
-		     json_unpack(root, "{sb so}", "lost", lost, "areas", &areas) == 0 &&
-		     json_is_array(areas);
+		     json_unpack(root, "{sb so s?o}", "lost", lost, "areas", &areas, "devices",
+				 &devices) == 0 &&
+		     json_is_array(areas) && (!devices || json_is_array(devices));
 
 	for (size_t i = 0; sound && i < json_array_size(areas); i++)
 		sound = take_area(memory, json_array_get(areas, i));
+	for (size_t i = 0; sound && i < json_array_size(devices); i++)
+		sound = take_device(memory, json_array_get(devices, i));
 	json_decref(root);
 	if (sound)
 		return NULL;
 	places_release(memory);
 	return version > FILE_VERSION ? "a later release wrote it" : "not what was saved";
+}
+
+static json_t *list_devices(const struct area *devices)
+{
+	json_t *list = json_array();
+
+	for (size_t i = 0; i < devices->count; i++)
+		json_array_append_new(list, json_pack("{ss ss}", "name", devices->items[i].name,
+						      "connection", devices->items[i].connection));
+	return list;
 }
 
 static char *text_of(const struct places *memory, bool lost)
@@ -120,14 +146,15 @@ static char *text_of(const struct places *memory, bool lost)
 						place->points, "vacant", place->vacant));
 		}
 		if (area->count)
-			json_array_append_new(
-				areas, json_pack("{ss si sO}", "area", area_types[area->kind].name,
-						 "unit_id", area->unit_id, "places", list));
+			json_array_append_new(areas, json_pack("{ss si si sO}", "area",
+							       area_types[area->kind].name,
+							       "unit_id", area->unit_id, "reach",
+							       area->reach, "places", list));
 		json_decref(list);
 	}
 
-	json_t *root =
-		json_pack("{si sb so}", "version", FILE_VERSION, "lost", lost, "areas", areas);
+	json_t *root = json_pack("{si sb so so}", "version", FILE_VERSION, "lost", lost, "areas",
+				 areas, "devices", list_devices(&memory->devices));
 	char *text = json_dumps(root, JSON_INDENT(1));
 
 	json_decref(root);

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: MIT
 /* The standard layout: the gateway's status, then a block of 100 registers for each device. */
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 
 #include "hartgw/base/log.h"
 #include "hartgw/points/hart_points.h"
+#include "hartgw/serve/modbus/form.h"
 #include "hartgw/serve/modbus/regmap.h"
 
 #define BLOCK 100
@@ -110,6 +112,7 @@ struct standard {
 	struct regmap regmap;
 	struct register_form forms[SHAPE_COUNT];
 	bool taken[MB_ADDRESSES / BLOCK + 1];
+	uint8_t floats[CONF_MAX_SLOT + 1]; /* how many are in use; a HART block has no spare ones */
 };
 
 /* Single registers and text keep their byte order in any `order`. */
@@ -206,6 +209,7 @@ static void add_floats(struct standard *standard, struct device *device, unsigne
 		add(standard, standard_float_address(slot, count++),
 		    (struct point_ref){ &device->points[i] },
 		    point->flags & POINT_HEADLINE ? MAIN_VALUE : VALUE);
+		standard->floats[slot] = (uint8_t)count;
 	}
 }
 
@@ -214,6 +218,7 @@ static void add_device(struct standard *standard, struct device *device)
 	unsigned slot = (unsigned)device->spec->slot;
 
 	standard->taken[slot] = true;
+	standard->floats[slot] = has_hart_points(device->spec->kind) ? STANDARD_FLOATS : 0;
 	add(standard, LIVE_LIST + (slot - 1) / LIVE_BITS,
 	    (struct point_ref){ &device->points[DEVICE_ONLINE] },
 	    LIVE_BIT + (slot - 1) % LIVE_BITS);
@@ -246,18 +251,40 @@ static void bind_points(struct map *map)
 	regmap_finish(&standard->regmap, map);
 }
 
+/* A float that has lost its point is bad, and has no last value. */
+static void show_dropped(const struct standard *standard, unsigned slot, struct mb_span span,
+			 uint16_t *values)
+{
+	const struct sample none = { value_real(NAN), NO_TIME, UNIT_NONE, QUALITY_NOT_READ };
+	uint16_t registers[FORM_MAX_WIDTH];
+
+	for (unsigned i = standard->floats[slot]; i < standard->map.history.floats[slot]; i++) {
+		unsigned address = standard_float_address(slot, i);
+
+		form_show(&standard->forms[VALUE], none, registers);
+		for (unsigned at = MAX(address, span.address);
+		     at < MIN(address + 2, span.address + span.count); at++)
+			values[at - span.address] = registers[at - address];
+	}
+}
+
 /* An empty slot must not read as zeros: that would be a PV of 0 with a good quality. */
 static enum mb_exception read_span(struct map *map, enum mb_table table, struct mb_span span,
 				   uint16_t *values, usec_t now)
 {
 	const struct standard *standard = CONTAINER_OF(map, struct standard, map);
+	unsigned first = span.address / BLOCK, last = (span.address + span.count - 1) / BLOCK;
 
-	for (unsigned slot = span.address / BLOCK; slot <= (span.address + span.count - 1) / BLOCK;
-	     slot++) {
+	for (unsigned slot = first; slot <= last; slot++) {
 		if (!standard->taken[slot] || mb_table_is_bits(table))
 			return MB_ILLEGAL_ADDRESS;
 	}
-	return regmap_read(&standard->regmap, table, span, values, now);
+
+	enum mb_exception exception = regmap_read(&standard->regmap, table, span, values, now);
+
+	for (unsigned slot = first; slot <= last; slot++)
+		show_dropped(standard, slot, span, values);
+	return exception;
 }
 
 static enum mb_exception next_write(struct map *map, const struct mb_request *request,

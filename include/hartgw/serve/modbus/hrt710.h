@@ -35,12 +35,23 @@ struct hrt710_through {
 	size_t length;
 };
 
+/* What the output area was laid out for. It is a copy, because a reload ends the loop's settings.
+ */
+struct hrt710_purpose {
+	const char *wire;
+	bool auto_poll;
+	const char *commands[HRT710_COMMANDS]; /* their connections, as in places.h; or empty */
+	size_t out_at[HRT710_COMMANDS];
+	struct arena arena;
+};
+
 struct hrt710 {
 	struct map map;
 	struct source *loop;
 	struct hrt710_plan plan;
 	int devices[HRT710_DEVICES]; /* by module index: the place in the loop, or CONF_UNSET */
 	uint8_t output[HRT710_OUTPUT_SIZE];
+	struct hrt710_purpose purpose;
 	struct hrt710_through through;
 	struct hrt710_trigger triggers[HRT710_MAX_TRIGGERS];
 	struct log_limit log;
@@ -66,7 +77,10 @@ static inline struct hart_record *hrt710_record(const struct hrt710 *layout,
 bool hrt710_draw_input(const struct hrt710 *layout, struct hrt710_window window,
 		       uint8_t area[HRT710_INPUT_SIZE], usec_t now);
 
-/* hrt710_output.c: fills the output area from the requests and the switch that the loop has. */
+/*
+ * hrt710_output.c: fills the output area from the requests and the switch that the loop has, but
+ * keeps what the PLC has written for commands that are the same as before.
+ */
 void hrt710_load_output(struct hrt710 *layout);
 /* Ends those that wait, as failures. */
 void hrt710_drop_triggers(struct hrt710 *layout);

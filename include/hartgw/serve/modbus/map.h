@@ -38,12 +38,20 @@ struct map_holds {
 	bool commands[HRT710_COMMANDS];
 };
 
+/* What has ever been in use. Where that is empty now, it must not read as a good zero. */
+struct map_history {
+	uint8_t floats[CONF_MAX_SLOT + 1]; /* of each standard block */
+	unsigned devices,
+		replies; /* of the hrt710 layout: module indexes and input registers, from 0 */
+};
+
 struct map {
 	const struct map_ops *ops;
 	const struct conf_map *conf;
 	struct runtime *runtime;
 	struct regmap *regmap; /* NULL in a layout that is not made of points */
 	struct map_holds held;
+	struct map_history history;
 	struct timer misfit_timer;
 	struct log_limit misfit_log;
 };
@@ -69,6 +77,8 @@ struct map_ops {
 	enum mb_exception (*write)(struct map *map, const struct mb_request *request);
 	/* Instead of `read`, for a map whose requests go as they are to a Modbus instrument. */
 	struct device *(*forward_to)(const struct map *map);
+	/* For a layout with a state of its own, which goes on with `conf` instead of a restart. */
+	void (*adopt)(struct map *map, const struct conf_map *conf);
 };
 
 extern const struct map_ops standard_layout;

@@ -4,7 +4,10 @@
 #define HARTGW_SERVE_MODBUS_PLACES_H
 
 #include "hartgw/config/conf.h"
+#include "hartgw/config/hart_loops.h"
 #include "hartgw/config/maps.h"
+
+#define PLACE_TEXT_SIZE 2048
 
 enum area_kind {
 	AREA_SLOTS,
@@ -32,7 +35,7 @@ struct map_place {
 	unsigned first, count;
 	const char *name;
 	const char *connection; /* how it is reached: "address 1 on /dev/ttyAMA3" */
-	const char *points; /* those that follow each other in a block, with spaces between */
+	const char *points; /* see block_points.h */
 	bool vacant; /* only remembered: it has left */
 
 	/* These are known only of a place in a configuration. */
@@ -48,12 +51,15 @@ struct area {
 	int unit_id; /* CONF_ANY_UNIT for the slots, which all standard maps share */
 	struct map_place *items;
 	size_t count;
+	unsigned
+		reach; /* only remembered: the number after the highest that has ever been in use */
 };
 
 /* It owns its texts. Zeroed, it is empty. */
 struct places {
 	struct area *areas;
 	size_t count;
+	struct area devices; /* the name and connection of every device, shown in a map or not */
 	struct arena arena;
 };
 
@@ -68,6 +74,13 @@ struct area *places_add_area(struct places *places, enum area_kind kind, int uni
 /* Both copy the texts. The copy that places_keep() returns is in no area. */
 const struct map_place *places_keep(struct places *places, const struct map_place *place);
 void places_add(struct places *places, struct area *area, struct map_place place);
+
+/* The device that a place is, or that its command goes to. `name` is room for its name. */
+struct map_place place_device(const struct area *area, const struct map_place *place,
+			      char name[CONF_MAX_NAME + 1]);
+/* A command's connection: its number, the request that the file gives it, and its device's. */
+void place_describe_command(char text[PLACE_TEXT_SIZE], const struct conf_hart_loop *loop,
+			    const struct hrt710_place *command);
 
 /* How many of its places are held. */
 size_t area_held(const struct area *area);

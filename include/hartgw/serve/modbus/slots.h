@@ -18,7 +18,8 @@ void slots_close(struct slots *slots);
 bool slots_allow(const struct slots *slots, const struct conf *conf, FILE *errors);
 /* `conf` now runs. Its moves are held unless `accepted`, and are written to `warnings`. */
 void slots_adopt(struct slots *slots, const struct conf *conf, bool accepted, FILE *warnings);
-/* Tells the maps what is held. Needed whenever they may have been started anew. */
+/* Tells the maps what is held and what has been in use. Needed whenever they may have been started
+ * anew. */
 void slots_mark_maps(const struct slots *slots);
 /* Agrees to all that is held, and to the loss of a damaged file. */
 void slots_accept(struct slots *slots);
