@@ -30,12 +30,19 @@ struct result {
 	bool unflushable; /* command 106 has been tried in vain */
 };
 
+/* What command 106 has shown of a device. */
+struct holder {
+	uint64_t peer;
+	bool clean; /* it holds nothing from before the start */
+	bool can_delay; /* it has answered that command, or delayed a response */
+	bool ignored; /* it has ignored the latest */
+};
+
 struct delayed {
 	struct result results[MOST_DEVICES];
-	/* A ring of the peers that hold nothing from before the start. */
-	uint64_t flushed[2 * MOST_DEVICES];
-	size_t flushed_count;
-	uint64_t deaf; /* the peer that has just ignored command 106, or 0 */
+	struct holder holders[2 * MOST_DEVICES]; /* a ring */
+	size_t holder_count;
+	bool unflushed; /* the request on the wire needed a flush, and has gone without */
 };
 
 struct delayed *delayed_create(void)
@@ -48,19 +55,17 @@ void delayed_destroy(struct delayed *delayed)
 	free(delayed);
 }
 
-static bool has_been_flushed(const struct delayed *delayed, uint64_t peer)
+static struct holder *holder_of(struct delayed *delayed, uint64_t peer)
 {
-	for (size_t i = 0; i < MIN(delayed->flushed_count, ARRAY_SIZE(delayed->flushed)); i++) {
-		if (delayed->flushed[i] == peer)
-			return true;
-	}
-	return false;
-}
+	struct holder *holder = delayed->holders;
 
-static void note_flushed(struct delayed *delayed, uint64_t peer)
-{
-	if (!has_been_flushed(delayed, peer))
-		delayed->flushed[delayed->flushed_count++ % ARRAY_SIZE(delayed->flushed)] = peer;
+	for (size_t i = 0; i < MIN(delayed->holder_count, ARRAY_SIZE(delayed->holders)); i++) {
+		if (holder[i].peer == peer)
+			return &holder[i];
+	}
+	holder += delayed->holder_count++ % ARRAY_SIZE(delayed->holders);
+	*holder = (struct holder){ peer };
+	return holder;
 }
 
 static bool is_held(const struct result *result, uint64_t peer)
@@ -144,18 +149,19 @@ enum delayed_advice delayed_advise(struct delayed *delayed, const struct transac
 	const struct message *request = &transaction->request;
 	size_t place = find_held(delayed, request);
 	const struct result *held = place < MOST_DEVICES ? &delayed->results[place] : NULL;
+	const struct holder *holder = holder_of(delayed, request->peer);
 
+	delayed->unflushed = false;
 	if (hart_command_of(request) == HART_CMD_FLUSH_DELAYED)
 		return DELAYED_SEND;
 	if (take_dropped(delayed, transaction, now))
 		return DELAYED_DROPPED;
-	if (held && (held->unflushable ||
-		     (!held->orphan && is_repeat(held, request, transaction->client, now))))
+	if (held ? !held->orphan && is_repeat(held, request, transaction->client, now) :
+		   !transaction->may_be_delayed || holder->clean)
 		return DELAYED_SEND;
-	if (!held && (!transaction->may_be_delayed || delayed->deaf == request->peer ||
-		      has_been_flushed(delayed, request->peer)))
-		return DELAYED_SEND;
-	return flush_or_wait(delayed, held, request, source, now);
+	delayed->unflushed = held ? held->unflushable : holder->ignored;
+	return delayed->unflushed ? DELAYED_SEND :
+				    flush_or_wait(delayed, held, request, source, now);
 }
 
 bool delayed_flush_failed(uint8_t code)
@@ -168,11 +174,13 @@ bool delayed_flush_failed(uint8_t code)
 static void note_flush(struct delayed *delayed, uint64_t peer, uint64_t client,
 		       const struct hart_message *reply)
 {
+	struct holder *holder = holder_of(delayed, peer);
+
+	holder->ignored = !reply;
+	holder->can_delay |= reply && reply->code != HART_NOT_IMPLEMENTED;
 	if (reply && delayed_flush_failed(reply->code))
 		return;
-	if (reply)
-		note_flushed(delayed, peer);
-	delayed->deaf = reply ? 0 : peer;
+	holder->clean |= reply != NULL;
 	for (struct result *result = delayed->results; result < delayed->results + MOST_DEVICES;
 	     result++) {
 		bool tell = result->request.acts && result->client && result->client != client;
@@ -205,23 +213,36 @@ static void add(struct delayed *delayed, const struct result *result)
 }
 
 /* The device has answered "running", or with a result, while it held this one. */
-static bool take_answer(struct result *held, const struct result *asked, uint8_t code,
-			struct stamp *stamp)
+static void take_answer(struct result *held, uint8_t code, bool repeated, struct stamp *stamp)
 {
-	bool ours =
-		held->state == RESULT_MAYBE ||
-		(message_equal(&held->request, &asked->request) && held->client == asked->client);
 	usec_t asked_at = stamp->asked_at;
 
-	if (ours && held->state == RESULT_OPEN && !held->unflushable) {
+	if (repeated && held->state == RESULT_OPEN) {
 		stamp->epoch = held->stamp.epoch;
 		stamp->sequence = held->stamp.sequence;
 	}
-	if (ours && !held->unflushable)
+	if (repeated)
 		stamp->asked_at = held->stamp.asked_at;
 	held->state = code == HART_DELAY_RUNNING ? RESULT_OPEN : RESULT_NONE;
 	held->stamp.asked_at = asked_at;
-	return ours || code == HART_DELAY_RUNNING;
+}
+
+/* After a flush in vain, a result is believed if the device never delays one, or held this very
+ * one. */
+static bool believe_unflushed(struct holder *holder, const struct result *held,
+			      const struct result *asked)
+{
+	holder->clean |= !holder->can_delay;
+	return !holder->can_delay || (held && !held->orphan && held->client == asked->client &&
+				      message_equal(&held->request, &asked->request));
+}
+
+/* What has been given up on is tried anew for the next request. */
+static void forget_flush(struct delayed *delayed, uint64_t peer)
+{
+	holder_of(delayed, peer)->ignored = false;
+	for (size_t i = 0; i < MOST_DEVICES; i++)
+		delayed->results[i].unflushable &= delayed->results[i].request.peer != peer;
 }
 
 bool delayed_note(struct delayed *delayed, const struct message *request, uint64_t client,
@@ -230,24 +251,28 @@ bool delayed_note(struct delayed *delayed, const struct message *request, uint64
 	struct result asked = { RESULT_OPEN, *request, hart_command_of(request), client, *stamp };
 	size_t place = find_held(delayed, request);
 	struct result *held = place < MOST_DEVICES ? &delayed->results[place] : NULL;
+	uint8_t code = reply ? reply->code : HART_BUSY;
+	bool repeated = held && message_equal(&held->request, request) && !delayed->unflushed;
+	bool ours = repeated || !held;
 
 	if (asked.command == HART_CMD_FLUSH_DELAYED) {
 		note_flush(delayed, request->peer, client, reply);
 		return true;
 	}
-	if (reply && delayed->deaf == request->peer)
-		note_flushed(delayed, request->peer);
-	if (!reply) {
-		asked.state = RESULT_MAYBE;
-		if (!held && !hart_command_is_read(asked.command))
-			add(delayed, &asked);
-	} else if (reply->code == HART_DELAY_STARTED ||
-		   (reply->code == HART_DELAY_RUNNING && !held)) {
+	if (code == HART_DELAY_STARTED || code == HART_DELAY_RUNNING)
+		holder_of(delayed, request->peer)->can_delay = true;
+	if (delayed->unflushed && reply)
+		ours = believe_unflushed(holder_of(delayed, request->peer), held, &asked);
+	if (delayed->unflushed)
+		forget_flush(delayed, request->peer);
+	asked.state = reply ? RESULT_OPEN : RESULT_MAYBE;
+	asked.orphan = code == HART_DELAY_RUNNING && !ours;
+	if (code == HART_DELAY_STARTED ||
+	    (!held && (reply ? code == HART_DELAY_RUNNING : !hart_command_is_read(asked.command))))
 		add(delayed, &asked);
-	} else if (held && reply->code != HART_BUSY && reply->code != HART_DELAY_CONFLICT) {
-		return take_answer(held, &asked, reply->code, stamp);
-	}
-	return true;
+	else if (held && code != HART_BUSY && code != HART_DELAY_CONFLICT)
+		take_answer(held, code, repeated, stamp);
+	return ours || hart_code_is_wait(code);
 }
 
 void delayed_note_spare(struct delayed *delayed, const struct message *request, struct stamp stamp)
@@ -264,6 +289,10 @@ void delayed_note_late(struct delayed *delayed, const struct message *reply, uin
 {
 	size_t place = find_held(delayed, reply);
 
+	if (hart_command_of(reply) == HART_CMD_FLUSH_DELAYED) {
+		holder_of(delayed, reply->peer)->can_delay |= code != HART_NOT_IMPLEMENTED;
+		forget_flush(delayed, reply->peer);
+	}
 	if (place == MOST_DEVICES || hart_code_is_wait(code))
 		return;
 

@@ -163,6 +163,17 @@ static enum transaction_end conclude_fence(struct channel *channel, enum transac
 	return TRANSACTION_PUT_OFF;
 }
 
+/* Searches and fences never draw a delayed response, and are not what delayed_advise() was asked
+ * about. */
+static bool is_followed(const struct channel *channel)
+{
+	const struct attempt *attempt = &channel->attempt;
+	uint16_t command = hart_command_of(&attempt->request);
+
+	return is_one_device(attempt->request.peer) && !hart_command_identifies(command) &&
+	       (!attempt->is_fence || command == HART_CMD_FLUSH_DELAYED);
+}
+
 enum transaction_end hart_conclude(struct channel *channel, enum transaction_end end)
 {
 	const struct attempt *attempt = &channel->attempt;
@@ -182,7 +193,8 @@ enum transaction_end hart_conclude(struct channel *channel, enum transaction_end
 	    hart_identity_read(&identity, reply.data, reply.length))
 		pending_overtake(channel->pending, hart_unique_id(&identity) | LONG_ADDRESS,
 				 channel->stamp.sequence);
-	if (!delayed_note(channel->delayed, &attempt->request, channel->client,
+	if (is_followed(channel) &&
+	    !delayed_note(channel->delayed, &attempt->request, channel->client,
 			  answered ? &reply : NULL, &channel->stamp))
 		end = TRANSACTION_DOUBTFUL;
 	if (answered && pending_has(channel->pending, &attempt->request))
@@ -199,6 +211,7 @@ bool hart_take_late(struct channel *channel, const struct message *reply, uint8_
 
 void hart_abandon(struct channel *channel)
 {
-	delayed_note(channel->delayed, &channel->attempt.request, channel->client, NULL,
-		     &channel->attempt.stamp);
+	if (is_followed(channel) && !channel->attempt.is_fence)
+		delayed_note(channel->delayed, &channel->attempt.request, channel->client, NULL,
+			     &channel->attempt.stamp);
 }

@@ -61,7 +61,8 @@ static void send_request(struct channel *channel)
 	request->retries = transaction->retries;
 	/* A flush that is lost is taken for one that the device ignores. */
 	if (channel->attempt.is_fence)
-		request->retries = MAX(request->retries, 1);
+		request->retries = MAX(request->retries,
+				       request->frame.command == HART_CMD_FLUSH_DELAYED ? 2U : 1U);
 }
 
 /* A device cannot take a value before it has the whole request. */
