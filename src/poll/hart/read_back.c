@@ -146,7 +146,8 @@ void read_back_follow(struct hart_loop *loop)
 	if (!read_back->node || !job->polling)
 		return;
 	loop->queue.requests_at += loop_now(loop) - job->started;
-	if (!job->put_off && !job->task->patient_until)
+	/* A busy device is asked again, but what the channel has put off is left to its turn. */
+	if (job->task->due > loop_now(loop) || (!job->put_off && !job->task->patient_until))
 		read_back->step++;
 	read_back_next(loop);
 }
