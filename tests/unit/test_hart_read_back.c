@@ -280,7 +280,7 @@ START_TEST(the_read_back_of_a_clients_write_makes_no_neighbour_stale)
 	rig_sim("hart_loops = { port = 'w'; devices = ({ name = 'a'; address = 1; device_id = 1;"
 		"revision = 5; replies = ({ command = 130; }, { command = 131; }, { command = 132; "
 		"},"
-		"{ command = 133; }, { command = 134; }, { command = 150; }); },"
+		"{ command = 133; }, { command = 134; }, { command = 34; }); },"
 		"{ name = 'b'; address = 2; device_id = 2; revision = 5; }); };");
 	snprintf(file, sizeof(file),
 		 "hart_loops = { name = 'l'; port = 'w'; devices = ({ name = 'a'; address = 1;"
@@ -294,7 +294,7 @@ START_TEST(the_read_back_of_a_clients_write_makes_no_neighbour_stale)
 
 	keep_watch("b.pv");
 	for (int i = 0; i < 3; i++) {
-		answer = ip_ask(&client, "BA 01 00 00 01", 150, "01");
+		answer = ip_ask(&client, "BA 01 00 00 01", WRITE_DAMPING, float_hex(5 + (float)i));
 		rig_run(10.3);
 	}
 	/* Where the polls leave no room, the client is told Busy. */

@@ -30,6 +30,7 @@ static struct slave {
 	size_t count;
 	usec_t free_at;
 
+	usec_t turnaround;
 	bool paused;
 	bool ignores_reads;
 	bool clears; /* register 0 is a command */
@@ -134,7 +135,7 @@ static void on_tick(void *owner)
 		bool slow = asked->bytes[1] == MB_WRITE_REGISTER &&
 			    word_at(asked->bytes + 4) == slave.slow_value;
 
-		asked->due = rig_now() + (slow ? 1400 : 20) * MSEC;
+		asked->due = rig_now() + (slow ? 1400 * MSEC : slave.turnaround);
 		ck_assert_uint_lt(++slave.count, ARRAY_SIZE(slave.queue));
 	}
 	if (slave.paused || rig_now() < slave.free_at || slave.talker.length)
@@ -156,6 +157,7 @@ static void start(enum wire_kind kind, const char *settings, const char *devices
 	char text[NET_ADDRESS_TEXT];
 
 	slave = (struct slave){ .connection = -1,
+				.turnaround = 20 * MSEC,
 				.registers = { 1, 0x1111, [50] = 1, [101] = 9000, [200] = 7 } };
 	if (kind == TCP) {
 		ck_assert(net_parse_address(&address, "127.0.0.1", 0));
@@ -351,6 +353,7 @@ START_TEST(a_vendor_function_makes_no_value_flicker)
 			    "{ name = 's%d'; address = %d; role = 'setting'; },", i, 100 + 2 * i);
 	text_append(device, sizeof(device), "{ name = 'dp'; address = 50; role = 'setting'; }); }");
 	start(LINE, "", device);
+	slave.turnaround = 60 * MSEC;
 	timer_init(&watcher, rig.events, assert_steady, &watcher);
 	assert_steady(&watcher);
 	for (int i = 0; i < 5; i++) {
