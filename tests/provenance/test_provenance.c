@@ -41,7 +41,10 @@ static const unsigned worst_odds[FIRST_WRITE] = {
 };
 
 /* Each seed runs in a process of its own, and adds its counts to these. */
-static uint64_t *totals;
+static struct {
+	uint64_t events[EVENT_COUNT];
+	uint64_t rounds;
+} * totals;
 static struct port_opener plain_wires;
 
 static double setting(const char *name, double otherwise)
@@ -168,31 +171,32 @@ START_TEST(every_good_value_and_acknowledgement_is_true)
 		lull((usec_t)(setting("PROVENANCE_LULL", 0.25) * HOUR));
 	}
 	stop();
+	totals->rounds += rounds;
 	for (enum event event = 0; event < EVENT_COUNT; event++) {
-		totals[event] += happened[event];
+		totals->events[event] += happened[event];
 		writes += event >= FIRST_WRITE && event < FIRST_READ ? happened[event] : 0;
 	}
 	if (!getenv("PROVENANCE_WITHOUT"))
 		ck_assert_uint_ge(writes, rounds * WRITES_IN_A_ROUND);
 }
 
-/* One short seed may lack a kind by chance, so a replay is not held to this. */
+/* A few rounds may lack a kind by chance, so a replay is not held to this. */
 START_TEST(every_kind_of_event_has_happened)
 {
-	bool enough = seed_count() * setting("PROVENANCE_HOURS", 0.25) >= DEFAULT_SEEDS * 0.25;
+	bool enough = totals->rounds >= DEFAULT_SEEDS;
 
 	for (enum event event = 0; event < EVENT_COUNT; event++) {
 		if (getenv("PROVENANCE_SEEDS"))
-			printf("%12" PRIu64 " %s\n", totals[event], event_names[event]);
+			printf("%12" PRIu64 " %s\n", totals->events[event], event_names[event]);
 		if (enough && chance_allows(event) && event != CALM_BAD_SAMPLE)
-			ck_assert_msg(totals[event], "there was no %s", event_names[event]);
+			ck_assert_msg(totals->events[event], "there was no %s", event_names[event]);
 	}
 }
 
 __attribute__((constructor)) static void share_totals(void)
 {
-	totals = mmap(NULL, sizeof(happened), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS,
-		      -1, 0);
+	totals = mmap(NULL, sizeof(*totals), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1,
+		      0);
 }
 
 SUITE(provenance, { &every_good_value_and_acknowledgement_is_true, seed_count() },
