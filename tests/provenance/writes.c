@@ -120,14 +120,14 @@ static bool is_put_back(struct cell *cell, double value)
 /* A later write that fails may have been obeyed all the same. */
 static bool is_overwritten(const struct write *write)
 {
-	return write && write->answers &&
+	return write && write->obeyed &&
 	       (cell_present(write->cell) != write->value || recent(write->cell, 0) != write);
 }
 
 /* Once someone has overwritten it, a request that a client repeats has to be carried out again. */
 static void allow_for_insisting(struct write *write)
 {
-	if (!write || !write->insisted || !write->answers ||
+	if (!write || !write->insisted || !write->obeyed ||
 	    !(is_overwritten(write) || is_overwritten(write->partner)))
 		return;
 	write->answers = 0;
@@ -153,6 +153,8 @@ struct write *write_arrives(struct cell *cell, double value, uint64_t unique_id)
 		violated(cell->wire, "a write was repeated after its reply",
 			 "%.10g in %s, asked for at %.4f s", value, cell->name,
 			 trail_moment(write->asked_at));
+	if (write)
+		write->obeyed = true;
 	cell_store(cell, value);
 	return write;
 }

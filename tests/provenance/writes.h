@@ -14,6 +14,7 @@ struct write {
 	bool open; /* its client is waiting */
 	bool acknowledged;
 	bool insisted; /* the transmitter has said that it is busy, and was asked again */
+	bool obeyed;
 	unsigned answers; /* replies to it that reached the gateway in time */
 	unsigned twins; /* earlier writes of the same value, which may still be carried out */
 };
