@@ -216,9 +216,8 @@ static enum submission choose_attempt(struct channel *channel, struct transactio
 	if (submission != SUBMIT_STARTED || transaction->checked)
 		return submission;
 
-	enum clearance clearance =
-		pending_clear(channel->pending, &attempt->request, transaction->started, &fence,
-			      &transaction->not_before);
+	enum clearance clearance = pending_clear(channel->pending, attempt, transaction->started,
+						 &fence, &transaction->not_before);
 
 	if (clearance == CLEAR_BY_FENCE)
 		*attempt = (struct attempt){ fence, .is_fence = true };

@@ -23,8 +23,8 @@ struct result {
 	struct message request;
 	uint16_t command;
 	uint64_t client;
-	struct stamp
-		stamp; /* the sequence number of its first request, and the time of its latest */
+	struct stamp stamp; /* of its first request */
+	usec_t asked_at; /* the time of its latest */
 	bool orphan; /* nobody may collect it, not even by a repeat */
 	bool dropped; /* its client has yet to learn that it is gone, and must not begin it again */
 	bool unflushable; /* command 106 has been tried in vain */
@@ -90,7 +90,7 @@ static size_t find_held(const struct delayed *delayed, const struct message *req
 static bool is_repeat(const struct result *result, const struct message *request, uint64_t client,
 		      usec_t now)
 {
-	usec_t idle = now - result->stamp.asked_at;
+	usec_t idle = now - result->asked_at;
 
 	if (result->client != client || !message_equal(&result->request, request))
 		return false;
@@ -101,7 +101,7 @@ static bool is_repeat(const struct result *result, const struct message *request
 
 static bool is_awaited(const struct result *result, const struct source *source, usec_t now)
 {
-	usec_t idle = now - result->stamp.asked_at;
+	usec_t idle = now - result->asked_at;
 	const struct request *request;
 
 	if (result->state != RESULT_OPEN || idle >= HART_PATIENCE)
@@ -115,8 +115,7 @@ static bool is_awaited(const struct result *result, const struct source *source,
 	return false;
 }
 
-/* A flush drops all that the device holds, so it waits for every write, and a read for its rival.
- */
+/* A flush drops all that the device holds, so it waits for each write, and a read for its rival. */
 static enum delayed_advice flush_or_wait(const struct delayed *delayed, const struct result *rival,
 					 const struct message *request, const struct source *source,
 					 usec_t now)
@@ -205,26 +204,22 @@ static void add(struct delayed *delayed, const struct result *result)
 			place = oldest;
 		else if (delayed->results[i].state == RESULT_NONE && !delayed->results[i].dropped)
 			place = i;
-		else if (delayed->results[i].stamp.asked_at <
-			 delayed->results[oldest].stamp.asked_at)
+		else if (delayed->results[i].asked_at < delayed->results[oldest].asked_at)
 			oldest = i;
 	}
 	delayed->results[place] = *result;
+	delayed->results[place].asked_at = result->stamp.asked_at;
 }
 
 /* The device has answered "running", or with a result, while it held this one. */
 static void take_answer(struct result *held, uint8_t code, bool repeated, struct stamp *stamp)
 {
-	usec_t asked_at = stamp->asked_at;
-
-	if (repeated && held->state == RESULT_OPEN) {
-		stamp->epoch = held->stamp.epoch;
-		stamp->sequence = held->stamp.sequence;
-	}
-	if (repeated)
+	held->asked_at = stamp->asked_at;
+	if (repeated && held->state == RESULT_OPEN)
+		*stamp = held->stamp;
+	else if (repeated)
 		stamp->asked_at = held->stamp.asked_at;
 	held->state = code == HART_DELAY_RUNNING ? RESULT_OPEN : RESULT_NONE;
-	held->stamp.asked_at = asked_at;
 }
 
 /* After a flush in vain, a result is believed if the device never delays one, or held this very
@@ -285,7 +280,8 @@ void delayed_note_spare(struct delayed *delayed, const struct message *request, 
 		add(delayed, &spare);
 }
 
-void delayed_note_late(struct delayed *delayed, const struct message *reply, uint8_t code)
+void delayed_note_late(struct delayed *delayed, const struct message *reply, uint8_t code,
+		       usec_t now)
 {
 	size_t place = find_held(delayed, reply);
 
@@ -293,6 +289,8 @@ void delayed_note_late(struct delayed *delayed, const struct message *reply, uin
 		holder_of(delayed, reply->peer)->can_delay |= code != HART_NOT_IMPLEMENTED;
 		forget_flush(delayed, reply->peer);
 	}
+	if (code == HART_DELAY_STARTED || code == HART_DELAY_RUNNING)
+		delayed_note_spare(delayed, reply, (struct stamp){ .asked_at = now });
 	if (place == MOST_DEVICES || hart_code_is_wait(code))
 		return;
 

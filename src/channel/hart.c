@@ -78,7 +78,7 @@ static bool make_fence(const struct message *request, unsigned kind, struct mess
 	struct hart_frame frame;
 
 	hart_frame_of(&frame, request);
-	frame.command = frame.command == HART_CMD_IDENTITY ? HART_CMD_PV : HART_CMD_IDENTITY;
+	frame.command = kind % 2 ? HART_CMD_PV : HART_CMD_IDENTITY;
 	frame.length = 0;
 	hart_message_of(fence, &frame);
 	return is_one_device(request->peer);
@@ -197,15 +197,20 @@ enum transaction_end hart_conclude(struct channel *channel, enum transaction_end
 	    !delayed_note(channel->delayed, &attempt->request, channel->client,
 			  answered ? &reply : NULL, &channel->stamp))
 		end = TRANSACTION_DOUBTFUL;
-	if (answered && pending_has(channel->pending, &attempt->request))
+	if (answered && pending_has(channel->pending, &attempt->request)) {
 		delayed_note_spare(channel->delayed, &attempt->request, attempt->stamp);
+		/* "Busy" would have the write repeated, though its retry may have been obeyed. */
+		if (attempt->request.acts &&
+		    (reply.code == HART_BUSY || reply.code == HART_DELAY_CONFLICT))
+			end = TRANSACTION_DOUBTFUL;
+	}
 	return attempt->is_fence ? conclude_fence(channel, end, answered ? &frame : NULL) : end;
 }
 
 bool hart_take_late(struct channel *channel, const struct message *reply, uint8_t code)
 {
 	if (channel->delayed && !(code & HART_COMM_ERROR))
-		delayed_note_late(channel->delayed, reply, code);
+		delayed_note_late(channel->delayed, reply, code, channel_now(channel));
 	return channel_take_reply(channel, reply) != REPLY_UNFIT;
 }
 

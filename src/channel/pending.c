@@ -125,8 +125,10 @@ static bool copy_would_fit(const struct pending *pending, const struct peer *pee
  * repeated.
  */
 static usec_t blocked_until(struct pending *pending, const struct peer *peer,
-			    const struct message *request, usec_t now)
+			    const struct attempt *attempt, usec_t now)
 {
+	const struct message *request = &attempt->request;
+	bool minds_copies = attempt->is_fence || now < peer->doubles_until;
 	bool reads = !request->acts;
 	bool wary = peer->ignores_fences || pending->rules->misleads;
 	struct unanswered *item;
@@ -134,7 +136,7 @@ static usec_t blocked_until(struct pending *pending, const struct peer *peer,
 
 	if (is_unknown(pending, peer, now) && (!reads || peer->reply.length))
 		until = pending->unknown_until;
-	if (now < peer->doubles_until && copy_would_fit(pending, peer, request, now))
+	if (minds_copies && copy_would_fit(pending, peer, request, now))
 		until = MAX(until, peer->copy_until);
 	PEER_FOREACH(item, pending, peer->address) {
 		const struct message *older = &item->attempt.request;
@@ -202,9 +204,10 @@ static usec_t misled_until(struct pending *pending, const struct message *reques
 	return until;
 }
 
-enum clearance pending_clear(struct pending *pending, const struct message *request, usec_t now,
+enum clearance pending_clear(struct pending *pending, const struct attempt *attempt, usec_t now,
 			     struct message *fence, usec_t *until)
 {
+	const struct message *request = &attempt->request;
 	struct peer *peer = peers_get(&pending->peers, request->peer, now);
 
 	*until = misled_until(pending, request);
@@ -216,7 +219,7 @@ enum clearance pending_clear(struct pending *pending, const struct message *requ
 		*until = peer->hold = MAX(peer->hold, pending->unknown_until);
 		return CLEAR_BY_WAITING;
 	}
-	*until = blocked_until(pending, peer, request, now);
+	*until = blocked_until(pending, peer, attempt, now);
 	if (*until > now && choose_fence(pending, peer, request, fence))
 		return CLEAR_BY_FENCE;
 	peer->fence_tries = 0;
@@ -357,7 +360,7 @@ static bool believe_repeat(struct pending *pending, const struct peer *peer,
 		confirm_repeat(pending, oldest, now);
 		return true;
 	}
-	if (oldest->passed)
+	if (oldest->passed || oldest->attempt.is_fence)
 		return false;
 	if (request->acts && only_takes_writes(peer, now)) {
 		settle_through(pending, oldest, now);
@@ -436,8 +439,9 @@ struct reply_match pending_take(struct pending *pending, const struct message *r
 	 */
 	peer->replies++;
 	peer->has_backlog |= !oldest || peer->replies > peer->requests;
-	if (match.is_copy && !oldest)
+	if (!oldest && (match.is_copy || peer->repeated))
 		peer->doubles_until = now + DOUBLING_MEMORY;
+	peer->repeated = match.is_copy;
 	if (oldest) {
 		oldest->to_confirm &= !match.has_rival;
 		peer->answers_reads |= !oldest->attempt.request.acts;

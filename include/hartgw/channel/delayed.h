@@ -35,9 +35,9 @@ bool delayed_note(struct delayed *delayed, const struct message *request, uint64
 		  const struct hart_message *reply, struct stamp *stamp);
 /* The request has been answered, but a retry of it has not, and may have begun it once more. */
 void delayed_note_spare(struct delayed *delayed, const struct message *request, struct stamp stamp);
-/* A reply that nobody awaited. If it is a result, a repeat would have the command carried out anew.
- */
-void delayed_note_late(struct delayed *delayed, const struct message *reply, uint8_t code);
+/* A reply that nobody awaited. After a result, a repeat would have the command carried out anew. */
+void delayed_note_late(struct delayed *delayed, const struct message *reply, uint8_t code,
+		       usec_t now);
 /* Whether this response code to command 106 says that something is still running. */
 bool delayed_flush_failed(uint8_t code);
 

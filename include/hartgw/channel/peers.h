@@ -20,6 +20,7 @@ struct peer {
 
 	struct message reply; /* its latest; of length 0 if there has been none */
 	uint64_t answered; /* a hash of the request that drew it, or 0 if that is not certain */
+	bool repeated; /* it was the same as the one before, so a stray one after it shows a copy */
 	usec_t copy_until; /* a copy of it may come */
 	usec_t doubles_until; /* it is known to send copies */
 

@@ -55,16 +55,6 @@ usec_t pending_settled_at(const struct pending *pending);
 usec_t pending_free_at(const struct pending *pending, uint64_t peer);
 void pending_hold(struct pending *pending, uint64_t peer, usec_t until);
 
-enum clearance {
-	CLEAR_TO_SEND,
-	CLEAR_BY_FENCE, /* send `fence` instead, and ask again afterwards */
-	CLEAR_BY_WAITING,
-};
-
-/* Sets `*until` when it returns CLEAR_BY_WAITING. */
-enum clearance pending_clear(struct pending *pending, const struct message *request, usec_t now,
-			     struct message *fence, usec_t *until);
-
 /* One attempt at a request. */
 struct attempt {
 	struct message request;
@@ -73,6 +63,16 @@ struct attempt {
 	usec_t overtaking; /* and for how long it can come out of order; see `misleads` */
 	bool is_fence;
 };
+
+enum clearance {
+	CLEAR_TO_SEND,
+	CLEAR_BY_FENCE, /* send `fence` instead, and ask again afterwards */
+	CLEAR_BY_WAITING,
+};
+
+/* Sets `*until` when it returns CLEAR_BY_WAITING. */
+enum clearance pending_clear(struct pending *pending, const struct attempt *attempt, usec_t now,
+			     struct message *fence, usec_t *until);
 
 void pending_add(struct pending *pending, const struct attempt *attempt);
 /* The peer has made it plain that it will not work on this attempt. */
