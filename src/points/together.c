@@ -48,13 +48,14 @@ bool points_together(struct point *const *points, size_t count, usec_t now)
 	return steady_together(&common, 1);
 }
 
-void write_group_add(struct write_group *group, struct point *point)
+bool write_group_add(struct write_group *group, struct point *point)
 {
 	if (!group->number) {
 		group->number = sequence_next();
 		LIST_INSERT_HEAD(&under_way, group, link);
 	}
-	point->write_group = group->number;
+	point->write_group = MAX(point->write_group, group->number);
+	return point->write_group == group->number;
 }
 
 void write_group_end(struct write_group *group)

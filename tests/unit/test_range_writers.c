@@ -100,6 +100,25 @@ START_TEST(a_plc_that_leaves_does_not_leave_half_a_range)
 	ck_assert_uint_eq(writes, 2);
 }
 
+static void plc_sends_range(void *owner)
+{
+	plc_sends("10 0006 0004 08 42480000 43960000");
+}
+
+/* The PLC begins with the lower end and the host with the upper, at every distance in time. */
+START_TEST(two_writes_of_a_range_are_not_mixed)
+{
+	struct timer later;
+
+	start(9600, "write_delay = 0.2;");
+	timer_init(&later, rig.events, plc_sends_range, NULL);
+	timer_after(&later, 50 * MSEC * _i);
+	insist(35, "20 f400 f0");
+	rig_run(10);
+	ck_assert(rig_value("oven.low") != 100);
+	assert_value("oven.high", rig_value("oven.low") == 50 ? 300 : 400);
+}
+
 /* The upper end is written, and then the oven falls silent. */
 static void leave_half(void)
 {
@@ -130,6 +149,16 @@ START_TEST(a_renamed_instrument_keeps_its_half_range_in_doubt)
 	}
 	rig_run(3);
 	assert_milliamps(host.dac, ON_NEW_RANGE);
+}
+
+START_TEST(a_rename_does_not_hide_what_two_failed_writes_have_left)
+{
+	leave_half();
+	assert_text(insist(35, "20 f300 f50"), "06");
+	load("kiln", "baud = 9600;" QUICK);
+	fault = "none";
+	assert_only(ALARM, ALARM, 10);
+	assert_value("kiln.high", 400);
 }
 
 START_TEST(an_end_that_a_plc_has_written_since_is_not_put_back)
@@ -245,6 +274,8 @@ START_TEST(a_usual_link_is_written_within_the_slave_time_out)
 }
 
 SUITE(range_writers, { &a_plc_that_leaves_does_not_leave_half_a_range, 2 },
+      { &two_writes_of_a_range_are_not_mixed, 16 },
+      ONCE(a_rename_does_not_hide_what_two_failed_writes_have_left),
       { &a_renamed_instrument_keeps_its_half_range_in_doubt, 2 },
       ONCE(an_end_that_a_plc_has_written_since_is_not_put_back),
       ONCE(nor_is_one_that_it_is_about_to_write),

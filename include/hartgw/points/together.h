@@ -26,8 +26,11 @@ struct write_group {
 	LIST_ENTRY(write_group) link;
 };
 
-/* Call this before each point is written. The group starts zeroed, and may outlive the point. */
-void write_group_add(struct write_group *group, struct point *point);
+/*
+ * Call this before each point is written. The group starts zeroed, and may outlive the point.
+ * False if a later group has got to the point first: to write it now would mix the two.
+ */
+bool write_group_add(struct write_group *group, struct point *point);
 /* Accepts a group that is not under way. */
 void write_group_end(struct write_group *group);
 

@@ -108,8 +108,7 @@ void read_back_end(struct hart_loop *loop)
 	outdate(node, read_back->after, read_back->measures, read_back->step);
 	if (!loop->source.active)
 		return;
-	/* The journal's own outlet has shown its trigger as done, and goes by its original's rules.
-	 */
+	/* The journal's own outlet has shown its trigger as done, as its original would. */
 	if (loop->source.active->client && !loop_is_listening(loop))
 		outdate_records(node, read_back);
 	request_finish(loop->source.active, REQUEST_OK);
@@ -138,6 +137,18 @@ struct task *read_back_next(struct hart_loop *loop)
 	return task;
 }
 
+/*
+ * A read-back does not use up the polls' turn. Once writes have dragged out a round, it earns them
+ * as much time again, or the other devices would go stale.
+ */
+static void charge(struct hart_loop *loop, const struct node *node)
+{
+	usec_t now = loop_now(loop);
+	bool is_dragging = now - loop->round_started > node->conf->max_age / 4;
+
+	loop->queue.requests_at += (is_dragging ? 2 : 1) * (now - loop->job.started);
+}
+
 void read_back_follow(struct hart_loop *loop)
 {
 	struct read_back *read_back = &loop->read_back;
@@ -145,7 +156,7 @@ void read_back_follow(struct hart_loop *loop)
 
 	if (!read_back->node || !job->polling)
 		return;
-	loop->queue.requests_at += loop_now(loop) - job->started;
+	charge(loop, read_back->node);
 	/* A busy device is asked again, but what the channel has put off is left to its turn. */
 	if (job->task->due > loop_now(loop) || (!job->put_off && !job->task->patient_until))
 		read_back->step++;

@@ -179,8 +179,8 @@ static enum request_status submit(struct pending_write *write)
 {
 	struct point *point = write->place.point;
 
-	if (write->step_count > 1)
-		write_group_add(&write->group, point);
+	if (write->step_count > 1 && !write_group_add(&write->group, point))
+		return write->exchange ? REQUEST_QUEUE_FULL : REQUEST_NOTHING_TO_DO;
 	write->pending = (struct request){
 		.kind = REQUEST_WRITE,
 		.device = point->device,

@@ -150,9 +150,8 @@ struct tx_range tx_half_judge(struct transmitter *tx, struct tx_range range)
 	bool can_tell = !isnan(span);
 	bool is_exact_half = is_half && other == END_OLD;
 
-	/* Only that shows it to be the same instrument. The doubt stays for the file's next edit.
-	 */
-	if (has_moved(tx) && !is_exact_half) {
+	/* This may be another instrument, so the doubt stays for the file's next edit. */
+	if (has_moved(tx) && !is_half && !is_mixed) {
 		tx->half.seen = tx->half.repairable = false;
 		return range;
 	}

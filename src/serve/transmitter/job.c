@@ -160,8 +160,8 @@ static enum request_status submit(struct transmitter *tx, struct request *step)
 	target->done = 0;
 	/* The slave time-out has no room for two read-backs, and the range is held meanwhile. */
 	step->hurried = tx_writes_both_ends(job) && tx->wire.held_until;
-	if (step->point && job->step_count > 1)
-		write_group_add(&job->group, step->point);
+	if (step->point && job->step_count > 1 && !write_group_add(&job->group, step->point))
+		return REQUEST_QUEUE_FULL;
 	return request_submit(step->device->source, step);
 }
 
