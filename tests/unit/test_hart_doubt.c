@@ -126,7 +126,7 @@ START_TEST(a_value_out_of_limits_is_bad_whichever_reply_says_so)
 static void answer(const struct hart_frame *request)
 {
 	if (request->command == 0)
-		say("06 80", 0, "0000" HART_5);
+		say(request->address.is_long ? "86" ADDRESS : "06 80", 0, "0000" HART_5);
 	else if (request->command == 3)
 		say("86" ADDRESS, 3, "0000" PV_10);
 	else
