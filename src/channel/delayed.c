@@ -129,6 +129,42 @@ static enum delayed_advice flush_or_wait(const struct delayed *delayed, const st
 	return DELAYED_FLUSH_FIRST;
 }
 
+static bool is_write(const struct message *request)
+{
+	return request->acts && hart_command_of(request) != HART_CMD_RESET_CHANGED;
+}
+
+/* Whether the device holds the result of a write by another command, which this one may undo. */
+static bool may_undo(const struct message *request, const struct result *result)
+{
+	return is_held(result, request->peer) && is_write(request) && is_write(&result->request) &&
+	       result->command != hart_command_of(request);
+}
+
+static bool must_let_finish(const struct delayed *delayed, const struct transaction *transaction,
+			    const struct source *source, usec_t now)
+{
+	for (const struct result *result = delayed->results;
+	     result < delayed->results + MOST_DEVICES; result++) {
+		if (may_undo(&transaction->request, result) && !result->orphan &&
+		    result->client != transaction->client && is_awaited(result, source, now))
+			return true;
+	}
+	return false;
+}
+
+/* After "close", the kept result of "open" would acknowledge a new "open" that is never done. */
+static void outdate_results(struct delayed *delayed, const struct message *request)
+{
+	for (struct result *result = delayed->results; result < delayed->results + MOST_DEVICES;
+	     result++) {
+		if (!may_undo(request, result) || result->orphan)
+			continue;
+		result->orphan = true;
+		result->dropped = result->state == RESULT_OPEN;
+	}
+}
+
 static bool take_dropped(struct delayed *delayed, const struct transaction *transaction, usec_t now)
 {
 	for (struct result *result = delayed->results; result < delayed->results + MOST_DEVICES;
@@ -155,8 +191,11 @@ enum delayed_advice delayed_advise(struct delayed *delayed, const struct transac
 		return DELAYED_SEND;
 	if (take_dropped(delayed, transaction, now))
 		return DELAYED_DROPPED;
-	if (held ? !held->orphan && is_repeat(held, request, transaction->client, now) :
-		   !transaction->may_be_delayed || holder->clean)
+	if (held && !held->orphan && is_repeat(held, request, transaction->client, now))
+		return DELAYED_SEND;
+	if (must_let_finish(delayed, transaction, source, now))
+		return DELAYED_WAIT;
+	if (!held && (!transaction->may_be_delayed || holder->clean))
 		return DELAYED_SEND;
 	delayed->unflushed = held ? held->unflushable : holder->ignored;
 	return delayed->unflushed ? DELAYED_SEND :
@@ -168,8 +207,7 @@ bool delayed_flush_failed(uint8_t code)
 	return hart_code_is_wait(code) || code == STILL_RUNNING;
 }
 
-/* A device with delayed responses must have command 106, so one without has only those that we saw.
- */
+/* A device with delayed responses must have command 106, so one without holds only what we saw. */
 static void note_flush(struct delayed *delayed, uint64_t peer, uint64_t client,
 		       const struct hart_message *reply)
 {
@@ -256,6 +294,8 @@ bool delayed_note(struct delayed *delayed, const struct message *request, uint64
 	}
 	if (code == HART_DELAY_STARTED || code == HART_DELAY_RUNNING)
 		holder_of(delayed, request->peer)->can_delay = true;
+	if (!reply || (code != HART_BUSY && code != HART_DELAY_CONFLICT))
+		outdate_results(delayed, request);
 	if (delayed->unflushed && reply)
 		ours = believe_unflushed(holder_of(delayed, request->peer), held, &asked);
 	if (delayed->unflushed)

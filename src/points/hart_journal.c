@@ -25,3 +25,9 @@ void hart_journal_fail(struct hart_journal *journal, struct hart_record *record,
 	if (record && record->user)
 		journal->tally.last_failed = record;
 }
+
+void hart_record_outdate(struct hart_record *record)
+{
+	if (record->outcome == OUTCOME_OK)
+		record->outcome = OUTCOME_TIMEOUT;
+}

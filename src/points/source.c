@@ -22,6 +22,10 @@ enum request_status request_submit(struct source *source, struct request *reques
 
 	if (status == REQUEST_OK) {
 		request->identity = device_of(request) ? device_of(request)->identity : 0;
+		if (request->kind == REQUEST_WRITE)
+			request->point->asked =
+				MAX(request->point->asked,
+				    request->order ? request->order : sequence_next());
 		request->source = source;
 		request->code = 0;
 		request->turns = 0;

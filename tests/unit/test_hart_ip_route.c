@@ -430,6 +430,25 @@ START_TEST(the_bursts_of_an_address_that_two_loops_have_are_withheld)
 	ck_assert_uint_gt(table_source(rig.gateway->runtime.table, "l2")->counters.bursts, 5);
 }
 
+/* A client that never changes its sequence number means the same bytes anew. */
+START_TEST(a_write_is_not_answered_for_ever_from_memory)
+{
+	struct client client = start("writable = true;", true);
+	struct client other = ip_open(false);
+
+	assert_starts(ip_ask(&client, A, 35, "0C 43960000 00000000"), "00");
+	assert_starts(ip_ask(&other, A, 35, RANGE), "00");
+	rig_run(_i ? 0 : 30);
+	if (_i) {
+		client.sequence--;
+		assert_starts(ip_ask(&client, A, 1, ""), "00");
+	}
+	client.sequence--;
+	assert_starts(ip_ask(&client, A, 35, "0C 43960000 00000000"), "00");
+	rig_run(10);
+	assert_value("a.upper_range", 300);
+}
+
 SUITE(hart_ip_route, ONCE(the_gateway_answers_for_itself),
       ONCE(a_late_copy_of_a_write_undoes_nothing),
       FOR_EACH(a_client_that_has_gone_leaves_no_write_and_no_reply_behind, transports),
@@ -443,4 +462,5 @@ SUITE(hart_ip_route, ONCE(the_gateway_answers_for_itself),
       ONCE(only_a_keep_alive_overtakes_on_tcp), ONCE(one_address_on_two_loops_is_not_guessed_at),
       ONCE(a_reload_keeps_sessions_and_answers_what_was_waiting),
       ONCE(a_listener_repeats_what_it_has_heard_while_it_is_fresh),
-      FOR_EACH(burst_frames_go_to_subscribers, transports))
+      FOR_EACH(burst_frames_go_to_subscribers, transports),
+      { &a_write_is_not_answered_for_ever_from_memory, 2 })

@@ -8,6 +8,7 @@
 	"_x'; byte = 0; }; }"
 #define WRITE "{ name = 'w'; number = 150; request = '43480000'; mode = 'manual'; in_size = 2; }"
 #define COMMAND_3 "scan = 'command3'; reset_changed = false;"
+#define WRITE_ASSEMBLY_NUMBER 19
 #define WRITE_DAMPING 34
 #define READ_VARIABLE_INFO 54
 
@@ -66,6 +67,8 @@ static bool serve(const struct hart_frame *request)
 			 float_hex(model.damping));
 		return model_answer(command, HART_SUCCESS, data);
 	}
+	if (command == WRITE_ASSEMBLY_NUMBER)
+		return model_answer(command, HART_SUCCESS, "000007");
 	if (command == 8)
 		return model_answer(command, HART_SUCCESS, "00 00 FA FA");
 	if (command == HART_CMD_VARIABLES_WITH_STATUS)
@@ -304,6 +307,20 @@ START_TEST(the_read_back_of_a_clients_write_makes_no_neighbour_stale)
 }
 END_TEST
 
+START_TEST(a_polled_command_follows_a_write_of_a_text)
+{
+	open_device(6, 0);
+	load("", COMMAND_3, READ("a", "130", "interval = 60;"), "");
+	model.upper_range = 7;
+
+	struct client client = ip_open(false);
+
+	assert_starts(ip_ask(&client, ADDRESS, WRITE_ASSEMBLY_NUMBER, "000007"), "00");
+	assert_value("d.a_x", 7);
+	model_close();
+}
+END_TEST
+
 SUITE(hart_read_back, { &a_write_under_a_standing_flag_ends_the_setup, 2 },
       ONCE(an_initial_standard_read_with_request_bytes_follows_a_write),
       ONCE(the_hrt710_layout_shows_no_reply_from_before_a_write),
@@ -311,4 +328,5 @@ SUITE(hart_read_back, { &a_write_under_a_standing_flag_ends_the_setup, 2 },
       ONCE(a_variable_that_was_missing_for_a_moment_comes_back),
       ONCE(a_manual_read_ends_no_other_value), { &another_masters_standard_read_ends_no_value, 2 },
       FOR_EACH(a_device_that_is_busy_after_a_write_keeps_its_pv, busy_times),
-      { &the_read_back_of_a_clients_write_makes_no_neighbour_stale, 10 })
+      { &the_read_back_of_a_clients_write_makes_no_neighbour_stale, 10 },
+      ONCE(a_polled_command_follows_a_write_of_a_text))

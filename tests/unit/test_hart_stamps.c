@@ -78,6 +78,8 @@ static bool serve(const struct hart_frame *request)
 		serve_130(request->data[0]);
 	else if (request->command == 131)
 		answer(131, 0, hex_of(&device.stored, 1));
+	else if (request->command == 132)
+		answer(132, 0, "");
 	else if (request->command == 106 && !device.lacks_flush)
 		answer(106, (unsigned)(device.held = 0), "");
 	else
@@ -264,6 +266,24 @@ START_TEST(a_write_is_not_sent_to_a_device_that_has_taken_the_place)
 }
 END_TEST
 
+/* Command 132 closes at once, while the device keeps the result of 130 for whoever asks next. */
+START_TEST(a_result_from_before_another_write_acknowledges_nothing)
+{
+	start("", TANKS);
+	device.delays = 1;
+
+	struct client first = ip_open(false);
+	struct client second = ip_open(false);
+
+	assert_starts(ip_ask(&first, ADDRESS, 130, OPEN), "21");
+	assert_starts(model_insist(_i ? &second : &first, 132, ""), "00");
+	assert_starts(model_insist(&first, 130, OPEN), "23");
+	ck_assert_uint_eq(device.executed, 0);
+	ck_assert_str_eq(model_insist(&first, 130, OPEN), "00 00 01");
+	stop();
+}
+END_TEST
+
 SUITE(hart_stamps, FOR_EACH(a_late_reply_is_not_shown_for_other_bytes_with_polling_off, latenesses),
       { &close_is_not_acknowledged_with_the_result_of_open, COMEBACKS },
       ONCE(a_client_that_waits_for_its_result_keeps_it),
@@ -271,4 +291,5 @@ SUITE(hart_stamps, FOR_EACH(a_late_reply_is_not_shown_for_other_bytes_with_polli
       { &a_write_is_not_repeated_after_a_damaged_reply, 2 },
       { &no_value_from_before_a_write_is_good_after_it, 2 },
       ONCE(renaming_a_loop_leaves_its_values_good),
-      ONCE(a_write_is_not_sent_to_a_device_that_has_taken_the_place))
+      ONCE(a_write_is_not_sent_to_a_device_that_has_taken_the_place),
+      { &a_result_from_before_another_write_acknowledges_nothing, 2 })

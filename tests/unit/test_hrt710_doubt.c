@@ -50,5 +50,32 @@ START_TEST(a_reply_from_before_a_loss_is_not_good_again_after_it)
 	hrt_stop();
 }
 
+START_TEST(an_initial_read_is_sent_again_after_a_change)
+{
+	hrt_sim("{ name = 'd'; replies = { command = 50; data = '00 01 FA FA'; } }");
+	hrt_start(COMMAND("number = 50; in_size = 6; mode = 'initial';"), MAP);
+	assert_input(1, "00 01");
+	rig_change("d replies = { command = 50; data = '01 00 FA FA'; }; range = { upper = 50; }");
+	rig_run(15);
+	assert_input(1, "01 00");
+	hrt_stop();
+}
+
+START_TEST(a_polled_read_is_not_good_for_other_request_bytes)
+{
+	hrt_sim("{ name = 'd'; variables = [10.0, 3.0]; }");
+	hrt_start(COMMAND("number = 33; request = '00 00'; in_size = 14; out_size = 2; interval = "
+			  "5;"),
+		  MAP);
+	assert_input(1, "00 0C");
+	hrt_write(0, "01 01");
+	ck_assert_str_ne(hrt_read(1, 1), "00 0C");
+	rig_run(6);
+	assert_contains(hrt_read(1, 1), "01 ");
+	hrt_stop();
+}
+
 SUITE(hrt710_doubt, FOR_EACH(a_simple_float_is_bad_whichever_reply_says_so, faults),
-      FOR_EACH(a_reply_from_before_a_loss_is_not_good_again_after_it, repeated))
+      FOR_EACH(a_reply_from_before_a_loss_is_not_good_again_after_it, repeated),
+      ONCE(an_initial_read_is_sent_again_after_a_change),
+      ONCE(a_polled_read_is_not_good_for_other_request_bytes))

@@ -108,6 +108,8 @@ struct hart_journal_ops {
 
 /* A reply that is too old, or from a device that has been lost since, counts as a timeout. */
 enum hart_outcome hart_record_outcome(const struct hart_record *record, usec_t now);
+/* Its reply no longer holds, so it counts as a timeout until the next. */
+void hart_record_outdate(struct hart_record *record);
 /* A command has failed for good. `record` is NULL for one that has none. */
 void hart_journal_fail(struct hart_journal *journal, struct hart_record *record,
 		       enum hart_outcome outcome);

@@ -64,6 +64,7 @@ struct point {
 	uint64_t steady_since; /* the sequence number of the first reading with this value */
 	uint64_t written; /* that of the latest write that could have changed it */
 	uint64_t taken; /* that of the latest write to it that its instrument has acknowledged */
+	uint64_t asked; /* that of the latest write to it that anyone has asked for */
 	uint64_t write_group; /* see points/together.h */
 	char *text;
 	LIST_HEAD(, point_watch) watches;

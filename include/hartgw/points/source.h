@@ -49,6 +49,9 @@ struct request {
 	struct device *device;
 	struct point *point;
 	struct value value;
+	unit_t unit; /* of `value`. A Modbus link puts the point's in place of UNIT_NONE */
+	uint64_t order; /* optional: from sequence_next() when its client asked, if that was earlier
+			 */
 	uint8_t bytes[REQUEST_MAX_BYTES];
 	size_t length;
 	bool no_retries;
@@ -76,7 +79,6 @@ struct request {
 	enum reply_fault fault;
 	struct stamp stamp; /* of the reply to a PDU; of the last acknowledgement of a write */
 	unsigned turns; /* HART: how often it has had the wire */
-	unit_t unit; /* a Modbus write: the point's units when it was submitted */
 
 	usec_t not_before; /* HART: it has been put off until then, */
 	usec_t gives_up_at; /* and fails if that, or the device's "busy", lasts until this; or 0 */

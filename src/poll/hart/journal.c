@@ -69,9 +69,8 @@ void journal_rejoin(struct node *node)
 	for (size_t i = RECORD_DYNAMIC; i < record_count(node); i++) {
 		struct hart_record *record = &node->records[i];
 
-		if (record->outcome == OUTCOME_OK && !record->on_demand &&
-		    !loop_is_listening(node->loop))
-			record->outcome = OUTCOME_TIMEOUT;
+		if (!record->on_demand && !loop_is_listening(node->loop))
+			hart_record_outdate(record);
 	}
 }
 
@@ -203,6 +202,18 @@ static struct hart_record *record_of_job(const struct hart_loop *loop)
 	return NULL;
 }
 
+/* The outlet may change a polled read's request while that is on the wire. */
+static bool is_for_old_bytes(const struct hart_loop *loop, const struct hart_record *record,
+			     const struct hart_message *reply)
+{
+	struct hart_message request;
+
+	return record->user && record->user->mode == COMMAND_POLL &&
+	       conf_command_reads(record->user) &&
+	       hart_message_read(&request, &loop->asked.frame) &&
+	       !record_matches(record, &request, reply);
+}
+
 /* A refusal of what the loop asks for its own sake is no error: it has other ways. */
 void journal_note_done(struct hart_loop *loop, const struct hart_frame *reply)
 {
@@ -216,7 +227,7 @@ void journal_note_done(struct hart_loop *loop, const struct hart_frame *reply)
 		return;
 	}
 	loop->journal.tally.replies++;
-	if (!record)
+	if (!record || is_for_old_bytes(loop, record, &message))
 		return;
 	keep_reply(loop->job.node, record, &message);
 	if (record->outcome == OUTCOME_OK || hart_code_is_wait(message.code))

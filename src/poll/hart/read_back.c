@@ -10,12 +10,15 @@
 /* Enough for a scan and a few user commands, and short of a client's usual time-out. */
 #define PATIENCE (2500 * MSEC)
 
-/* Texts, the "changed" flag, preambles, locks, burst mode and delayed responses. */
 static bool leaves_values_alone(uint16_t command)
 {
-	static const uint8_t commands[] = {
-		17, 18, 19, 22, 38, 59, 71, 103, 104, 106, 107, 108, 109
-	};
+	return command == HART_CMD_RESET_CHANGED || command == HART_CMD_FLUSH_DELAYED;
+}
+
+/* Texts, preambles, locks and burst mode, which only a user command can read. */
+static bool leaves_measurements_alone(uint16_t command)
+{
+	static const uint8_t commands[] = { 17, 18, 19, 22, 59, 71, 103, 104, 107, 108, 109 };
 
 	return command <= UINT8_MAX && memchr(commands, command, sizeof(commands));
 }
@@ -60,7 +63,8 @@ static void outdate(struct node *node, uint64_t after, bool measures, size_t fir
 void read_back_outdate(struct node *node, uint16_t command)
 {
 	if (!leaves_values_alone(command))
-		outdate(node, node->loop->stamp.sequence - 1, true, 0);
+		outdate(node, node->loop->stamp.sequence - 1, !leaves_measurements_alone(command),
+			0);
 }
 
 void read_back_outdate_commands(struct node *node, uint16_t command)
@@ -69,19 +73,13 @@ void read_back_outdate_commands(struct node *node, uint16_t command)
 		outdate(node, node->loop->stamp.sequence, false, 0);
 }
 
-static void outdate_record(struct hart_record *record)
-{
-	if (record->outcome == OUTCOME_OK)
-		record->outcome = OUTCOME_TIMEOUT;
-}
-
 static void outdate_records(struct node *node, const struct read_back *read_back)
 {
 	if (read_back->measures && read_back->step == 0)
-		outdate_record(&node->records[RECORD_DYNAMIC]);
+		hart_record_outdate(&node->records[RECORD_DYNAMIC]);
 	for (size_t i = read_back->step; i < node->task_count; i++) {
 		if (is_polled(&node->tasks[i]))
-			outdate_record(node->tasks[i].record);
+			hart_record_outdate(node->tasks[i].record);
 	}
 }
 
@@ -170,6 +168,7 @@ void read_back_follow(struct hart_loop *loop)
 void read_back_start(struct hart_loop *loop, struct node *node, const struct hart_message *reply)
 {
 	struct read_back *read_back = &loop->read_back;
+	bool may_measure = !leaves_measurements_alone(reply->command);
 
 	if (leaves_values_alone(reply->command)) {
 		if (loop->source.active)
@@ -177,12 +176,12 @@ void read_back_start(struct hart_loop *loop, struct node *node, const struct har
 		return;
 	}
 	/* A flag that was set already has shown no edge. */
-	if (reply->status & HART_CONFIG_CHANGED && node->device->online)
+	if (may_measure && reply->status & HART_CONFIG_CHANGED && node->device->online)
 		node_changed(node);
 	read_back->node = node;
 	read_back->after = loop->transaction.sequence - 1;
-	read_back->measures =
-		hart_command_sets_up(reply->command) || reply->status & HART_CONFIG_CHANGED;
+	read_back->measures = may_measure && (hart_command_sets_up(reply->command) ||
+					      reply->status & HART_CONFIG_CHANGED);
 	read_back->step = 0;
 	timer_after(&read_back->overdue, PATIENCE);
 	if (loop_is_listening(loop) || !read_back_next(loop))

@@ -55,8 +55,12 @@ void tasks_read_setup(struct node *node)
 	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++) {
 		const struct conf_command *user = node->tasks[i].user;
 
-		if (user->mode == COMMAND_INITIAL && user->points.count && conf_command_reads(user))
-			task_call(node, i);
+		if (user->mode != COMMAND_INITIAL || !conf_command_reads(user) ||
+		    !(user->points.count || node->loop->journal.attached))
+			continue;
+		task_call(node, i);
+		if (!loop_is_listening(node->loop))
+			hart_record_outdate(node->tasks[i].record);
 	}
 }
 

@@ -58,17 +58,21 @@ static enum request_status prepare(struct link *link, const struct request *requ
 enum request_status errand_accept(struct source *source, struct request *request)
 {
 	struct link *link = CONTAINER_OF(source, struct link, source);
+	struct instrument *instrument = instrument_of(link, request);
 	struct errand errand;
 
 	if (!queue_has_room(source, request))
 		return REQUEST_QUEUE_FULL;
-	if (request->kind == REQUEST_WRITE)
-		request->unit = request->point->stored.unit;
+	if (request->kind == REQUEST_WRITE && request->unit == UNIT_NONE && instrument)
+		request->unit = values_units_now(instrument, request->point);
 
 	enum request_status status = prepare(link, request, &errand);
 
-	if (status == REQUEST_OK)
-		link_wake(link);
+	if (status != REQUEST_OK)
+		return status;
+	if (instrument && request->kind == REQUEST_MODBUS_PDU)
+		reach_note_asked(instrument, &errand.reach);
+	link_wake(link);
 	return status;
 }
 

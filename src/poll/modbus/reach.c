@@ -35,6 +35,16 @@ bool reach_covers(const struct write_reach *reach, const struct conf_modbus_poin
 	       reach->span.address < address + point->width;
 }
 
+void reach_note_asked(struct instrument *instrument, const struct write_reach *reach)
+{
+	const struct conf_instrument *conf = &instrument->conf->instrument;
+
+	for (size_t i = 0; reach->span.count && i < conf->points.count; i++) {
+		if (reach_covers(reach, &conf->points.items[i]))
+			instrument->device->points[DEVICE_POINT_COUNT + i].asked = reach->before;
+	}
+}
+
 struct sibling_search {
 	const struct instrument *instrument;
 	const struct write_reach *reach;

@@ -357,6 +357,36 @@ struct block *values_next_to_read(const struct instrument *instrument, size_t in
 	return unless_failing(inquire_validity(instrument, point_at(instrument, index)).oldest);
 }
 
+struct write_search {
+	const struct instrument *instrument;
+	bool found;
+};
+
+static void note_unread_write(void *owner, struct conf_sibling *sibling)
+{
+	struct write_search *search = owner;
+	const struct instrument *instrument = search->instrument;
+
+	search->found |= instrument->readings[sibling->index].stamp.sequence <=
+			 instrument->device->points[DEVICE_POINT_COUNT + sibling->index].written;
+}
+
+unit_t values_units_now(const struct instrument *instrument, const struct point *target)
+{
+	struct sample shown = point_read(target, link_now(instrument->link));
+	size_t index = (size_t)(target - instrument->device->points);
+	struct write_search search = { instrument };
+
+	if (shown.quality == QUALITY_GOOD || index < DEVICE_POINT_COUNT)
+		return shown.unit;
+
+	const struct conf_modbus_point *point = point_at(instrument, index - DEVICE_POINT_COUNT);
+	struct meaning meaning = inquire(instrument, point).meaning;
+
+	conf_visit_siblings(point, note_unread_write, &search);
+	return search.found || meaning.quality != QUALITY_GOOD ? UNIT_NONE : meaning.unit;
+}
+
 /* The writer meant the units that the point had then. */
 static bool follow_units(struct value *value, unit_t then, unit_t now)
 {

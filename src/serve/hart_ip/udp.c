@@ -8,6 +8,8 @@
 #include "hartgw/serve/hart_ip/state.h"
 
 #define REMEMBERED 16
+/* After this, the same datagram is a new request. */
+#define COPY_LIFE (30 * SECOND)
 
 /* On a host with several addresses, the answer has to come from the one that was asked. */
 struct local_address {
@@ -20,21 +22,32 @@ struct datagram {
 	size_t length;
 };
 
+struct past_write {
+	uint64_t hash;
+	usec_t until; /* 0 if the frame was no write */
+};
+
 struct client {
 	struct hip_session session;
 	struct local_address local;
-	uint16_t first_sequence;
+	uint16_t sequence; /* of its latest message that was no copy */
 	bool counts; /* its sequence numbers change, so the same bytes mean the same request */
 	struct datagram request; /* its latest frame, and the answer if there has been one */
 	struct datagram answer;
 	bool final; /* that answer does not ask for the request to be repeated */
-	uint64_t earlier[REMEMBERED]; /* a ring: the hash of each frame that was a write, or 0 */
+	usec_t answered_at;
+	struct past_write earlier[REMEMBERED]; /* a ring, of its frames before that */
 	size_t earlier_count;
 };
 
 static struct client *client_of(struct hip_session *session)
 {
 	return CONTAINER_OF(session, struct client, session);
+}
+
+static usec_t now_of(const struct client *client)
+{
+	return evloop_now(client->session.server->runtime->events);
 }
 
 static void transmit(struct client *client, struct datagram *datagram)
@@ -82,6 +95,7 @@ static void send_message(struct hip_session *session, const uint8_t *bytes, size
 	    message.id == HART_IP_FRAME && message.sequence == session->call.sequence &&
 	    hart_ip_read_frame(&frame, &sound, &message)) {
 		client->answer = datagram;
+		client->answered_at = now_of(client);
 		client->final = is_final(&frame);
 	}
 }
@@ -112,7 +126,8 @@ static uint64_t hash_of(const struct datagram *datagram)
 
 static bool has_written(const struct client *client)
 {
-	return client->session.call.writes && client->counts && client->final;
+	return client->session.call.writes && client->counts && client->final &&
+	       now_of(client) - client->answered_at < COPY_LIFE;
 }
 
 /* A copy of a write that the network has held back would undo the writes that came after it. */
@@ -121,7 +136,7 @@ static bool is_late_copy(const struct client *client, const struct datagram *dat
 	uint64_t hash = hash_of(datagram);
 
 	for (size_t i = 0; i < MIN(client->earlier_count, REMEMBERED); i++) {
-		if (client->earlier[i] == hash)
+		if (client->earlier[i].hash == hash && now_of(client) < client->earlier[i].until)
 			return true;
 	}
 	return false;
@@ -154,20 +169,23 @@ static void take(struct client *client, const struct datagram *datagram,
 {
 	struct hip_session *session = &client->session;
 
-	client->counts |= message->sequence != client->first_sequence;
 	if (take_repeat(client, datagram))
 		return;
 	if (is_late_copy(client, datagram)) {
 		hip_warn(session->server, "ignored a late copy of a write from %s", session->peer);
 		return;
 	}
+	client->counts = message->sequence != client->sequence;
+	client->sequence = message->sequence;
 	if (message->id == HART_IP_INITIATE) {
 		client->request.length = client->earlier_count = 0;
 		client->final = false;
 	}
 	if (message->id == HART_IP_FRAME && !session->call.waiting) {
 		client->earlier[client->earlier_count++ % REMEMBERED] =
-			has_written(client) ? hash_of(&client->request) : 0;
+			(struct past_write){ hash_of(&client->request),
+					     has_written(client) ? client->answered_at + COPY_LIFE :
+								   0 };
 		client->request = *datagram;
 		client->final = false;
 	}
@@ -237,7 +255,7 @@ static void on_ready(void *owner, uint32_t what)
 
 	if (!client) {
 		client = must_alloc(1, sizeof(*client));
-		client->first_sequence = message.sequence;
+		client->sequence = message.sequence;
 		hip_session_add(&client->session, server, &transport, &peer);
 	}
 	client->local = local;

@@ -29,6 +29,10 @@ static void hand_over_requests(struct hrt710 *layout)
 
 		struct hart_record *record = hrt710_record(layout, place);
 
+		/* A polled read is about what its request names, such as a variable. */
+		if (place->conf->mode == COMMAND_POLL && conf_command_reads(place->conf) &&
+		    memcmp(record->request, layout->output + place->out_at, place->out_size) != 0)
+			hart_record_outdate(record);
 		record->request_length = place->out_size;
 		memcpy(record->request, layout->output + place->out_at, place->out_size);
 	}

@@ -206,6 +206,7 @@ enum mb_exception regmap_next_write(const struct regmap *regmap, const struct mb
 		return MB_NO_PATH;
 	for (unsigned i = 0; i < entry->width; i++)
 		registers[i] = mb_written(request, entry->address - request->write.address + i);
+	write->unit = entry->form->unit == UNIT_NONE ? UNIT_NONE : write->point->stored.unit;
 	return form_take(entry->form, registers, write->point, &write->value) ? MB_OK :
 										MB_ILLEGAL_VALUE;
 }

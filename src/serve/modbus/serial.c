@@ -22,6 +22,12 @@
 #define STALL (250 * MSEC)
 /* Long enough to read all that the kernel has kept meanwhile. */
 #define BACKLOG_TIME (20 * MSEC)
+#define MOST_BROADCASTS 64
+
+struct broadcast {
+	struct mb_adu adu;
+	uint64_t heard;
+};
 
 struct server {
 	const struct conf_modbus_server *conf;
@@ -41,7 +47,9 @@ struct server {
 	struct mb_adu last_sent; /* until the next frame is heard */
 
 	struct exchange broadcast;
-	unsigned broadcast_unit; /* the next to carry it out; 0 if there is nothing to do */
+	unsigned broadcast_unit; /* the next to carry it out; 0 if all have */
+	struct broadcast waiting[MOST_BROADCASTS]; /* a ring */
+	size_t broadcasts_heard, broadcasts_begun;
 	struct log_limit log;
 };
 
@@ -128,12 +136,25 @@ static void watch_for_stall(struct server *server)
 	}
 }
 
+static bool has_broadcast(struct server *server)
+{
+	if (!server->broadcast_unit && server->broadcasts_begun != server->broadcasts_heard) {
+		const struct broadcast *next =
+			&server->waiting[server->broadcasts_begun++ % MOST_BROADCASTS];
+
+		server->broadcast.adu = next->adu;
+		server->broadcast.heard = next->heard;
+		server->broadcast_unit = 1;
+	}
+	return server->broadcast_unit;
+}
+
 /* Every unit takes a broadcast write, as separate boxes would. None is passed to a link. */
 static void continue_broadcast(struct server *server)
 {
 	struct mb_adu unsent;
 
-	while (server->broadcast_unit && !exchange_is_waiting(&server->broadcast)) {
+	while (!exchange_is_waiting(&server->broadcast) && has_broadcast(server)) {
 		unsigned unit = server->broadcast_unit;
 		const struct map *map = map_for(server, unit);
 
@@ -151,14 +172,17 @@ static void take_broadcast(struct server *server, const struct mb_frame *frame)
 	if (!server->conf->writable ||
 	    mb_request_read(&request, frame->pdu, frame->length) != MB_OK || request.read.count)
 		return;
-	if (exchange_is_waiting(&server->broadcast)) {
-		server_log(server, LOG_WARNING, "%s",
-			   "dropped a broadcast, because the one before is still being written");
-		return;
+	if (server->broadcasts_heard - server->broadcasts_begun == MOST_BROADCASTS) {
+		server_log(
+			server, LOG_WARNING, "%s",
+			"dropped the oldest broadcast; they come faster than they can be written");
+		server->broadcasts_begun++;
 	}
-	mb_adu_build(&server->broadcast.adu, 0, MB_BROADCAST, frame->pdu, frame->length);
-	server->broadcast.heard = sequence_next();
-	server->broadcast_unit = 1;
+
+	struct broadcast *last = &server->waiting[server->broadcasts_heard++ % MOST_BROADCASTS];
+
+	mb_adu_build(&last->adu, 0, MB_BROADCAST, frame->pdu, frame->length);
+	last->heard = sequence_next();
 	continue_broadcast(server);
 }
 

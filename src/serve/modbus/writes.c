@@ -14,7 +14,6 @@ struct write_step {
 	char device[CONF_MAX_NAME + 1];
 	char point[2 * (CONF_MAX_NAME + 1)];
 	struct value value;
-	bool superseded; /* its client has gone, and another has written the point since */
 };
 
 /* It has copies of what it needs, because it may outlive its exchange and its server. */
@@ -161,16 +160,14 @@ static bool is_for_same_instrument(struct pending_write *write)
 	return false;
 }
 
-/* A client that has reconnected takes its old write for dead, so that must not come last. */
-static void supersede(const struct pending_write *write, const struct point *point)
+/*
+ * Nobody waits for a broadcast, and a client that has reconnected takes its old write for dead. So
+ * neither may come after a write that was asked for later.
+ */
+static bool is_superseded(const struct pending_write *write)
 {
-	struct pending_write *older;
-
-	LIST_FOREACH(older, &write->service->abandoned, link) {
-		for (size_t i = older->steps_taken; i < older->step_count; i++)
-			older->steps[i].superseded |= older->accepted < write->accepted &&
-						      is_for_point(&older->steps[i], point);
-	}
+	return (!write->exchange || write->exchange->heard) &&
+	       write->place.point->asked > write->accepted;
 }
 
 static void on_written(void *owner, struct request *request);
@@ -186,6 +183,8 @@ static enum request_status submit(struct pending_write *write)
 		.device = point->device,
 		.point = point,
 		.value = write->place.value,
+		.unit = write->place.unit,
+		.order = write->accepted,
 		.client = write->client,
 		.done = on_written,
 		.owner = write,
@@ -195,7 +194,6 @@ static enum request_status submit(struct pending_write *write)
 
 	if (status != REQUEST_OK)
 		return status;
-	supersede(write, point);
 	write_log(write, LOG_NOTICE, "%s writes %.15g to %s.%s", write->peer,
 		  value_to_real(write->place.value), point->device->spec->name, point->spec->name);
 	return status;
@@ -222,7 +220,7 @@ static unsigned advance(struct pending_write *write)
 			return exception;
 		if (!is_for_same_instrument(write))
 			return MB_NO_PATH;
-		if (!write->steps[write->steps_taken].superseded)
+		if (!is_superseded(write))
 			status = submit(write);
 		write->steps_taken += status == REQUEST_OK || status == REQUEST_NOTHING_TO_DO;
 	}

@@ -285,6 +285,7 @@ uint8_t tx_job_write(struct tx_call *call, struct point_ref ref, double value, u
 	step->device = ref.point->device;
 	step->point = ref.point;
 	step->value = value_real(value);
+	step->unit = now.unit;
 	return HART_SUCCESS;
 }
 

@@ -226,6 +226,8 @@ struct mb_span block_span(const struct instrument *instrument, const struct bloc
 /* values.c */
 void values_take(struct instrument *instrument, const struct block *block, const struct job *job);
 void values_spoil(struct instrument *instrument, const struct block *block, enum quality quality);
+/* The units that a writer who states none must mean; UNIT_NONE after an unread write of them. */
+unit_t values_units_now(const struct instrument *instrument, const struct point *target);
 /* Has a point's block read soon. */
 void values_hurry(struct instrument *instrument, size_t index);
 /* Has whatever governs the block's new readings read soon, so that they can be published. */
@@ -276,6 +278,8 @@ void write_report_half(struct link *link);
 
 /* reach.c */
 void reach_of_pdu(struct write_reach *reach, const uint8_t *pdu, size_t length);
+/* Tells the points that a PDU names that a write has been asked for; see `asked`. */
+void reach_note_asked(struct instrument *instrument, const struct write_reach *reach);
 bool reach_covers(const struct write_reach *reach, const struct conf_modbus_point *point);
 /* The next block to read back, and its instrument. NULL if no more would help. */
 struct block *reach_next_block(struct link *link, const struct write_reach *reach,

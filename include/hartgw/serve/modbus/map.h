@@ -30,6 +30,7 @@ struct map_write {
 	size_t cursor; /* the layout's own */
 	struct point *point; /* NULL after the last step */
 	struct value value;
+	unit_t unit; /* of the value, or UNIT_NONE if the map states none */
 };
 
 /* Blocks that read bad and take no writes, because an edit has moved them; see slots.h. */

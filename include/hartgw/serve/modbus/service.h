@@ -33,7 +33,7 @@ struct exchange {
 	/* Optional: a TCP socket with room for a reply. A read is then answered straight to it. */
 	const int *socket;
 	uint64_t client; /* for `client` in its requests */
-	/* Optional: from sequence_next() when the request was heard, if it is started later. */
+	/* Only for a broadcast, which is started later: from sequence_next() when it was heard. */
 	uint64_t heard;
 
 	struct mb_adu adu;
