@@ -62,6 +62,7 @@ struct scan {
 	uint16_t command; /* for device variables: 9 or 33 */
 	unsigned slots;
 	bool with_status; /* the dynamic variables come by command 9 */
+	bool had_status; /* they have come that way since the device was found */
 	bool with_percent; /* the device is asked for its percent of range */
 	bool by_command_2; /* that and the current do not come by command 9 */
 	bool apart; /* the file's variables do not share a request with the dynamic ones */
