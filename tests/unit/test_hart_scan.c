@@ -223,7 +223,8 @@ START_TEST(an_unpolled_device_that_has_had_status_is_not_believed_without)
 {
 	struct request request = { .kind = REQUEST_HART_FRAME, .length = 9 };
 
-	start("variables = 10.0;", "", "");
+	start("variables = 10.0; manufacturer = 0x26; device_type = 0x2601; device_id = 1;", "",
+	      "");
 	rig_run(20);
 	rig_change("d replies = { command = 9; silent = true; }");
 	rig_run(30);
