@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* What the file says about the t310 profile's instrument, in the terms of the T310's commands. */
 #include <arpa/inet.h>
+#include <math.h>
 #include <string.h>
 
 #include "hartgw/config/conf.h"
@@ -70,49 +71,83 @@ static struct tx_link_settings link_settings(const struct place *place)
 	return settings;
 }
 
-static bool is_plain(const struct conf_modbus_point *point)
+static bool has_fixed_scale(const struct conf_modbus_point *point)
 {
 	const struct conf_case *only = &point->own_case;
 
-	return !point->format.name && !only->decimals && !only->decimals_from.reference.name &&
-	       !only->units_from.reference.name && !point->invalid.count &&
-	       (point->table == MB_HOLDING || point->table == MB_INPUT);
+	return !point->format.name && !only->decimals && !only->decimals_from.reference.name;
 }
 
-/* Lets a master read back, and go on from, what the file has set up. */
-static void describe_feed(struct conf_survey *survey, const struct conf_modbus_device *device,
-			  const struct conf_reference *name, struct tx_feed *feed)
+static bool is_plain(const struct conf_modbus_point *point)
+{
+	return has_fixed_scale(point) && !point->own_case.units_from.reference.name &&
+	       !point->invalid.count;
+}
+
+/* NULL unless the name stands for the value of one of the device's registers. */
+static const struct conf_modbus_point *
+find_register(struct conf_survey *survey, const struct conf_modbus_device *device, const char *name)
 {
 	struct point_ref ref;
 
-	if (!name->name || !table_find(survey->table, name->name, &ref) ||
-	    ref.aspect != ASPECT_VALUE || ref.point->device->spec != &device->spec ||
+	if (!name || !table_find(survey->table, name, &ref) || ref.aspect != ASPECT_VALUE ||
+	    ref.point->device->spec != &device->spec ||
 	    ref.point - ref.point->device->points < DEVICE_POINT_COUNT)
-		return;
+		return NULL;
 
 	const struct conf_modbus_point *point =
 		device->instrument.points.items +
 		(ref.point - ref.point->device->points - DEVICE_POINT_COUNT);
+
+	return point->table == MB_HOLDING || point->table == MB_INPUT ? point : NULL;
+}
+
+static int format_of(const struct conf_modbus_point *point)
+{
 	int order = point->width == 1 ? point->order & MB_BADC : point->order;
 
-	for (int code = 0; code < T310_FORMATS && is_plain(point); code++) {
+	for (int code = 0; code < T310_FORMATS; code++) {
 		if (t310_formats[code].type == point->type &&
 		    (int)t310_formats[code].order == order)
-			*feed = (struct tx_feed){ TX_FROM_PLAIN_POINT,
-						  point->table == MB_INPUT ? MB_READ_INPUT :
-									     MB_READ_HOLDING,
-						  point->address, code, point->scaling };
+			return code;
 	}
+	return HART_NOT_USED;
+}
+
+/* Lets a master read back, and go on from, what the file has set up. */
+static void describe_feed(struct conf_survey *survey, const struct conf_modbus_device *device,
+			  struct conf_transmitter *tx, size_t input, struct tx_feed *feed)
+{
+	const struct conf_modbus_point *point =
+		find_register(survey, device, tx->inputs[input].name);
+	struct tx_feed *described = &tx->described[input];
+
+	*described = (struct tx_feed){
+		TX_FROM_POINT, MB_READ_HOLDING, T310_NO_REGISTER, HART_NOT_USED, { NAN, NAN }
+	};
+	if (!point)
+		return;
+	described->function = point->table == MB_INPUT ? MB_READ_INPUT : MB_READ_HOLDING;
+	described->address = point->address;
+	described->format = format_of(point);
+	if (described->format == HART_NOT_USED || !has_fixed_scale(point))
+		return;
+	described->scaling = point->scaling;
+	if (!is_plain(point))
+		return;
+	*feed = *described;
+	feed->origin = TX_FROM_PLAIN_POINT;
 }
 
 static void describe_variable(struct conf_survey *survey, const struct conf_modbus_device *device,
-			      const struct conf_reference *name,
-			      struct tx_variable_settings *variable)
+			      struct conf_transmitter *tx, size_t code)
 {
+	struct tx_variable_settings *variable = &tx->settings.variables[code];
+	const char *name = tx->inputs[code].name;
 	struct point_ref ref;
 
-	describe_feed(survey, device, name, &variable->feed);
-	if (!name->name || !table_find(survey->table, name->name, &ref))
+	describe_feed(survey, device, tx, code, &variable->feed);
+	if (!name || !table_find(survey->table, name, &ref))
 		return;
 
 	unit_t unit = point_ref_spec(ref)->unit;
@@ -149,11 +184,12 @@ void conf_resolve_t310(struct conf_survey *survey, struct conf_transmitter *tx)
 	tx->instrument.name = place.device->item.name;
 	tx->host = place.link->connect.host;
 	tx->interval = place.device->interval;
+	tx->order = (enum mb_order)place.device->instrument.order;
 	tx->owns_link = place.link->devices.count == 1;
 	tx->settings.link = link_settings(&place);
 	for (size_t i = 0; i < T310_VARIABLES; i++)
-		describe_variable(survey, place.device, &tx->inputs[i], &tx->settings.variables[i]);
-	describe_feed(survey, place.device, &tx->inputs[TX_IN_STATUS], &tx->settings.status);
+		describe_variable(survey, place.device, tx, i);
+	describe_feed(survey, place.device, tx, TX_IN_STATUS, &tx->settings.status);
 	conf_claim(survey->reader, &survey->claims, tx->item.line, "%s as a t310's instrument",
 		   tx->instrument.name);
 	take_in_sources(survey->reader->arena, tx, place.link);

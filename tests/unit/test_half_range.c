@@ -406,8 +406,32 @@ START_TEST(a_read_decides_a_write_that_a_gateway_got_no_reply_to)
 	assert_value("oven.high", 400);
 }
 
-SUITE(half_range, { &it_is_put_back_when_the_link_returns, 2 },
-      ONCE(a_t310s_registers_are_put_back), { &it_is_put_back_after_a_stop_or_a_crash, 2 },
+/* The lower end is to stay at 100. The port has gone, or the oven is silent to the upper end. */
+START_TEST(an_end_that_was_never_sent_is_not_half_a_range)
+{
+	tx_start(REMOTE);
+	host.retries = true;
+	if (_i & 1)
+		rig_change("oven fault = 'silent'");
+	else
+		wire_port_plug(wiring_port(&rig.wiring, "bus"), false);
+	rig_run(5);
+	assert_text(insist(35, "20 f400 f100"), "06");
+	rig_run(2);
+	if (_i & 2) {
+		tx_stop();
+		tx_reload(REMOTE);
+	}
+	rig_change("oven fault = 'none'");
+	if (!(_i & 1))
+		wire_port_plug(wiring_port(&rig.wiring, "bus"), true);
+	rig_run(20);
+	assert_milliamps(host.dac, ON_OLD_RANGE);
+}
+
+SUITE(half_range, { &an_end_that_was_never_sent_is_not_half_a_range, 4 },
+      { &it_is_put_back_when_the_link_returns, 2 }, ONCE(a_t310s_registers_are_put_back),
+      { &it_is_put_back_after_a_stop_or_a_crash, 2 },
       { &a_reload_between_the_ends_lets_the_write_finish, 2 },
       ONCE(a_write_is_not_passed_on_to_the_next_instrument),
       { &a_range_that_was_set_meanwhile_is_left_alone, 2 },

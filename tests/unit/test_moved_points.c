@@ -71,6 +71,49 @@ START_TEST(a_point_that_is_renamed_keeps_its_settings)
 	RUN_STEPS({ 3, "", "00 f12 21 f212 20 f138" });
 }
 
+START_TEST(a_point_at_another_address_is_no_heir)
+{
+	tx_start(LIST(TEMP));
+	RUN_STEPS({ 35, "20 f276 f0" });
+	if (_i)
+		tx_stop();
+	rig_gateway(
+		"modbus_links = { name = 'bus'; port = 'w'; devices = { name = 'oven'; unit_id = 1;"
+		"  points = { name = 'low'; address = 6; type = 'f32'; units = 'degC'; }; }; };"
+		"transmitters = { name = 'tx'; port = 'h'; device_id = 0x123456;" LIST(LOW) "};");
+	rig_run(1);
+	assert_milliamps(host.dac, 8);
+}
+
+#define SENSOR(name, address, variable) \
+	"hart_loops = { name = 'loop'; port = 'l'; devices = { name = '" name \
+	"'; address = " #address ";" \
+	"  variables = { name = '" variable "'; code = 5; }; }; };" \
+	"transmitters = { name = 'tx'; port = 'h'; device_id = 0x123456;" \
+	"  variables = { point = '" name "." variable "'; units = 'degC'; }; };"
+
+START_TEST(a_hart_variable_is_known_by_its_address_and_code)
+{
+	host_open();
+	rig_gateway(SENSOR("a", 1, "x"));
+	rig_run(1);
+	RUN_STEPS({ 35, "20 f276 f0" });
+	rig_gateway(_i ? SENSOR("b", 2, "y") : SENSOR("b", 1, "y"));
+	ck_assert_int_eq(strstr(rig_log(), "had written to range") != NULL, _i);
+}
+
+#define SWAPPED "variables = [" LOW "," TEMP "]; range = { lower = 0; upper = 200; };" WITH_DAC
+
+/* The master writes back what command 50 gave, or changes only the SV. */
+START_TEST(the_pv_is_not_scaled_by_the_range_that_the_file_gives_another)
+{
+	tx_start(LIST(TEMP "," LOW));
+	assert_text(ask(51, _i & 2 ? "00 FA FA FA" : "00 01 FA FA"),
+		    _i & 2 ? "00 00 FA FA FA" : "00 00 01 FA FA");
+	edit(_i & 1, SWAPPED);
+	assert_milliamps(host.dac, _i & 2 ? 3.5 : 12);
+}
+
 START_TEST(a_t310s_limits_and_range_registers_follow_their_point)
 {
 	tx_start(T310 LIST(LOW "," TEMP));
@@ -126,6 +169,9 @@ SUITE(moved_points, { &the_pv_stays_its_point_when_the_list_is_reordered, 2 },
       { &a_pv_whose_point_is_taken_out_gives_the_alarm, 2 },
       { &units_and_bursts_follow_their_points, 2 }, { &a_range_is_not_handed_to_another_pv, 4 },
       { &a_point_that_is_renamed_keeps_its_settings, 2 },
+      { &a_point_at_another_address_is_no_heir, 2 },
+      { &a_hart_variable_is_known_by_its_address_and_code, 2 },
+      { &the_pv_is_not_scaled_by_the_range_that_the_file_gives_another, 4 },
       { &a_t310s_limits_and_range_registers_follow_their_point, 2 },
       { &a_t310s_registers_are_not_read_from_another_instrument, 2 },
       ONCE(a_state_file_without_names_takes_those_of_its_first_start))

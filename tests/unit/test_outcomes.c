@@ -124,9 +124,24 @@ START_TEST(nor_does_that_of_a_t310s_register)
 	assert_reply(_i ? 133 : 132, _i ? "00 02 00 05" : "00 02", "21");
 	rig_run(1);
 	plc_writes_9(1);
-	if (_i)
+	/* The repeat of a delayed write is no new order, but the request after its reply is. */
+	if (_i) {
+		assert_text(insist(133, "00 02 00 05"), "06");
+		assert_damping("03 02 00 09");
 		assert_text(insist(133, "00 02 00 05"), "00 00 02 00 05");
+	}
 	assert_text(insist(132, "00 02"), _i ? "00 00 05" : "00 00 09");
+}
+
+START_TEST(a_delayed_write_that_is_asked_for_late_is_not_done_again)
+{
+	start("profile = 't310'; device_type = 0xFA01;");
+	assert_reply(133, "00 02 00 05", "21");
+	rig_run(100);
+	for (int i = 0; i < 5; i++)
+		assert_echo(19, "00 00 07");
+	assert_text(insist(133, "00 02 00 05"), "06");
+	ck_assert_uint_eq(writes, 1);
 }
 
 START_TEST(an_outcome_outlives_writes_to_other_things)
@@ -171,4 +186,5 @@ SUITE(outcomes, { &a_new_client_does_not_get_the_outcome_of_one_that_died, 2 },
       { &a_masters_own_outcome_does_not_outlive_a_later_write, 3 },
       ONCE(nor_a_change_on_the_keypad_that_has_been_read), ONCE(nor_does_that_of_a_setting),
       { &nor_does_that_of_a_t310s_register, 2 }, ONCE(an_outcome_outlives_writes_to_other_things),
+      ONCE(a_delayed_write_that_is_asked_for_late_is_not_done_again),
       FOR_EACH(a_write_under_a_reload_is_answered_by_what_the_instrument_took, reloads))

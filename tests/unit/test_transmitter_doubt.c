@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Ways for a transmitter's current or reply to be wrong or late, and look good. */
+#include "hartgw/serve/transmitter/state.h"
 #include "host_rig.h"
 
 #define VARIABLES "variables = [ 'oven.temp', 'oven.press' ];"
@@ -242,7 +243,64 @@ START_TEST(the_current_fails_when_its_input_goes_stale)
 }
 END_TEST
 
-SUITE(transmitter_doubt, { &the_current_fails_when_its_input_goes_stale, 2 },
+static void take_time(struct transmitter *tx, struct tx_reading *reading)
+{
+	stall(0.0001);
+}
+
+/* The simulated clock stands still within a callback, so each reading is made to move it. */
+START_TEST(a_busy_reply_is_whole_though_the_clock_runs)
+{
+	static struct tx_profile slow;
+
+	tx_start(TEMPERATURE);
+	slow = tx_standard;
+	slow.review = take_time;
+	CONTAINER_OF(table_source(rig.gateway->runtime.table, "tx"), struct transmitter, source)
+		->profile = &slow;
+	rig_disk.delay = SECOND;
+	talker_say_hex(&host.talker, WRITE);
+	assert_contains(talker_listen(&host.talker, 1), "86 BA 01 12 34 56 13 02 20");
+}
+END_TEST
+
+static void set_word(int word)
+{
+	rig_change("relay points = ({ address = 0; value = %d; })", word);
+	rig_run(0.3);
+}
+
+/* The word may also be silent for a while, between the failure and its end. */
+START_TEST(a_value_from_a_failure_that_another_device_reports_never_turns_good)
+{
+	tx_start(TEMPERATURE);
+	rig_sim("modbus_links = { port = 'w2'; devices = { name = 'relay'; points = { address = 0; "
+		"}; }; };");
+	rig_gateway("modbus_links = ({ name = 'bus'; port = 'w'; devices = { name = 'oven';"
+		    "  unit_id = 1; interval = 60; points = (" OVEN_POINTS "); }; },"
+		    "{ name = 'bus2'; port = 'w2'; timeout = 0.1; devices = { name = 'relay'; "
+		    "unit_id = 1;"
+		    "  interval = 0.1; points = { name = 'word'; address = 0; }; }; });"
+		    "transmitters = { name = 'tx'; port = 'h'; device_id = 0x123456;" WITH_DAC
+			    TEMPERATURE "  status = { point = 'relay.word'; failure = 1; }; };");
+	set_word(1);
+	oven_set(0, 390);
+	rig_run(65);
+	assert_value("oven.temp", 390);
+	oven_set(0, 138);
+	if (_i) {
+		rig_change("relay fault = 'silent'");
+		rig_run(2);
+	}
+	rig_change("relay fault = 'none'; points = ({ address = 0; value = 0; })");
+	rig_watch("tx.pv", 138, 15);
+	assert_milliamps(host.dac, 9.52);
+}
+END_TEST
+
+SUITE(transmitter_doubt, ONCE(a_busy_reply_is_whole_though_the_clock_runs),
+      { &a_value_from_a_failure_that_another_device_reports_never_turns_good, 2 },
+      { &the_current_fails_when_its_input_goes_stale, 2 },
       ONCE(a_request_that_waited_out_a_stall_is_neither_answered_nor_obeyed),
       { &a_held_reply_is_dropped_rather_than_sent_late, 2 },
       ONCE(a_burst_waits_for_quiet_after_a_stall), ONCE(a_repeated_trim_counts_once),

@@ -75,6 +75,12 @@ struct conf_transmitter {
 	const char *host; /* that its link connects to, or NULL */
 	bool owns_link; /* the instrument is alone on it */
 	usec_t interval;
+	enum mb_order order; /* the instrument's */
+	/*
+	 * For an input with TX_FROM_POINT, as much as the T310's commands can say of its point. It
+	 * is no part of `settings`, against which state files keep their overrides.
+	 */
+	struct tx_feed described[TX_IN_STATUS + 1];
 
 	/* The t004 profile's. */
 	CONF_LIST(struct conf_t004_code) codes;
@@ -85,6 +91,9 @@ struct conf_transmitter {
 	struct tx_limits limits;
 	bool loop_current;
 };
+
+/* In `described`, with the format HART_NOT_USED and a scaling of NaN: "cannot say". */
+#define T310_NO_REGISTER 0xFFFF
 
 /* The T310's data types, by their code. */
 struct t310_format {

@@ -191,6 +191,20 @@ static void carry_range(struct tx_call *call, unsigned own)
 		range->unit = new.own_unit;
 }
 
+/*
+ * Command 50 shows a variable that does not exist as not used, and writing that back is no choice
+ * to be kept. In a t310 it is one, since a master can make the variable later.
+ */
+static bool keeps_assignment(const struct tx_call *call)
+{
+	for (size_t i = 0; i < HART_DYNAMIC_VARIABLES; i++) {
+		if (tx_own_code(call->tx, call->draft->assigned[i]) !=
+		    tx_own_code(call->tx, call->settings->assigned[i]))
+			return false;
+	}
+	return call->tx->conf->profile != PROFILE_T310;
+}
+
 static uint8_t write_assignment(struct tx_call *call)
 {
 	for (size_t i = 0; i < HART_DYNAMIC_VARIABLES && reader_left(&call->in); i++) {
@@ -201,6 +215,9 @@ static uint8_t write_assignment(struct tx_call *call)
 			return HART_BAD_SELECTION;
 		call->draft->assigned[i] = code;
 	}
+	if (keeps_assignment(call))
+		memcpy(call->draft->assigned, call->settings->assigned,
+		       sizeof(call->draft->assigned));
 	carry_range(call, call->draft->assigned[0]);
 	return put_assignment(call, call->draft->assigned);
 }

@@ -79,6 +79,7 @@ void tx_half_suspect(struct transmitter *tx, struct tx_range_write write)
 	const struct tx_range_write *before = &tx->memory.doubt;
 	struct tx_range wanted = write.wanted;
 
+	tx->job.earlier_doubt = *before;
 	if (is_in_doubt(tx) && (!has_moved(tx) || isnan(write.old.lower + write.old.upper))) {
 		write.old = tx_range_in(before->old, UNIT_NONE, wanted.unit);
 		write.hands_off = before->hands_off || has_moved(tx);
@@ -88,6 +89,20 @@ void tx_half_suspect(struct transmitter *tx, struct tx_range_write write)
 				   TX_SAME_END * fabs(wanted.upper - wanted.lower));
 	}
 	set_doubt(tx, write);
+}
+
+void tx_half_narrow(struct transmitter *tx)
+{
+	const bool *written = tx->job.may_have_written;
+	const struct tx_range_write *earlier = &tx->job.earlier_doubt;
+	int unsent = written[0] ? TX_UPPER_END : TX_LOWER_END;
+
+	if (!written[0] && !written[1]) {
+		set_doubt(tx, *earlier);
+	} else if (written[0] != written[1] && (!earlier->place || earlier->unsent == unsent)) {
+		tx->memory.doubt.unsent = unsent;
+		tx->save_at = 0;
+	}
 }
 
 void tx_half_dismiss(struct transmitter *tx)
@@ -141,7 +156,12 @@ struct tx_range tx_half_judge(struct transmitter *tx, struct tx_range range)
 	enum end_state lower = state_of(range.lower, old.lower, wanted.lower, span);
 	enum end_state upper = state_of(range.upper, old.upper, wanted.upper, span);
 	enum end_state other = upper == END_NEW ? lower : upper;
-	bool is_half = (lower == END_NEW) != (upper == END_NEW) && other != END_NOT_MEANT_TO_MOVE;
+	/* Without the old range, an end that had its new value all along looks written. */
+	bool is_unsent =
+		isnan(old.lower + old.upper) &&
+		tx->memory.doubt.unsent == (upper == END_NEW ? TX_UPPER_END : TX_LOWER_END);
+	bool is_half = (lower == END_NEW) != (upper == END_NEW) && other != END_NOT_MEANT_TO_MOVE &&
+		       !is_unsent;
 	/* An unknown end is somebody's choice, unless an earlier write may have left it. */
 	bool is_mixed = tx->memory.doubt.after_another &&
 			!is_within(range, old, TX_SAME_END * span) &&

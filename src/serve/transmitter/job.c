@@ -127,16 +127,32 @@ static struct tx_target *present_target(const struct tx_job *job)
 	return &job->outcome->targets[job->step < count ? job->step : 2 * count - 1 - job->step];
 }
 
-/* A source may be in the middle of a reload, so no device is looked at from here. */
-static void on_step_done(void *owner, struct request *request)
+static void note_step_end(struct transmitter *tx)
 {
-	struct transmitter *tx = owner;
 	struct tx_job *job = &tx->job;
 
 	present_target(job)->done = sequence_next();
 	if (job->range.place)
 		tx->half.own_until[job->is_upper[job->step]] = present_target(job)->done;
 	timer_after(&job->timer, 0);
+}
+
+/* The first three exceptions say that the request has not been acted on. */
+static bool is_turned_down(const struct request *step)
+{
+	return (step->status == REQUEST_OK || step->status == REQUEST_REFUSED) &&
+	       step->code >= MB_ILLEGAL_FUNCTION && step->code <= MB_ILLEGAL_VALUE;
+}
+
+/* A source may be in the middle of a reload, so no device is looked at from here. */
+static void on_step_done(void *owner, struct request *request)
+{
+	struct transmitter *tx = owner;
+	struct tx_job *job = &tx->job;
+
+	if (job->range.place && request->status != REQUEST_NO_SETTINGS && !is_turned_down(request))
+		job->may_have_written[job->is_upper[job->step]] = true;
+	note_step_end(tx);
 }
 
 /* Putting back the old value would lose a write that somebody else has made or asked for. */
@@ -157,6 +173,8 @@ static enum request_status submit(struct transmitter *tx, struct request *step)
 
 	if (tx_target_is_replaced(tx, target))
 		return REQUEST_ABORTED;
+	if (tx->profile->is_cut_off && tx->profile->is_cut_off(tx, step->device))
+		return REQUEST_PORT_DOWN;
 	target->done = 0;
 	/* The slave time-out has no room for two read-backs, and the range is held meanwhile. */
 	step->hurried = tx_writes_both_ends(job) && tx->wire.held_until;
@@ -177,7 +195,7 @@ static void advance(struct transmitter *tx)
 		job->stage = JOB_ASKING;
 		step->status = submit(tx, step);
 		if (step->status != REQUEST_OK)
-			on_step_done(tx, step);
+			note_step_end(tx);
 	} else if (!job->failure && has_changes(tx)) {
 		tx_remote_settle(tx, true);
 		save(tx, JOB_SAVING, &job->draft);
@@ -307,6 +325,7 @@ static bool plan(struct transmitter *tx)
 	job->step = job->step_count = 0;
 	job->can_undo = false;
 	job->failure = 0;
+	job->may_have_written[0] = job->may_have_written[1] = false;
 	job->judge = judge_write;
 	job->range.place = 0;
 	if (command->flags & TX_ECHO)

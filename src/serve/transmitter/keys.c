@@ -363,6 +363,11 @@ static void renumber(uint8_t *codes, size_t count, const struct tx_moves *moves)
 	}
 }
 
+static void note_dropped(const char *name, char *dropped, size_t size)
+{
+	text_append(dropped, size, "%s%s", *dropped ? ", " : "", name);
+}
+
 static void drop(const struct conf_transmitter *conf, const char *name,
 		 struct tx_settings *settings, char *dropped, size_t size)
 {
@@ -370,12 +375,22 @@ static void drop(const struct conf_transmitter *conf, const char *name,
 
 	tx_forget_key(conf, name, settings);
 	if (tx_settings_differ(&before, settings))
-		text_append(dropped, size, "%s%s", *dropped ? ", " : "", name);
+		note_dropped(name, dropped, size);
+}
+
+static bool has_files_range(const struct conf_transmitter *conf, const struct tx_settings *settings)
+{
+	struct place range;
+
+	if (settings->remote.chosen)
+		return !settings->remote.active;
+	return find_place("range", &range) && !differs(range, settings, &conf->settings);
 }
 
 /*
  * These settings hold the codes of variables. A PV whose point has gone is left unassigned, which
- * gives the alarm current, rather than become another point.
+ * gives the alarm current, rather than become another point. So is one that would be scaled by a
+ * range that the file now gives for another point.
  */
 static void follow_codes(const struct conf_transmitter *conf, const struct tx_moves *moves,
 			 struct tx_settings *settings, char *dropped, size_t size)
@@ -394,12 +409,57 @@ static void follow_codes(const struct conf_transmitter *conf, const struct tx_mo
 		settings->remote.variable = ranged;
 	if (pv == HART_NOT_USED || pv != settings->assigned[0])
 		drop(conf, "range", settings, dropped, size);
+	if (moves->other_first && settings->assigned[0] && settings->assigned[0] != HART_NOT_USED &&
+	    has_files_range(conf, settings)) {
+		settings->assigned[0] = HART_NOT_USED;
+		note_dropped("the choice of the PV", dropped, size);
+	}
+}
+
+static bool decode_entry(struct place place, const json_t *entry, struct tx_settings *then,
+			 struct tx_settings *written)
+{
+	return decode(place, json_object_get(entry, "file"), then) &&
+	       decode(place, json_object_get(entry, "value"), written);
+}
+
+/* Each at the place that it had then. False if they are malformed. */
+static bool decode_all(json_t *overrides, struct tx_settings *then, struct tx_settings *written)
+{
+	struct place place;
+	const char *name;
+	json_t *entry;
+
+	json_object_foreach(overrides, name, entry) {
+		if (!find_place(name, &place) || !decode_entry(place, entry, then, written))
+			return false;
+	}
+	return json_is_object(overrides);
+}
+
+/* The file's time replaces the master's if it has been edited. True if that loses anything. */
+static bool take_time(int now, int *then, int *written)
+{
+	bool loses = *written != *then && *written != now;
+
+	if (now == *then)
+		return false;
+	*then = *written = now;
+	return loses;
+}
+
+/* These share a key with the peer, but an edit of them is no reason to turn to another one. */
+static bool take_peers_times(const struct tx_link_settings *now, struct tx_link_settings *then,
+			     struct tx_link_settings *written)
+{
+	bool loses = take_time(now->tcp_timeout, &then->tcp_timeout, &written->tcp_timeout);
+
+	return take_time(now->tcp_delay, &then->tcp_delay, &written->tcp_delay) || loses;
 }
 
 bool tx_override(const struct conf_transmitter *conf, json_t *overrides, const json_t *names,
 		 struct tx_settings *settings, char *dropped, size_t size)
 {
-	const struct tx_moves moves = tx_moves_since(names, conf);
 	struct tx_settings then = conf->settings;
 	struct tx_settings written = conf->settings;
 	struct place place;
@@ -407,23 +467,27 @@ bool tx_override(const struct conf_transmitter *conf, json_t *overrides, const j
 	json_t *entry;
 
 	*settings = conf->settings;
+	if (!decode_all(overrides, &then, &written))
+		return false;
+
+	const struct tx_moves moves = tx_moves_since(names, conf, &then, &written);
+
 	json_object_foreach(overrides, name, entry) {
-		if (!find_place(name, &place))
-			return false;
+		bool stays =
+			find_place(name, &place) && follow(&place, &moves) &&
+			decode_entry(place, entry, &then, &written) &&
+			(place.key->profile == ANY_PROFILE || place.key->profile == conf->profile);
 
-		bool stays = follow(&place, &moves);
-
-		if (!decode(place, json_object_get(entry, "file"), &then) ||
-		    !decode(place, json_object_get(entry, "value"), &written))
-			return false;
-		if (stays && !differs(place, &then, &conf->settings) &&
-		    (place.key->profile == ANY_PROFILE || place.key->profile == conf->profile))
+		if (stays && strcmp(name, "link.peer") == 0 &&
+		    take_peers_times(&conf->settings.link, &then.link, &written.link))
+			note_dropped("the times in link.peer", dropped, size);
+		if (stays && !differs(place, &then, &conf->settings))
 			copy(place, settings, &written);
 		else
-			text_append(dropped, size, "%s%s", *dropped ? ", " : "", name);
+			note_dropped(name, dropped, size);
 	}
 	follow_codes(conf, &moves, settings, dropped, size);
-	return json_is_object(overrides);
+	return true;
 }
 
 bool tx_forget_key(const struct conf_transmitter *conf, const char *name,

@@ -197,22 +197,43 @@ static bool condemns(const struct tx_settings *settings, uint32_t word)
 	return word & (uint32_t)(settings->masks[TX_MASK_FAILURE] | settings->masks[TX_MASK_ALARM]);
 }
 
+/* Only one device's readings are taken in the order of their requests. */
+static bool is_read_since_recovery(struct transmitter *tx, const struct point *point)
+{
+	const struct point *word = tx_input_point(tx, TX_IN_STATUS);
+	const struct tx_recovery *recovery = &tx->recovery;
+
+	if (recovery->read && word && word->device == point->device &&
+	    point->device->spec->kind != DEVICE_TRANSMITTER)
+		return point->stamp.sequence >= recovery->read;
+	return point->stamp.sequence > recovery->seen && point->stored.time >= recovery->seen_at;
+}
+
+/* A HART device's set-up is read only when it changes, so waiting for that would never end. */
+static bool is_read_again(const struct point *point)
+{
+	const struct point_spec *spec = point->spec;
+
+	return !spec->compute && (point->device->spec->kind == DEVICE_MODBUS ||
+				  (spec->max_age && !(spec->flags & POINT_SETUP)));
+}
+
 /* What the instrument gave while it had failed must not turn good when its status word clears. */
 static bool has_values_from_failure(struct transmitter *tx)
 {
 	const struct point *word = tx_input_point(tx, TX_IN_STATUS);
 	bool has = false;
 
-	if (!word || word->spec->compute || word->device->spec->kind != DEVICE_MODBUS)
-		return false;
-	if (!tx->recovered)
-		tx->recovered = word->stamp.sequence;
+	if (!tx->recovery.seen)
+		tx->recovery = (struct tx_recovery){
+			tx->recovery.word, word && !word->spec->compute ? word->stamp.sequence : 0,
+			sequence_next(), tx_now(tx)
+		};
 	for (size_t i = 0; i < TX_MAX_VARIABLES; i++) {
 		const struct point *point = tx_input_point(tx, i);
 
 		if (tx->reading.variables[i].quality != QUALITY_GOOD || !point ||
-		    point->spec->compute || point->device != word->device ||
-		    point->stamp.sequence >= tx->recovered)
+		    !is_read_again(point) || is_read_since_recovery(tx, point))
 			continue;
 		tx_refresh(tx, i);
 		has = true;
@@ -226,7 +247,7 @@ static void measure_word(struct transmitter *tx)
 	double word = value_to_real(sample.value);
 	const struct tx_settings *settings = &tx->memory.settings;
 	struct tx_reading *reading = &tx->reading;
-	uint32_t before = reading->word;
+	uint32_t before = settings->status.origin == TX_FROM_NOWHERE ? 0 : tx->recovery.word;
 
 	if (sample.quality == QUALITY_GOOD && !(fabs(word) <= UINT32_MAX))
 		sample.quality = QUALITY_NOT_A_NUMBER;
@@ -234,7 +255,7 @@ static void measure_word(struct transmitter *tx)
 		settings->status.origin == TX_FROM_NOWHERE ? QUALITY_GOOD : sample.quality;
 	reading->word = 0;
 	if (sample.quality != QUALITY_GOOD || settings->status.origin == TX_FROM_NOWHERE) {
-		tx->recovered = 0;
+		tx->recovery = (struct tx_recovery){ before };
 		return;
 	}
 	reading->word = (uint32_t)(int64_t)word;
@@ -242,7 +263,7 @@ static void measure_word(struct transmitter *tx)
 	    has_values_from_failure(tx))
 		reading->word = before;
 	else
-		tx->recovered = 0;
+		tx->recovery = (struct tx_recovery){ reading->word };
 }
 
 static bool is_rest_unread(struct transmitter *tx)

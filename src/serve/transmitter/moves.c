@@ -3,45 +3,37 @@
  * HART knows a variable by its place in the file's list, but what a master has written is for the
  * point that was there. This follows each point, by its name, through an edit of the file.
  */
+#include <inttypes.h>
+#include <stdlib.h>
 #include <string.h>
 
-#include "hartgw/config/conf.h"
-#include "hartgw/points/gateway_points.h"
 #include "hartgw/serve/transmitter/saved.h"
+
+static void add_site(json_t *sites, const struct conf_transmitter *conf, const char *name)
+{
+	if (name)
+		json_object_set_new(sites, name,
+				    json_sprintf("%016" PRIx64, tx_site(conf->file, name)));
+}
 
 json_t *tx_names(const struct conf_transmitter *conf)
 {
 	json_t *variables = json_array();
+	json_t *sites = json_object();
 
 	for (size_t i = 0; i < TX_MAX_VARIABLES && conf->inputs[i].name; i++)
 		json_array_append_new(variables, json_string(conf->inputs[i].name));
-	return json_pack("{so ss* ss*}", "variables", variables, "status",
-			 conf->inputs[TX_IN_STATUS].name, "instrument", conf->instrument.name);
+	for (size_t i = 0; i <= TX_IN_STATUS; i++)
+		add_site(sites, conf, conf->inputs[i].name);
+	add_site(sites, conf, conf->instrument.name);
+	return json_pack("{so ss* ss* so}", "variables", variables, "status",
+			 conf->inputs[TX_IN_STATUS].name, "instrument", conf->instrument.name,
+			 "sites", sites);
 }
 
-/* What follows `start` and its dot in a name, or NULL if the name does not start so. */
-static const char *after(const char *name, const char *start)
+static const char *text_of(const json_t *object, const char *key)
 {
-	size_t length = strlen(start);
-
-	if (strncmp(name, start, length) != 0 || (name[length] && name[length] != '.'))
-		return NULL;
-	return name + length + (name[length] == '.');
-}
-
-/* Whether the file has this device or point anywhere. */
-static bool exists(const struct conf *file, const char *name)
-{
-	for (size_t i = 0; i < file->device_count; i++) {
-		const struct device_spec *spec = file->devices[i];
-		const char *point = after(name, spec->name);
-
-		for (size_t j = 0; point && j < spec->point_count; j++) {
-			if (!*point || after(point, spec->points[j].name))
-				return true;
-		}
-	}
-	return after(name, GATEWAY_DEVICE) != NULL;
+	return json_string_value(json_object_get(object, key));
 }
 
 static bool is_same(const char *a, const char *b)
@@ -49,10 +41,17 @@ static bool is_same(const char *a, const char *b)
 	return a && b ? strcmp(a, b) == 0 : a == b;
 }
 
-/* A name that has left the file, with another in its place, has only been changed. */
-static bool is_heir(const struct conf_transmitter *conf, const char *old, const char *now)
+/* A name has only been changed if it has left the file, and the new one leads to the same site. */
+static bool is_heir(const json_t *names, const struct conf_transmitter *conf, const char *old,
+		    const char *now)
 {
-	return !old || is_same(old, now) || (now && !exists(conf->file, old));
+	if (!old || is_same(old, now))
+		return true;
+
+	const char *site = text_of(json_object_get(names, "sites"), old);
+
+	return now && site && !tx_site(conf->file, old) &&
+	       strtoull(site, NULL, 16) == tx_site(conf->file, now);
 }
 
 static const char *name_at(const json_t *variables, size_t code)
@@ -60,8 +59,9 @@ static const char *name_at(const json_t *variables, size_t code)
 	return json_string_value(json_array_get(variables, code));
 }
 
-static uint8_t follow(const json_t *variables, const struct conf_transmitter *conf, uint8_t code)
+static uint8_t follow(const json_t *names, const struct conf_transmitter *conf, uint8_t code)
 {
+	const json_t *variables = json_object_get(names, "variables");
 	const char *old = name_at(variables, code);
 	const char *now = conf->inputs[code].name;
 	bool is_taken = false;
@@ -78,19 +78,105 @@ static uint8_t follow(const json_t *variables, const struct conf_transmitter *co
 			return other;
 		is_taken |= now && is_same(before, now);
 	}
-	return !is_taken && is_heir(conf, old, now) ? code : HART_NOT_USED;
+	return !is_taken && is_heir(names, conf, old, now) ? code : HART_NOT_USED;
 }
 
-struct tx_moves tx_moves_since(const json_t *names, const struct conf_transmitter *conf)
+/* A setting that a master had changed, and that an edit now changes to something else again. */
+static bool is_overruled(int64_t then, int64_t written, int64_t now, bool is_void)
 {
-	const char *status = json_string_value(json_object_get(names, "status"));
-	const char *instrument = json_string_value(json_object_get(names, "instrument"));
+	return written != then && (is_void || (now != then && now != written));
+}
+
+/* An address of zeros stands for the file's. */
+static int64_t peer_of(const struct tx_link_settings *link, const struct tx_link_settings *files)
+{
+	uint32_t address;
+
+	memcpy(&address, link->peer, sizeof(address));
+	if (!address)
+		memcpy(&address, files->peer, sizeof(address));
+	return (int64_t)address << 16 | link->tcp_port;
+}
+
+static bool loses_link(const struct tx_link_settings *then, const struct tx_link_settings *written,
+		       const struct tx_link_settings *now, bool is_void)
+{
+	return is_overruled(then->unit_id, written->unit_id, now->unit_id, is_void) ||
+	       is_overruled(then->tcp, written->tcp, now->tcp, is_void) ||
+	       is_overruled(peer_of(then, then), peer_of(written, then), peer_of(now, now),
+			    is_void);
+}
+
+static bool is_same_register(const struct tx_feed *a, const struct tx_feed *b, bool is_word)
+{
+	return a->function == b->function && a->address == b->address &&
+	       (is_word || (a->format == b->format && a->scaling.scale == b->scaling.scale &&
+			    a->scaling.offset == b->scaling.offset));
+}
+
+/* Nothing is lost if the file's point is now the very register that the master had chosen. */
+static bool loses_register(const struct tx_feed *then, const struct tx_feed *written,
+			   const struct tx_feed *now, bool is_word)
+{
+	return written->origin == TX_FROM_REGISTER &&
+	       (then->origin != now->origin || !is_same_register(then, now, is_word)) &&
+	       !(now->origin == TX_FROM_PLAIN_POINT && is_same_register(written, now, is_word));
+}
+
+/* What a master's choice of an instrument has become. */
+struct choice {
+	const char *instrument; /* its name then; NULL if that is not known */
+	bool is_relinked; /* that name no longer leads where the master had it lead */
+	bool has_gone; /* for that reason, or because the transmitter has another, or none */
+};
+
+static bool goes_with(const struct choice *choice, const char *point, const struct tx_feed *written)
+{
+	if (written->origin == TX_FROM_REGISTER)
+		return choice->has_gone;
+	return choice->is_relinked &&
+	       (!point || !choice->instrument || tx_name_after(point, choice->instrument));
+}
+
+/* Without the instrument or register that a master chose, an input is another point to it. */
+static void follow_choices(struct tx_moves *moves, const json_t *names,
+			   const struct conf_transmitter *conf, const struct tx_settings *then,
+			   const struct tx_settings *written)
+{
+	const struct tx_settings *now = &conf->settings;
+	const json_t *variables = json_object_get(names, "variables");
+	bool is_void = moves->other_instrument || conf->profile != PROFILE_T310;
+	bool is_relinked = loses_link(&then->link, &written->link, &now->link, is_void);
+	const struct choice choice = { text_of(names, "instrument"), is_relinked,
+				       is_void || is_relinked };
+
+	moves->other_instrument = choice.has_gone;
+	moves->other_status |= goes_with(&choice, text_of(names, "status"), &written->status) ||
+			       loses_register(&then->status, &written->status, &now->status, true);
+	for (size_t code = 0; code < T310_VARIABLES; code++) {
+		const struct tx_feed *feed = &written->variables[code].feed;
+		uint8_t moved = moves->variables[code];
+
+		if (moved != HART_NOT_USED && (goes_with(&choice, name_at(variables, code), feed) ||
+					       loses_register(&then->variables[code].feed, feed,
+							      &now->variables[moved].feed, false)))
+			moves->variables[code] = HART_NOT_USED;
+	}
+}
+
+struct tx_moves tx_moves_since(const json_t *names, const struct conf_transmitter *conf,
+			       const struct tx_settings *then, const struct tx_settings *written)
+{
 	struct tx_moves moves = {
-		.other_status = !is_heir(conf, status, conf->inputs[TX_IN_STATUS].name),
-		.other_instrument = !is_heir(conf, instrument, conf->instrument.name),
+		.other_status = !is_heir(names, conf, text_of(names, "status"),
+					 conf->inputs[TX_IN_STATUS].name),
+		.other_instrument =
+			!is_heir(names, conf, text_of(names, "instrument"), conf->instrument.name),
 	};
 
 	for (uint8_t code = 0; code < TX_MAX_VARIABLES; code++)
-		moves.variables[code] = follow(json_object_get(names, "variables"), conf, code);
+		moves.variables[code] = follow(names, conf, code);
+	moves.other_first = moves.variables[0] != 0;
+	follow_choices(&moves, names, conf, then, written);
 	return moves;
 }

@@ -140,6 +140,20 @@ static bool is_for(const struct tx_outcome *outcome, const struct tx_call *call,
 	       memcmp(outcome->request, call->in.data, call->in.length) == 0;
 }
 
+/* Its master has been told to ask again, so the same request is no order for a second write. */
+static bool is_promised(const struct tx_outcome *outcome)
+{
+	return outcome->announced && outcome->command->flags & TX_GUARDED;
+}
+
+/* Success cannot be claimed for what may no longer be so. */
+static struct tx_outcome *withdraw(struct tx_outcome *outcome)
+{
+	if (hart_code_has_data(outcome->code))
+		outcome->code = HART_DEVICE_ERROR;
+	return outcome;
+}
+
 struct tx_outcome *tx_outcome_find(const struct tx_call *call, const struct tx_command *command)
 {
 	for (size_t i = 0; i < TX_OUTCOMES; i++) {
@@ -150,17 +164,20 @@ struct tx_outcome *tx_outcome_find(const struct tx_call *call, const struct tx_c
 		if (outcome->state == OUTCOME_RUNNING || call->resumed ||
 		    still_holds(call->tx, outcome))
 			return outcome;
+		if (is_promised(outcome))
+			return withdraw(outcome);
 		outcome->state = OUTCOME_NONE;
 	}
 	return NULL;
 }
 
-/* Only an action does harm if it is forgotten and done again, so those give way last. */
+/* What must not be forgotten and done again gives way last. */
 static usec_t worth_of(const struct tx_outcome *outcome)
 {
 	if (outcome->state == OUTCOME_NONE)
 		return 0;
-	return outcome->done_at + (outcome->command->flags & TX_ACTS ? ACTION_LIFE : 0);
+	return outcome->done_at +
+	       (outcome->command->flags & TX_ACTS || is_promised(outcome) ? ACTION_LIFE : 0);
 }
 
 struct tx_outcome *tx_outcome_begin(const struct tx_call *call, const struct tx_command *command)

@@ -79,6 +79,8 @@ void tx_remote_settle(struct transmitter *tx, bool written)
 		tx_remote_acknowledged(tx, job->range.wanted);
 	if (written)
 		tx_half_dismiss(tx);
+	else if (tx_writes_both_ends(job) && job->failure)
+		tx_half_narrow(tx);
 	job->range.place = 0;
 	tx_remote_reread(tx);
 }

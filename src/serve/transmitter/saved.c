@@ -34,10 +34,10 @@ static json_t *write_doubt(const struct tx_range_write *doubt)
 {
 	if (!doubt->place)
 		return NULL;
-	return json_pack("{so si so so sb sb}", "place", write_hash(doubt->place), "units",
+	return json_pack("{so si so so sb sb si}", "place", write_hash(doubt->place), "units",
 			 doubt->wanted.unit, "old", write_ends(doubt->old), "wanted",
 			 write_ends(doubt->wanted), "after_another", doubt->after_another,
-			 "hands_off", doubt->hands_off);
+			 "hands_off", doubt->hands_off, "unsent", doubt->unsent);
 }
 
 char *tx_state_write(const struct conf_transmitter *conf, const struct tx_memory *memory)
@@ -81,14 +81,23 @@ static bool read_doubt(json_t *json, struct tx_range_write *doubt)
 	*doubt = (struct tx_range_write){ 0 };
 	if (!json)
 		return true;
-	if (json_unpack(json, "{ss si so so s?b s?b}", "place", &place, "units", &unit, "old", &old,
-			"wanted", &wanted, "after_another", &after_another, "hands_off",
-			&hands_off) < 0)
+	if (json_unpack(json, "{ss si so so s?b s?b s?i}", "place", &place, "units", &unit, "old",
+			&old, "wanted", &wanted, "after_another", &after_another, "hands_off",
+			&hands_off, "unsent", &doubt->unsent) < 0)
 		return false;
 	doubt->after_another = after_another;
 	doubt->hands_off = hands_off;
 	doubt->place = strtoull(place, NULL, 16);
 	return read_ends(old, unit, &doubt->old) && read_ends(wanted, unit, &doubt->wanted);
+}
+
+static bool has_names(const struct conf_transmitter *conf, const json_t *names)
+{
+	json_t *present = tx_names(conf);
+	bool equal = json_equal(names, present);
+
+	json_decref(present);
+	return equal;
 }
 
 /* Version 1 may lack "dac", "failed_range" and "points". */
@@ -111,7 +120,7 @@ static bool read_body(const struct conf_transmitter *conf, json_t *json, struct 
 	memory->dac = strtoull(dac, NULL, 16);
 	memory->change_count &= UINT16_MAX;
 	memory->changed &= ALL_MASTERS;
-	memory->has_names = names != NULL;
+	memory->has_names = has_names(conf, names);
 	return tx_override(conf, overrides, names, &memory->settings, dropped, size);
 }
 

@@ -12,6 +12,18 @@
 #define SHORTEST_ROUND (20 * MSEC)
 #define SHORTEST_LIFE (3 * SECOND)
 
+static bool is_halted(const struct transmitter *tx)
+{
+	return tx->out_of_service || ((const struct t310 *)tx->own)->link_refused;
+}
+
+static bool is_cut_off(const struct transmitter *tx, const struct device *device)
+{
+	const struct t310 *t310 = tx->own;
+
+	return t310->link_refused && device == t310->instrument;
+}
+
 static void forget(struct t310_register *own)
 {
 	point_forget(&own->point);
@@ -96,7 +108,7 @@ static void poll_next(void *owner)
 	struct t310 *t310 = tx->own;
 	struct request *request = &t310->request;
 
-	if (request->source || tx->out_of_service)
+	if (request->source || is_halted(tx))
 		return;
 	/* Polls between the ends of a range would take its write past the slave time-out. */
 	if (tx_writes_both_ends(&tx->job) && tx_now(tx) < tx->job.began + HART_STO) {
@@ -197,9 +209,9 @@ static void apply(struct transmitter *tx)
 	if (moved)
 		tx_outcomes_note_write(tx, (struct mb_span){ 0, MB_ADDRESSES });
 	for (size_t i = 0; i < TX_INPUTS; i++) {
-		struct tx_feed feed = t310_feed(&tx->memory.settings, i);
+		struct tx_feed feed = t310_feed(tx->conf, &tx->memory.settings, i);
 
-		if (!moved && !tx->out_of_service && is_same_feed(&feed, &t310->registers[i].feed))
+		if (!moved && !is_halted(tx) && is_same_feed(&feed, &t310->registers[i].feed))
 			continue;
 		if (i == t310->asked)
 			request_cancel(&t310->request);
@@ -223,7 +235,7 @@ static struct sample input(struct transmitter *tx, size_t index)
 
 	if (!polled && is_range && settings->remote.active)
 		sample.quality = QUALITY_NOT_SUPPLIED;
-	if (tx->out_of_service || ((const struct t310 *)tx->own)->link_refused)
+	if (is_halted(tx))
 		sample.quality = QUALITY_NOT_UPDATED;
 	return sample;
 }
@@ -241,7 +253,7 @@ static uint8_t link_damage(const struct transmitter *tx)
 static uint8_t write_end(struct tx_call *call, enum tx_input end, double value, unit_t unit)
 {
 	struct transmitter *tx = call->tx;
-	struct tx_feed feed = t310_feed(call->settings, end);
+	struct tx_feed feed = t310_feed(tx->conf, call->settings, end);
 
 	if (!call->settings->remote.active)
 		return tx_write_end(call, end, value, unit);
@@ -311,5 +323,6 @@ const struct tx_profile tx_t310 = {
 	.own_point = own_point,
 	.refresh = refresh,
 	.link_damage = link_damage,
+	.is_cut_off = is_cut_off,
 	.write_end = write_end,
 };

@@ -5,21 +5,34 @@
 #include "hartgw/modbus/pdu.h"
 #include "hartgw/serve/transmitter/t310.h"
 
-#define FORMAT_U16 6
-
 static size_t size_of(int format)
 {
 	return type_size(t310_formats[format].type);
 }
 
+struct tx_feed t310_view(const struct conf_transmitter *conf, const struct tx_settings *settings,
+			 size_t input)
+{
+	struct tx_feed feed =
+		input == TX_IN_STATUS ? settings->status : settings->variables[input].feed;
+
+	return feed.origin == TX_FROM_POINT ? conf->described[input] : feed;
+}
+
+bool t310_is_readable(const struct tx_feed *view)
+{
+	return view->origin != TX_FROM_NOWHERE && !isnan(view->scaling.scale);
+}
+
 /* A range's registers are like the PV's, except that what can be written is a holding register. */
-static struct tx_feed range_feed(const struct tx_settings *settings, bool upper)
+static struct tx_feed range_feed(const struct conf_transmitter *conf,
+				 const struct tx_settings *settings, bool upper)
 {
 	const struct tx_remote_range *remote = &settings->remote;
-	struct tx_feed feed = settings->variables[remote->variable].feed;
+	struct tx_feed feed = t310_view(conf, settings, (size_t)remote->variable);
 
 	if (!remote->chosen || !remote->active || remote->variable != settings->assigned[0] ||
-	    (feed.origin != TX_FROM_REGISTER && feed.origin != TX_FROM_PLAIN_POINT))
+	    !t310_is_readable(&feed))
 		return (struct tx_feed){ TX_FROM_NOWHERE };
 	feed.origin = TX_FROM_REGISTER;
 	feed.address = upper ? remote->upper_address : remote->lower_address;
@@ -28,7 +41,8 @@ static struct tx_feed range_feed(const struct tx_settings *settings, bool upper)
 	return feed;
 }
 
-struct tx_feed t310_feed(const struct tx_settings *settings, size_t input)
+struct tx_feed t310_feed(const struct conf_transmitter *conf, const struct tx_settings *settings,
+			 size_t input)
 {
 	struct tx_feed feed = { TX_FROM_NOWHERE };
 
@@ -38,10 +52,10 @@ struct tx_feed t310_feed(const struct tx_settings *settings, size_t input)
 		feed = (struct tx_feed){ settings->status.origin,
 					 settings->status.function,
 					 settings->status.address,
-					 FORMAT_U16,
+					 T310_FORMAT_U16,
 					 { 1, 0 } };
 	else if (input == TX_IN_UPPER || input == TX_IN_LOWER)
-		feed = range_feed(settings, input == TX_IN_UPPER);
+		feed = range_feed(conf, settings, input == TX_IN_UPPER);
 	return feed.origin == TX_FROM_REGISTER ? feed : (struct tx_feed){ TX_FROM_NOWHERE };
 }
 
@@ -119,27 +133,32 @@ uint8_t t310_judge(struct transmitter *tx, const struct request *step, struct tx
 	return codes[step->code];
 }
 
-/* Commands 130-133 name no data type. A float is in the order of the first 32-bit variable. */
+/* That of the first 32-bit variable, or else the instrument's. It is also the float's format. */
+static enum mb_order float_order(const struct tx_call *call)
+{
+	for (size_t i = 0; i < T310_VARIABLES; i++) {
+		struct tx_feed view = t310_view(call->tx->conf, call->settings, i);
+
+		if (view.origin != TX_FROM_NOWHERE && view.format < T310_FORMATS &&
+		    size_of(view.format) == 4)
+			return t310_formats[view.format].order;
+	}
+	return call->tx->conf->order;
+}
+
+/* Commands 130-133 name no data type. */
 static struct tx_feed named_register(struct tx_call *call)
 {
 	struct t310 *t310 = call->tx->own;
-	bool is_float = call->command <= 131;
 	struct tx_feed feed = { TX_FROM_REGISTER,
 				MB_READ_HOLDING,
 				read_u16(&call->in),
-				is_float ? 0 : FORMAT_U16,
+				call->command <= 131 ? (int)float_order(call) : T310_FORMAT_U16,
 				{ 1, 0 } };
 	unsigned pv = tx_own_code(call->tx, HART_CODE_PV);
 
-	for (size_t i = T310_VARIABLES; is_float && i--;) {
-		const struct tx_feed *own = &call->settings->variables[i].feed;
-
-		if (own->origin != TX_FROM_NOWHERE && own->origin != TX_FROM_POINT &&
-		    size_of(own->format) == 4)
-			feed.format = (int)t310_formats[own->format].order;
-	}
-	t310->asks_about_pv =
-		pv != HART_NOT_USED && call->settings->variables[pv].feed.address == feed.address;
+	t310->asks_about_pv = pv != HART_NOT_USED &&
+			      t310_view(call->tx->conf, call->settings, pv).address == feed.address;
 	t310->asked_format = feed.format;
 	return feed;
 }
@@ -167,7 +186,7 @@ uint8_t t310_write_register(struct tx_call *call)
 {
 	struct tx_feed feed = named_register(call);
 	double value =
-		feed.format == FORMAT_U16 ? (double)read_u16(&call->in) : read_f32(&call->in);
+		feed.format == T310_FORMAT_U16 ? (double)read_u16(&call->in) : read_f32(&call->in);
 
 	call->tx->job.judge = t310_judge;
 	return t310_ask_write(call->tx, tx_job_step(call), &feed, value) ? HART_SUCCESS :

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The T310's commands that say what its variables, status word and range are. */
 #include <math.h>
+#include <string.h>
 #include <syslog.h>
 
 #include "hartgw/modbus/pdu.h"
@@ -9,6 +10,8 @@
 #define NAMUR_MASKS 4
 #define CLASS_MISCELLANEOUS 111
 #define SPECIAL_UNITS 253
+#define FORMAT_I16 4
+#define VARIABLE_SIZE 13
 
 static struct tx_variable_settings *take_variable(struct tx_call *call)
 {
@@ -22,6 +25,38 @@ static bool fits(const struct tx_feed *feed, unsigned address)
 	return address + type_size(t310_formats[feed->format].type) / 2 <= MB_ADDRESSES;
 }
 
+static struct tx_feed view_of(const struct tx_call *call, size_t input)
+{
+	return t310_view(call->tx->conf, call->settings, input);
+}
+
+static struct tx_feed files_view(const struct tx_call *call, size_t input)
+{
+	return t310_view(call->tx->conf, &call->tx->conf->settings, input);
+}
+
+static void put_variable(struct writer *out, struct tx_feed view, uint8_t code)
+{
+	write_u16(out, (unsigned)view.address);
+	write_u8(out, (unsigned)view.format);
+	hart_write_float(out, view.scaling.scale);
+	write_u8(out, code);
+	hart_write_float(out, view.scaling.offset);
+	write_u8(out, view.origin != TX_FROM_NOWHERE);
+}
+
+/* A host writes back what it has read, which must not strip the point of what HART cannot say. */
+static bool describes_files_point(const struct tx_call *call, uint8_t code)
+{
+	struct tx_feed files = files_view(call, code);
+	uint8_t bytes[VARIABLE_SIZE];
+	struct writer out = writer_of(bytes, sizeof(bytes));
+
+	put_variable(&out, files, code);
+	return files.function == view_of(call, code).function &&
+	       memcmp(bytes, call->in.data, sizeof(bytes)) == 0;
+}
+
 static uint8_t write_variable(struct tx_call *call)
 {
 	struct tx_feed feed = { .address = read_u16(&call->in) };
@@ -29,16 +64,20 @@ static uint8_t write_variable(struct tx_call *call)
 	feed.format = read_u8(&call->in);
 	feed.scaling.scale = read_f32(&call->in);
 
-	struct tx_variable_settings *variable = take_variable(call);
+	uint8_t code = read_u8(&call->in);
 
 	feed.scaling.offset = read_f32(&call->in);
 	feed.origin = read_u8(&call->in);
-	if (!variable || feed.format >= T310_FORMATS || feed.origin > TX_FROM_REGISTER ||
-	    !isfinite(feed.scaling.scale + feed.scaling.offset) ||
-	    (feed.origin && (feed.scaling.scale == 0 || !fits(&feed, (unsigned)feed.address))))
+	if (code >= T310_VARIABLES)
 		return HART_BAD_SELECTION;
-	feed.function = variable->feed.function;
-	variable->feed = feed;
+	feed.function = view_of(call, code).function;
+	if (describes_files_point(call, code))
+		feed = call->tx->conf->settings.variables[code].feed;
+	else if (feed.format >= T310_FORMATS || feed.origin > TX_FROM_REGISTER ||
+		 !isfinite(feed.scaling.scale + feed.scaling.offset) ||
+		 (feed.origin && (feed.scaling.scale == 0 || !fits(&feed, (unsigned)feed.address))))
+		return HART_BAD_SELECTION;
+	call->draft->variables[code].feed = feed;
 	return HART_SUCCESS;
 }
 
@@ -48,54 +87,77 @@ static uint8_t read_variable(struct tx_call *call)
 
 	if (code >= T310_VARIABLES)
 		return HART_BAD_SELECTION;
-
-	const struct tx_feed *feed = &call->settings->variables[code].feed;
-
-	write_u16(&call->out, (unsigned)feed->address);
-	write_u8(&call->out, (unsigned)feed->format);
-	hart_write_float(&call->out, feed->scaling.scale);
-	write_u8(&call->out, code);
-	hart_write_float(&call->out, feed->scaling.offset);
-	write_u8(&call->out, feed->origin != TX_FROM_NOWHERE);
+	put_variable(&call->out, view_of(call, code), code);
 	return HART_SUCCESS;
 }
 
+/* As with a variable, the address of the file's point stands for that point. */
 static uint8_t write_status_register(struct tx_call *call)
 {
-	call->draft->status.address = read_u16(&call->in);
-	call->draft->status.origin = read_u8(&call->in);
-	return call->draft->status.origin > TX_FROM_REGISTER ? HART_BAD_SELECTION : HART_SUCCESS;
+	struct tx_feed files = files_view(call, TX_IN_STATUS);
+	struct tx_feed *feed = &call->draft->status;
+
+	feed->function = view_of(call, TX_IN_STATUS).function;
+	feed->address = read_u16(&call->in);
+	feed->origin = read_u8(&call->in);
+	if (feed->origin > TX_FROM_REGISTER)
+		return HART_BAD_SELECTION;
+	if (feed->origin && files.origin && feed->address == files.address &&
+	    feed->function == files.function)
+		*feed = call->tx->conf->settings.status;
+	return HART_SUCCESS;
 }
 
 static uint8_t read_status_register(struct tx_call *call)
 {
-	write_u16(&call->out, (unsigned)call->settings->status.address);
+	write_u16(&call->out, (unsigned)view_of(call, TX_IN_STATUS).address);
 	write_u8(&call->out, call->settings->status.origin != TX_FROM_NOWHERE);
 	return HART_SUCCESS;
 }
 
-/* A point from the file is read where the file says, unless its register is known in full. */
-static uint8_t set_function(struct tx_feed *feed, uint8_t function)
+/* A status register is always read as 16 bits, just as they come. */
+static bool is_bare_word(const struct tx_feed *view)
 {
-	if (function != MB_READ_HOLDING && function != MB_READ_INPUT)
+	return (view->format == T310_FORMAT_U16 || view->format == FORMAT_I16) &&
+	       view->scaling.scale == 1 && view->scaling.offset == 0;
+}
+
+/* A point from the file moves to the other table only if its register can stand in for it. */
+static uint8_t set_function(struct tx_feed *feed, struct tx_feed view, bool can_move,
+			    uint8_t function)
+{
+	bool is_point = view.origin == TX_FROM_POINT || view.origin == TX_FROM_PLAIN_POINT;
+
+	if (function == view.function)
+		return HART_SUCCESS;
+	if ((function != MB_READ_HOLDING && function != MB_READ_INPUT) || (is_point && !can_move))
 		return HART_BAD_SELECTION;
-	if (feed->origin == TX_FROM_PLAIN_POINT && function != feed->function)
-		feed->origin = TX_FROM_REGISTER;
+	*feed = view;
 	feed->function = function;
+	if (is_point)
+		feed->origin = TX_FROM_REGISTER;
 	return HART_SUCCESS;
 }
 
 static uint8_t write_variable_function(struct tx_call *call)
 {
 	uint8_t function = read_u8(&call->in);
-	struct tx_variable_settings *variable = take_variable(call);
+	uint8_t code = read_u8(&call->in);
 
-	return variable ? set_function(&variable->feed, function) : HART_BAD_SELECTION;
+	if (code >= T310_VARIABLES)
+		return HART_BAD_SELECTION;
+
+	struct tx_feed view = view_of(call, code);
+
+	return set_function(&call->draft->variables[code].feed, view, t310_is_readable(&view),
+			    function);
 }
 
 static uint8_t write_status_function(struct tx_call *call)
 {
-	return set_function(&call->draft->status, read_u8(&call->in));
+	struct tx_feed view = view_of(call, TX_IN_STATUS);
+
+	return set_function(&call->draft->status, view, is_bare_word(&view), read_u8(&call->in));
 }
 
 static uint8_t read_variable_function(struct tx_call *call)
@@ -104,13 +166,13 @@ static uint8_t read_variable_function(struct tx_call *call)
 
 	if (code >= T310_VARIABLES)
 		return HART_BAD_SELECTION;
-	write_u8(&call->out, (unsigned)call->settings->variables[code].feed.function);
+	write_u8(&call->out, (unsigned)view_of(call, code).function);
 	return HART_SUCCESS;
 }
 
 static uint8_t read_status_function(struct tx_call *call)
 {
-	write_u8(&call->out, (unsigned)call->settings->status.function);
+	write_u8(&call->out, (unsigned)view_of(call, TX_IN_STATUS).function);
 	return HART_SUCCESS;
 }
 

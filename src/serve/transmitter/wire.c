@@ -113,10 +113,9 @@ static void transmit(void *owner, const struct hart_frame *frame)
 }
 
 /* The slave's reply is a placeholder until this has made it. */
-static void ask_again(struct transmitter *tx)
+static void ask_again(struct transmitter *tx, usec_t now)
 {
 	struct tx_wire *wire = &tx->wire;
-	usec_t now = tx_now(tx);
 	usec_t until = wire->held_until;
 
 	wire->held_until = 0;
@@ -133,17 +132,19 @@ static void ask_again(struct transmitter *tx)
 		wire->slave.reply_at = answered == TX_ANSWERED ? now : NEVER;
 }
 
+/* The clock is read once: by a later reading, a placeholder that is still held could be due. */
 static void on_timer(void *owner)
 {
 	struct transmitter *tx = owner;
+	usec_t now = tx_now(tx);
 
-	if (is_behind(tx) || (tx->wire.slave.reply_at != NEVER && tx_now(tx) > tx->wire.reply_by)) {
+	if (is_behind(tx) || (tx->wire.slave.reply_at != NEVER && now > tx->wire.reply_by)) {
 		lose_turn(tx);
 		return;
 	}
 	if (tx->wire.held_until)
-		ask_again(tx);
-	hart_slave_tick(&tx->wire.slave, tx_now(tx));
+		ask_again(tx, now);
+	hart_slave_tick(&tx->wire.slave, now);
 	set_timer(tx);
 }
 

@@ -10,6 +10,9 @@
 #define TX_STATE_VERSION 1
 #define TX_STATE_MAX_SIZE 65536
 
+/* These are in state files. */
+enum tx_end { TX_NO_END = 0, TX_LOWER_END = 1, TX_UPPER_END = 2 };
+
 /* Of a range that is kept in the instrument. */
 struct tx_range_write {
 	uint64_t place; /* a hash of where it is kept; 0 for no write at all */
@@ -17,6 +20,7 @@ struct tx_range_write {
 	struct tx_range wanted; /* in the same units; an end that is left alone is NaN */
 	bool after_another; /* a write of other ends had failed too, since `old` was whole */
 	bool hands_off; /* somebody else may have meant the new end, so it is not put back */
+	int unsent; /* an enum tx_end: the one that is known not to have been written */
 };
 
 struct tx_memory {
@@ -27,20 +31,30 @@ struct tx_memory {
 	uint64_t fingerprint; /* of the configuration that this was saved under */
 	uint64_t dac; /* a hash of the one that the trim is for; 0 if the state file does not say */
 	struct tx_range_write doubt; /* not known to have succeeded; it may have changed one end */
-	bool has_names; /* the state file that was loaded says which points it is for */
+	bool has_names; /* the state file that was loaded has the points as they are now */
 };
 
 /* What an edit of the file has done to the points that settings were written for. */
 struct tx_moves {
 	uint8_t variables[TX_MAX_VARIABLES]; /* by old code: the new one, or HART_NOT_USED */
+	bool other_first; /* variable 0, which the file's range is for, is another point */
 	bool other_status;
 	bool other_instrument;
 };
 
-/* moves.c. The names of the variables, the status word and the instrument. A new reference. */
+/* sites.c. A hash of the wire and the address behind a name; 0 if the file lacks the name. */
+uint64_t tx_site(const struct conf *file, const char *name);
+/* What follows `start` and its dot in a name, or NULL if the name does not start so. */
+const char *tx_name_after(const char *name, const char *start);
+
+/* moves.c. The variables, the status word and the instrument, with their sites. A new reference. */
 json_t *tx_names(const struct conf_transmitter *conf);
-/* `names` are those of an earlier file. Without any, nothing has moved. */
-struct tx_moves tx_moves_since(const json_t *names, const struct conf_transmitter *conf);
+/*
+ * `names` are those of an earlier file; without any, no name has moved. Where a master had changed
+ * that file's settings, `then` has them and `written` the master's. Elsewhere the two are equal.
+ */
+struct tx_moves tx_moves_since(const json_t *names, const struct conf_transmitter *conf,
+			       const struct tx_settings *then, const struct tx_settings *written);
 
 /* keys.c. A key is a group of settings that are overridden together. */
 bool tx_settings_differ(const struct tx_settings *a, const struct tx_settings *b);

@@ -118,6 +118,8 @@ struct tx_job {
 	bool can_undo;
 	uint8_t failure; /* the response code, while the steps are undone */
 	struct tx_range_write range; /* its `place` is 0 unless the steps write the range */
+	struct tx_range_write earlier_doubt; /* that the write of both ends has taken over */
+	bool may_have_written[2]; /* the lower and the upper end */
 	struct saving saving;
 	char *text;
 	struct timer timer;
@@ -182,6 +184,14 @@ struct tx_remote {
 	usec_t refresh_at;
 };
 
+/* The end of a failure that the status word has reported. */
+struct tx_recovery {
+	uint32_t word; /* the latest that was shown; it outlasts a time without any */
+	uint64_t read; /* the sequence number of the first clear word, or 0 */
+	uint64_t seen; /* one from when that word came, or 0 until it has */
+	usec_t seen_at;
+};
+
 /* The latest trim of a loop test. */
 struct tx_trim {
 	double measured, commanded;
@@ -215,7 +225,7 @@ struct transmitter {
 
 	struct tx_reading reading;
 	struct tx_damper damper;
-	uint64_t recovered; /* the sequence number of the first status word after a failure */
+	struct tx_recovery recovery;
 	struct tx_remote remote;
 	struct tx_half half;
 	double fixed_current; /* 0 outside a loop test */
@@ -311,6 +321,8 @@ struct tx_profile {
 	/* Has the last word on a reading's status. */
 	void (*review)(struct transmitter *tx, struct tx_reading *reading);
 	void (*identify)(const struct transmitter *tx, struct hart_identity *identity);
+	/* The device's name may not lead to the instrument that a master has chosen. */
+	bool (*is_cut_off)(const struct transmitter *tx, const struct device *device);
 	/* Stands in for tx_write_end(). */
 	uint8_t (*write_end)(struct tx_call *call, enum tx_input end, double value, unit_t unit);
 };
@@ -384,6 +396,8 @@ uint64_t tx_range_place(const struct transmitter *tx);
 void tx_half_resume(struct transmitter *tx);
 /* A write of both ends begins. It is in doubt until it succeeds, or a reading settles it. */
 void tx_half_suspect(struct transmitter *tx, struct tx_range_write write);
+/* That write has failed. Only the ends that it may have written stay in doubt. */
+void tx_half_narrow(struct transmitter *tx);
 /* Whatever range the instrument has is accepted. */
 void tx_half_dismiss(struct transmitter *tx);
 /* Takes a fresh reading of the range. Returns it, or the old range in place of half a new one. */
@@ -436,7 +450,10 @@ const struct tx_command *tx_find_command(const struct transmitter *tx, unsigned 
 bool tx_write_is_queued(const struct point *point);
 /* Notes the first reading of each point that has been written. */
 void tx_outcomes_read_back(struct transmitter *tx);
-/* That of the same request by the same client, if it is running or still holds; or NULL. */
+/*
+ * That of the same request by the same client, if it is running or still holds; or NULL. A write
+ * whose delayed response has begun is found even if it no longer holds, as a failure.
+ */
 struct tx_outcome *tx_outcome_find(const struct tx_call *call, const struct tx_command *command);
 struct tx_outcome *tx_outcome_begin(const struct tx_call *call, const struct tx_command *command);
 /* Notes what the steps are for. They outdate the outcomes of earlier writes to the same points. */

@@ -5,6 +5,8 @@
 
 #include "hartgw/serve/transmitter/state.h"
 
+#define T310_FORMAT_U16 6
+
 /* A register that a master has set up, and its latest reading. */
 struct t310_register {
 	struct tx_feed feed;
@@ -38,8 +40,14 @@ struct t310 {
 extern const struct tx_command t310_variable_commands[], t310_link_commands[];
 
 /* t310_registers.c */
+/* A variable or the status word as a master sees it, even if the file's point gives it. */
+struct tx_feed t310_view(const struct conf_transmitter *conf, const struct tx_settings *settings,
+			 size_t input);
+/* Whether that view is enough to read the value from its register. */
+bool t310_is_readable(const struct tx_feed *view);
 /* Where an input is read, or TX_FROM_NOWHERE if the file's point gives it. */
-struct tx_feed t310_feed(const struct tx_settings *settings, size_t input);
+struct tx_feed t310_feed(const struct conf_transmitter *conf, const struct tx_settings *settings,
+			 size_t input);
 struct mb_span t310_span(const struct tx_feed *feed);
 void t310_ask_read(struct transmitter *tx, struct request *request, const struct tx_feed *feed);
 /* False if the register cannot hold the value. */
