@@ -233,6 +233,38 @@ START_TEST(a_write_whose_retry_has_drawn_the_result_is_not_begun_again)
 }
 END_TEST
 
+static unsigned pv_requests;
+
+/* It leaves a move, and the first fence after it, unanswered. */
+static bool lose_moves(const struct hart_frame *request)
+{
+	if (request->command == HART_CMD_PV) {
+		pv_requests++;
+		return model_answer(HART_CMD_PV, HART_SUCCESS, "0C 41200000");
+	}
+	return request->command == 140 ||
+	       (request->command == HART_CMD_IDENTITY && request->address.is_long);
+}
+
+START_TEST(the_reply_to_a_fence_is_no_reading)
+{
+	model_open(6, lose_moves);
+	rig_gateway("hart_loops = { name = 'l'; port = 'w'; auto_poll = false;"
+		    "devices = { name = 'd'; address = 0; commands = (" VALVE "); } };");
+	rig_run(1);
+	model_run("d.open.run");
+	for (int i = 0; i < 6 && !pv_requests; i++) {
+		struct request shut = { .kind = REQUEST_HART_FRAME, .length = 10 };
+
+		memcpy(shut.bytes, bytes_of("82 " ADDRESS " 8C 01 02 E4").data, shut.length);
+		rig_request("l", &shut);
+	}
+	ck_assert_uint_gt(pv_requests, 0);
+	ck_assert_int_eq(rig_sample("d.pv").time, NO_TIME);
+	model_close();
+}
+END_TEST
+
 SUITE(hart_delayed, FOR_EACH(a_poll_does_not_collect_a_result_from_before_a_restart, loops),
       ONCE(a_clients_read_does_not_collect_a_result_from_before_a_restart),
       ONCE(a_hart_5_device_is_flushed_before_the_first_write),
@@ -240,4 +272,5 @@ SUITE(hart_delayed, FOR_EACH(a_poll_does_not_collect_a_result_from_before_a_rest
       ONCE(a_listener_does_not_show_a_result_for_other_bytes),
       ONCE(a_result_that_has_waited_out_a_broken_wire_is_not_fresh),
       { &a_result_that_a_retry_has_left_does_not_acknowledge_the_next_write, 2 },
-      ONCE(a_write_whose_retry_has_drawn_the_result_is_not_begun_again))
+      ONCE(a_write_whose_retry_has_drawn_the_result_is_not_begun_again),
+      ONCE(the_reply_to_a_fence_is_no_reading))

@@ -218,23 +218,6 @@ START_TEST(a_max_age_that_command_9_cannot_keep_draws_a_warning)
 	conf_release(conf);
 }
 
-/* With polling off, nothing would find out that command 9 works again. */
-START_TEST(an_unpolled_device_that_has_had_status_is_not_believed_without)
-{
-	struct request request = { .kind = REQUEST_HART_FRAME, .length = 9 };
-
-	start("variables = 10.0; manufacturer = 0x26; device_type = 0x2601; device_id = 1;", "",
-	      "");
-	rig_run(20);
-	rig_change("d replies = { command = 9; silent = true; }");
-	rig_run(30);
-	load("auto_poll = false;", "", "");
-	rig_run(100);
-	memcpy(request.bytes, bytes_of("82 A6 01 00 00 01 01 00 25").data, request.length);
-	ck_assert_int_eq(rig_request("l", &request), REQUEST_OK);
-	ck_assert_int_ne(rig_sample("d.pv").quality, QUALITY_GOOD);
-}
-
 SUITE(hart_scan, FOR_EACH(the_scan_asks_for_what_the_device_has, scans),
       ONCE(the_scan_follows_new_variables_and_the_hrt710_layout),
       ONCE(a_reply_in_the_published_layout_is_read),
@@ -242,5 +225,4 @@ SUITE(hart_scan, FOR_EACH(the_scan_asks_for_what_the_device_has, scans),
       ONCE(a_device_that_stops_answering_command_9_keeps_its_values_and_its_word),
       ONCE(a_lost_reply_does_not_cost_a_device_its_command_9),
       ONCE(bursts_without_status_set_the_pace_of_the_scan),
-      FOR_EACH(a_max_age_that_command_9_cannot_keep_draws_a_warning, ages),
-      ONCE(an_unpolled_device_that_has_had_status_is_not_believed_without))
+      FOR_EACH(a_max_age_that_command_9_cannot_keep_draws_a_warning, ages))

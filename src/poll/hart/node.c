@@ -142,6 +142,15 @@ void node_lose(struct node *node, enum quality quality, const char *why)
 	node->loss_logged = true;
 }
 
+void node_take_flags(struct node *node, const struct hart_frame *frame,
+		     const struct hart_message *reply)
+{
+	node->heard_at = loop_now(node->loop);
+	if (can_catch_up(node) && node->device->online)
+		log_online(node);
+	status_follow(node, frame, reply);
+}
+
 void node_take(struct node *node, const struct hart_frame *frame,
 	       const struct hart_message *request)
 {
@@ -149,10 +158,7 @@ void node_take(struct node *node, const struct hart_frame *frame,
 
 	if (!hart_message_read(&reply, frame) || reply.code & HART_COMM_ERROR)
 		return;
-	node->heard_at = loop_now(node->loop);
-	if (can_catch_up(node) && node->device->online)
-		log_online(node);
-	status_follow(node, frame, &reply);
+	node_take_flags(node, frame, &reply);
 	journal_take(node, request, &reply);
 	if (hart_code_is_wait(reply.code))
 		return;

@@ -14,6 +14,7 @@ struct heard {
 	const struct hart_message *request; /* NULL if that was not heard */
 	const struct hart_identity *identity; /* NULL unless the reply has one */
 	bool foreign; /* it does not answer a client of ours */
+	bool to_fence;
 };
 
 static enum tag_kind tag_kind_of(uint16_t command)
@@ -98,7 +99,11 @@ static bool offer(struct node *node, const struct heard *heard)
 		node_changed(node);
 	if (is_standard_write(heard) && heard->foreign)
 		read_back_outdate(node, heard->reply.command);
-	node_take(node, heard->frame, heard->request);
+	/* Nobody wanted this PV, and with polling off nothing would ask for its status. */
+	if (heard->to_fence && heard->reply.command == HART_CMD_PV)
+		node_take_flags(node, heard->frame, &heard->reply);
+	else
+		node_take(node, heard->frame, heard->request);
 	if (heard->frame->type == HART_BACK) {
 		node->device->counters.bursts++;
 		tasks_take_burst(node, &heard->reply);
@@ -118,10 +123,9 @@ static void log_stranger(struct hart_loop *loop, struct hart_address address)
 		    loop->source.name, address.value);
 }
 
-static void show_reply(struct hart_loop *loop, const struct hart_frame *reply,
-		       const struct hart_frame *request, bool foreign)
+static void show_reply(struct hart_loop *loop, struct heard heard, const struct hart_frame *request)
 {
-	struct heard heard = { .frame = reply, .foreign = foreign };
+	const struct hart_frame *reply = heard.frame;
 	struct hart_message asked;
 	struct hart_identity identity;
 	bool known = false;
@@ -142,7 +146,7 @@ static void show_reply(struct hart_loop *loop, const struct hart_frame *reply,
 void overhear_reply(struct hart_loop *loop, const struct hart_frame *reply,
 		    const struct hart_frame *request)
 {
-	show_reply(loop, reply, request, false);
+	show_reply(loop, (struct heard){ reply }, request);
 }
 
 static void note_request(struct hart_loop *loop, const struct hart_frame *frame, bool ours)
@@ -170,7 +174,8 @@ void overhear(struct hart_loop *loop, const struct hart_heard *heard)
 	if (frame->type == HART_ACK && (heard->late || (ours && !heard->to_fence)))
 		return;
 	loop_take_stamp(loop, &heard->stamp);
-	show_reply(loop, frame, heard->request, true);
+	show_reply(loop, (struct heard){ frame, .foreign = true, .to_fence = heard->to_fence },
+		   heard->request);
 }
 
 /* A write that waited for the line would be carried out long after anybody wanted it. */

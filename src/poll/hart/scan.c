@@ -232,10 +232,8 @@ bool scan_is_assigned(const struct node *node, const struct hart_message *reply,
 bool scan_asks_status(const struct node *node, unsigned code)
 {
 	const struct scan *scan = &node->scan;
-	/* Noise may have had command 9 given up, and only polls would find out that it works. */
-	bool is_put_off = scan->had_status && !node->loop->journal.polling;
 
-	if (loop_is_listening(node->loop) || !(scan->with_status || is_put_off))
+	if (loop_is_listening(node->loop) || !scan->with_status)
 		return false;
 	if (code == HART_CODE_PERCENT)
 		return current_is_in_slots(scan) && scan->with_percent;
@@ -442,7 +440,6 @@ bool scan_take_answer(struct node *node, struct task *task, const struct hart_me
 			task->due = NEVER;
 		else
 			scan->misses = 0;
-		scan->had_status |= task->command != HART_CMD_ASSIGNMENTS;
 	}
 	if (task == node->tasks && scan->checking)
 		end_check(node, reply);

@@ -62,7 +62,6 @@ struct scan {
 	uint16_t command; /* for device variables: 9 or 33 */
 	unsigned slots;
 	bool with_status; /* the dynamic variables come by command 9 */
-	bool had_status; /* they have come that way since the device was found */
 	bool with_percent; /* the device is asked for its percent of range */
 	bool by_command_2; /* that and the current do not come by command 9 */
 	bool apart; /* the file's variables do not share a request with the dynamic ones */
@@ -257,6 +256,8 @@ void node_spoil(struct node *node, size_t first, size_t end, enum quality qualit
 void node_forget_setup(struct node *node);
 /* The same, and the device is looked for again. */
 void node_changed(struct node *node);
+void node_take_flags(struct node *node, const struct hart_frame *frame,
+		     const struct hart_message *reply);
 /* Takes any frame from the device. `request` is what it answers, or NULL if that is not known. */
 void node_take(struct node *node, const struct hart_frame *frame,
 	       const struct hart_message *request);
