@@ -84,7 +84,8 @@ static bool make_fence(const struct message *request, unsigned kind, struct mess
 	return is_one_device(request->peer);
 }
 
-/* The replies to commands 9 and 33 name their variables, and a request without data has no rival.
+/*
+ * The replies to commands 9 and 33 name their variables, and a request without data has no rival.
  */
 static bool misleads(const struct message *older, const struct message *request)
 {

@@ -435,7 +435,8 @@ struct reply_match pending_take(struct pending *pending, const struct message *r
 			(oldest ? oldest->attempt.stamp.asked_at : now) < peer->copy_until;
 	if (!match.is_copy)
 		peer->answered = 0;
-	/* Whoever had the wire before may have left many requests, and one of them like the fence.
+	/*
+	 * Whoever had the wire before may have left many requests, and one of them like the fence.
 	 */
 	peer->replies++;
 	peer->has_backlog |= !oldest || peer->replies > peer->requests;

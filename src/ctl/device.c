@@ -212,7 +212,8 @@ bool ctl_set_tag(struct invocation *call)
 	return report(call, &target, &reply, what);
 }
 
-/* A message that goes to HART-IP alone sets no burst flag, so the device is asked how many it has.
+/*
+ * A message that goes to HART-IP alone sets no burst flag, so the device is asked how many it has.
  */
 static bool count_bursts(struct target *target, unsigned *count)
 {

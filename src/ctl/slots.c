@@ -6,7 +6,8 @@
 #define SAVING_POLL (20 * MSEC)
 #define SAVING_PATIENCE (60 * SECOND)
 
-/* The daemon serves the blocks at once, but a restart would hold them again until they are saved.
+/*
+ * The daemon serves the blocks at once, but a restart would hold them again until they are saved.
  */
 static bool wait_until_saved(struct invocation *call)
 {

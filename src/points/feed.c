@@ -141,7 +141,8 @@ static void tell(const struct followed *followed, enum change_kind kind, const s
 		subscriber->changed(subscriber->owner, &change);
 }
 
-/* A value went stale at its deadline, even if the loop stood still then. Returns when it changed.
+/*
+ * A value went stale at its deadline, even if the loop stood still then. Returns when it changed.
  */
 static usec_t tell_if_changed(struct followed *followed, struct entry *entry, usec_t time)
 {

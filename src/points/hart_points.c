@@ -70,7 +70,8 @@ static struct sample read_percent(const struct point *point, usec_t now)
 	struct sample own = own_percent(point, now);
 	const struct sample *transfer = &point->device->points[HP_TRANSFER_FUNCTION].stored;
 
-	/* While the set-up is not known, a device that was linear keeps its last value and reason.
+	/*
+	 * While the set-up is not known, a device that was linear keeps its last value and reason.
 	 */
 	if (own.quality != QUALITY_GOOD && transfer->quality != QUALITY_GOOD &&
 	    transfer->time != NO_TIME && transfer->value.whole == TRANSFER_LINEAR) {

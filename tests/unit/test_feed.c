@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
-/* The change feed, against a copy of the table that is kept from nothing but what the feed tells.
+/*
+ * The change feed, against a copy of the table that is kept from nothing but what the feed tells.
  */
 #include "rig.h"
 

@@ -10,7 +10,8 @@
 	"'; points = { name = '" name "_x'; byte = 0; type = 'u8'; } }"
 #define TANKS COMMAND("a", "130", "01", "manual") "," COMMAND("b", "130", "02", "manual")
 
-/* Command 130 stores its byte and repeats it, command 131 reads that back, and the PV follows it.
+/*
+ * Command 130 stores its byte and repeats it, command 131 reads that back, and the PV follows it.
  */
 static struct device_model {
 	struct timer late;

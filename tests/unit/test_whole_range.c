@@ -137,7 +137,8 @@ START_TEST(a_range_that_a_plc_writes_in_one_request_is_never_mixed)
 	assert_value("tx.upper_range", 60);
 }
 
-/* The link is so full that a round takes 6 s, and the reads that confirm a range wait their turn.
+/*
+ * The link is so full that a round takes 6 s, and the reads that confirm a range wait their turn.
  */
 START_TEST(a_full_link_has_time_to_confirm_a_range)
 {

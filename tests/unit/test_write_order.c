@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
-/* What a client asks for later is what the instrument ends with, in the units that it last chose.
+/*
+ * What a client asks for later is what the instrument ends with, in the units that it last chose.
  */
 #include "link_rig.h"
 #include "talker.h"

@@ -23,7 +23,8 @@ struct channel_type {
 	/* Sends the request of channel_note_attempt(). */
 	void (*send)(struct channel *channel);
 
-	/* The rest is optional. This is instead of `free_at`, for a wire that deals out the turns.
+	/*
+	 * The rest is optional. This is instead of `free_at`, for a wire that deals out the turns.
 	 */
 	void (*wake)(struct channel *channel, usec_t when);
 	/* Before a transaction. It may put another request in the attempt, and set `is_fence`. */
@@ -111,7 +112,8 @@ extern const struct pending_rules hart_overheard_rules;
 void hart_bound(const struct channel *channel, struct attempt *attempt);
 enum submission hart_prepare(struct channel *channel, struct transaction *transaction);
 enum transaction_end hart_conclude(struct channel *channel, enum transaction_end end);
-/* Takes a reply with our master bit that is not awaited. False if no request of ours has drawn it.
+/*
+ * Takes a reply with our master bit that is not awaited. False if no request of ours has drawn it.
  */
 bool hart_take_late(struct channel *channel, const struct message *reply, uint8_t code);
 /* The wire has gone in the middle of a transaction. */

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
-/* For pending.c: what is remembered of each peer on a wire, and of the replies that it has given.
+/*
+ * For pending.c: what is remembered of each peer on a wire, and of the replies that it has given.
  */
 #ifndef HARTGW_CHANNEL_PEERS_H
 #define HARTGW_CHANNEL_PEERS_H

@@ -29,7 +29,8 @@ void presence_stop(struct presence *presence);
  * Before a write is begun: false if it has to wait, and the watch's `ready` will be called later.
  */
 bool presence_confirm(struct presence *presence, uint8_t first_byte);
-/* While a write is waiting: returns the events to watch for, after which it is to be called again.
+/*
+ * While a write is waiting: returns the events to watch for, after which it is to be called again.
  */
 uint32_t presence_monitor(struct presence *presence, uint8_t first_byte);
 

@@ -39,7 +39,8 @@ struct subscriber {
 	TAILQ_ENTRY(subscriber) link;
 };
 
-/* The feed takes memory and time only from the first subscriber's coming to the last one's going.
+/*
+ * The feed takes memory and time only from the first subscriber's coming to the last one's going.
  */
 void feed_subscribe(struct subscriber *subscriber, struct table *table, struct evloop *events);
 /* Accepts one that is not subscribed. */

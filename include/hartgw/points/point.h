@@ -41,7 +41,8 @@ struct point_spec {
 	unsigned flags;
 	unit_t unit;
 	usec_t max_age; /* 0 for a value that does not go stale */
-	/* For a point that is worked out from its device's others when it is read, and never set.
+	/*
+	 * For a point that is worked out from its device's others when it is read, and never set.
 	 */
 	struct sample (*compute)(const struct point *point, usec_t now);
 	/* For a computed point that can go stale while all its device's others stay as they are. */

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
-/* A reload that edits a loop's name or devices: the port stays open, and the other devices go on.
+/*
+ * A reload that edits a loop's name or devices: the port stays open, and the other devices go on.
  */
 #include <stdlib.h>
 

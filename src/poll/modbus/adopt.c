@@ -8,7 +8,8 @@
 #include "hartgw/config/description.h"
 #include "hartgw/poll/modbus/state.h"
 
-/* A value that is half written is written to its end, though its client is told that it has failed.
+/*
+ * A value that is half written is written to its end, though its client is told that it has failed.
  */
 static void leave_errand(struct link *link)
 {

@@ -217,7 +217,8 @@ bool errand_step_was_sent(struct link *link, struct reader reply)
 	if (end == TRANSACTION_PUT_OFF || end == TRANSACTION_UNREACHED) {
 		errand->acts -= job_acts(link);
 		errand->not_before = transaction->not_before;
-		/* An instrument may ignore fences and yet take the request, once the wait is over.
+		/*
+		 * An instrument may ignore fences and yet take the request, once the wait is over.
 		 */
 		if (end == TRANSACTION_PUT_OFF)
 			errand_go_on(link);

@@ -127,7 +127,8 @@ static const struct point *point_of(struct transmitter *tx, bool upper)
 	return tx_input_point(tx, upper ? TX_IN_UPPER : TX_IN_LOWER);
 }
 
-/* Whether somebody else has written that end since. A write that may have failed decides nothing.
+/*
+ * Whether somebody else has written that end since. A write that may have failed decides nothing.
  */
 static bool is_meant(struct transmitter *tx, bool upper)
 {

@@ -227,7 +227,8 @@ static struct tx_range read_ends(struct transmitter *tx, unit_t unit)
 	return (struct tx_range){ values[0], values[1], unit };
 }
 
-/* The gateway's own write, and a profile that shows old values with a warning, end by themselves.
+/*
+ * The gateway's own write, and a profile that shows old values with a warning, end by themselves.
  */
 struct tx_range tx_remote_range(struct transmitter *tx, unit_t unit)
 {

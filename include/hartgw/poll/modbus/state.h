@@ -235,7 +235,8 @@ void values_confirm(struct instrument *instrument, const struct block *block);
 /* A block that holds the point's decimal point or units and has not been read since, or NULL. */
 struct block *values_unchecked(const struct instrument *instrument,
 			       const struct conf_modbus_point *point, uint64_t since);
-/* The block to read next, for the point to show a reading from after `since`. NULL if none would.
+/*
+ * The block to read next, for the point to show a reading from after `since`. NULL if none would.
  */
 struct block *values_next_to_read(const struct instrument *instrument, size_t index,
 				  uint64_t since);
@@ -258,7 +259,8 @@ void errand_drop(struct link *link, enum request_status status);
 void errand_finish(struct link *link, enum request_status status, unsigned exception);
 /* Accounts for a step that has ended. False if it was not sent, and that has been dealt with. */
 bool errand_step_was_sent(struct link *link, struct reader reply);
-/* Counts an attempt without a usable reply. False if that was the last, and has ended the errand.
+/*
+ * Counts an attempt without a usable reply. False if that was the last, and has ended the errand.
  */
 bool errand_may_try_again(struct link *link);
 /* Whether the step is to be repeated, because the instrument has said that it is busy. */

@@ -35,7 +35,8 @@ struct hrt710_through {
 	size_t length;
 };
 
-/* What the output area was laid out for. It is a copy, because a reload ends the loop's settings.
+/*
+ * What the output area was laid out for. It is a copy, because a reload ends the loop's settings.
  */
 struct hrt710_purpose {
 	const char *wire;

@@ -14,7 +14,8 @@ struct comparison {
 	const struct area *remembered_devices, *devices;
 };
 
-/* Sets `ousted` in each place that has taken another's without stating so. `places` has the area.
+/*
+ * Sets `ousted` in each place that has taken another's without stating so. `places` has the area.
  */
 void moves_find(const struct comparison *both, struct places *places);
 /* Writes a "FILE:LINE: ..." line for the first few such places. */

@@ -13,7 +13,8 @@
 struct slots *slots_open(const struct runtime *runtime);
 void slots_close(struct slots *slots);
 
-/* Whether a reload may go ahead. If not, `errors` gets the moves and the settings that undo them.
+/*
+ * Whether a reload may go ahead. If not, `errors` gets the moves and the settings that undo them.
  */
 bool slots_allow(const struct slots *slots, const struct conf *conf, FILE *errors);
 /* `conf` now runs. Its moves are held unless `accepted`, and are written to `warnings`. */

@@ -314,7 +314,8 @@ struct tx_profile {
 	uint8_t (*link_damage)(const struct transmitter *tx);
 	/* Stands in for tx_point_input(). */
 	struct sample (*input)(struct transmitter *tx, size_t input);
-	/* For an input that the profile polls by itself: its point, or NULL; and source_refresh().
+	/*
+	 * For an input that the profile polls by itself: its point, or NULL; and source_refresh().
 	 */
 	struct point *(*own_point)(struct transmitter *tx, size_t input);
 	void (*refresh)(struct transmitter *tx, size_t input);
@@ -487,7 +488,8 @@ uint8_t tx_job_run(struct tx_call *call, const struct tx_command *command);
 struct request *tx_job_step(struct tx_call *call);
 /* For a command: writes a point, in its own units. Returns a response code. */
 uint8_t tx_job_write(struct tx_call *call, struct point_ref ref, double value, unit_t unit);
-/* After each reading: goes on with a job that waits for one, or does what is due without a master.
+/*
+ * After each reading: goes on with a job that waits for one, or does what is due without a master.
  */
 void tx_job_tick(struct transmitter *tx);
 void tx_job_stop(struct transmitter *tx);
