@@ -5,14 +5,21 @@
 #include "link_rig.h"
 #include "talker.h"
 
-#define POINT(name, address, rest) \
-	"{ name = '" name "'; address = " address "; role = 'setting'; writable = true;" rest "}"
-#define IN_UNITS \
-	"units_from = 'unit';" \
-	"unit_codes = ({ code = 0; units = 'degC'; }, { code = 1; units = 'degF'; });"
-#define REGISTER(address, name, rest) \
-	"{ address = " address "; point = 'oven." name "'; type = 'u16';" rest "}"
-#define ON_UNIT(id, name) "{ unit_id = " id "; registers = " REGISTER("0", name, "") "}"
+#define SETTING "role = 'setting'; writable = true;"
+
+static const char outlets[] =
+	"modbus_servers = { port = 'bus'; baud = 9600; writable = true; unit_ids = [3, 4, 5]; };"
+	"maps = ({ unit_id = 1; registers = ("
+	"  { address = 0; point = 'oven.unit'; type = 'u16'; },"
+	"  { address = 1; point = 'oven.set'; type = 'u16'; },"
+	"  { address = 2; point = 'oven.on'; type = 'u16'; },"
+	"  { address = 3; point = 'oven.a'; type = 'u16'; },"
+	"  { address = 4; point = 'oven.b'; type = 'u16'; },"
+	"  { address = 9; point = 'oven.set'; type = 'u16'; units = 'degC'; }); },"
+	"{ unit_id = 2; forward = 'oven'; },"
+	"{ unit_id = 3; registers = { address = 0; point = 'oven.on'; type = 'u16'; }; },"
+	"{ unit_id = 4; registers = { address = 0; point = 'oven.a'; type = 'u16'; }; },"
+	"{ unit_id = 5; registers = { address = 0; point = 'oven.b'; type = 'u16'; }; });";
 
 static struct talker master;
 
@@ -21,47 +28,16 @@ static void start(const char *link, const char *set)
 	rig_sim("modbus_links = { port = 'w'; devices = { name = 'oven'; turnaround = 0.04;"
 		"points = ({ address = 10; }, { address = 20; value = 100; },"
 		"{ address = 30; value = 1; }, { address = 40; }, { address = 50; }); }; };");
-	rig_gateway("modbus_links = { name = 'l'; port = 'w'; %s devices = { name = 'oven'; "
-		    "unit_id = 1;"
-		    "points = (" POINT("unit", "10", "") "," POINT("set", "20", IN_UNITS "%s") "," POINT("on", "30", "") "," POINT("a", "40", "") "," POINT(
-			    "b", "50",
-			    "") "); }; };"
-				"modbus_servers = { port = 'bus'; baud = 9600; writable = true; "
-				"unit_ids = [3, 4, 5]; };"
-				"maps = ({ unit_id = 1; registers = (" REGISTER("0", "unit", "") "," REGISTER("1", "set", "") "," REGISTER(
-					"2", "on",
-					"") "," REGISTER("3", "a",
-							 "") "," REGISTER("4", "b",
-									  "") "," REGISTER("9",
-											   "set",
-											   "units "
-											   "= "
-											   "'degC'"
-											   ";") ");"
-												" }"
-												","
-												"{ "
-												"un"
-												"it"
-												"_i"
-												"d "
-												"= "
-												"2;"
-												" f"
-												"or"
-												"wa"
-												"rd"
-												" ="
-												" '"
-												"ov"
-												"en"
-												"';"
-												" }"
-												"," ON_UNIT("3", "on") "," ON_UNIT(
-													"4",
-													"a") "," ON_UNIT("5",
-															 "b") ");",
-		    link, set);
+	rig_gateway(
+		"modbus_links = { name = 'l'; port = 'w'; %s"
+		"devices = { name = 'oven'; unit_id = 1; points = ("
+		"{ name = 'unit'; address = 10;" SETTING "},"
+		"{ name = 'set'; address = 20;" SETTING "units_from = 'unit'; %s"
+		"  unit_codes = ({ code = 0; units = 'degC'; }, { code = 1; units = 'degF'; }); },"
+		"{ name = 'on'; address = 30;" SETTING "},"
+		"{ name = 'a'; address = 40;" SETTING "},"
+		"{ name = 'b'; address = 50;" SETTING "}); }; }; %s",
+		link, set, outlets);
 	rig_run(5);
 }
 
