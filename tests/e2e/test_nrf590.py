@@ -89,7 +89,9 @@ def test_a_relay_follows_writes_and_survives_a_reload(bench, lines):
     assert lines.ask("06 0003 0063") == "86 03"
     assert lines.ask("06 0000 0001") == "86 02"
     gateway.reload(lines.text("line = 7;", "slot = 3;"))
+    gateway.reload(lines.text("line = 7;", "slot = 3;").replace("relay", "pump"))
     assert lines.relay_levels() == [1, 0]
+    assert registers(lines.port, 2, 2) == [1, 200]
     assert lines.ask("06 0003 0064") == "06 00 03 00 64"
     assert lines.board.level("gpio6") == 1
     lines.ask("06 0002 0001")

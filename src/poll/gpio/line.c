@@ -131,6 +131,13 @@ static enum request_status accept_write(struct source *source, struct request *r
 	return REQUEST_OK;
 }
 
+static void attach(struct gpio_line *line)
+{
+	line->device = table_device(line->runtime->table, line->conf->item.name);
+	line->device->source = &line->source;
+	on_timer(line);
+}
+
 static void *start(struct runtime *runtime, const void *item, FILE *errors)
 {
 	static const struct source_ops ops = { accept_write };
@@ -143,25 +150,43 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 		 conf->gpio.chip);
 	source_init(&line->source, conf->item.name, line->place, DEVICE_INTERNAL, &ops);
 	TAILQ_INSERT_TAIL(&runtime->table->sources, &line->source, link);
-	line->device = table_device(runtime->table, conf->item.name);
-	line->device->source = &line->source;
 	timer_init(&line->timer, runtime->events, on_timer, line);
-	on_timer(line);
+	attach(line);
 	return line;
 }
 
-/* A new `slot` is no reason to drop a relay. */
+static bool has_same_wire(const void *item, const void *other)
+{
+	const struct conf_gpio_line *a = item, *b = other;
+
+	return strcmp(a->gpio.chip, b->gpio.chip) == 0 && a->gpio.line == b->gpio.line &&
+	       a->gpio.active == b->gpio.active && a->direction == b->direction;
+}
+
+/* A new name or `slot` is no reason to drop a relay. */
 static bool adopt(void *part, const void *item)
 {
 	struct gpio_line *line = part;
-	const struct conf_gpio_line *old = line->conf, *conf = item;
+	const struct conf_gpio_line *conf = item;
 
-	if (strcmp(old->gpio.chip, conf->gpio.chip) != 0 || old->gpio.line != conf->gpio.line ||
-	    old->gpio.active != conf->gpio.active || old->direction != conf->direction)
-		return false;
+	if (strcmp(line->conf->item.name, conf->item.name) != 0) {
+		device_lose(line->device, QUALITY_PORT_DOWN);
+		line->device->source = NULL;
+		line->device = NULL;
+		source_forget_released(&line->source);
+	}
 	line->conf = conf;
 	line->source.name = conf->item.name;
 	return true;
+}
+
+/* A renamed device is in the table only now. */
+static void rebind(void *part)
+{
+	struct gpio_line *line = part;
+
+	if (!line->device)
+		attach(line);
 }
 
 static void stop(void *part)
@@ -179,4 +204,8 @@ static void stop(void *part)
 }
 
 const struct part_type gpio_line_part = { PART_OF(gpio_lines, struct conf_gpio_line),
-					  .start = start, .adopt = adopt, .stop = stop };
+					  .start = start,
+					  .has_same_wire = has_same_wire,
+					  .adopt = adopt,
+					  .rebind = rebind,
+					  .stop = stop };
