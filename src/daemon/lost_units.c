@@ -61,8 +61,19 @@ static void write_ranges(const bool lost[MB_UNITS], FILE *out)
 	}
 }
 
+/* Such a file is given one map, for any unit id. */
+static bool has_no_maps(const struct conf *conf)
+{
+	return conf->maps.items[0].unit_id == CONF_ANY_UNIT;
+}
+
 void warn_of_lost_units(const struct conf *old, const struct conf *conf, FILE *warnings)
 {
+	if (old->modbus_servers.count && conf->modbus_servers.count && !has_no_maps(old) &&
+	    has_no_maps(conf))
+		fputs("the file has no 'maps' any more, so every unit id now shows the standard "
+		      "layout; check the clients' tags\n",
+		      warnings);
 	for (size_t i = 0; i < old->modbus_servers.count; i++) {
 		const struct conf_modbus_server *server = &old->modbus_servers.items[i];
 		bool lost[MB_UNITS];
@@ -78,8 +89,7 @@ void warn_of_lost_units(const struct conf *old, const struct conf *conf, FILE *w
 		fprintf(warnings, "%s no longer answers unit id%s ", server->item.name,
 			count > 1 ? "s" : "");
 		write_ranges(lost, warnings);
-		if (old->maps.items[0].unit_id == CONF_ANY_UNIT && conf->modbus_servers.count &&
-		    conf->maps.items[0].unit_id != CONF_ANY_UNIT)
+		if (has_no_maps(old) && conf->modbus_servers.count && !has_no_maps(conf))
 			fputs("; with 'maps' in the file, the standard layout needs a map of its "
 			      "own",
 			      warnings);

@@ -395,6 +395,42 @@ START_TEST(an_unchanged_record_is_not_written_again)
 	ck_assert_uint_eq(rig_disk.savings, 1);
 }
 
+START_TEST(a_held_block_is_bad_in_the_shape_that_clients_expect)
+{
+	char text[2000] = STANDARD "modbus_links = { name = 'k'; port = 'bus';"
+				   "devices = { name = 'm'; unit_id = 1; points = (" X;
+	char with_hart[sizeof(text) + 100];
+
+	for (unsigned i = 1; i < 20; i++)
+		text_append(text, sizeof(text), ", { name = 'p%u'; address = %u; }", i, i);
+	text_append(text, sizeof(text), "); }; };");
+	snprintf(with_hart, sizeof(with_hart), "%s%s", LOOP(A), text);
+	start(text);
+	restart_with(with_hart);
+	for (unsigned offset = 20; offset < 48; offset += 2)
+		ck_assert(isnan(float_at(100 + offset)));
+	accept_slots();
+	restart_with(STANDARD LINK(M));
+	for (unsigned offset = 0; offset < 12; offset += 2) {
+		ck_assert(isnan(float_at(100 + offset)));
+		ck_assert_uint_eq(word_at(120 + offset / 2), 18);
+	}
+	ck_assert(isnan(float_at(162)));
+}
+
+START_TEST(losing_the_last_map_is_told)
+{
+	const char *server = "modbus_servers = { port = 'w2'; unit_ids = [1]; };";
+	char text[400];
+
+	snprintf(text, sizeof(text), "%s%s", LINK(M) "maps = { unit_id = 1; forward = 'm'; };",
+		 server);
+	start(text);
+	snprintf(text, sizeof(text), "%s%s", LINK(M), server);
+	ck_assert(reload_with(text));
+	assert_contains(said, "every unit id now shows the standard layout");
+}
+
 SUITE(slots, FOR_EACH(a_reload_that_moves_a_block_is_refused_and_its_advice_works, moves),
       FOR_EACH(restarts_hold_a_moved_block_until_slots_are_stated, moves),
       FOR_EACH(going_back_to_the_old_file_ends_the_hold, moves),
@@ -412,4 +448,5 @@ SUITE(slots, FOR_EACH(a_reload_that_moves_a_block_is_refused_and_its_advice_work
       ONCE(the_floats_of_the_instrument_before_are_bad), ONCE(version_1_of_the_file_opens),
       FOR_EACH(a_damaged_file_is_kept_and_reported_until_it_is_accepted, damaged),
       ONCE(a_full_disk_is_reported_and_tried_again), ONCE(a_slow_disk_ends_with_the_latest_edit),
-      ONCE(an_unchanged_record_is_not_written_again))
+      ONCE(an_unchanged_record_is_not_written_again),
+      ONCE(a_held_block_is_bad_in_the_shape_that_clients_expect), ONCE(losing_the_last_map_is_told))

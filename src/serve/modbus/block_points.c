@@ -7,6 +7,7 @@
 #include "hartgw/serve/modbus/map.h"
 
 #define DROPPED "!"
+#define HART_FLOATS "pv sv tv qv current percent"
 
 struct name {
 	const char *text;
@@ -30,7 +31,7 @@ void block_points_of(char text[PLACE_TEXT_SIZE], const struct device_spec *spec)
 	size_t count = 0;
 
 	if (has_hart_points(spec->kind)) {
-		text_copy(text, PLACE_TEXT_SIZE, "pv sv tv qv current percent");
+		text_copy(text, PLACE_TEXT_SIZE, HART_FLOATS);
 		return;
 	}
 	*text = '\0';
@@ -60,6 +61,11 @@ unsigned block_points_count(const char *points)
 	while (count < STANDARD_FLOATS && next_name(&points).length)
 		count++;
 	return count;
+}
+
+bool block_points_are_hart(const char *points)
+{
+	return strncmp(points, HART_FLOATS, strlen(HART_FLOATS)) == 0;
 }
 
 bool block_points_compare(char text[PLACE_TEXT_SIZE], const char *before,

@@ -224,9 +224,12 @@ static void mark_history(const struct places *memory, struct map *map)
 
 	map->history = (struct map_history){ .devices = devices ? devices->reach : 0,
 					     .replies = replies ? replies->reach : 0 };
-	for (size_t i = 0; blocks && i < blocks->count; i++)
-		map->history.floats[blocks->items[i].first] =
-			(uint8_t)block_points_count(blocks->items[i].points);
+	for (size_t i = 0; blocks && i < blocks->count; i++) {
+		const struct map_place *block = &blocks->items[i];
+
+		map->history.floats[block->first] = (uint8_t)block_points_count(block->points);
+		map->history.is_hart[block->first] = block_points_are_hart(block->points);
+	}
 }
 
 void slots_mark_maps(const struct slots *slots)

@@ -251,21 +251,53 @@ static void bind_points(struct map *map)
 	regmap_finish(&standard->regmap, map);
 }
 
+static void show_bad(const struct standard *standard, struct row row, struct mb_span span,
+		     uint16_t *values)
+{
+	const struct register_form *form = &standard->forms[row.shape];
+	struct sample sample = { value_real(NAN), NO_TIME, UNIT_NONE, QUALITY_NOT_READ };
+	uint16_t registers[FORM_MAX_WIDTH];
+	unsigned end = row.offset + (row.shape == WORD ? 1 : 2);
+
+	if (row.shape == WORD)
+		sample = sample_now(value_whole(QUALITY_MOVED), UNIT_NONE, 0);
+	form_show(form, sample, registers);
+	for (unsigned at = MAX(row.offset, span.address); at < MIN(end, span.address + span.count);
+	     at++)
+		values[at - span.address] = registers[at - row.offset];
+}
+
 /* A float that has lost its point is bad, and has no last value. */
-static void show_dropped(const struct standard *standard, unsigned slot, struct mb_span span,
+static void show_dropped(const struct standard *standard, unsigned slot, unsigned first,
+			 struct mb_span span, uint16_t *values)
+{
+	for (unsigned i = first; i < standard->map.history.floats[slot]; i++)
+		show_bad(standard, (struct row){ standard_float_address(slot, i), .shape = VALUE },
+			 span, values);
+}
+
+static void show_held_hart(const struct standard *standard, unsigned slot, struct mb_span span,
+			   uint16_t *values)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(hart_rows); i++) {
+		struct row row = hart_rows[i];
+
+		row.offset += slot * BLOCK;
+		if (row.shape <= FLOAT || strstr(row.point, ".quality"))
+			show_bad(standard, row, span, values);
+	}
+}
+
+/* Clients read a held block in the shape of the instrument that they expect there. */
+static void show_missing(const struct standard *standard, unsigned slot, struct mb_span span,
 			 uint16_t *values)
 {
-	const struct sample none = { value_real(NAN), NO_TIME, UNIT_NONE, QUALITY_NOT_READ };
-	uint16_t registers[FORM_MAX_WIDTH];
-
-	for (unsigned i = standard->floats[slot]; i < standard->map.history.floats[slot]; i++) {
-		unsigned address = standard_float_address(slot, i);
-
-		form_show(&standard->forms[VALUE], none, registers);
-		for (unsigned at = MAX(address, span.address);
-		     at < MIN(address + 2, span.address + span.count); at++)
-			values[at - span.address] = registers[at - address];
-	}
+	if (!standard->map.held.devices[slot])
+		show_dropped(standard, slot, standard->floats[slot], span, values);
+	else if (standard->map.history.is_hart[slot])
+		show_held_hart(standard, slot, span, values);
+	else
+		show_dropped(standard, slot, 0, span, values);
 }
 
 /* An empty slot must not read as zeros: that would be a PV of 0 with a good quality. */
@@ -283,7 +315,7 @@ static enum mb_exception read_span(struct map *map, enum mb_table table, struct 
 	enum mb_exception exception = regmap_read(&standard->regmap, table, span, values, now);
 
 	for (unsigned slot = first; slot <= last; slot++)
-		show_dropped(standard, slot, span, values);
+		show_missing(standard, slot, span, values);
 	return exception;
 }
 

@@ -13,6 +13,7 @@ void block_points_of(char text[PLACE_TEXT_SIZE], const struct device_spec *spec)
 void block_points_merge(char text[PLACE_TEXT_SIZE], const char *before, const char *now);
 /* With those that have been dropped. */
 unsigned block_points_count(const char *points);
+bool block_points_are_hart(const char *points);
 /* Describes the first float that has lost its point or has got another. False if there is none. */
 bool block_points_compare(char text[PLACE_TEXT_SIZE], const char *before,
 			  const struct map_place *place);

@@ -42,8 +42,9 @@ struct map_holds {
 /* What has ever been in use. Where that is empty now, it must not read as a good zero. */
 struct map_history {
 	uint8_t floats[CONF_MAX_SLOT + 1]; /* of each standard block */
-	unsigned devices,
-		replies; /* of the hrt710 layout: module indexes and input registers, from 0 */
+	bool is_hart[CONF_MAX_SLOT + 1]; /* what clients expect there, while it is held */
+	/* Of the hrt710 layout: module indexes and input registers, from 0. */
+	unsigned devices, replies;
 };
 
 struct map {
