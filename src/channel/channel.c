@@ -238,6 +238,7 @@ enum submission channel_submit(struct channel *channel, struct transaction *tran
 	if (submission != SUBMIT_STARTED)
 		return submission;
 	transaction->not_before = 0;
+	transaction->seems_obeyed = false;
 	channel->busy = true;
 	channel->transaction = transaction;
 	channel->fault = REPLY_MISSING;

@@ -5,6 +5,8 @@
 #include "hartgw/channel/backend.h"
 #include "hartgw/modbus/receiver.h"
 
+#define RTU_EXCEPTION_SIZE 5
+#define ASCII_EXCEPTION_SIZE 11
 #define ASCII_PAUSE SECOND
 #define RTU_PAUSE (100 * MSEC)
 /* Whatever had the port before may have left a reply on its way, which a request would garble. */
@@ -65,6 +67,20 @@ static bool looks_like_reply(const struct channel *channel, const uint8_t *bytes
 	return true;
 }
 
+static void note_garbled_reply(struct channel *channel, bool may_refuse)
+{
+	channel->garbled = true;
+	if (channel->transaction && !may_refuse)
+		channel->transaction->seems_obeyed = true;
+}
+
+static bool may_be_exception(const struct channel *channel, const uint8_t *bytes, size_t length)
+{
+	if (channel->settings.line.framing == MB_ASCII)
+		return length <= ASCII_EXCEPTION_SIZE;
+	return length <= RTU_EXCEPTION_SIZE || bytes[1] & MB_EXCEPTION_BIT;
+}
+
 /* Noise may still be followed by the reply, so only the whole reply, damaged, ends the wait. */
 static void hear_damage(struct channel *channel)
 {
@@ -82,7 +98,9 @@ static void hear_damage(struct channel *channel)
 	bool ours = looks_like_reply(channel, receiver->bytes, receiver->damaged_length, &missing);
 
 	channel->fault = missing > 0 ? REPLY_CUT : REPLY_DAMAGED;
-	channel->garbled |= ours;
+	if (ours)
+		note_garbled_reply(channel, may_be_exception(channel, receiver->bytes,
+							     receiver->damaged_length));
 	serial->complaint = missing > 0 ? "a reply that was cut short" : "a damaged reply";
 	if (ours && missing == 0)
 		channel_fail(channel, TRANSACTION_GARBLED, serial->complaint, 0);
@@ -112,8 +130,8 @@ static void hear_stray(struct channel *channel, const struct mb_frame *frame, en
 		channel_note_stray(channel, "a late or unasked frame");
 		return;
 	}
-	channel->garbled |=
-		use == REPLY_UNFIT && starts_like_reply(channel, frame->unit, frame->pdu[0]);
+	if (use == REPLY_UNFIT && starts_like_reply(channel, frame->unit, frame->pdu[0]))
+		note_garbled_reply(channel, frame->pdu[0] & MB_EXCEPTION_BIT);
 	serial->complaint = frame->unit == channel->attempt.request.peer ?
 				    "a reply that does not fit the request" :
 				    "a reply from another unit id";

@@ -36,6 +36,9 @@ static struct slave {
 	bool clears; /* register 0 is a command */
 	bool hangs_up; /* after a write, without a reply */
 	unsigned slow_value; /* a write of this takes 1.4 s */
+	bool is_busy; /* for writes */
+	bool refuses; /* writes, and its exception is damaged */
+	bool loses_slow_reply;
 	unsigned unconfirmed; /* this write, from 1, draws exception 0B */
 
 	uint16_t registers[256];
@@ -55,6 +58,8 @@ static const char *obey(const uint8_t *bytes)
 	unsigned address = word_at(bytes + 2);
 	unsigned count = word_at(bytes + 4);
 
+	if (function == MB_WRITE_REGISTER && (slave.is_busy || slave.refuses))
+		return slave.is_busy ? "01 86 06" : "01 86 04";
 	if (function == MB_WRITE_REGISTER || function == MB_WRITE_REGISTERS) {
 		if (function == MB_WRITE_REGISTER && !slave.clears)
 			slave.registers[address] = (uint16_t)count;
@@ -78,12 +83,13 @@ static void answer(const struct asked *asked)
 	const char *reply = obey(asked->bytes);
 	uint8_t adu[100];
 
-	if (!reply)
+	if (!reply || (slave.loses_slow_reply && asked->bytes[1] == MB_WRITE_REGISTER))
 		return;
 
 	struct bytes bytes = bytes_of(slave.talker.port ? with_crc(reply) : reply);
 
 	if (slave.talker.port) {
+		bytes.data[bytes.length - 1] ^= slave.refuses && bytes.data[1] & MB_EXCEPTION_BIT;
 		port_send(slave.talker.port, bytes.data, bytes.length);
 		slave.free_at = rig_now() + 40 * MSEC;
 	} else if (slave.hangs_up && slave.writes && asked->bytes[1] == MB_WRITE_REGISTER) {
@@ -365,6 +371,63 @@ START_TEST(a_vendor_function_makes_no_value_flicker)
 }
 END_TEST
 
+START_TEST(a_write_that_is_kept_waiting_follows_the_decimal_point)
+{
+	struct request request;
+
+	start(_i ? TCP : LINE, "",
+	      DEVICE("interval = 60; max_age = 200;",
+		     "{ name = 'x'; address = 0; writable = true; decimals_from = 'point'; },"
+		     "{ name = 'point'; address = 50; }"));
+	slave.is_busy = true;
+	link_submit(&request, "a.x", 5);
+	rig_run(0.5);
+	slave.registers[50] = 2;
+	rig_run(0.3);
+	slave.is_busy = false;
+	await_end(&request);
+	ck_assert_int_eq(request.status, REQUEST_OK);
+	ck_assert_uint_eq(slave.registers[0], 500);
+	stop();
+}
+END_TEST
+
+static const char *const commands[] = {
+	DEVICE("", WORD),
+	DEVICE("interval = 60; max_age = 200;", WORD),
+};
+
+/* The first clears itself before the repeat is due, and the second is not polled in time. */
+START_TEST(a_write_that_is_obeyed_late_and_in_silence_is_not_repeated)
+{
+	struct request request;
+
+	start(TCP, "", commands[_i]);
+	slave.slow_value = 5;
+	slave.loses_slow_reply = true;
+	link_submit(&request, "a.x", 5);
+	rig_run(5);
+	ck_assert_uint_eq(slave.registers[0], 5);
+	slave.registers[0] = _i ? 5 : 0;
+	await_end(&request);
+	rig_run(5);
+	ck_assert_int_eq(request.status, REQUEST_OK);
+	ck_assert_uint_eq(slave.writes, 1);
+	stop();
+}
+END_TEST
+
+START_TEST(a_damaged_refusal_is_no_success_though_the_value_is_there)
+{
+	start(LINE, "", DEVICE("", WORD));
+	slave.refuses = true;
+	link_forget();
+	ck_assert_int_eq(link_write("a.x", 1), REQUEST_NO_REPLY);
+	ck_assert_uint_eq(link_count("> 01 06"), 1);
+	stop();
+}
+END_TEST
+
 SUITE(modbus_writes, { &a_backlog_from_before_a_restart_does_not_pass_for_a_fence, 4 },
       ONCE(a_slow_write_on_tcp_does_not_undo_the_next),
       ONCE(a_slow_command_on_tcp_is_carried_out_once),
@@ -373,4 +436,7 @@ SUITE(modbus_writes, { &a_backlog_from_before_a_restart_does_not_pass_for_a_fenc
       { &exception_0b_for_a_word_that_was_taken_leaves_a_whole_value, 2 },
       ONCE(a_reload_between_two_words_leaves_a_whole_value),
       ONCE(without_retries_a_lost_connection_repeats_no_write),
-      ONCE(a_vendor_function_makes_no_value_flicker))
+      ONCE(a_vendor_function_makes_no_value_flicker),
+      { &a_write_that_is_kept_waiting_follows_the_decimal_point, 2 },
+      FOR_EACH(a_write_that_is_obeyed_late_and_in_silence_is_not_repeated, commands),
+      ONCE(a_damaged_refusal_is_no_success_though_the_value_is_there))

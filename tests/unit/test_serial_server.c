@@ -285,7 +285,8 @@ START_TEST(a_broadcast_is_carried_out_in_silence)
 	start_with_device(_i ? "writable = true;" : "");
 	talker_say_hex(&master, with_crc("00 06 00 00 00 01"));
 	ck_assert_str_eq(talker_listen(&master, 5), "");
-	ck_assert_uint_eq(rig.sent[137], _i ? 2 : 0);
+	/* Two unit ids have the point. */
+	ck_assert_uint_eq(rig.sent[137], _i ? 1 : 0);
 	assert_answer(&master, with_crc("00 06 12 34 00 01"), "");
 	assert_answer(&master, with_crc("00 2B 0E 01 00"), "");
 	port_close(master.port);

@@ -73,6 +73,7 @@ struct transaction {
 	uint64_t sequence; /* of the latest */
 	enum transaction_end end;
 	enum reply_fault fault;
+	bool seems_obeyed; /* Modbus: what came back garbled did not look like an exception */
 	struct message reply; /* these two only if it was answered */
 	struct stamp stamp;
 };

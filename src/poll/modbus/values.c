@@ -20,8 +20,7 @@
 struct inquiry {
 	const struct instrument *instrument;
 	struct meaning meaning;
-	uint64_t confirmed; /* all that was consulted has been read at this sequence number or later
-			     */
+	uint64_t confirmed; /* the sequence number of the oldest reading that was consulted */
 	struct block *oldest; /* and this is what was read then */
 };
 
@@ -282,6 +281,7 @@ void values_take(struct instrument *instrument, const struct block *block, const
 		reading->quality = QUALITY_GOOD;
 		reading->stamp = job->transaction.stamp;
 		reading->pending = true;
+		write_take_poll(instrument, plan[i]);
 	}
 	judge_all(instrument, block);
 }

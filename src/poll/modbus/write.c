@@ -65,19 +65,24 @@ static struct block *block_to_check(const struct errand *errand)
 	return block;
 }
 
+static bool start_check(struct link *link, struct block *block)
+{
+	if (!block)
+		return false;
+	if (block->busy_since != NEVER)
+		link->errand.not_before = link_now(link) + BUSY_PAUSE;
+	poll_start(link->errand.instrument, block);
+	return true;
+}
+
 bool write_check(struct link *link)
 {
 	struct errand *errand = &link->errand;
 	struct point_write *write = &errand->write;
 	const struct reading *reading = reading_of(errand);
-	struct block *block = block_to_check(errand);
 
-	if (block) {
-		if (block->busy_since != NEVER)
-			errand->not_before = link_now(link) + BUSY_PAUSE;
-		poll_start(errand->instrument, block);
+	if (start_check(link, block_to_check(errand)))
 		return true;
-	}
 
 	enum request_status status =
 		values_encode(errand->instrument, write->point, link->source.active, write->words);
@@ -179,7 +184,14 @@ static void write_done(struct link *link, struct reader reply)
 	struct point_write *write = &errand->write;
 	const struct transaction *transaction = &link->job.transaction;
 
-	if (!errand_step_was_sent(link, reply))
+	bool was_sent = errand_step_was_sent(link, reply);
+	bool is_held_back = !was_sent && errand->not_before > link_now(link);
+
+	write->has_waited |= was_sent ? !reply.data || reply_exception(reply) : is_held_back;
+	/* The instrument may obey the earlier attempt while the repeat waits. */
+	if (is_held_back && write->sequence && errand->stage == ERRAND_WRITING)
+		errand->stage = ERRAND_VERIFYING;
+	if (!was_sent)
 		return;
 	if (reply.data && reply_exception(reply) != MB_NO_RESPONSE) {
 		take_answer(link, reply_exception(reply));
@@ -188,6 +200,7 @@ static void write_done(struct link *link, struct reader reply)
 	write->sequence = transaction->sequence;
 	write->sent_at = transaction->started;
 	write->garbled = transaction->end == TRANSACTION_GARBLED;
+	write->seems_obeyed = write->garbled && transaction->seems_obeyed;
 	write->final = write->garbled || reply.data;
 	write->attempts++;
 	errand->stage = ERRAND_VERIFYING;
@@ -207,9 +220,41 @@ static bool take_late_answer(struct link *link)
 	return true;
 }
 
+/* What is in the instrument already, or may be, was for the old meaning and cannot be adapted. */
+static bool encode_again(struct link *link)
+{
+	struct errand *errand = &link->errand;
+	struct point_write *write = &errand->write;
+	uint16_t words[POINT_MAX_WIDTH];
+	size_t size = write->count * sizeof(*words);
+	bool has_begun = write->written || write->attempts;
+	enum request_status status =
+		values_encode(errand->instrument, write->point, link->source.active, words);
+
+	if (has_begun && (status != REQUEST_OK || memcmp(words, write->words, size) != 0))
+		status = REQUEST_NO_REPLY;
+	if (status == REQUEST_OK)
+		memcpy(write->words, words, size);
+	else
+		fail(link, status, MB_OK);
+	return status == REQUEST_OK;
+}
+
+/* An instrument that keeps a write waiting is often one whose set-up is being changed. */
+static bool must_check_again(struct link *link)
+{
+	struct errand *errand = &link->errand;
+	struct point_write *write = &errand->write;
+
+	if (write->has_waited)
+		write->check_since = sequence_next();
+	write->has_waited = false;
+	return write->check_since && errand->instrument && link->source.active && !write->restoring;
+}
+
 bool write_send(struct link *link)
 {
-	const struct errand *errand = &link->errand;
+	struct errand *errand = &link->errand;
 	struct message *request = &link->job.transaction.request;
 	bool coil = errand->reach.table == MB_COIL;
 	enum mb_function one = coil ? MB_WRITE_COIL : MB_WRITE_REGISTER;
@@ -217,6 +262,14 @@ bool write_send(struct link *link)
 
 	if (take_late_answer(link))
 		return false;
+	if (must_check_again(link)) {
+		if (start_check(link, values_unchecked(errand->instrument, errand->write.point,
+						       errand->write.check_since)))
+			return true;
+		errand->write.check_since = 0;
+		if (!encode_again(link))
+			return false;
+	}
 	link->job.done = write_done;
 	request->length = mb_ask(link->runtime->asker, errand->write.single ? one : many,
 				 addresses_of(errand),
@@ -238,13 +291,29 @@ void write_take_late(struct link *link, uint64_t sequence, const struct message 
 		link->errand.stage = ERRAND_VERIFYING;
 }
 
-/* A value that was there before proves nothing, unless the instrument has been heard to answer. */
+/* A value that was there before proves nothing, unless the instrument has seemed to agree. */
 static bool was_taken(const struct errand *errand, const uint16_t *found)
 {
 	const struct point_write *write = &errand->write;
 	bool was_new = write->has_old && !has_step(errand, write->old + step_of(errand).address);
 
-	return has_step(errand, found) && (write->garbled || was_new || write->restoring);
+	return has_step(errand, found) && (write->seems_obeyed || was_new || write->restoring);
+}
+
+/* This saves a repeat, since a command may have cleared itself when that is due. */
+void write_take_poll(struct instrument *instrument, const struct conf_modbus_point *point)
+{
+	struct errand *errand = &instrument->link->errand;
+	struct point_write *write = &errand->write;
+	const struct reading *reading = &instrument->readings[point_index(instrument, point)];
+
+	if (errand->instrument != instrument || write->point != point || !write->sequence ||
+	    write->final || goes_in_parts(errand) || reading->stamp.sequence < write->sequence ||
+	    !was_taken(errand, reading->words))
+		return;
+	write->final = write->answered = true;
+	write->exception = MB_OK;
+	errand->not_before = 0;
 }
 
 static bool may_repeat(const struct link *link)

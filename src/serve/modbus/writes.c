@@ -162,12 +162,16 @@ static bool is_for_same_instrument(struct pending_write *write)
 
 /*
  * Nobody waits for a broadcast, and a client that has reconnected takes its old write for dead. So
- * neither may come after a write that was asked for later.
+ * neither may come after a write that was asked for later. A broadcast reaches a point once,
+ * however many maps have it.
  */
 static bool is_superseded(const struct pending_write *write)
 {
-	return (!write->exchange || write->exchange->heard) &&
-	       write->place.point->asked > write->accepted;
+	uint64_t asked = write->place.point->asked;
+
+	if (write->exchange)
+		return write->exchange->heard && asked >= write->accepted;
+	return asked > write->accepted;
 }
 
 static void on_written(void *owner, struct request *request);

@@ -94,7 +94,7 @@ enum errand_stage {
 
 /* A point's value on its way to the instrument, in one request or word by word. */
 struct point_write {
-	const struct conf_modbus_point *point; /* used only until the first word goes */
+	const struct conf_modbus_point *point; /* NULL once a reload has taken it */
 	char name[2 * CONF_MAX_NAME + 2];
 	bool reversed; /* its most significant word is its last */
 	bool single; /* by function 5 or 6 */
@@ -105,12 +105,15 @@ struct point_write {
 	unsigned written; /* and how many have been taken */
 	bool by_word;
 	bool restoring; /* they are the old ones, after only a part of the new was taken */
+	bool has_waited; /* since they were encoded */
+	uint64_t check_since; /* what they depend on is to be read after this; or 0 */
 
 	/* The latest attempt, while it is being verified. */
 	uint64_t sequence;
 	usec_t sent_at;
 	int attempts;
 	bool garbled;
+	bool seems_obeyed;
 	bool final; /* it is not to be repeated */
 	bool answered; /* late, with `exception` */
 	unsigned exception;
@@ -273,6 +276,8 @@ enum request_status write_prepare(struct errand *errand, const struct request *r
 bool write_check(struct link *link);
 bool write_send(struct link *link);
 bool write_verify(struct link *link);
+/* A poll has read the point. */
+void write_take_poll(struct instrument *instrument, const struct conf_modbus_point *point);
 void write_take_late(struct link *link, uint64_t sequence, const struct message *reply);
 /* Whether the instrument may hold some old words and some new ones. */
 bool write_is_half_way(const struct errand *errand);
