@@ -71,17 +71,13 @@ static struct tx_link_settings link_settings(const struct place *place)
 	return settings;
 }
 
+/* A number whose units another register chooses means nothing by itself, and may be scaled too. */
 static bool has_fixed_scale(const struct conf_modbus_point *point)
 {
 	const struct conf_case *only = &point->own_case;
 
-	return !point->format.name && !only->decimals && !only->decimals_from.reference.name;
-}
-
-static bool is_plain(const struct conf_modbus_point *point)
-{
-	return has_fixed_scale(point) && !point->own_case.units_from.reference.name &&
-	       !point->invalid.count;
+	return !point->format.name && !only->decimals && !only->decimals_from.reference.name &&
+	       !only->units_from.reference.name;
 }
 
 /* NULL unless the name stands for the value of one of the device's registers. */
@@ -133,7 +129,7 @@ static void describe_feed(struct conf_survey *survey, const struct conf_modbus_d
 	if (described->format == HART_NOT_USED || !has_fixed_scale(point))
 		return;
 	described->scaling = point->scaling;
-	if (!is_plain(point))
+	if (point->invalid.count)
 		return;
 	*feed = *described;
 	feed->origin = TX_FROM_PLAIN_POINT;

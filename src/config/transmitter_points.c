@@ -134,6 +134,7 @@ static void resolve(struct conf_survey *survey, struct conf_transmitter *tx)
 		resolve_code(survey, &tx->codes.items[i]);
 	if (tx->profile == PROFILE_T310)
 		conf_resolve_t310(survey, tx);
+	conf_resolve_sites(survey, tx);
 }
 
 void conf_resolve_transmitters(struct conf_survey *survey)

@@ -71,6 +71,7 @@ struct tx_variable_settings {
 	unit_t own_unit; /* of a value that comes without any */
 	unit_t unit; /* to show it in; UNIT_NONE for its own */
 	struct tx_limits limits;
+	unit_t first_unit; /* if the instrument chooses them: those of the file's bare numbers */
 };
 
 struct tx_burst_settings {

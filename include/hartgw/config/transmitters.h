@@ -63,6 +63,7 @@ struct conf_transmitter {
 	struct conf_tx_identity identity;
 	struct tx_settings settings;
 	struct conf_reference inputs[TX_INPUTS];
+	uint64_t range_site; /* a hash of the sites of the instrument and of the range's points */
 	bool write_protect;
 	double alarm_low;
 	double alarm_high;
@@ -108,8 +109,15 @@ void conf_declare_transmitters(struct conf_survey *survey);
 void conf_resolve_transmitters(struct conf_survey *survey);
 /* Finds the instrument, and takes the settings that HART can change from its link and points. */
 void conf_resolve_t310(struct conf_survey *survey, struct conf_transmitter *tx);
+/* Makes it an edit of the transmitter if one of its names leads somewhere else. */
+void conf_resolve_sites(struct conf_survey *survey, struct conf_transmitter *tx);
 /* Before the defaults of every profile are filled in, and after. */
 void conf_check_t004(struct conf_reader *reader, struct conf_transmitter *tx);
 void conf_default_t004(struct conf_reader *reader, struct conf_transmitter *tx);
+
+/* A hash of the wire and the address behind a name; 0 if the file lacks the name. */
+uint64_t tx_site(const struct conf *file, const char *name);
+/* What follows `start` and its dot in a name, or NULL if the name does not start so. */
+const char *tx_name_after(const char *name, const char *start);
 
 #endif

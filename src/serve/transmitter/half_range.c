@@ -31,15 +31,30 @@ uint64_t tx_range_place(const struct transmitter *tx)
 	return hash_name(hash, tx->conf->inputs[TX_IN_LOWER].name);
 }
 
+uint64_t tx_range_site(const struct transmitter *tx)
+{
+	const struct tx_link_settings *link = &tx->memory.settings.link;
+	uint64_t hash = hash_bytes(tx->conf->range_site, link->peer, sizeof(link->peer));
+
+	return link->tcp ? hash_bytes(hash, &link->tcp_port, sizeof(link->tcp_port)) :
+			   tx->conf->range_site;
+}
+
+bool tx_is_for_range(const struct transmitter *tx, const struct tx_range_write *write)
+{
+	return write->place && write->place == tx_range_place(tx) &&
+	       (!write->site || write->site == tx_range_site(tx));
+}
+
 static bool is_in_doubt(const struct transmitter *tx)
 {
 	return tx->memory.doubt.place && tx->memory.settings.remote.chosen;
 }
 
-/* The range is now under other names, which may or may not stand for the same instrument. */
+/* The range has other names or another address now, and may or may not be the same one. */
 static bool has_moved(const struct transmitter *tx)
 {
-	return tx->memory.doubt.place != tx_range_place(tx);
+	return !tx_is_for_range(tx, &tx->memory.doubt);
 }
 
 static void watch_from_now(struct transmitter *tx)

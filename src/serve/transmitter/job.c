@@ -265,7 +265,7 @@ static void check_step(struct transmitter *tx)
 
 	if (point && !is_read && tx_now(tx) < job->give_up_at)
 		return;
-	if (is_read && tx_target_has_value(tx, target))
+	if (is_read && !tx_target_has_moved(tx, target) && tx_target_has_value(tx, target))
 		job->steps[job->step].status = REQUEST_OK;
 	end_step(tx);
 }
@@ -354,6 +354,17 @@ static void carry_out(struct transmitter *tx)
 	save(tx, JOB_NOTING, &tx->memory);
 }
 
+static uint64_t present_aim(const struct transmitter *tx)
+{
+	unsigned pv = tx_own_code(tx, HART_CODE_PV);
+	const char *name = pv == HART_NOT_USED ? NULL : tx->conf->inputs[pv].name;
+	const uint64_t numbers[] = { tx_range_place(tx), tx_range_site(tx),
+				     (uint64_t)tx->memory.settings.remote.chosen,
+				     name ? tx_site(tx->conf->file, name) : pv };
+
+	return hash_bytes(HASH_START, numbers, sizeof(numbers));
+}
+
 /*
  * The range may have been changed on the keypad since it was polled. So a command that replaces it
  * is planned again from a new reading, which gives the end to keep and the ends to put back.
@@ -372,6 +383,7 @@ static void begin(struct transmitter *tx, struct tx_outcome *outcome)
 	}
 	tx_outcome_aim(tx, outcome, job->steps, job->step_count);
 	job->range.place = 0;
+	job->aim = present_aim(tx);
 	job->stage = JOB_READING;
 	job->give_up_at = tx_now(tx) + tx_confirm_time(job->steps[0].device);
 	tx_remote_reread(tx);
@@ -417,21 +429,30 @@ static void tidy(struct transmitter *tx)
 	save(tx, JOB_SAVING, &tx->memory);
 }
 
-static void go_on_after_reading(struct transmitter *tx)
+/* What is no longer as it was when the command was accepted, or NULL. */
+static const char *find_replaced(const struct transmitter *tx)
 {
 	const struct tx_outcome *outcome = tx->job.outcome;
 
 	for (size_t i = 0; i < outcome->target_count; i++) {
-		if (tx_target_is_replaced(tx, &outcome->targets[i])) {
-			tx_log(tx, LOG_WARNING,
-			       "command %u was not sent: %s has been restarted or replaced",
-			       outcome->command->number, outcome->targets[i].device);
-			finish(tx, HART_DEVICE_ERROR);
-			return;
-		}
+		if (tx_target_is_replaced(tx, &outcome->targets[i]))
+			return outcome->targets[i].device;
 	}
-	if (plan(tx))
+	return tx->job.aim == present_aim(tx) ? NULL : "the source of the PV or of its range";
+}
+
+static void go_on_after_reading(struct transmitter *tx)
+{
+	const char *replaced = find_replaced(tx);
+
+	if (replaced) {
+		tx_log(tx, LOG_WARNING,
+		       "command %u was not sent: %s has been restarted or replaced",
+		       tx->job.outcome->command->number, replaced);
+		finish(tx, HART_DEVICE_ERROR);
+	} else if (plan(tx)) {
 		carry_out(tx);
+	}
 }
 
 void tx_job_tick(struct transmitter *tx)
@@ -444,7 +465,7 @@ void tx_job_tick(struct transmitter *tx)
 		tidy(tx);
 	else if (job->stage == JOB_CHECKING)
 		check_step(tx);
-	else if (job->stage == JOB_READING && !awaits_range)
+	else if (job->stage == JOB_READING && (!awaits_range || find_replaced(tx)))
 		go_on_after_reading(tx);
 }
 

@@ -437,8 +437,8 @@ static bool decode_all(json_t *overrides, struct tx_settings *then, struct tx_se
 	return json_is_object(overrides);
 }
 
-/* The file's time replaces the master's if it has been edited. True if that loses anything. */
-static bool take_time(int now, int *then, int *written)
+/* The file's number replaces the master's if it has been edited. True if that loses anything. */
+static bool take_edit(int now, int *then, int *written)
 {
 	bool loses = *written != *then && *written != now;
 
@@ -452,9 +452,18 @@ static bool take_time(int now, int *then, int *written)
 static bool take_peers_times(const struct tx_link_settings *now, struct tx_link_settings *then,
 			     struct tx_link_settings *written)
 {
-	bool loses = take_time(now->tcp_timeout, &then->tcp_timeout, &written->tcp_timeout);
+	bool loses = take_edit(now->tcp_timeout, &then->tcp_timeout, &written->tcp_timeout);
 
-	return take_time(now->tcp_delay, &then->tcp_delay, &written->tcp_delay) || loses;
+	return take_edit(now->tcp_delay, &then->tcp_delay, &written->tcp_delay) || loses;
+}
+
+/* The class shares a key with the units, but an edit of it does not say what the number is in. */
+static bool take_class(struct place place, const struct tx_settings *now, struct tx_settings *then,
+		       struct tx_settings *written)
+{
+	return strcmp(place.key->name, "variable#.class") == 0 &&
+	       take_edit(now->variables[place.copy].class, &then->variables[place.copy].class,
+			 &written->variables[place.copy].class);
 }
 
 bool tx_override(const struct conf_transmitter *conf, json_t *overrides, const json_t *names,
@@ -481,12 +490,15 @@ bool tx_override(const struct conf_transmitter *conf, json_t *overrides, const j
 		if (stays && strcmp(name, "link.peer") == 0 &&
 		    take_peers_times(&conf->settings.link, &then.link, &written.link))
 			note_dropped("the times in link.peer", dropped, size);
+		if (stays && take_class(place, &conf->settings, &then, &written))
+			note_dropped("the class of a variable", dropped, size);
 		if (stays && !differs(place, &then, &conf->settings))
 			copy(place, settings, &written);
 		else
 			note_dropped(name, dropped, size);
 	}
 	follow_codes(conf, &moves, settings, dropped, size);
+	tx_follow_first_units(names, &moves, settings);
 	return true;
 }
 

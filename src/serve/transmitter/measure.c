@@ -60,26 +60,45 @@ double tx_damping(struct transmitter *tx)
 	return sample.quality == QUALITY_GOOD ? value_to_real(sample.value) : NAN;
 }
 
+/* A bad reading has the units of the last good one, or just those that the settings name. */
+bool tx_knows_units(struct transmitter *tx, unsigned code)
+{
+	unsigned own = tx_own_code(tx, code);
+
+	if (own == HART_NOT_USED || own_point(tx, own) || !tx->refs[own].point ||
+	    point_ref_spec(tx->refs[own])->unit != UNIT_VARIES)
+		return true;
+	return tx_input(tx, own).quality == QUALITY_GOOD;
+}
+
+bool tx_is_same_feed(const struct tx_feed *a, const struct tx_feed *b)
+{
+	return a->origin == b->origin && a->function == b->function && a->address == b->address &&
+	       a->format == b->format && a->scaling.scale == b->scaling.scale &&
+	       a->scaling.offset == b->scaling.offset;
+}
+
 /*
  * A first-order lag, exact for an input that steps. It starts afresh at the first good value, so
- * the loop never creeps up from an alarm or from other units. An instrument that has the damping
- * does it by itself.
+ * the loop never creeps up from an alarm, another register or other units. An instrument that has
+ * the damping does it by itself.
  */
 static double damp(struct transmitter *tx, size_t variable, struct sample sample)
 {
 	struct tx_damper *damper = &tx->damper;
 	double seconds = tx->refs[TX_IN_DAMPING].point ? 0 : tx->memory.settings.damping;
+	const struct tx_feed *feed = &tx->memory.settings.variables[variable].feed;
 	double input = value_to_real(sample.value);
 	usec_t now = tx_now(tx);
 	double output = input;
 
 	if (seconds > 0 && damper->running && damper->variable == variable &&
-	    damper->unit == sample.unit)
+	    tx_is_same_feed(&damper->feed, feed) && damper->unit == sample.unit)
 		output =
 			damper->input + (damper->output - damper->input) *
 						exp(-usec_to_seconds(now - damper->time) / seconds);
 	*damper = (struct tx_damper){
-		sample.quality == QUALITY_GOOD, variable, sample.unit, input, output, now
+		sample.quality == QUALITY_GOOD, variable, *feed, sample.unit, input, output, now
 	};
 	return output;
 }
@@ -322,6 +341,7 @@ void tx_measure(struct transmitter *tx)
 	reading->held = false;
 	for (size_t i = 0; i < TX_MAX_VARIABLES; i++)
 		reading->variables[i] = measure_variable(tx, i);
+	tx->damper.running &= tx_variable(tx, HART_CODE_PV).exists;
 	measure_range(tx);
 	measure_word(tx);
 	tx->started = tx->started || has_started(tx);

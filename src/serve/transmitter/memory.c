@@ -111,7 +111,7 @@ static void rebase(struct transmitter *tx, struct tx_memory *memory,
 		   const struct conf_transmitter *conf, char *dropped)
 {
 	json_t *overrides = tx_overrides(tx->conf, &memory->settings);
-	json_t *names = tx_names(tx->conf);
+	json_t *names = tx_names(tx->conf, &memory->settings);
 
 	*dropped = '\0';
 	tx_override(conf, overrides, names, &memory->settings, dropped, DROPPED_SIZE);
@@ -150,32 +150,67 @@ void tx_memory_adopt(struct transmitter *tx, const struct conf_transmitter *conf
 	log_dropped(tx, dropped);
 }
 
+static bool has_varying_units(const struct transmitter *tx, unsigned code)
+{
+	return code != HART_NOT_USED && tx->refs[code].point &&
+	       point_ref_spec(tx->refs[code])->unit == UNIT_VARIES;
+}
+
+unit_t tx_bare_units(const struct transmitter *tx, unsigned code)
+{
+	unit_t own_unit = tx_variable(tx, code).own_unit;
+
+	if (!has_varying_units(tx, code))
+		return own_unit;
+
+	unit_t first = tx->memory.settings.variables[code].first_unit;
+
+	return unit_converts(first, own_unit) ? first : own_unit;
+}
+
 /*
  * Numbers without units are in those of the point. If the instrument chooses these, the first ones
  * seen are kept, so that a switch from degC to degF does not change what 20 mA stands for.
+ * They also hold for the numbers that a later edit puts in the place of those.
  */
 static void pin_units(struct transmitter *tx, unsigned code, struct tx_range *range,
 		      const char *what)
 {
-	if (code == HART_NOT_USED || range->unit != UNIT_NONE || isnan(range->lower) ||
-	    !tx->refs[code].point || point_ref_spec(tx->refs[code])->unit != UNIT_VARIES)
+	if (range->unit != UNIT_NONE || isnan(range->lower) || !has_varying_units(tx, code))
 		return;
 
 	const struct tx_variable *variable = &tx->reading.variables[code];
 
 	if (variable->quality != QUALITY_GOOD || variable->own_unit == UNIT_NONE)
 		return;
-	range->unit = variable->own_unit;
+	range->unit = tx_bare_units(tx, code);
+	tx->memory.settings.variables[code].first_unit = range->unit;
 	tx->save_at = 0;
 	log_line(LOG_NOTICE,
 		 "%s: %s of %s taken to be in %s; 'units' in the file can say otherwise", tx->name,
 		 what, tx->conf->inputs[code].name, unit_name(range->unit));
 }
 
+/* A state file without `first_units` shows them only in the range that they were given to. */
+static void recall_first_units(struct transmitter *tx)
+{
+	const struct tx_range *files = &tx->conf->settings.range;
+	const struct tx_range *range = &tx->memory.settings.range;
+	unit_t *first = &tx->memory.settings.variables[0].first_unit;
+
+	if (*first != UNIT_NONE || !has_varying_units(tx, 0) || files->unit != UNIT_NONE ||
+	    range->unit == UNIT_NONE || range->lower != files->lower ||
+	    range->upper != files->upper)
+		return;
+	*first = range->unit;
+	tx->save_at = 0;
+}
+
 void tx_memory_learn(struct transmitter *tx)
 {
 	struct tx_settings *settings = &tx->memory.settings;
 
+	recall_first_units(tx);
 	pin_units(tx, tx_range_owner(tx), &settings->range, "the range");
 	for (unsigned code = 0; code < TX_MAX_VARIABLES; code++)
 		pin_units(tx, code, &settings->variables[code].limits.range, "the limits");

@@ -16,17 +16,23 @@ static void add_site(json_t *sites, const struct conf_transmitter *conf, const c
 				    json_sprintf("%016" PRIx64, tx_site(conf->file, name)));
 }
 
-json_t *tx_names(const struct conf_transmitter *conf)
+json_t *tx_names(const struct conf_transmitter *conf, const struct tx_settings *settings)
 {
 	json_t *variables = json_array();
+	json_t *units = json_array();
+	json_t *first_units = json_array();
 	json_t *sites = json_object();
 
-	for (size_t i = 0; i < TX_MAX_VARIABLES && conf->inputs[i].name; i++)
+	for (size_t i = 0; i < TX_MAX_VARIABLES && conf->inputs[i].name; i++) {
 		json_array_append_new(variables, json_string(conf->inputs[i].name));
+		json_array_append_new(units, json_integer(conf->settings.variables[i].own_unit));
+		json_array_append_new(first_units, json_integer(settings->variables[i].first_unit));
+	}
 	for (size_t i = 0; i <= TX_IN_STATUS; i++)
 		add_site(sites, conf, conf->inputs[i].name);
 	add_site(sites, conf, conf->instrument.name);
-	return json_pack("{so ss* ss* so}", "variables", variables, "status",
+	return json_pack("{so so so ss* ss* ss* so}", "variables", variables, "units", units,
+			 "first_units", first_units, "host", conf->host, "status",
 			 conf->inputs[TX_IN_STATUS].name, "instrument", conf->instrument.name,
 			 "sites", sites);
 }
@@ -57,6 +63,24 @@ static bool is_heir(const json_t *names, const struct conf_transmitter *conf, co
 static const char *name_at(const json_t *variables, size_t code)
 {
 	return json_string_value(json_array_get(variables, code));
+}
+
+static unit_t unit_at(const json_t *names, const char *key, size_t code, unit_t otherwise)
+{
+	const json_t *unit = json_array_get(json_object_get(names, key), code);
+	json_int_t number = json_is_integer(unit) ? json_integer_value(unit) : -1;
+
+	return number >= 0 && number < UNIT_VARIES ? (unit_t)number : otherwise;
+}
+
+void tx_follow_first_units(const json_t *names, const struct tx_moves *moves,
+			   struct tx_settings *settings)
+{
+	for (size_t code = 0; code < TX_MAX_VARIABLES; code++) {
+		if (moves->variables[code] != HART_NOT_USED)
+			settings->variables[moves->variables[code]].first_unit =
+				unit_at(names, "first_units", code, UNIT_NONE);
+	}
 }
 
 static uint8_t follow(const json_t *names, const struct conf_transmitter *conf, uint8_t code)
@@ -98,13 +122,23 @@ static int64_t peer_of(const struct tx_link_settings *link, const struct tx_link
 	return (int64_t)address << 16 | link->tcp_port;
 }
 
+/* Every host name has the address zero, so only their text tells two of them apart. */
+static bool names_other_host(const json_t *names, const struct conf_transmitter *conf)
+{
+	static const uint8_t zeros[sizeof(conf->settings.link.peer)];
+	const char *host = text_of(names, "host");
+
+	return host && !is_same(host, conf->host) &&
+	       memcmp(conf->settings.link.peer, zeros, sizeof(zeros)) == 0;
+}
+
 static bool loses_link(const struct tx_link_settings *then, const struct tx_link_settings *written,
-		       const struct tx_link_settings *now, bool is_void)
+		       const struct tx_link_settings *now, bool is_void, bool other_host)
 {
 	return is_overruled(then->unit_id, written->unit_id, now->unit_id, is_void) ||
 	       is_overruled(then->tcp, written->tcp, now->tcp, is_void) ||
 	       is_overruled(peer_of(then, then), peer_of(written, then), peer_of(now, now),
-			    is_void);
+			    is_void || other_host);
 }
 
 static bool is_same_register(const struct tx_feed *a, const struct tx_feed *b, bool is_word)
@@ -114,13 +148,40 @@ static bool is_same_register(const struct tx_feed *a, const struct tx_feed *b, b
 			    a->scaling.offset == b->scaling.offset));
 }
 
+static bool is_files_point(const struct tx_feed *written, const struct tx_feed *now, bool is_word)
+{
+	return now->origin == TX_FROM_PLAIN_POINT && is_same_register(written, now, is_word);
+}
+
 /* Nothing is lost if the file's point is now the very register that the master had chosen. */
 static bool loses_register(const struct tx_feed *then, const struct tx_feed *written,
 			   const struct tx_feed *now, bool is_word)
 {
 	return written->origin == TX_FROM_REGISTER &&
 	       (then->origin != now->origin || !is_same_register(then, now, is_word)) &&
-	       !(now->origin == TX_FROM_PLAIN_POINT && is_same_register(written, now, is_word));
+	       !is_files_point(written, now, is_word);
+}
+
+static bool has_same_class(const struct tx_variable_settings *a,
+			   const struct tx_variable_settings *b)
+{
+	return a->class == b->class && a->own_unit == b->own_unit;
+}
+
+/*
+ * A master's register has the units that the master gave it, or else those that the file gave the
+ * variable then. An edit that would label its number with others takes the register away.
+ */
+static bool loses_units(const struct tx_variable_settings *then,
+			const struct tx_variable_settings *written,
+			const struct tx_variable_settings *now, unit_t files_unit)
+{
+	if (written->feed.origin != TX_FROM_REGISTER ||
+	    is_files_point(&written->feed, &now->feed, false))
+		return false;
+	if (has_same_class(then, written))
+		return files_unit != now->own_unit;
+	return then->own_unit != now->own_unit && written->own_unit != now->own_unit;
 }
 
 /* What a master's choice of an instrument has become. */
@@ -146,7 +207,8 @@ static void follow_choices(struct tx_moves *moves, const json_t *names,
 	const struct tx_settings *now = &conf->settings;
 	const json_t *variables = json_object_get(names, "variables");
 	bool is_void = moves->other_instrument || conf->profile != PROFILE_T310;
-	bool is_relinked = loses_link(&then->link, &written->link, &now->link, is_void);
+	bool is_relinked = loses_link(&then->link, &written->link, &now->link, is_void,
+				      names_other_host(names, conf));
 	const struct choice choice = { text_of(names, "instrument"), is_relinked,
 				       is_void || is_relinked };
 
@@ -154,12 +216,16 @@ static void follow_choices(struct tx_moves *moves, const json_t *names,
 	moves->other_status |= goes_with(&choice, text_of(names, "status"), &written->status) ||
 			       loses_register(&then->status, &written->status, &now->status, true);
 	for (size_t code = 0; code < T310_VARIABLES; code++) {
-		const struct tx_feed *feed = &written->variables[code].feed;
-		uint8_t moved = moves->variables[code];
+		if (moves->variables[code] == HART_NOT_USED)
+			continue;
 
-		if (moved != HART_NOT_USED && (goes_with(&choice, name_at(variables, code), feed) ||
-					       loses_register(&then->variables[code].feed, feed,
-							      &now->variables[moved].feed, false)))
+		const struct tx_variable_settings *old = &then->variables[code];
+		const struct tx_variable_settings *masters = &written->variables[code];
+		const struct tx_variable_settings *new = &now->variables[moves->variables[code]];
+
+		if (goes_with(&choice, name_at(variables, code), &masters->feed) ||
+		    loses_register(&old->feed, &masters->feed, &new->feed, false) ||
+		    loses_units(old, masters, new, unit_at(names, "units", code, new->own_unit)))
 			moves->variables[code] = HART_NOT_USED;
 	}
 }

@@ -32,6 +32,19 @@ bool tx_target_is_replaced(const struct transmitter *tx, const struct tx_target 
 	return !device || device->identity != target->identity;
 }
 
+static uint64_t site_of(const struct transmitter *tx, const struct tx_target *target)
+{
+	char name[sizeof(target->device) + sizeof(target->point)];
+
+	snprintf(name, sizeof(name), "%s.%s", target->device, target->point);
+	return tx_site(tx->conf->file, name);
+}
+
+bool tx_target_has_moved(const struct transmitter *tx, const struct tx_target *target)
+{
+	return site_of(tx, target) != target->site;
+}
+
 /* In the target's units. NaN unless its point is good. */
 static double present_value(const struct transmitter *tx, const struct tx_target *target)
 {
@@ -238,6 +251,7 @@ void tx_outcome_aim(struct transmitter *tx, struct tx_outcome *outcome, const st
 	outcome->target_count = count;
 	for (size_t i = 0; i < count; i++) {
 		outcome->targets[i] = target_of(&steps[i]);
+		outcome->targets[i].site = site_of(tx, &outcome->targets[i]);
 		if (steps[i].point)
 			overwrite(tx, &outcome->targets[i]);
 	}

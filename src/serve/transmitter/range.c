@@ -63,7 +63,6 @@ static uint8_t set_range(struct tx_call *call, struct tx_range range)
 
 	if (code)
 		return code;
-	call->tx->job.draft.lost = false;
 	if (call->settings->remote.chosen)
 		return tx_remote_write(call, range);
 	if ((float)old.lower != (float)range.lower || (float)old.upper != (float)range.upper)
@@ -80,6 +79,8 @@ uint8_t tx_write_range(struct tx_call *call)
 	range.lower = read_f32(&call->in);
 	if (!pv.exists || !unit_converts(range.unit, pv.unit))
 		return HART_BAD_UNITS;
+	/* Only both ends replace a range that a damaged state file has lost. */
+	call->tx->job.draft.lost = false;
 	return set_range(call, range);
 }
 

@@ -34,12 +34,12 @@ static unit_t unstated_units(const struct transmitter *tx)
 	return tx_variable(tx, tx_range_owner(tx)).own_unit;
 }
 
-struct tx_range tx_local_range(const struct transmitter *tx)
+struct tx_range tx_local_range(struct transmitter *tx)
 {
 	struct tx_range range = tx->memory.settings.range;
 
-	if (range.unit == UNIT_NONE)
-		range.unit = unstated_units(tx);
+	if (range.unit == UNIT_NONE && tx_knows_units(tx, tx_range_owner(tx)))
+		range.unit = tx_bare_units(tx, tx_range_owner(tx));
 	return range;
 }
 
@@ -145,7 +145,7 @@ static void refresh(struct transmitter *tx, const struct members *members)
 
 static bool is_being_written(const struct transmitter *tx)
 {
-	return tx->job.range.place && tx->job.range.place == tx_range_place(tx);
+	return tx_is_for_range(tx, &tx->job.range);
 }
 
 static bool is_whole(struct transmitter *tx, struct point *const *points, bool takes_units)
@@ -153,7 +153,7 @@ static bool is_whole(struct transmitter *tx, struct point *const *points, bool t
 	struct members members = list_members(tx, points, takes_units);
 	bool whole = steady_together(members.steady, members.count + 1);
 
-	if (is_being_written(tx))
+	if (is_being_written(tx) || (takes_units && !tx_knows_units(tx, tx_range_owner(tx))))
 		return false;
 	if (!whole)
 		refresh(tx, &members);

@@ -7,10 +7,11 @@
 uint8_t tx_write_end(struct tx_call *call, enum tx_input end, double value, unit_t unit)
 {
 	struct transmitter *tx = call->tx;
-	unit_t own_unit = tx_point_input(tx, end).unit == UNIT_NONE ?
-				  tx_variable(tx, tx_range_owner(tx)).own_unit :
-				  tx_variable(tx, HART_CODE_PV).own_unit;
+	bool takes_units = tx_point_input(tx, end).unit == UNIT_NONE;
+	unit_t own_unit = tx_variable(tx, takes_units ? tx_range_owner(tx) : HART_CODE_PV).own_unit;
 
+	if (takes_units && !tx_knows_units(tx, tx_range_owner(tx)))
+		return HART_DEVICE_ERROR;
 	if (!unit_convert(&value, unit, own_unit))
 		return HART_BAD_SELECTION;
 	return tx_job_write(call, tx->refs[end], value, own_unit);
@@ -58,7 +59,8 @@ uint8_t tx_remote_write(struct tx_call *call, struct tx_range range)
 	job->can_undo = !isnan(range.lower + range.upper + old.lower + old.upper) &&
 			add_ends(call, old, !upper_first) == HART_SUCCESS;
 	job->step_count = count;
-	job->range = (struct tx_range_write){ tx_range_place(call->tx), old, range };
+	job->range = (struct tx_range_write){ tx_range_place(call->tx), tx_range_site(call->tx),
+					      old, range };
 	return HART_SUCCESS;
 }
 
@@ -75,7 +77,7 @@ void tx_remote_settle(struct transmitter *tx, bool written)
 	write_group_end(&job->group);
 	if (!job->range.place)
 		return;
-	if (written && job->range.place == tx_range_place(tx))
+	if (written && tx_is_for_range(tx, &job->range))
 		tx_remote_acknowledged(tx, job->range.wanted);
 	if (written)
 		tx_half_dismiss(tx);

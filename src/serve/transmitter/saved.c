@@ -34,20 +34,21 @@ static json_t *write_doubt(const struct tx_range_write *doubt)
 {
 	if (!doubt->place)
 		return NULL;
-	return json_pack("{so si so so sb sb si}", "place", write_hash(doubt->place), "units",
-			 doubt->wanted.unit, "old", write_ends(doubt->old), "wanted",
-			 write_ends(doubt->wanted), "after_another", doubt->after_another,
-			 "hands_off", doubt->hands_off, "unsent", doubt->unsent);
+	return json_pack("{so so si so so sb sb si}", "place", write_hash(doubt->place), "site",
+			 write_hash(doubt->site), "units", doubt->wanted.unit, "old",
+			 write_ends(doubt->old), "wanted", write_ends(doubt->wanted),
+			 "after_another", doubt->after_another, "hands_off", doubt->hands_off,
+			 "unsent", doubt->unsent);
 }
 
 char *tx_state_write(const struct conf_transmitter *conf, const struct tx_memory *memory)
 {
-	json_t *json =
-		json_pack("{si si sb so so so* so so}", "change_count", memory->change_count,
-			  "changed", memory->changed, "lost", memory->lost, "configuration",
-			  write_hash(memory->fingerprint), "dac", write_hash(memory->dac),
-			  "failed_range", write_doubt(&memory->doubt), "points", tx_names(conf),
-			  "overrides", tx_overrides(conf, &memory->settings));
+	json_t *json = json_pack("{si si sb so so so* so so}", "change_count", memory->change_count,
+				 "changed", memory->changed, "lost", memory->lost, "configuration",
+				 write_hash(memory->fingerprint), "dac", write_hash(memory->dac),
+				 "failed_range", write_doubt(&memory->doubt), "points",
+				 tx_names(conf, &memory->settings), "overrides",
+				 tx_overrides(conf, &memory->settings));
 	char *text = must_alloc(1, HEADER_SIZE + TX_STATE_MAX_SIZE);
 	char *body = text + HEADER_SIZE;
 	size_t length =
@@ -72,6 +73,7 @@ static bool read_ends(json_t *json, int unit, struct tx_range *range)
 static bool read_doubt(json_t *json, struct tx_range_write *doubt)
 {
 	const char *place;
+	const char *site = "0";
 	json_t *old;
 	json_t *wanted;
 	int unit;
@@ -81,19 +83,21 @@ static bool read_doubt(json_t *json, struct tx_range_write *doubt)
 	*doubt = (struct tx_range_write){ 0 };
 	if (!json)
 		return true;
-	if (json_unpack(json, "{ss si so so s?b s?b s?i}", "place", &place, "units", &unit, "old",
-			&old, "wanted", &wanted, "after_another", &after_another, "hands_off",
-			&hands_off, "unsent", &doubt->unsent) < 0)
+	if (json_unpack(json, "{ss s?s si so so s?b s?b s?i}", "place", &place, "site", &site,
+			"units", &unit, "old", &old, "wanted", &wanted, "after_another",
+			&after_another, "hands_off", &hands_off, "unsent", &doubt->unsent) < 0)
 		return false;
 	doubt->after_another = after_another;
 	doubt->hands_off = hands_off;
 	doubt->place = strtoull(place, NULL, 16);
+	doubt->site = strtoull(site, NULL, 16);
 	return read_ends(old, unit, &doubt->old) && read_ends(wanted, unit, &doubt->wanted);
 }
 
-static bool has_names(const struct conf_transmitter *conf, const json_t *names)
+static bool has_names(const struct conf_transmitter *conf, const struct tx_settings *settings,
+		      const json_t *names)
 {
-	json_t *present = tx_names(conf);
+	json_t *present = tx_names(conf, settings);
 	bool equal = json_equal(names, present);
 
 	json_decref(present);
@@ -120,8 +124,10 @@ static bool read_body(const struct conf_transmitter *conf, json_t *json, struct 
 	memory->dac = strtoull(dac, NULL, 16);
 	memory->change_count &= UINT16_MAX;
 	memory->changed &= ALL_MASTERS;
-	memory->has_names = has_names(conf, names);
-	return tx_override(conf, overrides, names, &memory->settings, dropped, size);
+	if (!tx_override(conf, overrides, names, &memory->settings, dropped, size))
+		return false;
+	memory->has_names = has_names(conf, &memory->settings, names);
+	return true;
 }
 
 const char *tx_state_read(const struct conf_transmitter *conf, const char *text, size_t length,

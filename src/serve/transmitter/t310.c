@@ -170,13 +170,6 @@ static void on_write(void *owner, unsigned address, unsigned count, uint64_t seq
 	}
 }
 
-static bool is_same_feed(const struct tx_feed *a, const struct tx_feed *b)
-{
-	return a->origin == b->origin && a->function == b->function && a->address == b->address &&
-	       a->format == b->format && a->scaling.scale == b->scaling.scale &&
-	       a->scaling.offset == b->scaling.offset;
-}
-
 /*
  * Three rounds, with the pause that a master has asked for after each request. A value is as old as
  * its request, so the time that a reply may take comes on top.
@@ -211,7 +204,7 @@ static void apply(struct transmitter *tx)
 	for (size_t i = 0; i < TX_INPUTS; i++) {
 		struct tx_feed feed = t310_feed(tx->conf, &tx->memory.settings, i);
 
-		if (!moved && !is_halted(tx) && is_same_feed(&feed, &t310->registers[i].feed))
+		if (!moved && !is_halted(tx) && tx_is_same_feed(&feed, &t310->registers[i].feed))
 			continue;
 		if (i == t310->asked)
 			request_cancel(&t310->request);
@@ -257,7 +250,7 @@ static uint8_t write_end(struct tx_call *call, enum tx_input end, double value, 
 
 	if (!call->settings->remote.active)
 		return tx_write_end(call, end, value, unit);
-	if (feed.origin != TX_FROM_REGISTER)
+	if (feed.origin != TX_FROM_REGISTER || !tx_knows_units(tx, HART_CODE_PV))
 		return HART_DEVICE_ERROR;
 	if (!unit_convert(&value, unit, tx_variable(tx, HART_CODE_PV).own_unit) ||
 	    !t310_ask_write(tx, tx_job_step(call), &feed, value))

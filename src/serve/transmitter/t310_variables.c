@@ -126,11 +126,12 @@ static bool is_bare_word(const struct tx_feed *view)
 static uint8_t set_function(struct tx_feed *feed, struct tx_feed view, bool can_move,
 			    uint8_t function)
 {
-	bool is_point = view.origin == TX_FROM_POINT || view.origin == TX_FROM_PLAIN_POINT;
+	bool is_point = view.origin == TX_FROM_PLAIN_POINT;
 
 	if (function == view.function)
 		return HART_SUCCESS;
-	if ((function != MB_READ_HOLDING && function != MB_READ_INPUT) || (is_point && !can_move))
+	if ((function != MB_READ_HOLDING && function != MB_READ_INPUT) ||
+	    view.origin == TX_FROM_POINT || (is_point && !can_move))
 		return HART_BAD_SELECTION;
 	*feed = view;
 	feed->function = function;
@@ -308,13 +309,17 @@ static uint8_t write_range_end(struct tx_call *call)
 	if (code >= T310_VARIABLES || code != call->settings->assigned[0] || !isfinite(value) ||
 	    !take_units(call, code, hart_unit, &unit))
 		return HART_BAD_SELECTION;
-	call->tx->job.draft.lost = false;
 	if (call->settings->remote.chosen && call->settings->remote.read_only)
 		return HART_DEVICE_ERROR;
 	if (call->settings->remote.chosen)
 		return tx_remote_write(
 			call, (struct tx_range){ upper ? NAN : value, upper ? value : NAN, unit });
-	*range = tx_range_in(tx_local_range(call->tx), tx_variable(call->tx, code).own_unit, unit);
+	*range = tx_local_range(call->tx);
+	/* The end that stays would be given units that the instrument may not have. */
+	if (range->unit == UNIT_NONE && !isnan(upper ? range->lower : range->upper) &&
+	    !tx_knows_units(call->tx, code))
+		return HART_DEVICE_ERROR;
+	*range = tx_range_in(*range, tx_variable(call->tx, code).own_unit, unit);
 	*(upper ? &range->upper : &range->lower) = value;
 	return HART_SUCCESS;
 }

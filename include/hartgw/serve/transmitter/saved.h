@@ -15,7 +15,8 @@ enum tx_end { TX_NO_END = 0, TX_LOWER_END = 1, TX_UPPER_END = 2 };
 
 /* Of a range that is kept in the instrument. */
 struct tx_range_write {
-	uint64_t place; /* a hash of where it is kept; 0 for no write at all */
+	uint64_t place; /* a hash of the names that it is kept under; 0 for no write at all */
+	uint64_t site; /* a hash of where those names lead; 0 if the state file does not say */
 	struct tx_range old; /* NaN if it had never been read */
 	struct tx_range wanted; /* in the same units; an end that is left alone is NaN */
 	bool after_another; /* a write of other ends had failed too, since `old` was whole */
@@ -42,13 +43,14 @@ struct tx_moves {
 	bool other_instrument;
 };
 
-/* sites.c. A hash of the wire and the address behind a name; 0 if the file lacks the name. */
-uint64_t tx_site(const struct conf *file, const char *name);
-/* What follows `start` and its dot in a name, or NULL if the name does not start so. */
-const char *tx_name_after(const char *name, const char *start);
-
-/* moves.c. The variables, the status word and the instrument, with their sites. A new reference. */
-json_t *tx_names(const struct conf_transmitter *conf);
+/*
+ * moves.c. The variables, the status word and the instrument, with their sites and the units that
+ * they have had. A new reference.
+ */
+json_t *tx_names(const struct conf_transmitter *conf, const struct tx_settings *settings);
+/* Gives each variable that has stayed the `first_unit` that `names` have for it. */
+void tx_follow_first_units(const json_t *names, const struct tx_moves *moves,
+			   struct tx_settings *settings);
 /*
  * `names` are those of an earlier file; without any, no name has moved. Where a master had changed
  * that file's settings, `then` has them and `written` the master's. Elsewhere the two are equal.

@@ -65,6 +65,7 @@ struct tx_target {
 	unit_t unit;
 	struct mb_span registers;
 	uint64_t identity; /* the device's */
+	uint64_t site; /* the point's, which outlasts a restart of its device */
 	uint64_t done; /* a sequence number from when the step ended; 0 until then */
 	bool overwritten; /* since then */
 };
@@ -105,6 +106,7 @@ struct tx_job {
 	enum tx_stage stage;
 	usec_t began;
 	usec_t give_up_at; /* while it is reading or checking */
+	uint64_t aim; /* while it is reading: a hash of the range and the PV that it is for */
 	struct tx_memory draft;
 	struct tx_outcome *outcome; /* NULL if no master has asked for it */
 	/* Behind the steps, as many more put back what those have written, the last first. */
@@ -146,6 +148,7 @@ struct tx_burst {
 struct tx_damper {
 	bool running;
 	size_t variable;
+	struct tx_feed feed;
 	unit_t unit;
 	double input, output;
 	usec_t time;
@@ -360,6 +363,9 @@ void tx_measure(struct transmitter *tx);
 struct tx_variable tx_variable(const struct transmitter *tx, unsigned code);
 /* The device variable that a code stands for, or HART_NOT_USED. */
 unsigned tx_own_code(const struct transmitter *tx, unsigned code);
+/* False while the instrument chooses a variable's units, and no good reading shows them. */
+bool tx_knows_units(struct transmitter *tx, unsigned code);
+bool tx_is_same_feed(const struct tx_feed *a, const struct tx_feed *b);
 /* Seconds; NaN if a point should give it and is bad. */
 double tx_damping(struct transmitter *tx);
 /* A range, or a variable's limits, in `unit`. NaN if they do not convert. */
@@ -369,8 +375,9 @@ struct tx_limits tx_limits_in(const struct transmitter *tx, unsigned code, unit_
 /* range_source.c */
 /* The variable in whose units the range is, if it states none. */
 unsigned tx_range_owner(const struct transmitter *tx);
-/* The range in the settings. Its units are UNIT_NONE only if its variable has none. */
-struct tx_range tx_local_range(const struct transmitter *tx);
+/* The range in the settings. Its units are UNIT_NONE only if its variable is not known to have any.
+ */
+struct tx_range tx_local_range(struct transmitter *tx);
 /* Judges the latest readings of the instrument's range. */
 struct tx_range tx_remote_range(struct transmitter *tx, unit_t unit);
 /* How long the instrument may take to confirm a value. */
@@ -391,8 +398,11 @@ uint8_t tx_write_end(struct tx_call *call, enum tx_input end, double value, unit
 uint8_t tx_remote_write(struct tx_call *call, struct tx_range range);
 
 /* half_range.c */
-/* For tx_range_write.place. */
+/* For tx_range_write.place and .site. */
 uint64_t tx_range_place(const struct transmitter *tx);
+uint64_t tx_range_site(const struct transmitter *tx);
+/* Whether a write was for the points or registers that have the range now. */
+bool tx_is_for_range(const struct transmitter *tx, const struct tx_range_write *write);
 /* At a start: a write that is in doubt is judged only by what is read from now on. */
 void tx_half_resume(struct transmitter *tx);
 /* A write of both ends begins. It is in doubt until it succeeds, or a reading settles it. */
@@ -470,6 +480,8 @@ void tx_outcomes_note_write(struct transmitter *tx, struct mb_span registers);
 struct point *tx_target_point(const struct transmitter *tx, const struct tx_target *target);
 /* Another device has taken the place of the one that the step was made for, or none has. */
 bool tx_target_is_replaced(const struct transmitter *tx, const struct tx_target *target);
+/* Its name has come to stand for another instrument or register. */
+bool tx_target_has_moved(const struct transmitter *tx, const struct tx_target *target);
 /* Whether a point reads good, with the value that the step has written. */
 bool tx_target_has_value(const struct transmitter *tx, const struct tx_target *target);
 /* By any route, since its step ended. */
@@ -500,6 +512,8 @@ void tx_memory_load(struct transmitter *tx);
 void tx_memory_adopt(struct transmitter *tx, const struct conf_transmitter *conf);
 /* The latest reload has succeeded, or the transmitter stops. */
 void tx_memory_keep_edit(struct transmitter *tx);
+/* The units of a range or limits that state none, for a variable by its own code. */
+unit_t tx_bare_units(const struct transmitter *tx, unsigned code);
 /* Takes in what has been learnt from the instrument. Only while there is no job. */
 void tx_memory_learn(struct transmitter *tx);
 /* Tells apart the DACs that need different trims, and none at all. */
