@@ -283,9 +283,10 @@ bool delayed_note(struct delayed *delayed, const struct message *request, uint64
 {
 	struct result asked = { RESULT_OPEN, *request, hart_command_of(request), client, *stamp };
 	size_t place = find_held(delayed, request);
+	bool unflushed = delayed->unflushed;
 	struct result *held = place < MOST_DEVICES ? &delayed->results[place] : NULL;
 	uint8_t code = reply ? reply->code : HART_BUSY;
-	bool repeated = held && message_equal(&held->request, request) && !delayed->unflushed;
+	bool repeated = held && message_equal(&held->request, request) && !unflushed;
 	bool ours = repeated || !held;
 
 	if (asked.command == HART_CMD_FLUSH_DELAYED) {
@@ -296,9 +297,9 @@ bool delayed_note(struct delayed *delayed, const struct message *request, uint64
 		holder_of(delayed, request->peer)->can_delay = true;
 	if (!reply || (code != HART_BUSY && code != HART_DELAY_CONFLICT))
 		outdate_results(delayed, request);
-	if (delayed->unflushed && reply)
+	if (unflushed && reply)
 		ours = believe_unflushed(holder_of(delayed, request->peer), held, &asked);
-	if (delayed->unflushed)
+	if (unflushed)
 		forget_flush(delayed, request->peer);
 	asked.state = reply ? RESULT_OPEN : RESULT_MAYBE;
 	asked.orphan = code == HART_DELAY_RUNNING && !ours;

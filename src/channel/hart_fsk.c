@@ -13,6 +13,8 @@ struct fsk {
 	struct delayed *others_delayed; /* and the results that devices hold for it */
 	struct hart_frame other_request; /* its latest; type 0 once that is over */
 	uint64_t other_sequence;
+	usec_t other_ended;
+	uint64_t other_losses; /* the receiver's count at that time */
 };
 
 static void set_timer(struct channel *channel)
@@ -23,11 +25,24 @@ static void set_timer(struct channel *channel)
 	timer_at(&fsk->timer, channel->up ? hart_master_deadline(&fsk->master) : NEVER);
 }
 
+/* What has come between two attempts may have been a late reply to the first. */
+static void give_up_write(struct channel *channel)
+{
+	struct fsk *fsk = channel->state;
+
+	if (!channel->busy || !channel->attempt.request.acts)
+		return;
+	channel->garbled = true;
+	hart_master_give_up(&fsk->master);
+}
+
 static void on_timer(void *owner)
 {
 	struct channel *channel = owner;
 	struct fsk *fsk = channel->state;
 
+	if (fsk->master.pending && !fsk->master.awaiting && hart_master_heard_noise(&fsk->master))
+		give_up_write(channel);
 	hart_master_tick(&fsk->master, channel_now(channel));
 	set_timer(channel);
 }
@@ -71,6 +86,7 @@ static void link_transmit(void *owner, const uint8_t *bytes, size_t length, size
 	struct channel *channel = owner;
 	struct fsk *fsk = channel->state;
 
+	fsk->other_request.type = 0;
 	channel->attempt.request.tag = fsk->master.request.frame.primary;
 	channel_note_attempt(channel, (usec_t)length * fsk->port->character);
 	port_send(fsk->port, bytes, length);
@@ -127,6 +143,18 @@ static void hear_request(struct channel *channel, const struct hart_frame *frame
 	pending_add(fsk->others, &attempt);
 	fsk->other_request = *frame;
 	fsk->other_sequence = attempt.stamp.sequence;
+	fsk->other_ended = channel_now(channel);
+	fsk->other_losses = fsk->master.receiver.losses;
+}
+
+/* Noise or a long silence may hide a reply and a further request, which this frame then answers. */
+static bool follows_request(const struct fsk *fsk, const struct hart_frame *frame)
+{
+	const struct hart_receiver *receiver = &fsk->master.receiver;
+
+	return fsk->other_request.type && hart_frame_answers(frame, &fsk->other_request) &&
+	       receiver->losses == fsk->other_losses &&
+	       receiver->lead_at - fsk->other_ended <= hart_master_reply_timeout(&fsk->master);
 }
 
 /* The other master may have changed its request's bytes while a delayed response was open. */
@@ -149,16 +177,19 @@ static void hear_reply(struct channel *channel, struct hart_heard *heard)
 	hart_message_of(&reply, heard->frame);
 
 	struct reply_match theirs = pending_take(fsk->others, &reply, channel_now(channel));
-	bool follows =
-		fsk->other_request.type && hart_frame_answers(heard->frame, &fsk->other_request);
+	bool follows = follows_request(fsk, heard->frame);
+	uint8_t code = heard->frame->data[0];
 
 	if (follows)
 		heard->stamp.sequence = fsk->other_sequence;
 	if (follows && is_its_own_result(fsk, heard) && !theirs.has_rival)
 		heard->request = &fsk->other_request;
-	if (!follows && reply.tag == (fsk->master.role == HART_PRIMARY) &&
-	    fsk->master.role != HART_LISTEN)
-		heard->late = hart_take_late(channel, &reply, heard->frame->data[0]);
+	if (follows)
+		return;
+	if (reply.tag == (fsk->master.role == HART_PRIMARY) && fsk->master.role != HART_LISTEN)
+		heard->late = hart_take_late(channel, &reply, code);
+	else if (code == HART_DELAY_STARTED || code == HART_DELAY_RUNNING)
+		delayed_note_late(fsk->others_delayed, &reply, code, channel_now(channel));
 }
 
 static void link_overheard(void *owner, const struct hart_frame *frame)
@@ -191,11 +222,7 @@ static void link_received(void *owner, const uint8_t *bytes, size_t length, bool
 	if (fsk->master.awaiting)
 		return;
 	channel_note_stray(channel, "a damaged frame");
-	/* Between two attempts, it may have been a late reply to the first. */
-	if (channel->busy && channel->attempt.request.acts) {
-		channel->garbled = true;
-		hart_master_give_up(&fsk->master);
-	}
+	give_up_write(channel);
 }
 
 static void port_up(void *owner)

@@ -122,17 +122,27 @@ static void take_reply(struct hart_master *master, const struct hart_frame *repl
 	finish(master, reply);
 }
 
+bool hart_master_heard_noise(const struct hart_master *master)
+{
+	return master->receiver.losses != master->losses_before ||
+	       hart_receiver_has_begun(&master->receiver);
+}
+
 static void take_foreign(struct hart_master *master, const struct hart_frame *frame, usec_t now)
 {
 	master->shared_until = now + SHARED_MEMORY;
 	master->ops->overheard(master->owner, frame);
 	if (!master->awaiting)
 		return;
+	/* The frame's own characters were no noise, but what came before it may have been our
+	 * reply. */
+	if (master->fault == HART_FAULT_NOISE && !hart_master_heard_noise(master))
+		master->fault = HART_FAULT_SILENCE;
 	/* After a stray ACK ours may still come. Anything else means that the line has moved on. */
 	if (frame->type == HART_ACK)
 		master->fault = HART_FAULT_MISMATCH;
 	else if (!master->sending)
-		fail_attempt(master, HART_FAULT_SILENCE);
+		fail_attempt(master, master->fault);
 }
 
 static void take_frame(struct hart_master *master, usec_t now)
@@ -142,6 +152,7 @@ static void take_frame(struct hart_master *master, usec_t now)
 
 	if (is_echo(master, frame)) {
 		master->fault = HART_FAULT_SILENCE;
+		master->losses_before = receiver->losses;
 		return;
 	}
 	master->ops->received(master->owner, receiver->bytes, receiver->length, false);
@@ -255,7 +266,7 @@ void hart_master_carrier(struct hart_master *master, bool present, usec_t now)
 	}
 }
 
-static usec_t reply_timeout(const struct hart_master *master)
+usec_t hart_master_reply_timeout(const struct hart_master *master)
 {
 	return MAX(master->reply_timeout, HART_RT1_PRIMARY) + master->timing.latency;
 }
@@ -266,7 +277,8 @@ void hart_master_sent(struct hart_master *master, usec_t now)
 	if (master->awaiting)
 		note_activity(master, now);
 	master->quiet_since = now;
-	master->give_up_at = now + MAX(token_lost_after(master), reply_timeout(master)) +
+	master->give_up_at = now +
+			     MAX(token_lost_after(master), hart_master_reply_timeout(master)) +
 			     LONGEST_TRANSMISSION * master->timing.character;
 }
 
@@ -285,7 +297,8 @@ usec_t hart_master_deadline(const struct hart_master *master)
 	if (master->role == HART_LISTEN || master->sending)
 		return NEVER;
 	if (master->awaiting)
-		return MIN(after_silence(master, reply_timeout(master)), master->give_up_at);
+		return MIN(after_silence(master, hart_master_reply_timeout(master)),
+			   master->give_up_at);
 	if (master->token_lost)
 		return MAX(master->wake_at, master->hold_until);
 	return after_silence(master, master->wait);
@@ -308,6 +321,7 @@ static void transmit(struct hart_master *master)
 	master->pending = master->sending = master->awaiting = true;
 	master->token_lost = false;
 	master->fault = HART_FAULT_SILENCE;
+	master->losses_before = master->receiver.losses;
 	master->attempts++;
 	master->ops->transmit(master->owner, bytes, out.length, preambles);
 }

@@ -6,12 +6,26 @@
 #define MIN_PREAMBLES 2
 #define REPLY_TAIL 3U
 #define MAX_DRIBBLE 3
+/* A modem may garble this many characters while it locks on to a carrier. */
+#define MAX_LEADING_JUNK 3
 #define DRIBBLE_TIME HART_CHARACTERS(3)
 /* More than a UART waits before it hands over a frame's tail, less than the RT2 between frames. */
 #define CUT_GAP HART_CHARACTERS(7)
 
+bool hart_receiver_has_begun(const struct hart_receiver *receiver)
+{
+	return receiver->in_frame || receiver->lead;
+}
+
+static void end_lead(struct hart_receiver *receiver, bool lost)
+{
+	receiver->losses += lost;
+	receiver->lead = receiver->junk = 0;
+}
+
 void hart_receiver_reset(struct hart_receiver *receiver)
 {
+	end_lead(receiver, hart_receiver_has_begun(receiver));
 	receiver->in_frame = false;
 	receiver->preambles = 0;
 	receiver->dribble_left = 0;
@@ -40,6 +54,10 @@ bool hart_receiver_batch(struct hart_receiver *receiver, const struct hart_timin
 		receiver->seam = receiver->length;
 	if (cut)
 		hart_receiver_reset(receiver);
+	else if (receiver->lead && silence > limit)
+		end_lead(receiver, true);
+	if (!hart_receiver_has_begun(receiver))
+		receiver->lead_at = now - (usec_t)(count - 1) * timing->character;
 	return cut;
 }
 
@@ -58,6 +76,7 @@ static enum hart_received hunt(struct hart_receiver *receiver, uint8_t byte, boo
 	bool preamble = byte == HART_PREAMBLE && !damaged;
 
 	if (receiver->preambles == MIN_PREAMBLES && !damaged && hart_is_delimiter(byte)) {
+		end_lead(receiver, false);
 		hart_receiver_reset(receiver);
 		receiver->in_frame = true;
 		receiver->bytes[0] = byte;
@@ -68,7 +87,12 @@ static enum hart_received hunt(struct hart_receiver *receiver, uint8_t byte, boo
 		return HART_GOT_NOTHING;
 	}
 	receiver->preambles = preamble ? MIN(receiver->preambles + 1, MIN_PREAMBLES) : 0;
-	return is_dribble(receiver, preamble) ? HART_GOT_DRIBBLE : HART_GOT_NOTHING;
+	if (is_dribble(receiver, preamble))
+		return HART_GOT_DRIBBLE;
+	receiver->lead++;
+	receiver->junk += !preamble;
+	receiver->losses += receiver->junk > MAX_LEADING_JUNK;
+	return HART_GOT_NOTHING;
 }
 
 static enum hart_received finish(struct hart_receiver *receiver)
@@ -78,6 +102,7 @@ static enum hart_received finish(struct hart_receiver *receiver)
 	if (hart_check_byte(receiver->bytes, receiver->length) != 0)
 		receiver->errors |= HART_COMM_CHECK_BYTE;
 	hart_frame_read(&receiver->frame, receiver->bytes, receiver->length);
+	receiver->losses += receiver->errors != 0;
 	return receiver->errors ? HART_GOT_DAMAGED : HART_GOT_FRAME;
 }
 

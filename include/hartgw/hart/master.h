@@ -71,6 +71,7 @@ struct hart_master {
 	bool awaiting; /* the latest attempt has not failed yet */
 	unsigned attempts;
 	enum hart_fault fault; /* what the latest attempt has seen so far */
+	uint64_t losses_before; /* the receiver's count when that attempt was sent */
 	usec_t give_up_at;
 	usec_t wake_at;
 };
@@ -93,6 +94,10 @@ usec_t hart_master_deadline(const struct hart_master *master);
 void hart_master_tick(struct hart_master *master, usec_t now);
 /* For how long there has been no chance to send. */
 usec_t hart_master_waited(const struct hart_master *master, usec_t now);
+/* The longest silence before a reply. */
+usec_t hart_master_reply_timeout(const struct hart_master *master);
+/* Whether anything but sound frames has come since the latest attempt was sent. */
+bool hart_master_heard_noise(const struct hart_master *master);
 /* Fails a request that is waiting for its next attempt. */
 void hart_master_give_up(struct hart_master *master);
 

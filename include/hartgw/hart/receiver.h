@@ -24,12 +24,18 @@ struct hart_receiver {
 	bool in_frame;
 	unsigned preambles;
 	unsigned dribble_left;
+	unsigned lead; /* characters since the latest frame or pause that may open the next one */
+	unsigned junk; /* those of them that are not preambles */
+	usec_t lead_at; /* about when the first of them ended */
+	uint64_t losses; /* goes up whenever characters turn out to be part of no sound frame */
 	usec_t last_batch;
 	bool trickling; /* that batch was one character, close behind the one before */
 	usec_t doze; /* set by an owner that leaves characters unread for this long after it */
 };
 
-/* Forgets a frame in progress. */
+/* Whether characters have come that are not a whole frame yet. */
+bool hart_receiver_has_begun(const struct hart_receiver *receiver);
+/* Forgets a frame in progress, which counts as a loss. */
 void hart_receiver_reset(struct hart_receiver *receiver);
 /*
  * Announces `count` characters that were read together, before they are pushed. True if the
