@@ -11,7 +11,8 @@ enum hart_outcome hart_record_outcome(const struct hart_record *record, usec_t n
 		return lost && reason != QUALITY_NOT_READ ? OUTCOME_TIMEOUT : OUTCOME_NEVER_RUN;
 	if (record->outcome != OUTCOME_OK)
 		return record->outcome;
-	if (lost || (record->max_age && now - record->time > record->max_age))
+	if (lost || record->sequence <= record->written ||
+	    (record->max_age && now - record->time > record->max_age))
 		return OUTCOME_TIMEOUT;
 	return OUTCOME_OK;
 }

@@ -32,7 +32,8 @@ START_TEST(setup_is_read_once_and_the_scan_is_command_3)
 	assert_quality("d.sv", QUALITY_NOT_SUPPLIED);
 	for (int command = 0; command < 256; command++) {
 		bool once = command == 0 || (command >= 13 && command <= 15) ||
-			    (revisions[_i] > 5 && (command == 8 || command == 20));
+			    (revisions[_i] > 5 && (command == 8 || command == 20)) ||
+			    (revisions[_i] > 6 && command == 48);
 
 		if (command != 3)
 			ck_assert_msg(rig.sent[command] == once, "command %d was sent %u times",

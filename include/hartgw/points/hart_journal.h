@@ -6,6 +6,7 @@
 #ifndef HARTGW_POINTS_HART_JOURNAL_H
 #define HARTGW_POINTS_HART_JOURNAL_H
 
+#include "hartgw/hart/codes.h"
 #include "hartgw/points/device.h"
 
 #define JOURNAL_MAX_DATA 255
@@ -40,6 +41,9 @@ enum hart_activity {
 /* A device's records: these, then one for each of its user commands. */
 enum { RECORD_IDENTITY, RECORD_DYNAMIC, RECORD_FIRST_USER };
 
+/* A bit for each variable code from the percent of range to the QV. */
+#define RECORD_VARIABLE(code) (1U << ((code)-HART_CODE_PERCENT))
+
 struct hart_record {
 	struct device *device;
 	const struct conf_command *user; /* NULL for commands 0 and 3 */
@@ -53,9 +57,13 @@ struct hart_record {
 	uint8_t code; /* these two are from the latest reply */
 	uint8_t status;
 	uint8_t flagged; /* status bits of that or any later reply; a failure is a malfunction */
+	uint8_t doubted; /* RECORD_VARIABLE() bits: what the device has spoken against since */
+	bool unjudged; /* it came while the device flagged news, and command 48 has yet to tell */
 	uint8_t data[JOURNAL_MAX_DATA]; /* from the latest that had data */
 	size_t length;
 	usec_t time;
+	uint64_t sequence; /* as in its stamp; 0 if it is about an earlier set-up */
+	uint64_t written; /* that of the latest write that could have changed it */
 };
 
 /* The start of a frame, with its preambles. */
@@ -106,7 +114,8 @@ struct hart_journal_ops {
 	void (*set_master)(struct hart_journal *journal, int role, int retries);
 };
 
-/* A reply that is too old, or from a device that has been lost since, counts as a timeout. */
+/* A reply that is too old, or from before a write or the loss of its device, counts as a timeout.
+ */
 enum hart_outcome hart_record_outcome(const struct hart_record *record, usec_t now);
 /* Its reply no longer holds, so it counts as a timeout until the next. */
 void hart_record_outdate(struct hart_record *record);

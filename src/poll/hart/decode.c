@@ -41,6 +41,16 @@ void node_publish(struct node *node, struct point *point, struct value value, un
 	point_publish(point, value, unit, &stamp);
 }
 
+void decode_change_count(struct node *node, const struct hart_identity *identity)
+{
+	struct point *point = node_point(node, HP_CHANGE_COUNT);
+
+	if (identity->revision < 6)
+		point_spoil(point, QUALITY_NOT_SUPPLIED);
+	else if (node->up_to_date)
+		node_publish(node, point, value_whole(identity->change_count), UNIT_NONE);
+}
+
 void decode_identity(struct node *node)
 {
 	const struct hart_identity *identity = &node->identity;
@@ -54,17 +64,15 @@ void decode_identity(struct node *node)
 		[HP_DEVICE_REVISION] = identity->device_revision,
 		[HP_SOFTWARE_REVISION] = identity->software_revision,
 		[HP_HARDWARE_REVISION] = identity->hardware >> 3,
-		[HP_CHANGE_COUNT] = identity->change_count,
 	};
 
-	for (size_t i = HP_UNIQUE_ID; i <= HP_CHANGE_COUNT; i++)
+	for (size_t i = HP_UNIQUE_ID; i < HP_CHANGE_COUNT; i++)
 		node_publish(node, node_point(node, i), value_whole(values[i]), UNIT_NONE);
 	node_publish(node, node_point(node, HP_EXTENDED_STATUS),
 		     value_whole(identity->extended_status), UNIT_NONE);
-	if (identity->revision < 6) {
-		point_spoil(node_point(node, HP_CHANGE_COUNT), QUALITY_NOT_SUPPLIED);
+	if (identity->revision < 6)
 		point_spoil(node_point(node, HP_EXTENDED_STATUS), QUALITY_NOT_SUPPLIED);
-	}
+	decode_change_count(node, identity);
 }
 
 struct value decode_value(enum value_type type, const uint8_t *bytes, size_t size, char *text)
@@ -118,7 +126,7 @@ static void decode_more_status(struct node *node, const struct hart_message *rep
 		node_publish(node, node_point(node, HP_MORE_STATUS + i),
 			     value_whole(high << 8 | low), UNIT_NONE);
 	}
-	if (node->identity.revision >= 6 && reply->length > HART_MORE_STATUS_EXTENDED)
+	if (node_revision(node) >= 6 && reply->length > HART_MORE_STATUS_EXTENDED)
 		node_publish(node, node_point(node, HP_EXTENDED_STATUS),
 			     value_whole(reply->data[HART_MORE_STATUS_EXTENDED]), UNIT_NONE);
 }

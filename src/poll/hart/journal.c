@@ -63,13 +63,12 @@ void journal_forget(struct node *node)
 	}
 }
 
-/* A listener cannot ask again, and keeps what it has. */
 void journal_rejoin(struct node *node)
 {
 	for (size_t i = RECORD_DYNAMIC; i < record_count(node); i++) {
 		struct hart_record *record = &node->records[i];
 
-		if (!record->on_demand && !loop_is_listening(node->loop))
+		if (!record->on_demand)
 			hart_record_outdate(record);
 	}
 }
@@ -101,6 +100,24 @@ static void keep_reply(const struct node *node, struct hart_record *record,
 	record->length = MIN(reply->length, sizeof(record->data));
 	memcpy(record->data, reply->data, record->length);
 	record->time = node->loop->stamp.asked_at;
+	record->sequence = command_reads_setup(record->user) && !node->up_to_date ?
+				   0 :
+				   node->loop->stamp.sequence;
+	record->doubted = variables_doubted(node);
+	record->unjudged = alerts_are_awaited(node);
+}
+
+void journal_follow_doubts(struct node *node)
+{
+	uint8_t doubted = variables_doubted(node);
+
+	for (size_t i = 0; i < record_count(node); i++) {
+		struct hart_record *record = &node->records[i];
+
+		if (!record->on_demand || record->unjudged)
+			record->doubted |= doubted;
+		record->unjudged &= alerts_are_awaited(node);
+	}
 }
 
 bool record_matches(const struct hart_record *record, const struct hart_message *request,

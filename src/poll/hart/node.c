@@ -36,6 +36,8 @@ void node_spoil(struct node *node, size_t first, size_t end, enum quality qualit
 void node_forget_setup(struct node *node)
 {
 	device_invalidate(node->device, SCOPE_SETUP);
+	if (node->identity.revision >= 6)
+		point_spoil(node_point(node, HP_CHANGE_COUNT), QUALITY_NOT_READ);
 	memset(node->classes, 0, sizeof(node->classes));
 	scan_forget_setup(node);
 	tasks_read_setup(node);
@@ -54,6 +56,7 @@ static void forget_readings(struct node *node)
 	device_invalidate(node->device, SCOPE_IDENTITY);
 	journal_forget(node);
 	node->current_bad = false;
+	node->least_revision = 0;
 	node->alerts = (struct alerts){ 0 };
 }
 
@@ -107,6 +110,7 @@ void node_found(struct node *node, uint64_t unique_id, const struct hart_identit
 		go_online(node);
 	} else if (before.revision && before.change_count != node->identity.change_count) {
 		node_forget_setup(node);
+		read_back_follow_count(node);
 		node->recheck_at = 0;
 	}
 	if (!identity)
@@ -151,6 +155,20 @@ void node_take_flags(struct node *node, const struct hart_frame *frame,
 	status_follow(node, frame, reply);
 }
 
+/* Anybody's command 0 has the counter, also when the flags in that same reply have ended it. */
+static void take_change_count(struct node *node, const struct hart_message *reply)
+{
+	struct hart_identity identity;
+
+	if (!hart_command_identifies(reply->command) ||
+	    !hart_identity_read(&identity, reply->data, reply->length) ||
+	    hart_unique_id(&identity) != node->unique_id)
+		return;
+	if (identity.change_count != node->identity.change_count && !node->search.urgent)
+		node_changed(node);
+	decode_change_count(node, &identity);
+}
+
 void node_take(struct node *node, const struct hart_frame *frame,
 	       const struct hart_message *request)
 {
@@ -162,8 +180,11 @@ void node_take(struct node *node, const struct hart_frame *frame,
 	journal_take(node, request, &reply);
 	if (hart_code_is_wait(reply.code))
 		return;
-	if (hart_code_has_data(reply.code))
+	if (hart_code_has_data(reply.code)) {
+		take_change_count(node, &reply);
 		decode_reply(node, &reply);
+		journal_follow_doubts(node);
+	}
 	for (size_t i = 0; i < node->conf->commands.count; i++) {
 		if (command_matches(&node->conf->commands.items[i], request, &reply))
 			command_decode(node, &node->conf->commands.items[i], &reply);

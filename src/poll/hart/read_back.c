@@ -36,6 +36,24 @@ static bool is_polled(const struct task *task)
 	return task->user && task->kind == TASK_POLL;
 }
 
+/* An initial standard read ends only with the set-up, like the points that hartgw reads itself. */
+static bool follows_writes(const struct node *node, const struct task *task)
+{
+	return is_polled(task) ||
+	       (task_shows_setup(node, task) && !hart_command_is_read(task->command));
+}
+
+/* An initial read that is due already has been ended by a flag, and waits for its turn. */
+static bool is_read_back(const struct node *node, const struct task *task)
+{
+	return follows_writes(node, task) && (is_polled(task) || task->due == NEVER);
+}
+
+static void outdate_record(struct hart_record *record, uint64_t after)
+{
+	record->written = MAX(record->written, after);
+}
+
 static void outdate_command(struct node *node, const struct conf_command *command, uint64_t after)
 {
 	for (size_t i = 0; i < command->points.count; i++)
@@ -43,44 +61,103 @@ static void outdate_command(struct node *node, const struct conf_command *comman
 			      after);
 }
 
-/* The tasks from `first_unread` on are made due. */
-static void outdate(struct node *node, uint64_t after, bool measures, size_t first_unread)
+/* What a write has left behind. */
+struct aftermath {
+	uint64_t after;
+	bool measures;
+	size_t first_unread; /* the tasks from this one on are made due */
+	bool keeps_records; /* those that are polled */
+	uint16_t answered; /* the write, if its reply is about to be taken; otherwise 0 */
+};
+
+static void outdate_task(struct node *node, const struct task *task, const struct aftermath *write)
 {
-	if (measures)
-		outdate_scan(node, after);
-	if (measures && first_unread < MAX_SCAN_TASKS)
+	bool is_the_write = write->answered && task->command == write->answered;
+	uint64_t after = is_the_write ? node->loop->stamp.sequence - 1 : write->after;
+
+	outdate_command(node, task->user, after);
+	if (!write->keeps_records || !is_polled(task))
+		outdate_record(task->record, after);
+}
+
+static void outdate(struct node *node, const struct aftermath *write)
+{
+	if (write->measures)
+		outdate_scan(node, write->after);
+	if (write->measures && !write->keeps_records)
+		outdate_record(&node->records[RECORD_DYNAMIC], write->after);
+	if (write->measures && write->first_unread < MAX_SCAN_TASKS)
 		scan_call(node);
 	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++) {
-		if (!is_polled(&node->tasks[i]))
+		if (!follows_writes(node, &node->tasks[i]))
 			continue;
-		outdate_command(node, node->tasks[i].user, after);
-		if (i >= first_unread && !node->tasks[i].back_off)
+		outdate_task(node, &node->tasks[i], write);
+		if (i >= write->first_unread && !node->tasks[i].back_off)
 			task_call(node, i);
 	}
 }
 
-/* The reply itself, which is being taken, is not older than the write. */
+/* A delayed write has the stamp of its first request, but what was read since may be old too. */
 void read_back_outdate(struct node *node, uint16_t command)
 {
 	if (!leaves_values_alone(command))
-		outdate(node, node->loop->stamp.sequence - 1, !leaves_measurements_alone(command),
-			0);
+		outdate(node,
+			&(struct aftermath){ sequence_next(), !leaves_measurements_alone(command),
+					     .answered = command });
 }
 
 void read_back_outdate_commands(struct node *node, uint16_t command)
 {
 	if (!leaves_values_alone(command))
-		outdate(node, node->loop->stamp.sequence, false, 0);
+		outdate(node, &(struct aftermath){ sequence_next() });
 }
 
-static void outdate_records(struct node *node, const struct read_back *read_back)
+/* Any other polled command may be the very write that makes the device flag a change. */
+static bool polls_values(const struct task *task)
 {
-	if (read_back->measures && read_back->step == 0)
-		hart_record_outdate(&node->records[RECORD_DYNAMIC]);
-	for (size_t i = read_back->step; i < node->task_count; i++) {
-		if (is_polled(&node->tasks[i]))
-			hart_record_outdate(node->tasks[i].record);
+	return is_polled(task) && !hart_command_sets_up(task->command) &&
+	       (conf_command_reads(task->user) || task->user->points.count ||
+		!task->user->request.length);
+}
+
+/* After a change that a poll may have made, only those go again that are certain to be reads. */
+static void follow_change(struct node *node, bool only_sure_reads, bool ends_values)
+{
+	const struct aftermath change = { node->loop->stamp.sequence - 1 };
+
+	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++) {
+		const struct task *task = &node->tasks[i];
+		bool asks =
+			polls_values(task) && (!only_sure_reads || conf_command_reads(task->user));
+
+		if (asks && !task->back_off)
+			task_call(node, i);
+		if (ends_values && (asks || (is_polled(task) && loop_is_listening(node->loop))))
+			outdate_task(node, task, &change);
 	}
+}
+
+/* The counter is read some time after the change, which may have been read back by then. */
+void read_back_follow_count(struct node *node)
+{
+	follow_change(node, true, loop_is_listening(node->loop));
+}
+
+/*
+ * A write of our own is read back without a flicker. The other master's flag may rise long after
+ * that, so it only has the commands read again, and their replies then bring our own flag.
+ */
+void read_back_follow_flag(struct node *node, const struct hart_message *reply, bool ours)
+{
+	const struct hart_loop *loop = node->loop;
+	const struct task *task = loop->job.task;
+	bool reads = hart_command_is_read(reply->command) ||
+		     (task && task->user && conf_command_reads(task->user));
+	bool by_us = ours && !reads && loop->job.node == node &&
+		     reply->command == hart_command_of(&loop->transaction.request);
+
+	if (loop->read_back.node != node)
+		follow_change(node, by_us, !by_us && (ours || loop_is_listening(loop)));
 }
 
 usec_t read_back_time(const struct node *node)
@@ -88,7 +165,7 @@ usec_t read_back_time(const struct node *node)
 	usec_t time = 0;
 
 	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++) {
-		if (is_polled(&node->tasks[i]) && time < PATIENCE)
+		if (follows_writes(node, &node->tasks[i]) && time < PATIENCE)
 			time += node->tasks[i].took + HART_RT2;
 	}
 	return time;
@@ -98,18 +175,17 @@ void read_back_end(struct hart_loop *loop)
 {
 	struct read_back *read_back = &loop->read_back;
 	struct node *node = read_back->node;
+	struct request *request = loop->source.active;
 
 	if (!node)
 		return;
 	read_back->node = NULL;
 	timer_stop(&read_back->overdue);
-	outdate(node, read_back->after, read_back->measures, read_back->step);
-	if (!loop->source.active)
-		return;
 	/* The journal's own outlet has shown its trigger as done, as its original would. */
-	if (loop->source.active->client && !loop_is_listening(loop))
-		outdate_records(node, read_back);
-	request_finish(loop->source.active, REQUEST_OK);
+	outdate(node, &(struct aftermath){ read_back->after, read_back->measures, read_back->step,
+					   .keeps_records = request && !request->client });
+	if (request)
+		request_finish(request, REQUEST_OK);
 }
 
 static struct task *next_task(struct read_back *read_back)
@@ -120,7 +196,7 @@ static struct task *next_task(struct read_back *read_back)
 		struct task *task = &node->tasks[read_back->step];
 		bool scans = task->kind == TASK_SCAN && task->due != NEVER && read_back->measures;
 
-		if ((scans || is_polled(task)) && !task->back_off)
+		if ((scans || is_read_back(node, task)) && !task->back_off)
 			return task;
 	}
 	return NULL;

@@ -151,6 +151,8 @@ void scan_follow_journal(struct node *node)
 	if (node->scan.fixed == node->loop->journal.attached)
 		return;
 	scan_restart(node);
+	if (node_revision(node) >= 7)
+		alerts_ask(node);
 	if (node_point(node, HP_TRANSFER_FUNCTION)->stored.time != NO_TIME)
 		scan_follow_transfer(node);
 }

@@ -121,8 +121,11 @@ static void succeed(struct node *node, const struct hart_identity *identity,
 	node->sweep = 0;
 	node_found(node, hart_unique_id(identity), identity);
 	node_take(node, reply, &request);
+	decode_change_count(node, identity);
 	node->tag_kind = node->search.by_long_tag ? TAG_LONG : TAG_SHORT;
-	node->search = (struct search){ .by_long_tag = node->search.by_long_tag };
+	/* A change that was heard while the search was under way may not be in its counter. */
+	node->search = (struct search){ .urgent = !node->up_to_date,
+					.by_long_tag = node->search.by_long_tag };
 }
 
 /* A device is often busy just after a change, and the one that we had needs no second proof. */

@@ -57,8 +57,9 @@ static void note_no_more_status(struct node *node, bool fell)
 
 	for (size_t i = HP_MORE_STATUS; i < MORE_STATUS_END; i++)
 		node_publish(node, node_point(node, i), value_whole(0), UNIT_NONE);
-	if (node->identity.revision >= 6 && extended->stored.time != NO_TIME)
-		node_publish(node, extended, fell ? value_whole(0) : extended->stored.value,
+	if (node_revision(node) >= 6 && extended->stored.time != NO_TIME)
+		node_publish(node, extended,
+			     fell && !alerts_stand(node) ? value_whole(0) : extended->stored.value,
 			     UNIT_NONE);
 }
 
@@ -80,9 +81,9 @@ static void follow_more_status(struct node *node, bool set, bool edge)
 
 	if (!set) {
 		if (!alerts_are_awaited(node))
-			task->due = node->alerts.quality == QUALITY_GOOD ?
-					    NEVER :
-					    MIN(task->due, now + HART_MORE_STATUS_PERIOD);
+			task->due = alerts_stand(node) ?
+					    MIN(task->due, now + HART_MORE_STATUS_PERIOD) :
+					    NEVER;
 		note_no_more_status(node, edge);
 	} else if (edge) {
 		task->due = MIN(task->due, now);
@@ -103,11 +104,28 @@ static void expire(struct node *node, size_t first, size_t end, usec_t vouched_a
 	}
 }
 
+static void expire_setup(struct node *node)
+{
+	expire(node, HP_CHANGE_COUNT, HP_COUNT, node->unchanged_at);
+	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++) {
+		const struct conf_command *user = node->tasks[i].user;
+		struct hart_record *record = node->tasks[i].record;
+
+		if (!command_reads_setup(user))
+			continue;
+		expire(node, user->first_point + COMMAND_CODE,
+		       user->first_point + COMMAND_POINT_COUNT + user->points.count,
+		       node->unchanged_at);
+		if (node->heard_at - MAX(record->time, node->unchanged_at) > CHANGED_RECHECK)
+			hart_record_outdate(record);
+	}
+}
+
 /* A listener cannot look again, so what it heard under a standing flag does not last. */
 static void distrust_standing_flags(struct node *node, uint8_t status)
 {
 	if (status & HART_CONFIG_CHANGED)
-		expire(node, HP_TAG, HP_COUNT, node->unchanged_at);
+		expire_setup(node);
 	if (status & HART_MORE_STATUS)
 		expire(node, HP_MORE_STATUS, MORE_STATUS_END, 0);
 }
@@ -134,6 +152,8 @@ static void follow_changes(struct node *node, const struct hart_message *reply, 
 		node_forget_setup(node);
 		node->search.urgent |= !hart_command_identifies(reply->command);
 	}
+	if (risen & HART_CONFIG_CHANGED)
+		read_back_follow_flag(node, reply, ours);
 	if (!(reply->status & HART_CONFIG_CHANGED))
 		node->unchanged_at = node->heard_at;
 	else if (ours)
@@ -142,7 +162,7 @@ static void follow_changes(struct node *node, const struct hart_message *reply, 
 
 void status_note_extended(struct node *node, uint8_t extended)
 {
-	bool failing = node->identity.revision >= 7 && extended & HART_EXT_FAILURE;
+	bool failing = node_revision(node) >= 7 && extended & HART_EXT_FAILURE;
 
 	if (failing != node->failing && !(node->conf->ignore_status & HART_MALFUNCTION))
 		node_log(node, failing ? LOG_WARNING : LOG_INFO,
@@ -151,19 +171,21 @@ void status_note_extended(struct node *node, uint8_t extended)
 	node->failing = failing;
 }
 
-/* Without command 9, a failure lasts for as long as the flag that led to it. */
+/* Without commands 9 and 48, a failure lasts for as long as the flag that led to it. */
 static void follow_extended(struct node *node, const struct hart_message *reply, bool flag_counts)
 {
 	bool scanned = !loop_is_listening(node->loop) &&
 		       node->scan.command == HART_CMD_VARIABLES_WITH_STATUS &&
 		       (node->scan.with_status || node->conf->variables.count);
 	size_t length = hart_code_has_data(reply->code) ? reply->length : 0;
+	bool untold = !alerts_follow_failure(node) ||
+		      (reply->command == HART_CMD_MORE_STATUS && !hart_code_is_wait(reply->code));
 
 	if (reply->command == HART_CMD_VARIABLES_WITH_STATUS && length)
 		status_note_extended(node, reply->data[0]);
 	else if (reply->command == HART_CMD_MORE_STATUS && length > HART_MORE_STATUS_EXTENDED)
 		status_note_extended(node, reply->data[HART_MORE_STATUS_EXTENDED]);
-	else if (flag_counts && !scanned && !(reply->status & HART_MORE_STATUS))
+	else if (flag_counts && untold && !scanned && !(reply->status & HART_MORE_STATUS))
 		status_note_extended(node, 0);
 }
 
@@ -201,6 +223,7 @@ void status_follow(struct node *node, const struct hart_frame *frame,
 	bool listening = loop_is_listening(node->loop);
 
 	node->flags[frame->primary] = reply->status;
+	alerts_infer_revision(node, reply);
 	follow_restart(node, frame->primary, edges & reply->status & HART_COLD_START);
 	follow_changes(node, reply, edges, ours);
 	if (edges & HART_MORE_STATUS)

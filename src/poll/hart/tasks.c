@@ -41,6 +41,12 @@ void task_call(struct node *node, size_t index)
 	node->tasks[index].due = MIN(node->tasks[index].due, loop_now(node->loop));
 }
 
+bool task_shows_setup(const struct node *node, const struct task *task)
+{
+	return command_reads_setup(task->user) &&
+	       (task->user->points.count || node->loop->journal.attached);
+}
+
 void tasks_read_setup(struct node *node)
 {
 	task_call(node, TASK_OUTPUT);
@@ -53,14 +59,10 @@ void tasks_read_setup(struct node *node)
 		point_spoil(node_point(node, HP_LONG_TAG), QUALITY_NOT_SUPPLIED);
 	}
 	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++) {
-		const struct conf_command *user = node->tasks[i].user;
-
-		if (user->mode != COMMAND_INITIAL || !conf_command_reads(user) ||
-		    !(user->points.count || node->loop->journal.attached))
-			continue;
-		task_call(node, i);
-		if (!loop_is_listening(node->loop))
+		if (command_reads_setup(node->tasks[i].user))
 			hart_record_outdate(node->tasks[i].record);
+		if (task_shows_setup(node, &node->tasks[i]))
+			task_call(node, i);
 	}
 }
 
@@ -76,8 +78,11 @@ void tasks_restart(struct node *node)
 		task->back_off = task->patient_until = 0;
 	}
 	tasks_read_setup(node);
-	/* A restart may have changed what a standing flag is about. */
-	if (node->alerts.quality != QUALITY_GOOD ||
+	/*
+	 * A restart may have changed what a standing flag is about. From HART 7 on, a clear flag
+	 * proves nothing either, because an earlier master may have acknowledged it.
+	 */
+	if (node_revision(node) >= 7 || alerts_stand(node) ||
 	    (node->flags[0] | node->flags[1]) & HART_MORE_STATUS)
 		alerts_ask(node);
 }

@@ -89,6 +89,17 @@ static enum quality standing_quality(const struct node *node, unsigned code)
 	return node->alerts.quality;
 }
 
+uint8_t variables_doubted(const struct node *node)
+{
+	unsigned doubted = 0;
+
+	for (unsigned code = HART_CODE_PERCENT; code <= LAST_DYNAMIC; code++) {
+		if (standing_quality(node, code) != QUALITY_GOOD)
+			doubted |= RECORD_VARIABLE(code);
+	}
+	return (uint8_t)doubted;
+}
+
 /*
  * Takes a float that comes without a status. The device may have turned against it since it was
  * last asked, so it is left out if the scan brings it with one, or command 48 is about to tell.

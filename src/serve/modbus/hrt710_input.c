@@ -36,20 +36,21 @@ static const struct {
 	{ HRT710_LOW(1300), 20, RECORD_DYNAMIC, { .format = FORMAT_SIMPLE } },
 };
 
-/* The floats of the simple format: the byte in the reply, and the status bit that spoils it. */
+/* The floats of the simple format: the byte in the reply, the variable, and its status bit. */
 static const struct simple_float {
 	uint16_t command;
 	uint8_t byte;
+	uint8_t code;
 	uint8_t spoiled_by;
 } simple_floats[] = {
-	{ HART_CMD_PV, 1, HART_PV_OUT_OF_LIMITS },
-	{ HART_CMD_CURRENT, 0 },
-	{ HART_CMD_CURRENT, 4, HART_PV_OUT_OF_LIMITS },
-	{ HART_CMD_DYNAMIC_VARIABLES, 0 },
-	{ HART_CMD_DYNAMIC_VARIABLES, 5, HART_PV_OUT_OF_LIMITS },
-	{ HART_CMD_DYNAMIC_VARIABLES, 10, HART_OTHER_OUT_OF_LIMITS },
-	{ HART_CMD_DYNAMIC_VARIABLES, 15, HART_OTHER_OUT_OF_LIMITS },
-	{ HART_CMD_DYNAMIC_VARIABLES, 20, HART_OTHER_OUT_OF_LIMITS },
+	{ HART_CMD_PV, 1, HART_CODE_PV, HART_PV_OUT_OF_LIMITS },
+	{ HART_CMD_CURRENT, 0, HART_CODE_CURRENT },
+	{ HART_CMD_CURRENT, 4, HART_CODE_PERCENT, HART_PV_OUT_OF_LIMITS },
+	{ HART_CMD_DYNAMIC_VARIABLES, 0, HART_CODE_CURRENT },
+	{ HART_CMD_DYNAMIC_VARIABLES, 5, HART_CODE_PV, HART_PV_OUT_OF_LIMITS },
+	{ HART_CMD_DYNAMIC_VARIABLES, 10, HART_CODE_PV + 1, HART_OTHER_OUT_OF_LIMITS },
+	{ HART_CMD_DYNAMIC_VARIABLES, 15, HART_CODE_PV + 2, HART_OTHER_OUT_OF_LIMITS },
+	{ HART_CMD_DYNAMIC_VARIABLES, 20, HART_CODE_PV + 3, HART_OTHER_OUT_OF_LIMITS },
 };
 
 struct drawing {
@@ -98,6 +99,13 @@ static enum hart_outcome status_of(const struct drawing *drawing, const struct h
 	return outcome == OUTCOME_OK && is_not_updated(record) ? OUTCOME_RESPONSE_CODE : outcome;
 }
 
+/* Command 48 says nothing against the current that flows. */
+static bool is_doubted(const struct hart_record *record, unsigned code)
+{
+	return record->doubted & RECORD_VARIABLE(code) ||
+	       (record->unjudged && code != HART_CODE_CURRENT);
+}
+
 /* This format drops the status bytes, so what they say has to count here. */
 static void draw_simple(struct drawing *drawing, const struct hart_record *record, uint8_t status,
 			size_t at, size_t size)
@@ -114,7 +122,8 @@ static void draw_simple(struct drawing *drawing, const struct hart_record *recor
 			spoil(drawing, at, part, false);
 		} else {
 			memcpy(drawing->area + at, record->data + field->byte, part);
-			if (status & (HART_MALFUNCTION | field->spoiled_by))
+			if (status & (HART_MALFUNCTION | field->spoiled_by) ||
+			    is_doubted(record, field->code))
 				spoil(drawing, at, part, !record->on_demand);
 		}
 		at += part;

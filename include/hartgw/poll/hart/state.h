@@ -109,6 +109,7 @@ struct node {
 	uint64_t unique_id; /* of the device last found; HART_BROADCAST if none has been */
 	uint64_t moved_away; /* or 0: the device that a listener has heard leave this place */
 	struct hart_identity identity; /* revision 0 if a listener has not heard it */
+	uint8_t least_revision; /* what its replies prove until then */
 	uint8_t classes[HART_DYNAMIC_VARIABLES];
 	uint8_t flags[2]; /* the latest status shown to each master, by master bit */
 	bool restart_known[2]; /* a cold start in that master's next reply is no news */
@@ -199,6 +200,17 @@ static inline struct point *node_point(const struct node *node, size_t index)
 	return &node->device->points[index];
 }
 
+static inline unsigned node_revision(const struct node *node)
+{
+	return node->identity.revision ? node->identity.revision : node->least_revision;
+}
+
+/* An initial command whose values end with a change of the set-up. */
+static inline bool command_reads_setup(const struct conf_command *command)
+{
+	return command && command->mode == COMMAND_INITIAL && conf_command_reads(command);
+}
+
 /* By its role, or because polling is switched off. */
 static inline bool loop_is_listening(const struct hart_loop *loop)
 {
@@ -276,6 +288,8 @@ void tasks_create(struct node *node);
 /* Plans the scan, and calls for the set-up and the initial commands. */
 void tasks_restart(struct node *node);
 void tasks_read_setup(struct node *node);
+/* Whether it is an initial read that some outlet shows. */
+bool task_shows_setup(const struct node *node, const struct task *task);
 void task_call(struct node *node, size_t index);
 /* Puts the task off, for longer each time. */
 void task_back_off(struct node *node, struct task *task);
@@ -310,6 +324,12 @@ bool scan_is_assigned(const struct node *node, const struct hart_message *reply,
 
 /* alerts.c: takes any reply. `edge` says that its "more status" flag has changed. */
 void alerts_follow(struct node *node, const struct hart_message *reply, bool primary, bool edge);
+/* Takes any reply first, for what it proves of a revision that command 0 has not told. */
+void alerts_infer_revision(struct node *node, const struct hart_message *reply);
+/* Whether command 48, and not the flag that leads to it, tells when a failure is over. */
+bool alerts_follow_failure(const struct node *node);
+/* Whether what command 48 or the extended status last said counts against the values. */
+bool alerts_stand(const struct node *node);
 /* Has command 48 read before another value without a status is believed. */
 void alerts_ask(struct node *node);
 bool alerts_are_awaited(const struct node *node);
@@ -320,6 +340,7 @@ void alerts_fail(struct node *node, enum quality quality);
 /* Every value that comes from a reply is set through this. */
 void node_publish(struct node *node, struct point *point, struct value value, unit_t unit);
 void decode_identity(struct node *node);
+void decode_change_count(struct node *node, const struct hart_identity *identity);
 /* A number or text of `size` bytes. Text is put in `text`, of POINT_TEXT_SIZE. */
 struct value decode_value(enum value_type type, const uint8_t *bytes, size_t size, char *text);
 void decode_reply(struct node *node, const struct hart_message *reply);
@@ -338,6 +359,8 @@ void variables_forget_status(struct node *node);
 void variables_mark_unasked(struct node *node, size_t index);
 /* Marks bad the values that have no status of their own. */
 void variables_follow_alert(struct node *node, enum quality quality);
+/* RECORD_VARIABLE() bits for the variables that the device has spoken against. */
+uint8_t variables_doubted(const struct node *node);
 /* Marks bad all that the device measures. */
 void variables_spoil(struct node *node, enum quality quality);
 /* Marks bad what any reply's status says is out of limits, without waiting for the scan. */
@@ -370,6 +393,8 @@ bool record_matches(const struct hart_record *record, const struct hart_message 
 /* Takes any reply from the device. */
 void journal_take(struct node *node, const struct hart_message *request,
 		  const struct hart_message *reply);
+/* After the device may have said something about its variables. */
+void journal_follow_doubts(struct node *node);
 /* The steps of our own transaction. */
 void journal_note_sent(struct hart_loop *loop, const uint8_t *bytes, size_t length);
 void journal_note_received(struct hart_loop *loop);
@@ -400,6 +425,10 @@ void read_back_end(struct hart_loop *loop);
 void read_back_outdate(struct node *node, uint16_t command);
 /* The same for a device-specific write, which is taken to leave the measurements alone. */
 void read_back_outdate_commands(struct node *node, uint16_t command);
+/* This reply is the first to flag a change. `ours` says that it is addressed to us. */
+void read_back_follow_flag(struct node *node, const struct hart_message *reply, bool ours);
+/* The change counter has moved. */
+void read_back_follow_count(struct node *node);
 
 /* requests.c: writes and passed-through frames. */
 extern const struct source_ops hart_source_ops;
