@@ -429,6 +429,27 @@ START_TEST(an_end_that_was_never_sent_is_not_half_a_range)
 	assert_milliamps(host.dac, ON_OLD_RANGE);
 }
 
+static void count_writes(void *owner, const struct traffic *traffic)
+{
+	if (traffic->protocol == TRAFFIC_MODBUS_RTU && traffic->sent && traffic->bytes[1] == 16)
+		writes++;
+}
+
+/* The old range is unknown, and its lower end is within a register's rounding of the new one. */
+START_TEST(an_unsent_end_that_is_near_its_new_value_is_not_taken_for_written)
+{
+	start(REMOTE, "none");
+	rig.tap.seen = count_writes;
+	rig_change("oven fault = 'silent'");
+	rig_run(5);
+	assert_text(insist(35, "20 f400 f102"), "06");
+	ck_assert_uint_gt(writes, 0);
+	oven_set(8, 400);
+	rig_change("oven fault = 'none'");
+	rig_run(20);
+	assert_milliamps(host.dac, 3.5);
+}
+
 SUITE(half_range, { &an_end_that_was_never_sent_is_not_half_a_range, 4 },
       { &it_is_put_back_when_the_link_returns, 2 }, ONCE(a_t310s_registers_are_put_back),
       { &it_is_put_back_after_a_stop_or_a_crash, 2 },
@@ -445,4 +466,5 @@ SUITE(half_range, { &an_end_that_was_never_sent_is_not_half_a_range, 4 },
       { &a_write_that_has_failed_may_have_been_obeyed, 2 },
       ONCE(ends_without_units_keep_those_that_they_were_read_in),
       ONCE(a_transmitter_that_is_started_anew_waits_for_a_new_reading),
-      ONCE(a_read_decides_a_write_that_a_gateway_got_no_reply_to))
+      ONCE(a_read_decides_a_write_that_a_gateway_got_no_reply_to),
+      ONCE(an_unsent_end_that_is_near_its_new_value_is_not_taken_for_written))

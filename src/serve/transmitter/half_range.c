@@ -128,13 +128,16 @@ void tx_half_dismiss(struct transmitter *tx)
 
 enum end_state { END_OLD, END_NEW, END_OTHER, END_NOT_MEANT_TO_MOVE };
 
-static enum end_state state_of(double now, double old, double wanted, double span)
+/* An end that was never sent has not been rounded, so to be near its new value is not enough. */
+static enum end_state state_of(double now, double old, double wanted, double span, bool is_unsent)
 {
+	double margin = (is_unsent ? TX_SAME_END : NEAR_END) * span;
+
 	if (fabs(wanted - old) <= TX_SAME_END * span)
 		return END_NOT_MEANT_TO_MOVE;
 	if (fabs(now - old) <= TX_SAME_END * span)
 		return END_OLD;
-	return fabs(now - wanted) <= NEAR_END * span ? END_NEW : END_OTHER;
+	return fabs(now - wanted) <= margin ? END_NEW : END_OTHER;
 }
 
 static const struct point *point_of(struct transmitter *tx, bool upper)
@@ -169,13 +172,15 @@ struct tx_range tx_half_judge(struct transmitter *tx, struct tx_range range)
 	struct tx_range old = tx_range_in(tx->memory.doubt.old, UNIT_NONE, range.unit);
 	struct tx_range wanted = tx_range_in(tx->memory.doubt.wanted, UNIT_NONE, range.unit);
 	double span = fabs(wanted.upper - wanted.lower);
-	enum end_state lower = state_of(range.lower, old.lower, wanted.lower, span);
-	enum end_state upper = state_of(range.upper, old.upper, wanted.upper, span);
+	int unsent = tx->memory.doubt.unsent;
+	enum end_state lower =
+		state_of(range.lower, old.lower, wanted.lower, span, unsent == TX_LOWER_END);
+	enum end_state upper =
+		state_of(range.upper, old.upper, wanted.upper, span, unsent == TX_UPPER_END);
 	enum end_state other = upper == END_NEW ? lower : upper;
 	/* Without the old range, an end that had its new value all along looks written. */
-	bool is_unsent =
-		isnan(old.lower + old.upper) &&
-		tx->memory.doubt.unsent == (upper == END_NEW ? TX_UPPER_END : TX_LOWER_END);
+	bool is_unsent = isnan(old.lower + old.upper) &&
+			 unsent == (upper == END_NEW ? TX_UPPER_END : TX_LOWER_END);
 	bool is_half = (lower == END_NEW) != (upper == END_NEW) && other != END_NOT_MEANT_TO_MOVE &&
 		       !is_unsent;
 	/* An unknown end is somebody's choice, unless an earlier write may have left it. */
