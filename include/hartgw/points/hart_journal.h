@@ -6,7 +6,6 @@
 #ifndef HARTGW_POINTS_HART_JOURNAL_H
 #define HARTGW_POINTS_HART_JOURNAL_H
 
-#include "hartgw/hart/codes.h"
 #include "hartgw/points/device.h"
 
 #define JOURNAL_MAX_DATA 255
@@ -41,8 +40,8 @@ enum hart_activity {
 /* A device's records: these, then one for each of its user commands. */
 enum { RECORD_IDENTITY, RECORD_DYNAMIC, RECORD_FIRST_USER };
 
-/* A bit for each variable code from the percent of range to the QV. */
-#define RECORD_VARIABLE(code) (1U << ((code)-HART_CODE_PERCENT))
+/* A bit for each variable code from 244, the percent of range, to the QV. */
+#define RECORD_VARIABLE(code) (1U << ((code)-244))
 
 struct hart_record {
 	struct device *device;
