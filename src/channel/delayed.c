@@ -36,6 +36,7 @@ struct holder {
 	bool clean; /* it holds nothing from before the start */
 	bool can_delay; /* it has answered that command, or delayed a response */
 	bool ignored; /* it has ignored the latest */
+	uint64_t last_reply; /* a hash */
 };
 
 struct delayed {
@@ -260,8 +261,7 @@ static void take_answer(struct result *held, uint8_t code, bool repeated, struct
 	held->state = code == HART_DELAY_RUNNING ? RESULT_OPEN : RESULT_NONE;
 }
 
-/* After a flush in vain, a result is believed if the device never delays one, or held this very
- * one. */
+/* After a flush in vain, a result is believed if the device never delays one, or held this one. */
 static bool believe_unflushed(struct holder *holder, const struct result *held,
 			      const struct result *asked)
 {
@@ -319,6 +319,18 @@ void delayed_note_spare(struct delayed *delayed, const struct message *request, 
 	if (find_held(delayed, request) == MOST_DEVICES && !hart_command_is_read(spare.command) &&
 	    spare.command != HART_CMD_FLUSH_DELAYED)
 		add(delayed, &spare);
+}
+
+/* A copy of the reply before may have stood in for a "started", which was then lost. */
+void delayed_note_copy(struct delayed *delayed, const struct message *request,
+		       const struct message *reply, struct stamp stamp)
+{
+	struct holder *holder = holder_of(delayed, request->peer);
+	uint64_t hash = hash_bytes(HASH_START, reply->bytes, reply->length);
+
+	if (holder->can_delay && hash == holder->last_reply)
+		delayed_note_spare(delayed, request, stamp);
+	holder->last_reply = hash;
 }
 
 void delayed_note_late(struct delayed *delayed, const struct message *reply, uint8_t code,

@@ -198,6 +198,9 @@ enum transaction_end hart_conclude(struct channel *channel, enum transaction_end
 	    !delayed_note(channel->delayed, &attempt->request, channel->client,
 			  answered ? &reply : NULL, &channel->stamp))
 		end = TRANSACTION_DOUBTFUL;
+	if (answered && is_followed(channel) && !hart_code_is_wait(reply.code))
+		delayed_note_copy(channel->delayed, &attempt->request, &channel->reply,
+				  attempt->stamp);
 	if (answered && pending_has(channel->pending, &attempt->request)) {
 		delayed_note_spare(channel->delayed, &attempt->request, attempt->stamp);
 		/* "Busy" would have the write repeated, though its retry may have been obeyed. */

@@ -27,6 +27,7 @@ static struct plant {
 	bool lacks_flush;
 	bool cuts_at_start; /* the wire breaks just as a read of a tank begins */
 	bool cut;
+	bool copies; /* the reply before comes again, in place of the next "started" */
 	const uint8_t *late_codes; /* for a move and its retry, both sent after the retry */
 	struct timer second_reply;
 } plant;
@@ -40,6 +41,10 @@ static bool read_tank(uint8_t tank)
 	plant.tank = tank;
 	plant.level = plant.levels[tank];
 	plant.cut = plant.cuts_at_start;
+	if (plant.copies) {
+		plant.copies = false;
+		return model_answer(130, HART_SUCCESS, float_hex(plant.level));
+	}
 	return plant.cut || model_answer(130, HART_DELAY_STARTED, "");
 }
 
@@ -265,6 +270,18 @@ START_TEST(the_reply_to_a_fence_is_no_reading)
 }
 END_TEST
 
+START_TEST(a_copy_that_hides_a_started_leaves_no_result_for_other_bytes)
+{
+	start(6, "auto_poll = false;", TANKS, "");
+	ck_assert_int_eq(model_run("d.a.run"), REQUEST_OK);
+	plant.copies = true;
+	ck_assert_int_eq(model_run("d.a.run"), REQUEST_OK);
+	ck_assert_int_eq(model_run("d.b.run"), REQUEST_OK);
+	assert_value("d.b_level", 222);
+	model_close();
+}
+END_TEST
+
 SUITE(hart_delayed, FOR_EACH(a_poll_does_not_collect_a_result_from_before_a_restart, loops),
       ONCE(a_clients_read_does_not_collect_a_result_from_before_a_restart),
       ONCE(a_hart_5_device_is_flushed_before_the_first_write),
@@ -273,4 +290,5 @@ SUITE(hart_delayed, FOR_EACH(a_poll_does_not_collect_a_result_from_before_a_rest
       ONCE(a_result_that_has_waited_out_a_broken_wire_is_not_fresh),
       { &a_result_that_a_retry_has_left_does_not_acknowledge_the_next_write, 2 },
       ONCE(a_write_whose_retry_has_drawn_the_result_is_not_begun_again),
-      ONCE(the_reply_to_a_fence_is_no_reading))
+      ONCE(the_reply_to_a_fence_is_no_reading),
+      ONCE(a_copy_that_hides_a_started_leaves_no_result_for_other_bytes))

@@ -35,6 +35,9 @@ bool delayed_note(struct delayed *delayed, const struct message *request, uint64
 		  const struct hart_message *reply, struct stamp *stamp);
 /* The request has been answered, but a retry of it has not, and may have begun it once more. */
 void delayed_note_spare(struct delayed *delayed, const struct message *request, struct stamp stamp);
+/* Takes each final reply, in case it is a copy of the one before. */
+void delayed_note_copy(struct delayed *delayed, const struct message *request,
+		       const struct message *reply, struct stamp stamp);
 /* A reply that nobody awaited. After a result, a repeat would have the command carried out anew. */
 void delayed_note_late(struct delayed *delayed, const struct message *reply, uint8_t code,
 		       usec_t now);
