@@ -148,6 +148,7 @@ START_TEST(a_write_is_not_passed_on_to_the_next_instrument)
 	assert_value("oven.high", 9);
 }
 
+/* A third value in the end that was sent may be what the instrument has made of that write. */
 START_TEST(a_range_that_was_set_meanwhile_is_left_alone)
 {
 	start(REMOTE, "silent");
@@ -157,7 +158,7 @@ START_TEST(a_range_that_was_set_meanwhile_is_left_alone)
 	writes = 0;
 	rig_run(20);
 	ck_assert_uint_eq(writes, 0);
-	assert_milliamps(host.dac, _i ? 9.52 : 8);
+	assert_milliamps(host.dac, _i ? 9.52 : 3.5);
 }
 
 START_TEST(what_cannot_be_put_back_holds_the_alarm)

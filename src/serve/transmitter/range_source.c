@@ -230,21 +230,29 @@ static struct tx_range read_ends(struct transmitter *tx, unit_t unit)
 /*
  * The gateway's own write, and a profile that shows old values with a warning, end by themselves.
  */
+static struct tx_range held_range(struct transmitter *tx, unit_t unit)
+{
+	if (is_being_written(tx) || tx->reading.held)
+		hold_on(tx);
+	return tx_range_in(tx->remote.known, UNIT_NONE, unit);
+}
+
+/* Its own doubt is judged first, or two transmitters could wait for each other for ever. */
 struct tx_range tx_remote_range(struct transmitter *tx, unit_t unit)
 {
 	struct tx_remote *remote = &tx->remote;
 	struct tx_range range = read_ends(tx, unit);
+	bool is_read = remote->state == REMOTE_WHOLE && !isnan(range.lower + range.upper);
 
-	if (remote->state == REMOTE_AWAITED && tx_now(tx) < remote->held_until) {
-		if (is_being_written(tx) || tx->reading.held)
-			hold_on(tx);
-		return tx_range_in(remote->known, UNIT_NONE, unit);
-	}
+	if (is_read)
+		range = tx_half_judge(tx, range);
+	if (is_read && !tx_half_is_stuck(tx) && tx_range_doubter(tx))
+		remote->state = REMOTE_DISPUTED;
+	if ((remote->state == REMOTE_AWAITED || remote->state == REMOTE_DISPUTED) &&
+	    tx_now(tx) < remote->held_until)
+		return held_range(tx, unit);
 	remote->held_until = 0;
-	if (remote->state != REMOTE_WHOLE || isnan(range.lower + range.upper))
-		return (struct tx_range){ NAN, NAN, unit };
-	range = tx_half_judge(tx, range);
-	if (tx_half_is_stuck(tx))
+	if (!is_read || remote->state != REMOTE_WHOLE || tx_half_is_stuck(tx))
 		return (struct tx_range){ NAN, NAN, unit };
 	take(tx, range);
 	return range;

@@ -69,6 +69,17 @@ bool tx_writes_both_ends(const struct tx_job *job)
 	return job->range.place && !isnan(job->range.wanted.lower + job->range.wanted.upper);
 }
 
+/* Only a write of both ends, or of the one that is put back, leaves a range that is whole. */
+static void note_success(struct transmitter *tx)
+{
+	const struct tx_job *job = &tx->job;
+
+	if (tx_writes_both_ends(job) || job->outcome->master == TX_ITSELF)
+		tx_half_dismiss(tx);
+	else if (tx_is_for_range(tx, &job->range))
+		tx_half_rewrite(tx, isnan(job->range.wanted.lower) ? TX_UPPER_END : TX_LOWER_END);
+}
+
 /* A reload may have moved the range to other points meanwhile, and those have not been written. */
 void tx_remote_settle(struct transmitter *tx, bool written)
 {
@@ -80,7 +91,7 @@ void tx_remote_settle(struct transmitter *tx, bool written)
 	if (written && tx_is_for_range(tx, &job->range))
 		tx_remote_acknowledged(tx, job->range.wanted);
 	if (written)
-		tx_half_dismiss(tx);
+		note_success(tx);
 	else if (tx_writes_both_ends(job) && job->failure)
 		tx_half_narrow(tx);
 	job->range.place = 0;

@@ -34,11 +34,11 @@ static json_t *write_doubt(const struct tx_range_write *doubt)
 {
 	if (!doubt->place)
 		return NULL;
-	return json_pack("{so so si so so sb sb si}", "place", write_hash(doubt->place), "site",
+	return json_pack("{so so si so so sb sb si si}", "place", write_hash(doubt->place), "site",
 			 write_hash(doubt->site), "units", doubt->wanted.unit, "old",
 			 write_ends(doubt->old), "wanted", write_ends(doubt->wanted),
 			 "after_another", doubt->after_another, "hands_off", doubt->hands_off,
-			 "unsent", doubt->unsent);
+			 "unsent", doubt->unsent, "rewritten", doubt->rewritten);
 }
 
 char *tx_state_write(const struct conf_transmitter *conf, const struct tx_memory *memory)
@@ -83,9 +83,10 @@ static bool read_doubt(json_t *json, struct tx_range_write *doubt)
 	*doubt = (struct tx_range_write){ 0 };
 	if (!json)
 		return true;
-	if (json_unpack(json, "{ss s?s si so so s?b s?b s?i}", "place", &place, "site", &site,
+	if (json_unpack(json, "{ss s?s si so so s?b s?b s?i s?i}", "place", &place, "site", &site,
 			"units", &unit, "old", &old, "wanted", &wanted, "after_another",
-			&after_another, "hands_off", &hands_off, "unsent", &doubt->unsent) < 0)
+			&after_another, "hands_off", &hands_off, "unsent", &doubt->unsent,
+			"rewritten", &doubt->rewritten) < 0)
 		return false;
 	doubt->after_another = after_another;
 	doubt->hands_off = hands_off;

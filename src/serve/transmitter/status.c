@@ -83,6 +83,21 @@ static void condemn_variables(struct transmitter *tx)
 	}
 }
 
+static void explain_range(struct transmitter *tx)
+{
+	bool is_disputed = tx->memory.settings.remote.chosen && tx->remote.state == REMOTE_DISPUTED;
+	const struct transmitter *other = is_disputed ? tx_range_doubter(tx) : NULL;
+
+	if (other)
+		SAY(&tx->reading,
+		    "a failed write through %s may have left the instrument with half of a new "
+		    "range",
+		    other->name);
+	else
+		SAY(&tx->reading, "the range is not known, has no span, or does not fit the PV's "
+				  "units; set it, or see 'hartgwctl overrides'");
+}
+
 void tx_status_judge(struct transmitter *tx)
 {
 	struct tx_reading *reading = &tx->reading;
@@ -110,8 +125,7 @@ void tx_status_judge(struct transmitter *tx)
 		    "the range again, or accept it with 'hartgwctl clear-overrides %s range'",
 		    tx->name);
 	else if (reading->range_error)
-		SAY(reading, "the range is not known, has no span, or does not fit the PV's units; "
-			     "set it, or see 'hartgwctl overrides'");
+		explain_range(tx);
 	else if (tx->memory.lost && tx->dac)
 		SAY(reading, "the settings that HART had written are lost; write the range again, "
 			     "or accept the file's with 'hartgwctl clear-overrides'");

@@ -22,6 +22,7 @@ struct tx_range_write {
 	bool after_another; /* a write of other ends had failed too, since `old` was whole */
 	bool hands_off; /* somebody else may have meant the new end, so it is not put back */
 	int unsent; /* an enum tx_end: the one that is known not to have been written */
+	int rewritten; /* an enum tx_end: the one that somebody has written since, with success */
 };
 
 struct tx_memory {

@@ -158,6 +158,7 @@ struct tx_damper {
 struct tx_half {
 	bool seen; /* the range has been read, and cannot be taken for whole */
 	bool repairable; /* one end is new, and the other is as it was */
+	bool is_elsewhere; /* an edit has moved the range, and what is read now is no half of it */
 	struct tx_range repair; /* the end to put back; the other is NaN */
 	unsigned repairs; /* attempts */
 	uint64_t own_until[2]; /* a later write of the lower or upper end is somebody else's */
@@ -173,7 +174,8 @@ struct tx_end_units {
 
 /* A range that is kept in the instrument, as far as it is known. */
 struct tx_remote {
-	enum { REMOTE_BAD, REMOTE_AWAITED, REMOTE_WHOLE } state; /* of the latest reading */
+	/* Of the latest reading. It is disputed while another transmitter doubts it. */
+	enum { REMOTE_BAD, REMOTE_AWAITED, REMOTE_WHOLE, REMOTE_DISPUTED } state;
 	struct tx_range known; /* the latest whole one, read or acknowledged */
 	usec_t held_until; /* that stands in for one that is awaited */
 	const struct point *ends[2]; /* where it came from; only to compare */
@@ -409,14 +411,23 @@ void tx_half_resume(struct transmitter *tx);
 void tx_half_suspect(struct transmitter *tx, struct tx_range_write write);
 /* That write has failed. Only the ends that it may have written stay in doubt. */
 void tx_half_narrow(struct transmitter *tx);
+/* The instrument has acknowledged a write of this end alone, which says nothing of the other. */
+void tx_half_rewrite(struct transmitter *tx, enum tx_end end);
 /* Whatever range the instrument has is accepted. */
 void tx_half_dismiss(struct transmitter *tx);
 /* Takes a fresh reading of the range. Returns it, or the old range in place of half a new one. */
 struct tx_range tx_half_judge(struct transmitter *tx, struct tx_range range);
+/* The range that it follows may be half. */
+bool tx_half_is_open(const struct transmitter *tx);
 /* The instrument has half a range, which cannot be put back. */
 bool tx_half_is_stuck(const struct transmitter *tx);
 /* Begins to put it back, if that is due. Only while there is no job. */
 void tx_half_repair(struct transmitter *tx);
+
+/* shared_range.c */
+/* Another transmitter whose write may have left half of the range that this one follows, or NULL.
+ */
+const struct transmitter *tx_range_doubter(const struct transmitter *tx);
 
 /* output.c */
 void tx_output_open(struct transmitter *tx);
