@@ -131,6 +131,7 @@ struct tx_settings {
 
 	struct tx_variable_settings variables[TX_MAX_VARIABLES];
 	uint8_t assigned[HART_DYNAMIC_VARIABLES];
+	int is_assigned; /* a master has chosen those, even if an edit has made them the default */
 	struct tx_range range;
 	struct tx_remote_range remote;
 	double damping;

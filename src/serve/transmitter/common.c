@@ -45,7 +45,7 @@ uint8_t tx_write_damping(struct tx_call *call)
 	double seconds = read_f32(&call->in);
 	uint8_t code = within(seconds, 0, TX_MAX_DAMPING);
 
-	if (code || remote.point)
+	if (code || tx_instrument_damps(call->tx))
 		return code ? code : tx_job_write(call, remote, seconds, UNIT_SECOND);
 	call->draft->damping = seconds;
 	return HART_SUCCESS;
@@ -218,6 +218,8 @@ static uint8_t write_assignment(struct tx_call *call)
 	if (keeps_assignment(call))
 		memcpy(call->draft->assigned, call->settings->assigned,
 		       sizeof(call->draft->assigned));
+	if (memcmp(call->draft->assigned, call->settings->assigned, HART_DYNAMIC_VARIABLES) != 0)
+		call->draft->is_assigned = true;
 	carry_range(call, call->draft->assigned[0]);
 	return put_assignment(call, call->draft->assigned);
 }

@@ -38,6 +38,9 @@ static uint8_t forget(struct tx_call *call)
 	memcpy(key, call->in.data, call->in.length);
 	if ((!*key || strcmp(key, "range") == 0) && tx_half_is_stuck(call->tx))
 		tx_half_dismiss(call->tx);
+	/* Another point becomes the PV, and the range was not written for that one. */
+	if (strcmp(key, "assignment") == 0 && call->settings->assigned[0] != 0)
+		tx_forget_key(conf, "range", call->draft);
 	if (*key)
 		return tx_forget_key(conf, key, call->draft) ? HART_SUCCESS : HART_BAD_SELECTION;
 	*call->draft = conf->settings;

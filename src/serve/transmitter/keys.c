@@ -188,8 +188,15 @@ static bool field_differs(const struct field *field, const void *a, const void *
 	return memcmp(a, b, field->size) != 0;
 }
 
+static bool is_key(struct place place, const char *name)
+{
+	return strcmp(place.key->name, name) == 0;
+}
+
 static bool differs(struct place place, const struct tx_settings *a, const struct tx_settings *b)
 {
+	if (a->is_assigned != b->is_assigned && is_key(place, "assignment"))
+		return true;
 	for (const struct field *field = place.key->fields; field->size; field++) {
 		size_t offset = offset_of(place, field);
 
@@ -310,6 +317,8 @@ static bool decode(struct place place, const json_t *json, struct tx_settings *s
 
 static void copy(struct place place, struct tx_settings *to, const struct tx_settings *from)
 {
+	if (is_key(place, "assignment"))
+		to->is_assigned = from->is_assigned;
 	for (const struct field *field = place.key->fields; field->size; field++) {
 		size_t offset = offset_of(place, field);
 
@@ -317,18 +326,40 @@ static void copy(struct place place, struct tx_settings *to, const struct tx_set
 	}
 }
 
+static void add_override(json_t *overrides, struct place place, const struct tx_settings *files,
+			 const struct tx_settings *settings)
+{
+	char name[NAME_SIZE];
+
+	json_object_set_new(overrides, name_of(place, name),
+			    json_pack("{so so}", "file", encode(place, files), "value",
+				      encode(place, settings)));
+}
+
 json_t *tx_overrides(const struct conf_transmitter *conf, const struct tx_settings *settings)
 {
 	json_t *overrides = json_object();
-	char name[NAME_SIZE];
 
 	for (struct place place = { keys }; place.key->name; place = next_place(place)) {
 		if (differs(place, settings, &conf->settings))
-			json_object_set_new(overrides, name_of(place, name),
-					    json_pack("{so so}", "file",
-						      encode(place, &conf->settings), "value",
-						      encode(place, settings)));
+			add_override(overrides, place, &conf->settings, settings);
 	}
+	return overrides;
+}
+
+static bool is_other_pv(uint8_t code)
+{
+	return code != 0 && code != HART_NOT_USED;
+}
+
+json_t *tx_overrides_to_keep(const struct conf_transmitter *conf,
+			     const struct tx_settings *settings)
+{
+	json_t *overrides = tx_overrides(conf, settings);
+	struct place range;
+
+	if (is_other_pv(settings->assigned[0]) && find_place("range", &range))
+		add_override(overrides, range, &conf->settings, settings);
 	return overrides;
 }
 
@@ -389,8 +420,7 @@ static bool has_files_range(const struct conf_transmitter *conf, const struct tx
 
 /*
  * These settings hold the codes of variables. A PV whose point has gone is left unassigned, which
- * gives the alarm current, rather than become another point. So is one that would be scaled by a
- * range that the file now gives for another point.
+ * gives the alarm current, rather than become another point.
  */
 static void follow_codes(const struct conf_transmitter *conf, const struct tx_moves *moves,
 			 struct tx_settings *settings, char *dropped, size_t size)
@@ -399,7 +429,7 @@ static void follow_codes(const struct conf_transmitter *conf, const struct tx_mo
 	uint8_t ranged = moves->variables[settings->remote.variable];
 
 	renumber(&pv, 1, moves);
-	if (memcmp(settings->assigned, conf->settings.assigned, sizeof(settings->assigned)) != 0)
+	if (settings->is_assigned)
 		renumber(settings->assigned, sizeof(settings->assigned), moves);
 	for (size_t i = 0; i < TX_BURST_MESSAGES; i++)
 		renumber(settings->bursts[i].codes, sizeof(settings->bursts[i].codes), moves);
@@ -409,16 +439,52 @@ static void follow_codes(const struct conf_transmitter *conf, const struct tx_mo
 		settings->remote.variable = ranged;
 	if (pv == HART_NOT_USED || pv != settings->assigned[0])
 		drop(conf, "range", settings, dropped, size);
-	if (moves->other_first && settings->assigned[0] && settings->assigned[0] != HART_NOT_USED &&
-	    has_files_range(conf, settings)) {
-		settings->assigned[0] = HART_NOT_USED;
-		note_dropped("the choice of the PV", dropped, size);
-	}
+}
+
+/*
+ * The file's range is variable 0's, so an edit must not bring it to bear on another PV. That one
+ * is left unassigned instead.
+ */
+static void guard_other_pv(const struct conf_transmitter *conf, const struct tx_moves *moves,
+			   const struct tx_settings *written, struct tx_settings *settings,
+			   char *dropped, size_t size)
+{
+	struct place range;
+
+	if (!is_other_pv(settings->assigned[0]) || !has_files_range(conf, settings) ||
+	    !find_place("range", &range) ||
+	    (!moves->other_first && !differs(range, settings, written)))
+		return;
+	settings->assigned[0] = HART_NOT_USED;
+	note_dropped("the choice of the PV", dropped, size);
+}
+
+static bool has_same_ends(struct tx_range a, struct tx_range b)
+{
+	return a.lower == b.lower && a.upper == b.upper;
+}
+
+/*
+ * The file's range also changes with variable 0's units and limits, and with the point that comes
+ * first. None of that says anything against the range of another PV.
+ */
+static bool outlasts_edit(struct place place, const struct tx_moves *moves,
+			  const struct tx_settings *now, const struct tx_settings *then,
+			  const struct tx_settings *written)
+{
+	uint8_t pv = written->assigned[0];
+
+	if (!is_key(place, "range") || !written->is_assigned || pv >= TX_MAX_VARIABLES ||
+	    (pv == 0 && moves->variables[pv] == 0))
+		return false;
+	return has_same_ends(then->range, now->range) ||
+	       has_same_ends(now->range, now->variables[0].limits.range);
 }
 
 static bool decode_entry(struct place place, const json_t *entry, struct tx_settings *then,
 			 struct tx_settings *written)
 {
+	written->is_assigned |= is_key(place, "assignment");
 	return decode(place, json_object_get(entry, "file"), then) &&
 	       decode(place, json_object_get(entry, "value"), written);
 }
@@ -461,7 +527,7 @@ static bool take_peers_times(const struct tx_link_settings *now, struct tx_link_
 static bool take_class(struct place place, const struct tx_settings *now, struct tx_settings *then,
 		       struct tx_settings *written)
 {
-	return strcmp(place.key->name, "variable#.class") == 0 &&
+	return is_key(place, "variable#.class") &&
 	       take_edit(now->variables[place.copy].class, &then->variables[place.copy].class,
 			 &written->variables[place.copy].class);
 }
@@ -492,12 +558,14 @@ bool tx_override(const struct conf_transmitter *conf, json_t *overrides, const j
 			note_dropped("the times in link.peer", dropped, size);
 		if (stays && take_class(place, &conf->settings, &then, &written))
 			note_dropped("the class of a variable", dropped, size);
-		if (stays && !differs(place, &then, &conf->settings))
+		if (stays && (!differs(place, &then, &conf->settings) ||
+			      outlasts_edit(place, &moves, &conf->settings, &then, &written)))
 			copy(place, settings, &written);
 		else
 			note_dropped(name, dropped, size);
 	}
 	follow_codes(conf, &moves, settings, dropped, size);
+	guard_other_pv(conf, &moves, &written, settings, dropped, size);
 	tx_follow_first_units(names, &moves, settings);
 	return true;
 }

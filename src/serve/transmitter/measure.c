@@ -48,9 +48,19 @@ void tx_refresh(struct transmitter *tx, size_t input)
 		source_refresh(tx->refs[input].point);
 }
 
+bool tx_pv_is_files(const struct transmitter *tx)
+{
+	return tx->memory.settings.assigned[0] == 0 || !tx->conf->inputs[0].name;
+}
+
+bool tx_instrument_damps(const struct transmitter *tx)
+{
+	return tx->refs[TX_IN_DAMPING].point && tx_pv_is_files(tx);
+}
+
 double tx_damping(struct transmitter *tx)
 {
-	if (!tx->refs[TX_IN_DAMPING].point)
+	if (!tx_instrument_damps(tx))
 		return tx->memory.settings.damping;
 
 	struct sample sample = tx_input(tx, TX_IN_DAMPING);
@@ -86,7 +96,7 @@ bool tx_is_same_feed(const struct tx_feed *a, const struct tx_feed *b)
 static double damp(struct transmitter *tx, size_t variable, struct sample sample)
 {
 	struct tx_damper *damper = &tx->damper;
-	double seconds = tx->refs[TX_IN_DAMPING].point ? 0 : tx->memory.settings.damping;
+	double seconds = tx_instrument_damps(tx) ? 0 : tx->memory.settings.damping;
 	const struct tx_feed *feed = &tx->memory.settings.variables[variable].feed;
 	double input = value_to_real(sample.value);
 	usec_t now = tx_now(tx);

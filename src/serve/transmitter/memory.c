@@ -110,7 +110,7 @@ void tx_memory_load(struct transmitter *tx)
 static void rebase(struct transmitter *tx, struct tx_memory *memory,
 		   const struct conf_transmitter *conf, char *dropped)
 {
-	json_t *overrides = tx_overrides(tx->conf, &memory->settings);
+	json_t *overrides = tx_overrides_to_keep(tx->conf, &memory->settings);
 	json_t *names = tx_names(tx->conf, &memory->settings);
 
 	*dropped = '\0';

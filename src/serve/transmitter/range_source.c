@@ -215,6 +215,9 @@ static struct tx_range read_ends(struct transmitter *tx, unit_t unit)
 		if (sample.unit == UNIT_NONE)
 			sample.unit = unstated_units(tx);
 		is_bad |= sample.quality != QUALITY_GOOD && sample.quality != QUALITY_NOT_READ;
+		/* A number without units is taken to be in the ends' only if it is variable 0. */
+		if (unit == UNIT_NONE && sample.unit != UNIT_NONE && !tx_pv_is_files(tx))
+			sample.quality = QUALITY_UNITS;
 		sample = sample_in_units(sample, unit);
 		values[i] = sample.quality == QUALITY_GOOD ? value_to_real(sample.value) : NAN;
 	}

@@ -14,6 +14,9 @@ uint8_t tx_write_end(struct tx_call *call, enum tx_input end, double value, unit
 		return HART_DEVICE_ERROR;
 	if (!unit_convert(&value, unit, own_unit))
 		return HART_BAD_SELECTION;
+	/* These points would re-range variable 0's instrument. What is put back was its own. */
+	if (!tx_pv_is_files(tx) && call->master != TX_ITSELF)
+		return HART_ACCESS_RESTRICTED;
 	return tx_job_write(call, tx->refs[end], value, own_unit);
 }
 

@@ -48,7 +48,7 @@ char *tx_state_write(const struct conf_transmitter *conf, const struct tx_memory
 				 write_hash(memory->fingerprint), "dac", write_hash(memory->dac),
 				 "failed_range", write_doubt(&memory->doubt), "points",
 				 tx_names(conf, &memory->settings), "overrides",
-				 tx_overrides(conf, &memory->settings));
+				 tx_overrides_to_keep(conf, &memory->settings));
 	char *text = must_alloc(1, HEADER_SIZE + TX_STATE_MAX_SIZE);
 	char *body = text + HEADER_SIZE;
 	size_t length =

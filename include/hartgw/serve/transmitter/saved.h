@@ -63,6 +63,9 @@ struct tx_moves tx_moves_since(const json_t *names, const struct conf_transmitte
 bool tx_settings_differ(const struct tx_settings *a, const struct tx_settings *b);
 /* By key, {"file": ..., "value": ...} for each that differs from the file. A new reference. */
 json_t *tx_overrides(const struct conf_transmitter *conf, const struct tx_settings *settings);
+/* The same with the range of a PV other than variable 0, which is its own even if it is equal. */
+json_t *tx_overrides_to_keep(const struct conf_transmitter *conf,
+			     const struct tx_settings *settings);
 /*
  * The file's settings, with every override that was made against the value that the file still
  * has, and for a point that it still names; `names` are the tx_names() from then, or NULL. The keys

@@ -368,6 +368,10 @@ unsigned tx_own_code(const struct transmitter *tx, unsigned code);
 /* False while the instrument chooses a variable's units, and no good reading shows them. */
 bool tx_knows_units(struct transmitter *tx, unsigned code);
 bool tx_is_same_feed(const struct tx_feed *a, const struct tx_feed *b);
+/* Whether the PV is variable 0, which the file's range and damping points are for. */
+bool tx_pv_is_files(const struct transmitter *tx);
+/* If it does not, the damping is that of the settings. */
+bool tx_instrument_damps(const struct transmitter *tx);
 /* Seconds; NaN if a point should give it and is bad. */
 double tx_damping(struct transmitter *tx);
 /* A range, or a variable's limits, in `unit`. NaN if they do not convert. */
