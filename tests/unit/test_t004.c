@@ -403,6 +403,61 @@ START_TEST(update_failure_and_after_50_s_a_malfunction)
 	ck_assert_int_eq(host.status, HART_MORE_STATUS);
 }
 
+/* As with a TCP peer that accepts each connection and then closes it. */
+START_TEST(a_link_that_comes_and_goes_is_one_silence)
+{
+	start(USUAL);
+	rig_change("an fault = 'silent'");
+	for (int i = 0; i < 6; i++) {
+		wire_port_plug(wiring_port(&rig.wiring, "bus"), i % 2);
+		rig_run(5);
+		assert_reply(1, "", "08 39 f5.25");
+	}
+	rig_run(25);
+	assert_reply(1, "", "00 39 nan");
+}
+
+START_TEST(no_point_shows_a_held_value_as_good)
+{
+	static const char *const names[] = { "tx.pv.status", "tx.lower_range", "tx.upper_range",
+					     "tx.damping" };
+
+	start(USUAL);
+	rig_change("an fault = 'silent'");
+	rig_run(5);
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++)
+		assert_quality(names[i], QUALITY_NOT_UPDATED);
+	rig_change("an fault = 'none'");
+	rig_run(10);
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++)
+		assert_quality(names[i], QUALITY_GOOD);
+}
+
+/* The status word is another device's, and the oxygen is read once a minute. */
+START_TEST(a_value_from_while_the_word_was_held_is_read_again)
+{
+	start_analyser();
+	rig_sim("modbus_links = { port = 'w2'; devices = { name = 'relay';"
+		"  points = { address = 0; }; }; };");
+	rig_gateway(
+		"modbus_links = ({ name = 'bus'; port = 'w'; devices = { name = 'an';"
+		"  unit_id = 1; interval = 60; points = ({ name = 'type'; address = 26; },"
+		"  { name = 'o2'; address = 0; type = 'f32'; }); }; },"
+		"{ name = 'bus2'; port = 'w2'; timeout = 0.1; devices = { name = 'relay';"
+		"  unit_id = 1; interval = 0.1; points = { name = 'word'; address = 0; }; }; });"
+		"transmitters = { name = 'tx'; port = 'h'; profile = 't004'; variables = 'an.o2';"
+		"  status = { point = 'relay.word'; };" TYPE_ONLY "};");
+	rig_run(50);
+	rig_change("relay fault = 'silent'");
+	set(OXYGEN, 20);
+	rig_run(15);
+	assert_value("an.o2", 20);
+	set(OXYGEN, 5.25);
+	rig_change("relay fault = 'none'");
+	rig_watch("tx.pv", 5.25, 20);
+	assert_value("tx.pv", 5.25);
+}
+
 START_TEST(a_bad_value_is_not_revived_by_silence)
 {
 	start(USUAL);
@@ -531,6 +586,8 @@ SUITE(t004, ONCE(a_comtec_has_seven_variables), FOR_EACH(an_oxitec_has_three, tw
       ONCE(a_function_that_was_answered_busy_is_not_executed_twice), ONCE(each_bit_of_the_status),
       ONCE(a_calibration_status_that_cannot_be_read_is_flagged),
       ONCE(update_failure_and_after_50_s_a_malfunction),
+      ONCE(a_link_that_comes_and_goes_is_one_silence), ONCE(no_point_shows_a_held_value_as_good),
+      ONCE(a_value_from_while_the_word_was_held_is_read_again),
       ONCE(a_bad_value_is_not_revived_by_silence), FOR_EACH(saturation_and_the_sensors_limits, two),
       ONCE(no_current_is_made_up_for_the_analyser), ONCE(a_dac_holds_nothing),
       FOR_EACH(bursts_go_on_after_a_power_cut_once_the_type_is_known, three),

@@ -270,7 +270,7 @@ static void set_word(int word)
 	rig_run(0.3);
 }
 
-/* The word may also be silent for a while, between the failure and its end. */
+/* The word may also be silent between the failure and its end, or for the whole failure. */
 START_TEST(a_value_from_a_failure_that_another_device_reports_never_turns_good)
 {
 	tx_start(TEMPERATURE);
@@ -283,6 +283,8 @@ START_TEST(a_value_from_a_failure_that_another_device_reports_never_turns_good)
 		    "  interval = 0.1; points = { name = 'word'; address = 0; }; }; });"
 		    "transmitters = { name = 'tx'; port = 'h'; device_id = 0x123456;" WITH_DAC
 			    TEMPERATURE "  status = { point = 'relay.word'; failure = 1; }; };");
+	if (_i == 2)
+		rig_change("relay fault = 'silent'");
 	set_word(1);
 	oven_set(0, 390);
 	rig_run(65);
@@ -299,7 +301,7 @@ START_TEST(a_value_from_a_failure_that_another_device_reports_never_turns_good)
 END_TEST
 
 SUITE(transmitter_doubt, ONCE(a_busy_reply_is_whole_though_the_clock_runs),
-      { &a_value_from_a_failure_that_another_device_reports_never_turns_good, 2 },
+      { &a_value_from_a_failure_that_another_device_reports_never_turns_good, 3 },
       { &the_current_fails_when_its_input_goes_stale, 2 },
       ONCE(a_request_that_waited_out_a_stall_is_neither_answered_nor_obeyed),
       { &a_held_reply_is_dropped_rather_than_sent_late, 2 },

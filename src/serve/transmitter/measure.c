@@ -253,11 +253,11 @@ static bool has_values_from_failure(struct transmitter *tx)
 	const struct point *word = tx_input_point(tx, TX_IN_STATUS);
 	bool has = false;
 
-	if (!tx->recovery.seen)
-		tx->recovery = (struct tx_recovery){
-			tx->recovery.word, word && !word->spec->compute ? word->stamp.sequence : 0,
-			sequence_next(), tx_now(tx)
-		};
+	if (!tx->recovery.seen) {
+		tx->recovery.read = word && !word->spec->compute ? word->stamp.sequence : 0;
+		tx->recovery.seen = sequence_next();
+		tx->recovery.seen_at = tx_now(tx);
+	}
 	for (size_t i = 0; i < TX_MAX_VARIABLES; i++) {
 		const struct point *point = tx_input_point(tx, i);
 
@@ -270,29 +270,67 @@ static bool has_values_from_failure(struct transmitter *tx)
 	return has;
 }
 
+/*
+ * A word that could not be read may have hidden a failure. So after either, the transmitter goes on
+ * showing what it did until the variables have been read again.
+ */
+static void follow_recovery(struct transmitter *tx)
+{
+	const struct tx_settings *settings = &tx->memory.settings;
+	struct tx_reading *reading = &tx->reading;
+	struct tx_recovery *recovery = &tx->recovery;
+	bool had_failed = condemns(settings, recovery->word);
+	bool had_gap = recovery->gap != QUALITY_GOOD && condemns(settings, UINT32_MAX);
+
+	if (condemns(settings, reading->word) || !(had_failed || had_gap || recovery->was_held) ||
+	    !has_values_from_failure(tx))
+		*recovery = (struct tx_recovery){ reading->word };
+	else if (had_failed)
+		reading->word = recovery->word;
+	else if (had_gap)
+		reading->word_quality = recovery->gap;
+	else
+		reading->held = true;
+}
+
+/* A word that has only yet to be read, as after a write, is no gap. */
+static void await_word(struct transmitter *tx, enum quality quality, bool is_held)
+{
+	const struct tx_recovery before = tx->recovery;
+	bool is_gap = quality != QUALITY_GOOD && quality != QUALITY_NOT_READ;
+
+	tx->recovery = (struct tx_recovery){ before.word, is_gap ? quality : before.gap,
+					     before.was_held || is_held };
+	if (!is_held)
+		return;
+	tx->reading.word = before.word;
+	if (condemns(&tx->memory.settings, UINT32_MAX))
+		tx->reading.word_quality = before.gap;
+}
+
 static void measure_word(struct transmitter *tx)
 {
 	struct sample sample = tx_input(tx, TX_IN_STATUS);
 	double word = value_to_real(sample.value);
-	const struct tx_settings *settings = &tx->memory.settings;
 	struct tx_reading *reading = &tx->reading;
-	uint32_t before = settings->status.origin == TX_FROM_NOWHERE ? 0 : tx->recovery.word;
 
-	if (sample.quality == QUALITY_GOOD && !(fabs(word) <= UINT32_MAX))
-		sample.quality = QUALITY_NOT_A_NUMBER;
-	reading->word_quality =
-		settings->status.origin == TX_FROM_NOWHERE ? QUALITY_GOOD : sample.quality;
 	reading->word = 0;
-	if (sample.quality != QUALITY_GOOD || settings->status.origin == TX_FROM_NOWHERE) {
-		tx->recovery = (struct tx_recovery){ before };
+	reading->word_quality = QUALITY_GOOD;
+	if (tx->memory.settings.status.origin == TX_FROM_NOWHERE) {
+		tx->recovery = (struct tx_recovery){ 0 };
 		return;
 	}
-	reading->word = (uint32_t)(int64_t)word;
-	if (condemns(settings, before) && !condemns(settings, reading->word) && !tx->reading.held &&
-	    has_values_from_failure(tx))
-		reading->word = before;
-	else
-		tx->recovery = (struct tx_recovery){ reading->word };
+	if (sample.quality == QUALITY_GOOD && !(fabs(word) <= UINT32_MAX))
+		sample.quality = QUALITY_NOT_A_NUMBER;
+	reading->word_quality = sample.quality;
+	if (sample.quality != QUALITY_GOOD) {
+		await_word(tx, sample.quality, false);
+	} else if (reading->held && tx_point_input(tx, TX_IN_STATUS).quality != QUALITY_GOOD) {
+		await_word(tx, sample.quality, true);
+	} else {
+		reading->word = (uint32_t)(int64_t)word;
+		follow_recovery(tx);
+	}
 }
 
 static bool is_rest_unread(struct transmitter *tx)

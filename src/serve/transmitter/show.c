@@ -83,7 +83,10 @@ static void show_process(struct transmitter *tx)
 
 		show_real(tx, HP_PV + i, variable.value, variable.unit, quality_of(tx, &variable),
 			  variable.time);
-		show_whole(tx, HP_PV_STATUS + i, variable.status);
+		if (reading->held && variable.quality == QUALITY_GOOD)
+			point_spoil(&tx->device->points[HP_PV_STATUS + i], QUALITY_NOT_UPDATED);
+		else
+			show_whole(tx, HP_PV_STATUS + i, variable.status);
 	}
 	show_real(tx, HP_PERCENT, reading->percent, UNIT_PERCENT, quality_of(tx, &pv), pv.time);
 	show_real(tx, HP_CURRENT, reading->current, UNIT_MILLIAMP,
@@ -105,17 +108,28 @@ static void show_setting(struct transmitter *tx, size_t point, double value, uni
 	show_real(tx, point, value, unit, QUALITY_GOOD, tx_now(tx));
 }
 
+/* While old values are held, a setting that is kept in the instrument may be one of them. */
+static void show_kept(struct transmitter *tx, size_t point, double value, unit_t unit,
+		      bool is_remote)
+{
+	if (is_remote && tx->reading.held && !isnan(value))
+		point_spoil(&tx->device->points[point], QUALITY_NOT_UPDATED);
+	else
+		show_setting(tx, point, value, unit);
+}
+
 static void show_range(struct transmitter *tx)
 {
 	struct tx_range range = tx->reading.range;
 	struct tx_limits limits = tx_limits_in(tx, HART_CODE_PV, range.unit);
+	bool is_remote = tx->memory.settings.remote.chosen;
 
-	show_setting(tx, HP_LOWER_RANGE, range.lower, range.unit);
-	show_setting(tx, HP_UPPER_RANGE, range.upper, range.unit);
+	show_kept(tx, HP_LOWER_RANGE, range.lower, range.unit, is_remote);
+	show_kept(tx, HP_UPPER_RANGE, range.upper, range.unit, is_remote);
 	show_setting(tx, HP_LOWER_LIMIT, limits.range.lower, range.unit);
 	show_setting(tx, HP_UPPER_LIMIT, limits.range.upper, range.unit);
 	show_setting(tx, HP_MIN_SPAN, limits.min_span, range.unit);
-	show_setting(tx, HP_DAMPING, tx_damping(tx), UNIT_SECOND);
+	show_kept(tx, HP_DAMPING, tx_damping(tx), UNIT_SECOND, tx_instrument_damps(tx));
 	show_whole(tx, HP_TRANSFER_FUNCTION, 0);
 }
 

@@ -50,18 +50,23 @@ static bool is_silence(enum quality quality)
  * A value that was bad before the silence began stays bad. Settings are read seldom, so they last
  * as long as the PV does. A current cannot carry a warning, so nothing is held with a DAC.
  */
-static struct sample hold(struct transmitter *tx, struct sample sample, bool *sound,
+static struct sample hold(struct transmitter *tx, struct sample sample, enum t004_hold *state,
 			  bool is_setting)
 {
 	const struct t004 *t004 = tx->own;
+	/* A link that opens again has its points unread, but the silence has not ended. */
+	bool goes_on = *state == T004_HELD && sample.quality == QUALITY_NOT_READ;
 
-	if (!is_silence(sample.quality)) {
-		*sound = sample.quality == QUALITY_GOOD;
+	if (!is_silence(sample.quality) && !goes_on) {
+		*state = sample.quality == QUALITY_GOOD ? T004_SOUND : T004_UNSOUND;
 		return sample;
 	}
-	*sound = *sound && !tx->dac && sample.time != NO_TIME &&
-		 (tx_now(tx) - sample.time <= LOST_AFTER || (is_setting && t004->pv_held));
-	if (*sound) {
+
+	bool holds = *state != T004_UNSOUND && !tx->dac && sample.time != NO_TIME &&
+		     (tx_now(tx) - sample.time <= LOST_AFTER || (is_setting && t004->pv_held));
+
+	*state = holds ? T004_HELD : T004_UNSOUND;
+	if (holds) {
 		sample.quality = QUALITY_GOOD;
 		tx->reading.held = true;
 	}
@@ -73,7 +78,7 @@ static struct sample input(struct transmitter *tx, size_t index)
 	struct t004 *t004 = tx->own;
 	struct sample sample = tx_point_input(tx, index);
 	struct sample shown =
-		hold(tx, sample, &t004->sound_inputs[index], index >= TX_MAX_VARIABLES);
+		hold(tx, sample, &t004->input_holds[index], index >= TX_MAX_VARIABLES);
 
 	if (index == 0)
 		t004->pv_held = shown.quality != sample.quality;
@@ -88,7 +93,7 @@ static struct sample code_sample(struct transmitter *tx, enum t004_code code)
 
 	if (!ref.point)
 		return sample_now(value_whole(0), UNIT_NONE, tx_now(tx));
-	return hold(tx, point_ref_read(ref, tx_now(tx)), &t004->sound_codes[code],
+	return hold(tx, point_ref_read(ref, tx_now(tx)), &t004->code_holds[code],
 		    code != T004_CURRENT);
 }
 

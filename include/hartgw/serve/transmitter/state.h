@@ -189,9 +189,11 @@ struct tx_remote {
 	usec_t refresh_at;
 };
 
-/* The end of a failure that the status word has reported. */
+/* The end of a failure that the status word has reported, or may have hidden. */
 struct tx_recovery {
 	uint32_t word; /* the latest that was shown; it outlasts a time without any */
+	enum quality gap; /* why the word could not be read; QUALITY_GOOD if it could */
+	bool was_held; /* a profile has shown an old word in its place */
 	uint64_t read; /* the sequence number of the first clear word, or 0 */
 	uint64_t seen; /* one from when that word came, or 0 until it has */
 	usec_t seen_at;

@@ -5,12 +5,17 @@
 
 #include "hartgw/serve/transmitter/state.h"
 
+enum t004_hold {
+	T004_UNSOUND,
+	T004_SOUND, /* it is good */
+	T004_HELD, /* it was good when its silence began */
+};
+
 struct t004 {
 	uint8_t type; /* the HART device type; 0 until the analyser has said which it is */
 	struct point_ref refs[UINT8_MAX + 1]; /* by code */
-	/* Whether each was good when it was last heard of. */
-	bool sound_inputs[TX_INPUTS];
-	bool sound_codes[T004_CO_CALIBRATION + 1];
+	enum t004_hold input_holds[TX_INPUTS];
+	enum t004_hold code_holds[T004_CO_CALIBRATION + 1];
 	bool pv_held;
 	uint32_t word;
 	bool lost;
