@@ -50,6 +50,17 @@ static bool is_taken(const struct gateway *gateway, const struct part_type *type
 	return false;
 }
 
+static bool has_name(const struct conf *conf, const struct part_type *type, const char *name)
+{
+	const struct conf_item *item;
+
+	for (size_t i = 0; (item = item_at(conf, type, i)); i++) {
+		if (strcmp(item->name, name) == 0)
+			return true;
+	}
+	return false;
+}
+
 /* A loop or link that has only been renamed is known by its wire, so that its values stay good. */
 static const struct conf_item *find_item(const struct gateway *gateway, const struct conf *conf,
 					 const struct running *running)
@@ -65,6 +76,10 @@ static const struct conf_item *find_item(const struct gateway *gateway, const st
 		    !is_taken(gateway, type, item))
 			renamed = item;
 	}
+	if (renamed && type->goes_by_name &&
+	    (has_name(conf, type, running->item->name) ||
+	     has_name(gateway->conf, type, renamed->name)))
+		return NULL;
 	return renamed;
 }
 

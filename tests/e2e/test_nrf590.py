@@ -99,6 +99,24 @@ def test_a_relay_follows_writes_and_survives_a_reload(bench, lines):
     assert lines.relay_levels() == [1, 0, 1, 0, 1]
 
 
+def test_a_line_that_passes_to_another_output_starts_at_0(bench, lines):
+    def outputs(first, second):
+        return f"""gpio_lines = (
+            {{ name = "pump"; chip = "gpiochip0"; line = {first}; active = "high";
+               direction = "output"; slot = 1; }},
+            {{ name = "drain"; chip = "gpiochip0"; line = {second}; active = "high";
+               direction = "output"; slot = 2; }} );
+            modbus_servers = {{ listen = "127.0.0.1:{lines.port}"; writable = true; }};
+            maps = {{ unit_id = 1; registers = {{ address = 0; point = "pump.state";
+                                                  type = "u16"; }}; }};"""
+
+    gateway = bench.gateway(outputs(6, 7))
+    assert lines.ask("06 0000 0001") == "06 00 00 00 01"
+    assert lines.board.level("gpio6") == 1
+    gateway.reload(outputs(7, 6))
+    assert (lines.board.level("gpio6"), lines.board.level("gpio7")) == (0, 0)
+
+
 def test_a_contact_that_never_rests_goes_stale(bench, lines):
     def chatter():
         lines.board.set_gpio(5, True)

@@ -206,6 +206,7 @@ static void stop(void *part)
 const struct part_type gpio_line_part = { PART_OF(gpio_lines, struct conf_gpio_line),
 					  .start = start,
 					  .has_same_wire = has_same_wire,
+					  .goes_by_name = true,
 					  .adopt = adopt,
 					  .rebind = rebind,
 					  .stop = stop };
