@@ -39,6 +39,8 @@ static struct slave {
 	bool is_busy; /* for writes */
 	bool refuses; /* writes, and its exception is damaged */
 	bool loses_slow_reply;
+	bool is_busy_for_reads;
+	unsigned writes_to_miss;
 	unsigned unconfirmed; /* this write, from 1, draws exception 0B */
 
 	uint16_t registers[256];
@@ -58,6 +60,12 @@ static const char *obey(const uint8_t *bytes)
 	unsigned address = word_at(bytes + 2);
 	unsigned count = word_at(bytes + 4);
 
+	if (function == MB_READ_HOLDING && slave.is_busy_for_reads)
+		return "01 83 06";
+	if (function == MB_WRITE_REGISTER && slave.writes_to_miss && slave.writes_to_miss--) {
+		slave.is_busy_for_reads = false;
+		return NULL;
+	}
 	if (function == MB_WRITE_REGISTER && (slave.is_busy || slave.refuses))
 		return slave.is_busy ? "01 86 06" : "01 86 04";
 	if (function == MB_WRITE_REGISTER || function == MB_WRITE_REGISTERS) {
@@ -428,6 +436,35 @@ START_TEST(a_damaged_refusal_is_no_success_though_the_value_is_there)
 }
 END_TEST
 
+START_TEST(what_an_earlier_write_has_left_does_not_prove_the_next)
+{
+	start(_i ? TCP : LINE, "", DEVICE("interval = 60; max_age = 200;", WORD));
+	slave.is_busy_for_reads = true;
+	ck_assert_int_eq(link_write("a.x", 5), REQUEST_OK);
+	slave.writes_to_miss = 1;
+	ck_assert_int_eq(link_write("a.x", 5), REQUEST_OK);
+	ck_assert_uint_eq(slave.writes, 2);
+	stop();
+}
+END_TEST
+
+START_TEST(a_first_word_that_was_refused_as_busy_is_dropped_with_its_client)
+{
+	struct request request;
+
+	start(_i ? TCP : LINE, "", DEVICE("writes = 'single';", LONG));
+	slave.is_busy = true;
+	link_submit(&request, "a.x", 0x20005);
+	rig_run(0.5);
+	request_cancel(&request);
+	rig_run(0.5);
+	slave.is_busy = false;
+	rig_run(5);
+	ck_assert_uint_eq(slave.writes, 0);
+	stop();
+}
+END_TEST
+
 SUITE(modbus_writes, { &a_backlog_from_before_a_restart_does_not_pass_for_a_fence, 4 },
       ONCE(a_slow_write_on_tcp_does_not_undo_the_next),
       ONCE(a_slow_command_on_tcp_is_carried_out_once),
@@ -439,4 +476,6 @@ SUITE(modbus_writes, { &a_backlog_from_before_a_restart_does_not_pass_for_a_fenc
       ONCE(a_vendor_function_makes_no_value_flicker),
       { &a_write_that_is_kept_waiting_follows_the_decimal_point, 2 },
       FOR_EACH(a_write_that_is_obeyed_late_and_in_silence_is_not_repeated, commands),
-      ONCE(a_damaged_refusal_is_no_success_though_the_value_is_there))
+      ONCE(a_damaged_refusal_is_no_success_though_the_value_is_there),
+      { &what_an_earlier_write_has_left_does_not_prove_the_next, 2 },
+      { &a_first_word_that_was_refused_as_busy_is_dropped_with_its_client, 2 })

@@ -157,7 +157,13 @@ static struct inquiry inquire_validity(const struct instrument *instrument,
 	return inquiry;
 }
 
-static bool is_same_meaning(const struct meaning *a, const struct meaning *b)
+struct meaning values_meaning(const struct instrument *instrument,
+			      const struct conf_modbus_point *point)
+{
+	return inquire(instrument, point).meaning;
+}
+
+bool values_mean_the_same(const struct meaning *a, const struct meaning *b)
 {
 	return a->quality == b->quality && a->decimals == b->decimals && a->unit == b->unit &&
 	       a->scale == b->scale;
@@ -233,7 +239,7 @@ static void judge(struct instrument *instrument, size_t index)
 
 	if (inquiry.meaning.quality != QUALITY_GOOD)
 		inquiry.meaning = (struct meaning){ inquiry.meaning.quality };
-	if (!is_same_meaning(&inquiry.meaning, &reading->meaning)) {
+	if (!values_mean_the_same(&inquiry.meaning, &reading->meaning)) {
 		reading->meaning = inquiry.meaning;
 		reading->meaning_since = instrument->latest_read;
 		if (inquiry.confirmed != UINT64_MAX) {
@@ -381,7 +387,7 @@ unit_t values_units_now(const struct instrument *instrument, const struct point 
 		return shown.unit;
 
 	const struct conf_modbus_point *point = point_at(instrument, index - DEVICE_POINT_COUNT);
-	struct meaning meaning = inquire(instrument, point).meaning;
+	struct meaning meaning = values_meaning(instrument, point);
 
 	conf_visit_siblings(point, note_unread_write, &search);
 	return search.found || meaning.quality != QUALITY_GOOD ? UNIT_NONE : meaning.unit;
@@ -405,7 +411,7 @@ enum request_status values_encode(const struct instrument *instrument,
 				  const struct request *request, uint16_t *words)
 {
 	struct value value = request->value;
-	struct meaning meaning = inquire(instrument, point).meaning;
+	struct meaning meaning = values_meaning(instrument, point);
 	enum mb_order order = (enum mb_order)point->order;
 	uint8_t bytes[2 * POINT_MAX_WIDTH] = { 0 };
 

@@ -39,10 +39,18 @@ static bool goes_in_parts(const struct errand *errand)
 	return errand->write.by_word && errand->reach.span.count > 1;
 }
 
+/* Whether the instrument has taken a word, or may have. */
+static bool has_begun(const struct point_write *write)
+{
+	return write->written || write->restoring || write->attempts;
+}
+
 bool write_is_half_way(const struct errand *errand)
 {
+	const struct point_write *write = &errand->write;
+
 	return (errand->stage == ERRAND_WRITING || errand->stage == ERRAND_VERIFYING) &&
-	       errand->acts && goes_in_parts(errand);
+	       goes_in_parts(errand) && (has_begun(write) || write->in_flight);
 }
 
 void write_report_half(struct link *link)
@@ -65,6 +73,15 @@ static struct block *block_to_check(const struct errand *errand)
 	return block;
 }
 
+static enum request_status encode(struct link *link)
+{
+	const struct instrument *instrument = link->errand.instrument;
+	struct point_write *write = &link->errand.write;
+
+	write->meaning = values_meaning(instrument, write->point);
+	return values_encode(instrument, write->point, link->source.active, write->words);
+}
+
 static bool start_check(struct link *link, struct block *block)
 {
 	if (!block)
@@ -84,10 +101,11 @@ bool write_check(struct link *link)
 	if (start_check(link, block_to_check(errand)))
 		return true;
 
-	enum request_status status =
-		values_encode(errand->instrument, write->point, link->source.active, write->words);
+	enum request_status status = encode(link);
 
-	write->has_old = reading->block && reading->quality == QUALITY_GOOD;
+	/* A reading from before an earlier write does not say what that write has left. */
+	write->has_old = reading->block && reading->quality == QUALITY_GOOD &&
+			 reading->stamp.sequence > link->source.active->point->written;
 	memcpy(write->old, reading->words, sizeof(write->old));
 	errand->stage = ERRAND_WRITING;
 	if (status != REQUEST_OK)
@@ -184,6 +202,8 @@ static void write_done(struct link *link, struct reader reply)
 	struct point_write *write = &errand->write;
 	const struct transaction *transaction = &link->job.transaction;
 
+	write->in_flight = false;
+
 	bool was_sent = errand_step_was_sent(link, reply);
 	bool is_held_back = !was_sent && errand->not_before > link_now(link);
 
@@ -225,17 +245,12 @@ static bool encode_again(struct link *link)
 {
 	struct errand *errand = &link->errand;
 	struct point_write *write = &errand->write;
-	uint16_t words[POINT_MAX_WIDTH];
-	size_t size = write->count * sizeof(*words);
-	bool has_begun = write->written || write->attempts;
-	enum request_status status =
-		values_encode(errand->instrument, write->point, link->source.active, words);
+	struct meaning meaning = values_meaning(errand->instrument, write->point);
+	enum request_status status = REQUEST_OK;
 
-	if (has_begun && (status != REQUEST_OK || memcmp(words, write->words, size) != 0))
-		status = REQUEST_NO_REPLY;
-	if (status == REQUEST_OK)
-		memcpy(write->words, words, size);
-	else
+	if (!values_mean_the_same(&meaning, &write->meaning))
+		status = has_begun(write) ? REQUEST_NO_REPLY : encode(link);
+	if (status != REQUEST_OK)
 		fail(link, status, MB_OK);
 	return status == REQUEST_OK;
 }
@@ -249,7 +264,7 @@ static bool must_check_again(struct link *link)
 	if (write->has_waited)
 		write->check_since = sequence_next();
 	write->has_waited = false;
-	return write->check_since && errand->instrument && link->source.active && !write->restoring;
+	return write->check_since && errand->instrument && !write->restoring;
 }
 
 bool write_send(struct link *link)
@@ -271,6 +286,7 @@ bool write_send(struct link *link)
 			return false;
 	}
 	link->job.done = write_done;
+	errand->write.in_flight = true;
 	request->length = mb_ask(link->runtime->asker, errand->write.single ? one : many,
 				 addresses_of(errand),
 				 errand->write.words + step_of(errand).address, request->bytes);

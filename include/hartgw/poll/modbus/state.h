@@ -105,6 +105,8 @@ struct point_write {
 	unsigned written; /* and how many have been taken */
 	bool by_word;
 	bool restoring; /* they are the old ones, after only a part of the new was taken */
+	struct meaning meaning; /* that they were encoded for */
+	bool in_flight;
 	bool has_waited; /* since they were encoded */
 	uint64_t check_since; /* what they depend on is to be read after this; or 0 */
 
@@ -243,6 +245,10 @@ struct block *values_unchecked(const struct instrument *instrument,
  */
 struct block *values_next_to_read(const struct instrument *instrument, size_t index,
 				  uint64_t since);
+/* The decimal point and the units, as they were last read. */
+struct meaning values_meaning(const struct instrument *instrument,
+			      const struct conf_modbus_point *point);
+bool values_mean_the_same(const struct meaning *a, const struct meaning *b);
 /* Turns a write's value into the point's registers, as the instrument's settings are now. */
 enum request_status values_encode(const struct instrument *instrument,
 				  const struct conf_modbus_point *point,
