@@ -59,7 +59,7 @@ static void take_cases(struct resolving *resolving)
 		point->cases.items = copy_of(arena, format->cases.items, format->cases.count,
 					     sizeof(struct conf_case));
 		for (size_t j = 0; j < point->cases.count; j++) {
-			if (!point->cases.items[j].unit)
+			if (!point->cases.items[j].states_unit)
 				point->cases.items[j].unit = point->own_case.unit ?
 								     point->own_case.unit :
 								     resolving->device->unit;
@@ -108,23 +108,44 @@ static void report_unknown_sibling(struct resolving *resolving, const char *name
 				  "");
 }
 
+static struct conf_modbus_point *find_sibling(struct resolving *resolving, const char *name)
+{
+	struct conf_modbus_point **found =
+		bsearch(name, resolving->by_name, resolving->device->instrument.points.count,
+			sizeof(struct conf_modbus_point *), name_to_point);
+
+	if (!found)
+		report_unknown_sibling(resolving, name);
+	return found ? *found : NULL;
+}
+
+static void resolve_mirror(struct resolving *resolving)
+{
+	struct conf_modbus_point *point = resolving->point;
+	const char *name = point->mirrors.name;
+	struct conf_modbus_point *other = name ? find_sibling(resolving, name) : NULL;
+
+	if (!other)
+		return;
+	if (other == point || other->twin || point->twin)
+		conf_error(&resolving->reader, point->item.line,
+			   "'%s' cannot mirror '%s': a point can be in one pair only, with another "
+			   "point",
+			   point->item.name, name);
+	point->twin = other;
+	other->twin = point;
+}
+
 static void resolve_sibling(void *owner, struct conf_sibling *sibling)
 {
 	struct resolving *resolving = owner;
 	const struct conf_instrument *instrument = &resolving->device->instrument;
 	const struct conf_item *item = &resolving->point->item;
 	const char *name = sibling->reference.name;
-	struct conf_modbus_point **found =
-		bsearch(name, resolving->by_name, instrument->points.count,
-			sizeof(struct conf_modbus_point *), name_to_point);
+	struct conf_modbus_point *other = find_sibling(resolving, name);
 
-	if (!found) {
-		report_unknown_sibling(resolving, name);
+	if (!other)
 		return;
-	}
-
-	struct conf_modbus_point *other = *found;
-
 	if (!other->poll || other->type == TYPE_TEXT || other->type <= TYPE_F64)
 		conf_error(&resolving->reader, item->line,
 			   "'%s' depends on '%s', which must be an integer or a bit that is polled",
@@ -155,6 +176,7 @@ static void resolve_points(struct conf_reader *reader, struct conf_modbus_device
 
 		resolving.reader.path = resolving.point->path;
 		take_cases(&resolving);
+		resolve_mirror(&resolving);
 		conf_visit_siblings(resolving.point, resolve_sibling, &resolving);
 		reader->fault_count = resolving.reader.fault_count;
 	}

@@ -111,6 +111,7 @@ static void check_meaning(struct conf_reader *reader, void *item)
 		conf_only(reader, "unit_codes", "with 'units_from'");
 		conf_only(reader, "hart_codes", "with 'units_from'");
 	}
+	meaning->states_unit = conf_has(reader, "units");
 	if (!conf_has(reader, "hart_codes"))
 		meaning->hart_codes = !meaning->unit_codes.count;
 }
@@ -241,6 +242,7 @@ static const struct conf_option point_options[] = {
 	POINT("offset", conf_real, scaling.offset),
 	POINT(NULL, NULL, own_case, .section = &meaning_section),
 	POINT("format", conf_reference, format),
+	POINT("mirrors", conf_reference, mirrors),
 	POINT("invalid", conf_list, invalid, .max = 16, .section = &invalid_section),
 	POINT("role", conf_choice, role, .choices = roles),
 	POINT("interval", conf_seconds, interval, .max = 86400),

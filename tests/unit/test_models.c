@@ -496,6 +496,47 @@ START_TEST(a_tank_monitors_own_codes)
 }
 END_TEST
 
+START_TEST(a_set_point_after_the_fahrenheit_coil_is_in_fahrenheit)
+{
+	link_sim("", U500PT);
+	link_gateway("", "{ name = 'melt'; unit_id = 2; model = 'terwin-u500pt'; interval = 60; }",
+		     "");
+	rig_run(3);
+	ck_assert_int_eq(link_write("melt.fahrenheit", 1), REQUEST_OK);
+	ck_assert_int_eq(link_write("melt.alarm1_set_point", 400), REQUEST_OK);
+	rig_run(3);
+	assert_value("melt.alarm1_set_point", 400);
+	assert_units("melt.alarm1_set_point", "degF");
+	ck_assert_int_eq(link_write("melt.protection_level", 1), REQUEST_OK);
+	assert_value("melt.security", 1);
+}
+END_TEST
+
+START_TEST(a_difference_of_temperatures_does_not_take_the_devices_units)
+{
+	link_sim("", U500PT);
+	link_gateway("", "{ name = 'melt'; unit_id = 2; model = 'terwin-u500pt'; units = 'bar'; }",
+		     "");
+	rig_run(3);
+	assert_value("melt.bias1", 0);
+	ck_assert_int_eq(rig_sample("melt.bias1").unit, UNIT_NONE);
+	set_word(33, 9);
+	rig_run(25);
+	assert_units("melt.bias1", "bar");
+}
+END_TEST
+
+START_TEST(a_point_mirrors_one_other)
+{
+	assert_contains(rig_faults("modbus_links = { name = 'l'; port = 'w'; devices = { name = "
+				   "'a'; unit_id = 1;"
+				   "points = ({ name = 'x'; address = 0; }, { name = 'y'; address "
+				   "= 1; mirrors = 'x'; },"
+				   "{ name = 'z'; address = 2; mirrors = 'x'; }); }; };"),
+			"'z' cannot mirror 'x'");
+}
+END_TEST
+
 SUITE(models, FOR_EACH(the_simulator_answers_the_manuals_frames, examples),
       ONCE(the_master_polls_with_the_manuals_frames),
       ONCE(the_master_writes_with_the_manuals_frames),
@@ -513,4 +554,7 @@ SUITE(models, FOR_EACH(the_simulator_answers_the_manuals_frames, examples),
       FOR_EACH(nothing_is_written_while_the_settings_cannot_be_read, obstacles),
       { &half_of_a_value_is_reported, 2 }, ONCE(a_slow_tank_monitor_does_not_lag_by_a_round),
       ONCE(a_sound_value_is_not_blamed_for_settings_that_are_unknown),
-      ONCE(a_misspelt_model_is_one_fault), ONCE(a_tank_monitors_own_codes))
+      ONCE(a_misspelt_model_is_one_fault), ONCE(a_tank_monitors_own_codes),
+      ONCE(a_set_point_after_the_fahrenheit_coil_is_in_fahrenheit),
+      ONCE(a_difference_of_temperatures_does_not_take_the_devices_units),
+      ONCE(a_point_mirrors_one_other))

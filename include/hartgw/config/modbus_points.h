@@ -48,6 +48,7 @@ struct conf_case {
 	int decimals;
 	struct conf_sibling decimals_from;
 	unit_t unit;
+	bool states_unit; /* even if that is none */
 	struct conf_sibling units_from;
 	CONF_LIST(struct conf_unit_code) unit_codes;
 	bool hart_codes; /* a code that is not listed is a HART unit code */
@@ -77,11 +78,13 @@ struct conf_modbus_point {
 	double min; /* of what is written, without its decimal point */
 	double max;
 	struct conf_reference format;
+	struct conf_reference mirrors;
 	struct conf_case own_case;
 	CONF_LIST(struct conf_invalid) invalid;
 
 	/* Worked out when its device is declared. */
 	CONF_LIST(struct conf_case) cases; /* the format's, or just `own_case` */
+	const struct conf_modbus_point *twin; /* one that it mirrors, or that mirrors it */
 	unsigned width; /* in addresses */
 	bool governs; /* another point's meaning depends on it */
 	bool joins; /* it shares a request with the one before it in `plan` */

@@ -23,16 +23,21 @@ void reach_of_pdu(struct write_reach *reach, const uint8_t *pdu, size_t length)
 	}
 }
 
-/* A function that does not say what it writes is taken to change settings, not measurements. */
-bool reach_covers(const struct write_reach *reach, const struct conf_modbus_point *point)
+static bool overlaps(const struct write_reach *reach, const struct conf_modbus_point *point)
 {
 	unsigned address = (unsigned)point->address;
 
-	if (!reach->span.count)
-		return point->writable || point->governs || point->role == ROLE_SETTING;
 	return point->table == (int)reach->table &&
 	       address < reach->span.address + reach->span.count &&
 	       reach->span.address < address + point->width;
+}
+
+/* A function that does not say what it writes is taken to change settings, not measurements. */
+bool reach_covers(const struct write_reach *reach, const struct conf_modbus_point *point)
+{
+	if (!reach->span.count)
+		return point->writable || point->governs || point->role == ROLE_SETTING;
+	return overlaps(reach, point) || (point->twin && overlaps(reach, point->twin));
 }
 
 void reach_note_asked(struct instrument *instrument, const struct write_reach *reach)
