@@ -98,11 +98,12 @@ START_TEST(it_is_still_a_choice_when_an_edit_has_put_it_first)
 	assert_milliamps(host.dac, 12);
 }
 
-static void forget_assignment(void)
+static void forget(const char *key)
 {
-	struct request forget = { REQUEST_FORGET, .bytes = "assignment", .length = 10 };
+	struct request request = { REQUEST_FORGET, .length = strlen(key) };
 
-	ck_assert_int_eq(rig_request("tx", &forget), REQUEST_OK);
+	memcpy(request.bytes, key, request.length);
+	ck_assert_int_eq(rig_request("tx", &request), REQUEST_OK);
 	rig_run(0.1);
 }
 
@@ -111,7 +112,7 @@ START_TEST(such_a_choice_can_be_cleared)
 	tx_start(LIST(TEMP "," LOW REST) RANGE(400));
 	RUN_STEPS({ 51, "01 00 02 03" });
 	edit(false, LIST(LOW "," TEMP REST) RANGE(400));
-	forget_assignment();
+	forget("assignment");
 	edit(true, LIST(TEMP "," LOW REST) RANGE(400));
 	assert_milliamps(host.dac, 9.52);
 }
@@ -120,11 +121,25 @@ START_TEST(its_range_is_cleared_with_it)
 {
 	tx_start(LIST(TEMP "," LOW) RANGE(400));
 	RUN_STEPS({ 51, "01 00 FA FA" }, { 35, "20 f200 f0" });
-	forget_assignment();
+	forget("assignment");
 	assert_milliamps(host.dac, 9.52);
 }
 
-SUITE(other_pv, ONCE(it_does_not_write_the_range_of_variable_0), ONCE(it_is_damped_by_hartgw),
+#define WITH_PRESSURE(upper) \
+	LIST(TEMP ", 'oven.press'") "limits = { lower = 0; upper = " #upper "; };"
+
+START_TEST(an_edit_does_not_give_the_files_bare_numbers_its_units)
+{
+	tx_start(WITH_PRESSURE(400));
+	RUN_STEPS({ 51, "01 00 FA FA" });
+	forget("range");
+	assert_milliamps(host.dac, ALARM);
+	edit(_i, WITH_PRESSURE(600));
+	assert_milliamps(host.dac, ALARM);
+}
+
+SUITE(other_pv, { &an_edit_does_not_give_the_files_bare_numbers_its_units, 2 },
+      ONCE(it_does_not_write_the_range_of_variable_0), ONCE(it_is_damped_by_hartgw),
       ONCE(without_units_it_does_not_fit_ends_that_have_some),
       { &no_edit_for_variable_0_gives_it_another_range, 2 * ARRAY_SIZE(edits) },
       { &it_is_still_a_choice_when_an_edit_has_put_it_first, 2 },

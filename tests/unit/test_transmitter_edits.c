@@ -314,6 +314,22 @@ START_TEST(edited_numbers_keep_the_units_that_were_first_seen)
 	assert_milliamps(host.dac, 12);
 }
 
+#define SECOND_HAS_LIMITS(upper) \
+	"variables = ('oven.h', { point = 'oven.v'; limits = { lower = 0; upper = " #upper \
+	"; }; });" RANGE(400)
+
+/* They are edited, and become the range, while that variable is bad. */
+START_TEST(so_do_limits_that_become_the_range)
+{
+	start(SECOND_HAS_LIMITS(400));
+	switch_to_fahrenheit();
+	set_word(5, 1);
+	edit(false, SECOND_HAS_LIMITS(276));
+	RUN_STEPS({ 51, "01 00 FA FA" });
+	set_word(5, 0);
+	assert_milliamps(host.dac, 12);
+}
+
 /* As version 1 wrote it, before it had `first_units`. */
 static const char pinned[] =
 	"{'change_count':0,'changed':0,'lost':false,'configuration':'0','overrides':{"
@@ -333,7 +349,8 @@ START_TEST(so_do_those_of_an_older_state_file)
 	assert_milliamps(host.dac, 12);
 }
 
-SUITE(transmitter_edits, ONCE(so_do_those_of_an_older_state_file),
+SUITE(transmitter_edits, ONCE(so_do_limits_that_become_the_range),
+      ONCE(so_do_those_of_an_older_state_file),
       { &ends_are_not_written_in_units_that_a_bad_pv_cannot_confirm, 2 },
       ONCE(nor_are_they_shown_in_those), ONCE(fixed_units_need_no_good_pv),
       FOR_EACH(a_range_goes_only_where_it_was_accepted_for, turns),

@@ -188,7 +188,7 @@ static void carry_range(struct tx_call *call, unsigned own)
 		return;
 	*range = call->settings->variables[own].limits.range;
 	if (range->unit == UNIT_NONE && !isnan(range->lower))
-		range->unit = new.own_unit;
+		range->unit = tx_bare_units(call->tx, own);
 }
 
 /*

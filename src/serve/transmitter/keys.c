@@ -477,6 +477,10 @@ static bool outlasts_edit(struct place place, const struct tx_moves *moves,
 	if (!is_key(place, "range") || !written->is_assigned || pv >= TX_MAX_VARIABLES ||
 	    (pv == 0 && moves->variables[pv] == 0))
 		return false;
+	/* The file's bare numbers are in variable 0's units only for as long as they are the
+	 * file's. */
+	if (written->range.unit == UNIT_NONE && has_same_ends(written->range, then->range))
+		return false;
 	return has_same_ends(then->range, now->range) ||
 	       has_same_ends(now->range, now->variables[0].limits.range);
 }
