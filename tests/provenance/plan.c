@@ -5,8 +5,9 @@
 
 #include "meter_links.h"
 
-/* A HART value's age does not count the time that its reply took on the wire. */
-#define LONGEST_HART_REPLY (600 * MSEC)
+/* A HART value's age does not count its reply's time: the 69 characters of six slots, and a pause.
+ */
+#define LONGEST_HART_REPLY (750 * MSEC)
 
 struct plan plan;
 

@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: MIT
 #include "range.h"
 
+#include <string.h>
+
 #define KEPT 256
+#define WRITES_KEPT 4
 #define BOTH_ENDS 3
 /* Two codes of the DAC. */
 #define TOLERANCE 0.0008
@@ -15,11 +18,15 @@ struct range {
 	bool half; /* one end is that of a write of both, and the other is not */
 };
 
+struct asked {
+	struct range range;
+	unsigned taken; /* a bit for each of its ends that the instrument has had */
+};
+
 static struct history {
 	struct range ranges[KEPT];
 	uint64_t count;
-	struct range asked; /* by the latest write */
-	unsigned taken; /* a bit for each of those ends that the instrument has had */
+	struct asked asked[WRITES_KEPT]; /* the latest first; one may go on after its client */
 	bool guarded; /* the gateway knows that those two ends belong together */
 } histories[INSTRUMENTS];
 
@@ -39,19 +46,26 @@ static void append(struct history *history, struct range range)
 	*range_at(history, history->count++) = range;
 }
 
+static unsigned ends_in_common(struct range a, struct range b)
+{
+	return (a.lower == b.lower ? 1U : 0) | (a.upper == b.upper ? 2U : 0);
+}
+
 /* Once both ends of a write have been taken, nobody can know at once that one is gone again. */
 void range_note(unsigned instrument)
 {
 	struct history *history = &histories[instrument];
 	struct range range = { cell_present(ledger_cell(instrument, ITEM_LOWER)),
 			       cell_present(ledger_cell(instrument, ITEM_UPPER)) };
-	unsigned ends = (range.lower == history->asked.lower ? 1U : 0) |
-			(range.upper == history->asked.upper ? 2U : 0);
+	unsigned ends = ends_in_common(range, history->asked->range);
 
 	range.half = history->guarded && ends && ends != BOTH_ENDS;
-	if (history->taken != BOTH_ENDS && (history->taken | ends) == BOTH_ENDS)
-		append(history, history->asked);
-	history->taken |= ends;
+	for (struct asked *asked = history->asked; asked < history->asked + WRITES_KEPT; asked++) {
+		ends = ends_in_common(range, asked->range);
+		if (asked->taken != BOTH_ENDS && (asked->taken | ends) == BOTH_ENDS)
+			append(history, asked->range);
+		asked->taken |= ends;
+	}
 	append(history, range);
 }
 
@@ -59,7 +73,7 @@ void range_set_by_hand(unsigned instrument)
 {
 	for (enum item end = ITEM_LOWER; end <= ITEM_UPPER; end++)
 		cell_store(ledger_cell(instrument, end), cell_invent(ledger_cell(instrument, end)));
-	histories[instrument].guarded &= !histories[instrument].taken;
+	histories[instrument].guarded &= !histories[instrument].asked->taken;
 	range_note(instrument);
 }
 
@@ -71,8 +85,8 @@ bool range_is_being_written(void)
 void range_begin(const struct write *lower, const struct write *upper, bool through_transmitter)
 {
 	writing = &histories[lower->cell->instrument];
-	writing->asked = (struct range){ lower->value, upper->value };
-	writing->taken = 0;
+	memmove(writing->asked + 1, writing->asked, (WRITES_KEPT - 1) * sizeof(struct asked));
+	writing->asked[0] = (struct asked){ { lower->value, upper->value } };
 	writing->guarded = true;
 	by_transmitter = through_transmitter;
 }
@@ -89,7 +103,7 @@ static void replace_earlier(struct history *history)
 	for (uint64_t i = history->count; i-- > oldest(history);) {
 		struct range *range = range_at(history, i);
 
-		if (range->lower == history->asked.lower && range->upper == history->asked.upper) {
+		if (ends_in_common(*range, history->asked->range) == BOTH_ENDS) {
 			earlier = true;
 		} else if (earlier && range->replaced_at == NEVER) {
 			range->replaced_at = rig_now();
