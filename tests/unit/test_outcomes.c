@@ -182,9 +182,37 @@ START_TEST(a_write_under_a_reload_is_answered_by_what_the_instrument_took)
 	assert_value("oven.other", strcmp(reloads[_i].code, "00") == 0 ? 1 : 0);
 }
 
+START_TEST(a_later_write_that_has_left_the_value_causes_no_repeat)
+{
+	start(DAMPING);
+	assert_reply(34, "f5", "20");
+	rig_run(1);
+	ck_assert_str_eq(rig_modbus(1, "06 00 02 00 05"), "06 00 02 00 05");
+	rig_run(1);
+	assert_text(insist(34, "f5"), "00 f5");
+	ck_assert_uint_eq(writes, 2);
+}
+
+START_TEST(a_write_that_waits_its_turn_is_not_passed_on_to_another_instrument)
+{
+	start(DAMPING);
+	assert_reply(34, "f9", "20");
+
+	struct client client = ip_open(false);
+
+	ip_request(&client, TX, 34, FIVE);
+	rig_run(0.01);
+	load("unit_id = 2;", DAMPING);
+	rig_run(8);
+	assert_starts(ip_reply(&client), "20");
+	assert_value("oven.damping", 1);
+}
+
 SUITE(outcomes, { &a_new_client_does_not_get_the_outcome_of_one_that_died, 2 },
       { &a_masters_own_outcome_does_not_outlive_a_later_write, 3 },
       ONCE(nor_a_change_on_the_keypad_that_has_been_read), ONCE(nor_does_that_of_a_setting),
       { &nor_does_that_of_a_t310s_register, 2 }, ONCE(an_outcome_outlives_writes_to_other_things),
       ONCE(a_delayed_write_that_is_asked_for_late_is_not_done_again),
-      FOR_EACH(a_write_under_a_reload_is_answered_by_what_the_instrument_took, reloads))
+      FOR_EACH(a_write_under_a_reload_is_answered_by_what_the_instrument_took, reloads),
+      ONCE(a_later_write_that_has_left_the_value_causes_no_repeat),
+      ONCE(a_write_that_waits_its_turn_is_not_passed_on_to_another_instrument))

@@ -101,7 +101,8 @@ enum tx_answered tx_answer(struct transmitter *tx, struct tx_asker asker,
 				reader_of(request->data, request->length),
 				writer_of(reply->data + 2, TX_MAX_REPLY),
 				.client = asker.client,
-				.resumed = asker.resumed };
+				.resumed = asker.resumed,
+				.heard = asker.heard };
 
 	tx_measure(tx);
 	/* Command 6 is answered from the polling address that it has just given up. */

@@ -77,7 +77,8 @@ static void serve(void *owner)
 		return;
 
 	struct tx_asker asker = { TX_NETWORK, request->client,
-				  .resumed = tx->source.active == request };
+				  .resumed = tx->source.active == request,
+				  .heard = request->order };
 
 	if (!asker.resumed)
 		tx->guest_since = tx_now(tx);
@@ -107,6 +108,7 @@ static enum request_status accept_request(struct source *source, struct request 
 		return REQUEST_INVALID;
 	if (!queue_has_room(source, request))
 		return REQUEST_QUEUE_FULL;
+	request->order = sequence_next();
 	timer_after(&tx->guest_timer, 0);
 	return REQUEST_OK;
 }

@@ -406,6 +406,9 @@ uint8_t tx_job_run(struct tx_call *call, const struct tx_command *command)
 
 	if (!outcome && tx->job.stage != JOB_IDLE)
 		return delays && tx_outcome_is_running(call) ? HART_DELAY_CONFLICT : HART_BUSY;
+	/* It was asked of what the transmitter stood for before the edit. */
+	if (!outcome && call->heard && call->heard < tx->edited)
+		return HART_BUSY;
 	if (!outcome) {
 		outcome = tx_outcome_begin(call, command);
 		begin(tx, outcome);

@@ -90,7 +90,7 @@ bool tx_target_is_overwritten(const struct transmitter *tx, const struct tx_targ
 /* A register may round what it is given, so a change is measured from the first reading. */
 static void read_back(const struct transmitter *tx, struct tx_target *target)
 {
-	if (!target->done || target->is_read_back)
+	if (!target->done || target->is_read_back || tx_target_is_overwritten(tx, target))
 		return;
 
 	double value = present_value(tx, target);
@@ -137,7 +137,10 @@ static bool still_holds(const struct transmitter *tx, const struct tx_outcome *o
 	for (size_t i = 0; i < outcome->target_count; i++) {
 		const struct tx_target *target = &outcome->targets[i];
 
-		if (tx_target_is_overwritten(tx, target) ||
+		/* A later write that has failed, or had the same value, has undone nothing. */
+		bool is_there = !(flags & TX_ACTS) && tx_target_has_value(tx, target);
+
+		if ((tx_target_is_overwritten(tx, target) && !is_there) ||
 		    (!(flags & TX_ACTS) && has_changed_since(tx, target)) ||
 		    (!(flags & TX_GUARDED) && tx_target_is_replaced(tx, target)))
 			return false;

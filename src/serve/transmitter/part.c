@@ -153,6 +153,7 @@ static bool adopt(void *part, const void *item)
 	tx->damper.running &= names_same_point(&tx->conf->inputs[tx->damper.variable],
 					       &conf->inputs[tx->damper.variable]);
 	tx->conf = conf;
+	tx->edited = sequence_next();
 	return true;
 }
 

@@ -81,6 +81,7 @@ static bool answer(void *owner, const struct hart_frame *request, struct hart_fr
 	wire->held_until = 0;
 	if (answered == TX_WAITING) {
 		wire->request = *request;
+		wire->heard = sequence_next();
 		wire->held_until = tx_now(tx) + patience;
 		wire->slave.turnaround = patience;
 	}
@@ -123,7 +124,7 @@ static void ask_again(struct transmitter *tx, usec_t now)
 		return;
 
 	struct tx_asker asker = { master_of(&wire->request), .patient = now < until,
-				  .resumed = true };
+				  .resumed = true, .heard = wire->heard };
 	enum tx_answered answered = tx_answer(tx, asker, &wire->request, &wire->slave.reply);
 
 	if (answered == TX_WAITING)

@@ -134,6 +134,7 @@ struct tx_wire {
 	struct hart_slave slave;
 	struct hart_frame request; /* whose reply waits for a job */
 	usec_t held_until; /* 0 if there is none */
+	uint64_t heard; /* its sequence number */
 	usec_t reply_by; /* after this, the master may have taken the wire again */
 	struct stall_watch stalls;
 	struct timer timer;
@@ -230,6 +231,7 @@ struct transmitter {
 	bool keep_old_file;
 	bool disk_failed;
 
+	uint64_t edited; /* the sequence number of the latest reload that changed its settings */
 	struct tx_reading reading;
 	struct tx_damper damper;
 	struct tx_recovery recovery;
@@ -263,6 +265,7 @@ struct tx_asker {
 	uint64_t client; /* of TX_NETWORK, as in struct request; a wire has one of each master */
 	bool patient; /* the reply can wait for a job */
 	bool resumed; /* it has been waiting, so this is no new request */
+	uint64_t heard; /* a sequence number from when it came; 0 for just now */
 };
 
 /* A command being carried out. */
@@ -275,8 +278,9 @@ struct tx_call {
 	const struct tx_settings *settings;
 	struct tx_settings *draft; /* with TX_JOB: what `settings` become, once on the disk */
 	uint8_t status; /* bits to add to the device status */
-	uint64_t client; /* these two are the tx_asker's */
+	uint64_t client; /* these three are the tx_asker's */
 	bool resumed;
+	uint64_t heard;
 };
 
 /* In place of a response code. */
