@@ -27,6 +27,7 @@ static struct plant {
 	bool lacks_flush;
 	bool cuts_at_start; /* the wire breaks just as a read of a tank begins */
 	bool cut;
+	unsigned last_command;
 	bool copies; /* the reply before comes again, in place of the next "started" */
 	const uint8_t *late_codes; /* for a move and its retry, both sent after the retry */
 	struct timer second_reply;
@@ -282,6 +283,49 @@ START_TEST(a_copy_that_hides_a_started_leaves_no_result_for_other_bytes)
 }
 END_TEST
 
+static void send_level(void *owner)
+{
+	model_answer(130, HART_SUCCESS, float_hex(plant.level));
+}
+
+static bool read_tank_at_once(const struct hart_frame *request)
+{
+	plant.last_command = request->command;
+	if (request->command != 130)
+		return false;
+	plant.level = plant.levels[request->data[0]];
+	if (plant.copies)
+		timer_after(&plant.second_reply, 220 * MSEC);
+	plant.copies = false;
+	send_level(NULL);
+	return true;
+}
+
+/* After a copy, the second tank needs a fence in every round, and a client comes during one. */
+START_TEST(a_poll_that_has_had_its_fence_goes_before_a_client)
+{
+	plant = (struct plant){ .levels = { 0, 111, 222 } };
+	timer_init(&plant.second_reply, rig.events, send_level, NULL);
+	model_open(5, read_tank_at_once);
+	load("", TANKS, "");
+	rig_run(20);
+	plant.copies = true;
+	rig_run(20);
+
+	struct client client = ip_open(false);
+
+	for (int i = 0; i < 1000 && plant.last_command != HART_CMD_IDENTITY; i++)
+		rig_run(0.01);
+	ck_assert_uint_eq(plant.last_command, HART_CMD_IDENTITY);
+	ip_request(&client, ADDRESS, HART_CMD_MESSAGE, "");
+	for (int i = 0; i < 1000 && plant.last_command == HART_CMD_IDENTITY; i++)
+		rig_run(0.01);
+	ck_assert_uint_eq(plant.last_command, 130);
+	assert_starts(ip_reply(&client), "40");
+	model_close();
+}
+END_TEST
+
 SUITE(hart_delayed, FOR_EACH(a_poll_does_not_collect_a_result_from_before_a_restart, loops),
       ONCE(a_clients_read_does_not_collect_a_result_from_before_a_restart),
       ONCE(a_hart_5_device_is_flushed_before_the_first_write),
@@ -291,4 +335,5 @@ SUITE(hart_delayed, FOR_EACH(a_poll_does_not_collect_a_result_from_before_a_rest
       { &a_result_that_a_retry_has_left_does_not_acknowledge_the_next_write, 2 },
       ONCE(a_write_whose_retry_has_drawn_the_result_is_not_begun_again),
       ONCE(the_reply_to_a_fence_is_no_reading),
-      ONCE(a_copy_that_hides_a_started_leaves_no_result_for_other_bytes))
+      ONCE(a_copy_that_hides_a_started_leaves_no_result_for_other_bytes),
+      ONCE(a_poll_that_has_had_its_fence_goes_before_a_client))

@@ -203,13 +203,21 @@ static usec_t next_due(const struct hart_loop *loop)
 	return due;
 }
 
+/* A poll that has had its fence goes next, or it would lose its turn in every round. */
+static bool polls_go_first(const struct hart_loop *loop, usec_t now)
+{
+	return now < loop->queue.requests_at ||
+	       (loop->job.put_off && loop->transaction.end == TRANSACTION_PUT_OFF &&
+		loop->job.task->due <= now);
+}
+
 bool schedule_next(struct hart_loop *loop, struct hart_request *request)
 {
 	usec_t now = loop_now(loop);
 	struct task *read_back = read_back_next(loop);
 	struct request *queued = read_back ? NULL : requests_next(loop);
 	bool polling = read_back ? start_task(loop->read_back.node, read_back, request) :
-				   (!queued || now < loop->queue.requests_at) &&
+				   (!queued || polls_go_first(loop, now)) &&
 					   start_poll(loop, request, now);
 
 	if (!polling && !queued) {
