@@ -15,6 +15,7 @@ struct fsk {
 	uint64_t other_sequence;
 	usec_t other_ended;
 	uint64_t other_losses; /* the receiver's count at that time */
+	uint64_t upsets; /* those that the receiver does not count */
 };
 
 static void set_timer(struct channel *channel)
@@ -103,6 +104,7 @@ static void link_fault(void *owner, enum hart_fault fault)
 	const struct transaction *transaction = channel->transaction;
 	bool is_error = fault != HART_FAULT_SILENCE || !transaction || !transaction->probe;
 
+	fsk->upsets++;
 	if (fault != HART_FAULT_SILENCE)
 		channel->fault = REPLY_DAMAGED;
 	channel->garbled |= fault != HART_FAULT_SILENCE && fault != HART_FAULT_REQUEST_DAMAGED;
@@ -186,6 +188,7 @@ static void hear_reply(struct channel *channel, struct hart_heard *heard)
 		heard->request = &fsk->other_request;
 	if (follows)
 		return;
+	fsk->upsets++;
 	if (reply.tag == (fsk->master.role == HART_PRIMARY) && fsk->master.role != HART_LISTEN)
 		heard->late = hart_take_late(channel, &reply, code);
 	else if (code == HART_DELAY_STARTED || code == HART_DELAY_RUNNING)
@@ -217,6 +220,7 @@ static void link_received(void *owner, const uint8_t *bytes, size_t length, bool
 	channel->settings.listener->received(channel->owner);
 	if (!damaged)
 		return;
+	fsk->upsets++;
 	/* It may have been a request, and then the next reply is not to the one that we hold. */
 	fsk->other_request.type = 0;
 	if (fsk->master.awaiting)
@@ -261,6 +265,7 @@ static void port_received(void *owner, const uint8_t *bytes, const bool *damaged
 
 	if (channel_has_stalled(channel, 0)) {
 		fsk->other_request.type = 0;
+		fsk->upsets++;
 		channel->garbled = true;
 		if (channel->attempt.request.acts)
 			fsk->master.request.retries = 0;
@@ -345,6 +350,14 @@ struct hart_timing hart_channel_timing(const struct channel *channel)
 usec_t hart_channel_waited(const struct channel *channel)
 {
 	return hart_master_waited(hart_channel_master(channel), channel_now(channel));
+}
+
+uint64_t hart_channel_upsets(const struct channel *channel)
+{
+	const struct fsk *fsk = channel->state;
+	const struct hart_receiver *receiver = &fsk->master.receiver;
+
+	return fsk->upsets + receiver->losses + hart_receiver_has_begun(receiver);
 }
 
 void hart_channel_give_up(struct channel *channel)

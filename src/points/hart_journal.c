@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "hartgw/points/hart_journal.h"
 
+#include <string.h>
+
 enum hart_outcome hart_record_outcome(const struct hart_record *record, usec_t now)
 {
 	enum quality reason = record->device->points[DEVICE_POINT_COUNT].stored.quality;
@@ -31,4 +33,17 @@ void hart_record_outdate(struct hart_record *record)
 {
 	if (record->outcome == OUTCOME_OK)
 		record->outcome = OUTCOME_TIMEOUT;
+}
+
+/* Zeros that only pad the request to its room do not make it another. */
+void hart_record_set_request(struct hart_record *record, const uint8_t *bytes, size_t length)
+{
+	uint8_t padded[sizeof(record->request)] = { 0 };
+
+	if (length)
+		memcpy(padded, bytes, length);
+	if (record->selects && memcmp(record->request, padded, sizeof(padded)) != 0)
+		hart_record_outdate(record);
+	memcpy(record->request, padded, sizeof(padded));
+	record->request_length = length;
 }

@@ -22,8 +22,8 @@ static struct bytes frame_of(const char *head, const char *data)
 	return frame;
 }
 
-static bool reply(const char *address, unsigned command, unsigned code, const char *data,
-		  bool damaged)
+bool model_reply(const char *address, unsigned command, unsigned code, const char *data,
+		 bool damaged)
 {
 	char head[40];
 	char body[300];
@@ -40,12 +40,12 @@ static bool reply(const char *address, unsigned command, unsigned code, const ch
 
 bool model_answer(unsigned command, unsigned code, const char *data)
 {
-	return reply("86" ADDRESS, command, code, data, false);
+	return model_reply("86" ADDRESS, command, code, data, false);
 }
 
 bool model_answer_damaged(unsigned command, unsigned code, const char *data)
 {
-	return reply("86" ADDRESS, command, code, data, true);
+	return model_reply("86" ADDRESS, command, code, data, true);
 }
 
 const char *float_hex(float value)
@@ -75,8 +75,8 @@ static void serve(const struct hart_frame *request)
 		text_append(data, sizeof(data), "00 00 0C %s", float_hex(model.upper_range));
 		text_append(data, sizeof(data), "00000000 %s 00 FA 00", float_hex(model.damping));
 	}
-	reply(request->address.is_long ? "86" ADDRESS : "06 80", request->command,
-	      *data ? HART_SUCCESS : HART_NOT_IMPLEMENTED, data, false);
+	model_reply(request->address.is_long ? "86" ADDRESS : "06 80", request->command,
+		    *data ? HART_SUCCESS : HART_NOT_IMPLEMENTED, data, false);
 }
 
 static void listen_for_request(void *owner)

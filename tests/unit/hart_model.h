@@ -26,6 +26,9 @@ void model_close(void);
 /* Both return true, for a hook to pass on. `data` is in hex. */
 bool model_answer(unsigned command, unsigned code, const char *data);
 bool model_answer_damaged(unsigned command, unsigned code, const char *data);
+/* The same with any delimiter and address, which `address` has in hex. */
+bool model_reply(const char *address, unsigned command, unsigned code, const char *data,
+		 bool damaged);
 /* Another master asks, and the model answers. */
 void model_overhear(unsigned command, const char *data);
 

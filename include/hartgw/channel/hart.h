@@ -36,6 +36,8 @@ void hart_channel_set_role(struct channel *channel, enum hart_role role);
 struct hart_timing hart_channel_timing(const struct channel *channel);
 /* For how long there has been no chance to send. */
 usec_t hart_channel_waited(const struct channel *channel);
+/* Changes with all that may be or hide a late reply: noise, damage, a stray, a failed attempt. */
+uint64_t hart_channel_upsets(const struct channel *channel);
 /* Fails a transaction that is waiting for its next attempt. */
 void hart_channel_give_up(struct channel *channel);
 /* The link layer, for those who show what it is doing. */

@@ -50,6 +50,7 @@ struct hart_record {
 	uint8_t request[JOURNAL_MAX_DATA]; /* what is sent, and what an overheard request must be */
 	size_t request_length;
 	bool on_demand;
+	bool selects; /* its reply may be about what its request names, such as a variable */
 	usec_t max_age; /* 0 if a reply holds for good */
 
 	enum hart_outcome outcome; /* read it through hart_record_outcome() */
@@ -118,6 +119,8 @@ struct hart_journal_ops {
 enum hart_outcome hart_record_outcome(const struct hart_record *record, usec_t now);
 /* Its reply no longer holds, so it counts as a timeout until the next. */
 void hart_record_outdate(struct hart_record *record);
+/* The only way to change its request, because a reply to other bytes may no longer hold. */
+void hart_record_set_request(struct hart_record *record, const uint8_t *bytes, size_t length);
 /* A command has failed for good. `record` is NULL for one that has none. */
 void hart_journal_fail(struct hart_journal *journal, struct hart_record *record,
 		       enum hart_outcome outcome);

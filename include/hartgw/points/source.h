@@ -79,6 +79,8 @@ struct request {
 	enum reply_fault fault;
 	struct stamp stamp; /* of the reply to a PDU; of the last acknowledgement of a write */
 	unsigned turns; /* HART: how often it has had the wire */
+	bool unanswered; /* HART: a guest's write has met silence, */
+	uint64_t upsets; /* and this was hart_channel_upsets() at that time */
 
 	usec_t not_before; /* HART: it has been put off until then, */
 	usec_t gives_up_at; /* and fails if that, or the device's "busy", lasts until this; or 0 */

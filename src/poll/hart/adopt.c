@@ -22,6 +22,8 @@ static void drop_node(struct hart_loop *loop, struct node *node)
 		loop->job = (struct job){ 0 };
 		channel_cancel(loop->channel);
 	}
+	if (node->open_write.until > loop->bequest.until)
+		loop->bequest = node->open_write;
 	node_release(node);
 }
 
@@ -116,10 +118,12 @@ void loop_rebind(void *part)
 			continue;
 		}
 		node_init(node, loop, node->conf);
+		node->open_write = loop->bequest;
 		node->search.urgent = true;
 		if (loop->source.up)
 			loop_wake(loop);
 		else
 			device_lose(node->device, QUALITY_PORT_DOWN);
 	}
+	loop->bequest = (struct open_write){ 0 };
 }

@@ -4,7 +4,10 @@
 
 #include "hartgw/poll/hart/state.h"
 
-/* A burst frame has no request, but commands 9 and 33 repeat theirs in the slots. */
+/*
+ * A burst frame has no request, but commands 9 and 33 repeat theirs in the slots. A further slot
+ * would be read as what follows the last, such as the time stamp.
+ */
 static bool has_same_slots(const struct conf_bytes *codes, const struct hart_message *reply)
 {
 	const uint8_t *slot;
@@ -12,7 +15,7 @@ static bool has_same_slots(const struct conf_bytes *codes, const struct hart_mes
 
 	while (i < codes->length && (slot = reply_slot(reply, i)) && slot[0] == codes->data[i])
 		i++;
-	return i == codes->length;
+	return i == codes->length && !reply_slot(reply, i);
 }
 
 bool command_matches(const struct conf_command *command, const struct hart_message *request,

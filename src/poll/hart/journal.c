@@ -18,10 +18,8 @@ static void restore_requests(struct node *node)
 	for (size_t i = RECORD_FIRST_USER; i < record_count(node); i++) {
 		struct hart_record *record = &node->records[i];
 
-		memset(record->request, 0, sizeof(record->request));
-		record->request_length = record->user->request.length;
-		if (record->request_length)
-			memcpy(record->request, record->user->request.data, record->request_length);
+		hart_record_set_request(record, record->user->request.data,
+					record->user->request.length);
 	}
 }
 
@@ -36,6 +34,7 @@ void journal_place_node(struct node *node)
 		record->user = user;
 		record->command = (uint16_t)user->number;
 		record->on_demand = user->mode == COMMAND_MANUAL;
+		record->selects = !record->on_demand && !hart_command_sets_up(record->command);
 		record->max_age = user->mode == COMMAND_POLL ? code->spec->max_age : user->max_age;
 	}
 	node->loop->journal.records[node - node->loop->nodes] = node->records;
@@ -219,15 +218,13 @@ static struct hart_record *record_of_job(const struct hart_loop *loop)
 	return NULL;
 }
 
-/* The outlet may change a polled read's request while that is on the wire. */
+/* The outlet may change a request while that is on the wire. */
 static bool is_for_old_bytes(const struct hart_loop *loop, const struct hart_record *record,
 			     const struct hart_message *reply)
 {
 	struct hart_message request;
 
-	return record->user && record->user->mode == COMMAND_POLL &&
-	       conf_command_reads(record->user) &&
-	       hart_message_read(&request, &loop->asked.frame) &&
+	return record->selects && hart_message_read(&request, &loop->asked.frame) &&
 	       !record_matches(record, &request, reply);
 }
 

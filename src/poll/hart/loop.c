@@ -23,10 +23,8 @@ void loop_take_stamp(struct hart_loop *loop, const struct stamp *stamp)
 /* What the loop repeats by itself, in polls or after each restart, is safe to repeat. */
 static bool job_acts(const struct hart_loop *loop, const struct request *request, uint16_t command)
 {
-	const struct task *task = loop->job.task;
-
 	return request && !loop->job.searching && !request->only_reads &&
-	       !hart_command_is_read(command) && !(task && task->kind == TASK_POLL);
+	       !hart_command_is_read(command) && !writes_job_is_polled_read(loop);
 }
 
 /*
@@ -51,6 +49,8 @@ static enum submission submit_job(struct hart_loop *loop)
 	const struct request *request = job->polling ? NULL : loop->source.active;
 	struct transaction *transaction = &loop->transaction;
 
+	if (request && requests_may_have_been_answered(loop, request))
+		return SUBMIT_FLUSHED;
 	*transaction = (struct transaction){
 		.device = job->node ? job->node->device : NULL,
 		.identity = request ? request->identity : 0,
@@ -92,6 +92,20 @@ static bool is_put_off(const struct transaction *transaction)
 		!transaction->checked);
 }
 
+/* A request that has been withdrawn is read back too, so that no old value stays good. */
+static void finish_job(struct hart_loop *loop, const struct hart_frame *reply)
+{
+	struct job *job = &loop->job;
+	struct hart_message message;
+
+	job->done(loop, job, reply);
+	if (job->written) {
+		hart_message_read(&message, reply);
+		read_back_start(loop, job->written, &message);
+	}
+	journal_note_done(loop, reply);
+}
+
 static void on_done(void *owner, struct transaction *transaction)
 {
 	struct hart_loop *loop = owner;
@@ -105,15 +119,16 @@ static void on_done(void *owner, struct transaction *transaction)
 		loop->poll_at = loop_now(loop) + loop->conf->command_interval;
 	loop_take_stamp(loop, &transaction->stamp);
 	guests_note_done(loop, reply);
+	writes_take_job(loop, reply);
 	if (is_put_off(transaction)) {
 		job->put_off = job->polling;
 		if (!job->polling)
 			requests_note_unsent(loop, SUBMIT_STARTED);
 	} else {
-		job->done(loop, job, reply);
-		journal_note_done(loop, reply);
+		finish_job(loop, reply);
 	}
 	read_back_follow(loop);
+	job->written = NULL;
 }
 
 static void on_up(void *owner)
@@ -175,6 +190,7 @@ static void on_second(void *owner)
 	struct hart_loop *loop = owner;
 
 	overhear_check_silence(loop);
+	writes_check_open(loop);
 	timer_after(&loop->listen_timer, SECOND);
 }
 

@@ -69,13 +69,19 @@ static bool has_moved(const struct node *node, const struct heard *heard)
 	       reply->data[0] != conf->address;
 }
 
-/* A device-specific command may be a read or a write; the device's flag tells about those. */
-static bool is_standard_write(const struct heard *heard)
+/* A reply in a short frame, or to a search by tag, is the device's if it has its identity. */
+static bool is_from(const struct node *node, const struct heard *heard)
 {
-	const struct hart_message *reply = &heard->reply;
+	return node_has_address(node, heard->frame->address) ||
+	       (heard->identity && node_is_identified(node) &&
+		hart_unique_id(heard->identity) == node->unique_id);
+}
 
-	return heard->frame->type == HART_ACK && hart_code_has_data(reply->code) &&
-	       hart_command_sets_up(reply->command);
+/* Another device may have taken the polling address since the search. */
+static bool may_be_anothers(const struct node *node, const struct heard *heard)
+{
+	return !loop_is_listening(node->loop) && !heard->frame->address.is_long &&
+	       (!heard->identity || hart_unique_id(heard->identity) != node->unique_id);
 }
 
 /* False if the frame is not from the node's device. */
@@ -90,15 +96,14 @@ static bool offer(struct node *node, const struct heard *heard)
 	}
 	if (loop_is_listening(node->loop))
 		learn(node, heard);
-	if (!node->device->online || !node_has_address(node, heard->frame->address))
+	if (!node->device->online || !is_from(node, heard))
 		return false;
-	/* Another device may have taken the polling address since the search. */
-	if (!loop_is_listening(node->loop) && !heard->frame->address.is_long)
+	if (may_be_anothers(node, heard)) {
+		/* No later reply will repeat a "cold start". */
+		if (!heard->identity && heard->reply.status & HART_COLD_START)
+			node_take_flags(node, heard->frame, &heard->reply);
 		return true;
-	if (is_standard_write(heard))
-		node_changed(node);
-	if (is_standard_write(heard) && heard->foreign)
-		read_back_outdate(node, heard->reply.command);
+	}
 	/* Nobody wanted this PV, and with polling off nothing would ask for its status. */
 	if (heard->to_fence && heard->reply.command == HART_CMD_PV)
 		node_take_flags(node, heard->frame, &heard->reply);
@@ -137,6 +142,8 @@ static void show_reply(struct hart_loop *loop, struct heard heard, const struct 
 	if (hart_command_identifies(heard.reply.command) &&
 	    hart_identity_read(&identity, heard.reply.data, heard.reply.length))
 		heard.identity = &identity;
+	if (heard.foreign)
+		writes_take_heard(loop, reply, &heard.reply);
 	for (size_t i = 0; i < loop->node_count; i++)
 		known |= offer(&loop->nodes[i], &heard);
 	if (!known)

@@ -36,10 +36,13 @@ static bool is_polled(const struct task *task)
 	return task->user && task->kind == TASK_POLL;
 }
 
-/* An initial standard read ends only with the set-up, like the points that hartgw reads itself. */
+/*
+ * An initial standard read ends only with the set-up, like the points that hartgw reads itself. A
+ * polled write that still holds is left out, or two of them would set each other off for ever.
+ */
 static bool follows_writes(const struct node *node, const struct task *task)
 {
-	return is_polled(task) ||
+	return (is_polled(task) && !task->written) ||
 	       (task_shows_setup(node, task) && !hart_command_is_read(task->command));
 }
 
@@ -112,12 +115,19 @@ void read_back_outdate_commands(struct node *node, uint16_t command)
 		outdate(node, &(struct aftermath){ sequence_next() });
 }
 
-/* Any other polled command may be the very write that makes the device flag a change. */
-static bool polls_values(const struct task *task)
+/* The other polled commands may be writes, which must not go more often for this. */
+void read_back_call(struct node *node, uint16_t command)
 {
-	return is_polled(task) && !hart_command_sets_up(task->command) &&
-	       (conf_command_reads(task->user) || task->user->points.count ||
-		!task->user->request.length);
+	if (leaves_values_alone(command) || !node->device->online)
+		return;
+	if (hart_command_sets_up(command) && !leaves_measurements_alone(command))
+		scan_call(node);
+	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++) {
+		const struct task *task = &node->tasks[i];
+
+		if ((task_polls_values(task) || task_shows_setup(node, task)) && !task->back_off)
+			task_call(node, i);
+	}
 }
 
 /* After a change that a poll may have made, only those go again that are certain to be reads. */
@@ -125,10 +135,12 @@ static void follow_change(struct node *node, bool only_sure_reads, bool ends_val
 {
 	const struct aftermath change = { node->loop->stamp.sequence - 1 };
 
+	if (ends_values)
+		writes_unsettle(node);
 	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++) {
 		const struct task *task = &node->tasks[i];
-		bool asks =
-			polls_values(task) && (!only_sure_reads || conf_command_reads(task->user));
+		bool asks = task_polls_values(task) &&
+			    (!only_sure_reads || conf_command_reads(task->user));
 
 		if (asks && !task->back_off)
 			task_call(node, i);
@@ -165,7 +177,8 @@ usec_t read_back_time(const struct node *node)
 	usec_t time = 0;
 
 	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++) {
-		if (follows_writes(node, &node->tasks[i]) && time < PATIENCE)
+		if ((is_polled(&node->tasks[i]) || follows_writes(node, &node->tasks[i])) &&
+		    time < PATIENCE)
 			time += node->tasks[i].took + HART_RT2;
 	}
 	return time;
@@ -175,7 +188,7 @@ void read_back_end(struct hart_loop *loop)
 {
 	struct read_back *read_back = &loop->read_back;
 	struct node *node = read_back->node;
-	struct request *request = loop->source.active;
+	struct request *request = read_back->own ? NULL : loop->source.active;
 
 	if (!node)
 		return;
@@ -183,7 +196,8 @@ void read_back_end(struct hart_loop *loop)
 	timer_stop(&read_back->overdue);
 	/* The journal's own outlet has shown its trigger as done, as its original would. */
 	outdate(node, &(struct aftermath){ read_back->after, read_back->measures, read_back->step,
-					   .keeps_records = request && !request->client });
+					   .keeps_records = read_back->by_poll ||
+							    (request && !request->client) });
 	if (request)
 		request_finish(request, REQUEST_OK);
 }
@@ -228,7 +242,7 @@ void read_back_follow(struct hart_loop *loop)
 	struct read_back *read_back = &loop->read_back;
 	const struct job *job = &loop->job;
 
-	if (!read_back->node || !job->polling)
+	if (!read_back->node || !job->polling || job->written)
 		return;
 	charge(loop, read_back->node);
 	/* A busy device is asked again, but what the channel has put off is left to its turn. */
@@ -247,7 +261,7 @@ void read_back_start(struct hart_loop *loop, struct node *node, const struct har
 	bool may_measure = !leaves_measurements_alone(reply->command);
 
 	if (leaves_values_alone(reply->command)) {
-		if (loop->source.active)
+		if (loop->source.active && !loop->job.polling)
 			request_finish(loop->source.active, REQUEST_OK);
 		return;
 	}
@@ -258,6 +272,8 @@ void read_back_start(struct hart_loop *loop, struct node *node, const struct har
 	read_back->after = loop->transaction.sequence - 1;
 	read_back->measures = may_measure && (hart_command_sets_up(reply->command) ||
 					      reply->status & HART_CONFIG_CHANGED);
+	read_back->own = loop->job.polling;
+	read_back->by_poll = read_back->own && loop->job.task->kind == TASK_POLL;
 	read_back->step = 0;
 	timer_after(&read_back->overdue, PATIENCE);
 	if (loop_is_listening(loop) || !read_back_next(loop))

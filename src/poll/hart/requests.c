@@ -105,43 +105,17 @@ static void put_reply(struct request *request, struct hart_frame reply)
 	request->length = out.length;
 }
 
-static bool job_writes(const struct hart_loop *loop, const struct job *job)
-{
-	return loop->transaction.request.acts &&
-	       !(job->task && !loop->asked.frame.length && conf_command_reads(job->task->user));
-}
-
-/* Shows the reply to the nodes. Without one, a write may have been obeyed all the same. */
 static void take_end(struct hart_loop *loop, const struct job *job, const struct hart_frame *reply)
 {
-	struct hart_message asked;
-
 	charge(loop, job);
-	hart_message_read(&asked, &loop->asked.frame);
-	if (reply) {
+	if (reply)
 		overhear_reply(loop, reply, &loop->asked.frame);
-		return;
-	}
-	if (!job->node || !job->node->device->online ||
-	    loop->transaction.end == TRANSACTION_UNREACHED)
-		return;
-	if (hart_command_sets_up(asked.command)) {
-		node_changed(job->node);
-		read_back_outdate(job->node, asked.command);
-	} else if (job_writes(loop, job)) {
-		read_back_outdate_commands(job->node, asked.command);
-	}
 }
 
-/* A request that has been withdrawn is read back too, so that no old value stays good. */
-static void succeed(struct hart_loop *loop, const struct job *job, const struct hart_frame *reply)
+/* A write is acknowledged by its read-back. */
+static void succeed(struct hart_loop *loop, const struct job *job)
 {
-	struct hart_message message;
-
-	hart_message_read(&message, reply);
-	if (job->node && job_writes(loop, job) && hart_code_has_data(message.code))
-		read_back_start(loop, job->node, &message);
-	else if (loop->source.active)
+	if (loop->source.active && !job->written)
 		request_finish(loop->source.active, REQUEST_OK);
 }
 
@@ -154,6 +128,21 @@ static bool may_repeat(const struct hart_loop *loop)
 	       end == TRANSACTION_UNREACHED;
 }
 
+/* Other work goes between a guest's turns, and such a sign may come at any time during that. */
+static void await_next_turn(struct hart_loop *loop, struct request *request)
+{
+	loop->source.active = NULL;
+	if (!loop->transaction.request.acts || loop->transaction.end != TRANSACTION_SILENT)
+		return;
+	request->unanswered = true;
+	request->upsets = hart_channel_upsets(loop->channel);
+}
+
+bool requests_may_have_been_answered(const struct hart_loop *loop, const struct request *request)
+{
+	return request->unanswered && request->upsets != hart_channel_upsets(loop->channel);
+}
+
 static void frame_done(struct hart_loop *loop, const struct job *job,
 		       const struct hart_frame *reply)
 {
@@ -163,10 +152,10 @@ static void frame_done(struct hart_loop *loop, const struct job *job,
 	if (reply && request)
 		put_reply(request, *reply);
 	if (reply)
-		succeed(loop, job, reply);
+		succeed(loop, job);
 	else if (request && request->guest && request->turns <= retries_of(loop, request) &&
 		 may_repeat(loop))
-		loop->source.active = NULL;
+		await_next_turn(loop, request);
 	else if (request)
 		request_finish(request, REQUEST_NO_REPLY);
 }
@@ -190,7 +179,7 @@ static void command_done(struct hart_loop *loop, const struct job *job,
 	if (request)
 		request->code = code;
 	if (reply && hart_code_has_data(code)) {
-		succeed(loop, job, reply);
+		succeed(loop, job);
 		return;
 	}
 	loop->source.active = NULL;
@@ -275,6 +264,7 @@ usec_t requests_due(const struct hart_loop *loop)
 void requests_start(struct hart_loop *loop, struct request *request, struct hart_request *sending)
 {
 	queue_take(&loop->queue, request);
+	request->unanswered &= request->turns > 0;
 	request->turns++;
 	if (request->kind == REQUEST_WRITE) {
 		struct node *node = node_of(loop, request->point->device);

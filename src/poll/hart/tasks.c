@@ -47,6 +47,13 @@ bool task_shows_setup(const struct node *node, const struct task *task)
 	       (task->user->points.count || node->loop->journal.attached);
 }
 
+bool task_polls_values(const struct task *task)
+{
+	return task->user && task->kind == TASK_POLL && !hart_command_sets_up(task->command) &&
+	       (conf_command_reads(task->user) || task->user->points.count ||
+		!task->user->request.length);
+}
+
 void tasks_read_setup(struct node *node)
 {
 	task_call(node, TASK_OUTPUT);
@@ -69,6 +76,7 @@ void tasks_read_setup(struct node *node)
 void tasks_restart(struct node *node)
 {
 	scan_restart(node);
+	writes_unsettle(node);
 	node->alerts.awaited = false;
 	for (struct task *task = node->tasks + MAX_SCAN_TASKS;
 	     task < node->tasks + node->task_count; task++) {

@@ -31,6 +31,7 @@ struct client {
 	struct hip_session session;
 	struct local_address local;
 	uint16_t sequence; /* of its latest message that was no copy */
+	uint64_t latest; /* a hash of that message */
 	bool counts; /* its sequence numbers change, so the same bytes mean the same request */
 	struct datagram request; /* its latest frame, and the answer if there has been one */
 	struct datagram answer;
@@ -164,6 +165,18 @@ static bool take_repeat(struct client *client, const struct datagram *datagram)
 	return true;
 }
 
+/* A datagram that comes twice says nothing about how its client numbers them. */
+static void follow_sequence(struct client *client, const struct datagram *datagram,
+			    uint16_t sequence)
+{
+	uint64_t hash = hash_of(datagram);
+
+	if (hash != client->latest && hash != hash_of(&client->request))
+		client->counts = sequence != client->sequence;
+	client->sequence = sequence;
+	client->latest = hash;
+}
+
 static void take(struct client *client, const struct datagram *datagram,
 		 const struct hart_ip_message *message)
 {
@@ -175,8 +188,7 @@ static void take(struct client *client, const struct datagram *datagram,
 		hip_warn(session->server, "ignored a late copy of a write from %s", session->peer);
 		return;
 	}
-	client->counts = message->sequence != client->sequence;
-	client->sequence = message->sequence;
+	follow_sequence(client, datagram, message->sequence);
 	if (message->id == HART_IP_INITIATE) {
 		client->request.length = client->earlier_count = 0;
 		client->final = false;

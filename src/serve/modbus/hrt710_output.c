@@ -24,17 +24,9 @@ static void hand_over_requests(struct hrt710 *layout)
 	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
 		const struct hrt710_place *place = &layout->plan.places[i];
 
-		if (!place->conf)
-			continue;
-
-		struct hart_record *record = hrt710_record(layout, place);
-
-		/* A polled read is about what its request names, such as a variable. */
-		if (place->conf->mode == COMMAND_POLL && conf_command_reads(place->conf) &&
-		    memcmp(record->request, layout->output + place->out_at, place->out_size) != 0)
-			hart_record_outdate(record);
-		record->request_length = place->out_size;
-		memcpy(record->request, layout->output + place->out_at, place->out_size);
+		if (place->conf)
+			hart_record_set_request(hrt710_record(layout, place),
+						layout->output + place->out_at, place->out_size);
 	}
 }
 
@@ -70,8 +62,9 @@ static void restore_written(struct hrt710 *layout, const struct hrt710_purpose *
 		if (strcmp(before->commands[i], now->commands[i]) != 0)
 			same = false;
 		else if (place->conf)
-			memcpy(hrt710_record(layout, place)->request,
-			       layout->output + before->out_at[i], place->out_size);
+			hart_record_set_request(hrt710_record(layout, place),
+						layout->output + before->out_at[i],
+						place->out_size);
 	}
 	if (same)
 		journal->ops->set_polling(journal, layout->output[AUTO_POLL] != 0);
@@ -140,9 +133,11 @@ void hrt710_drop_triggers(struct hrt710 *layout)
 	for (size_t i = 0; i < HRT710_MAX_TRIGGERS; i++) {
 		struct hrt710_trigger *trigger = &layout->triggers[i];
 
-		if (trigger->request.source && trigger->request.kind == REQUEST_WRITE)
+		if (!trigger->request.source)
+			continue;
+		if (trigger->request.kind == REQUEST_WRITE)
 			fail_unsent(trigger);
-		request_cancel(&trigger->request);
+		request_finish(&trigger->request, REQUEST_ABORTED);
 	}
 }
 

@@ -53,6 +53,8 @@ struct task {
 	usec_t patient_until; /* 0 unless the device has told us to wait */
 	usec_t answered_at; /* when its values last came; 0 before they have */
 	usec_t took; /* on the wire, without retries */
+	uint64_t written; /* a hash of what a polled write has put in the device; 0 if that is
+			     unsure */
 };
 
 /* What scan.c knows about how the device can be scanned. */
@@ -92,6 +94,16 @@ struct search {
 
 enum tag_kind { TAG_UNKNOWN, TAG_SHORT, TAG_LONG };
 
+/* A write that the device may yet carry out, because it has not given a result. */
+struct open_write {
+	usec_t until; /* 0 if there is none */
+	usec_t look_at;
+	uint16_t command;
+	bool several; /* there are others, with other commands */
+	bool runs; /* the device has said so */
+	bool unended; /* and the values have not been ended since */
+};
+
 /* One configured device. */
 struct node {
 	struct hart_loop *loop;
@@ -117,6 +129,7 @@ struct node {
 	bool current_bad; /* by its latest status in command 9 */
 	struct scan scan;
 	struct alerts alerts;
+	struct open_write open_write;
 	struct task *tasks;
 	size_t task_count;
 	struct hart_record *records;
@@ -143,6 +156,7 @@ struct job {
 	bool polling; /* not a request from outside */
 	bool searching;
 	bool put_off; /* a poll that has made way for a fence, and is to go next */
+	struct node *written; /* the device that has taken it as a write, and is to be read back */
 };
 
 /* A write whose outcome waits until the values that it may have changed have been read again. */
@@ -150,6 +164,8 @@ struct read_back {
 	struct node *node; /* NULL while there is none */
 	uint64_t after; /* a sequence number from after the write */
 	bool measures; /* it may have changed what the scan reads, and not only the user commands */
+	bool own; /* no request waits for it */
+	bool by_poll;
 	size_t step; /* the next task */
 	struct timer overdue;
 };
@@ -170,6 +186,7 @@ struct hart_loop {
 	struct stamp stamp; /* of the reply that is being taken */
 	enum hart_fault fault; /* of the latest attempt */
 	struct read_back read_back;
+	struct open_write bequest; /* during a reload: of a device that is set up anew */
 	struct hart_journal journal;
 	struct hart_failure attempt; /* the latest, in case it fails */
 
@@ -290,6 +307,8 @@ void tasks_restart(struct node *node);
 void tasks_read_setup(struct node *node);
 /* Whether it is an initial read that some outlet shows. */
 bool task_shows_setup(const struct node *node, const struct task *task);
+/* Whether it is polled for its reply. Any other polled command counts as a write. */
+bool task_polls_values(const struct task *task);
 void task_call(struct node *node, size_t index);
 /* Puts the task off, for longer each time. */
 void task_back_off(struct node *node, struct task *task);
@@ -409,9 +428,20 @@ void overhear_reply(struct hart_loop *loop, const struct hart_frame *reply,
 /* Each second: takes devices offline that have gone quiet and cannot be asked. */
 void overhear_check_silence(struct hart_loop *loop);
 
+/* writes.c: both take a reply before the nodes see it. It is NULL if our job has had none. */
+void writes_take_job(struct hart_loop *loop, const struct hart_frame *reply);
+void writes_take_heard(struct hart_loop *loop, const struct hart_frame *frame,
+		       const struct hart_message *reply);
+/* Whether the job is a command in the mode `poll` that is safe to repeat for a client. */
+bool writes_job_is_polled_read(const struct hart_loop *loop);
+/* The device may no longer hold what its polled writes have put there. */
+void writes_unsettle(struct node *node);
+/* Each second: follows up the writes whose result nobody has collected. */
+void writes_check_open(struct hart_loop *loop);
+
 /* read_back.c */
 void read_back_init(struct hart_loop *loop);
-/* The device has taken the active request, which then ends with REQUEST_OK, now or later. */
+/* The device has taken the job. If that is a request, it ends with REQUEST_OK, now or later. */
 void read_back_start(struct hart_loop *loop, struct node *node, const struct hart_message *reply);
 /* About how long that takes for its user commands. */
 usec_t read_back_time(const struct node *node);
@@ -425,6 +455,8 @@ void read_back_end(struct hart_loop *loop);
 void read_back_outdate(struct node *node, uint16_t command);
 /* The same for a device-specific write, which is taken to leave the measurements alone. */
 void read_back_outdate_commands(struct node *node, uint16_t command);
+/* Has the same values read again, without ending them. */
+void read_back_call(struct node *node, uint16_t command);
 /* This reply is the first to flag a change. `ours` says that it is addressed to us. */
 void read_back_follow_flag(struct node *node, const struct hart_message *reply, bool ours);
 /* The change counter has moved. */
@@ -435,6 +467,8 @@ extern const struct source_ops hart_source_ops;
 /* The request to send if it is the turn of one, or NULL. */
 struct request *requests_next(const struct hart_loop *loop);
 void requests_start(struct hart_loop *loop, struct request *request, struct hart_request *sending);
+/* Whether it is a write that met silence, and what has come since may have been its reply. */
+bool requests_may_have_been_answered(const struct hart_loop *loop, const struct request *request);
 /* The channel has not sent the active request. */
 void requests_note_unsent(struct hart_loop *loop, enum submission why);
 /* The earliest time at which a request that has been put off can go, or NEVER. */
