@@ -63,6 +63,7 @@ def forwarding(bench, baud):
         assert receive_adu(sock)[7] == 3
 
     with connect(start_gateway(bench, baud, 0)) as sock:
+        exchange()  # The first request after a start waits for the fences.
         return repeat(exchange)
 
 

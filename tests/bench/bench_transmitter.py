@@ -15,6 +15,7 @@ from harness import PATIENCE, until
 from tools import Figure
 
 HOSTS = 8
+POLL = struct.pack(">BBHH", 1, 3, 0, 2)
 SECONDS = 25
 SLAVE_TIME_OUT = 28 * tools.HART_CHARACTER
 # A port is silent for as long as its reply would take on a wire.
@@ -38,21 +39,29 @@ def reply_delays(hosts, command, data):
     return delays
 
 
+def send(line, reply):
+    reply += struct.pack(">H", computeCRC(reply))
+    sent = time.monotonic()
+    os.write(line, reply)
+    return sent
+
+
 def dac_delays(line, dac):
-    """This is the instrument. The chip notes when its code last changed."""
+    """This is the instrument, which refuses fences. The chip notes when its code last changed."""
     delays, end, sent = [], time.monotonic() + SECONDS, None
     while time.monotonic() < end:
         first_byte(line)
-        os.read(line, 256)
+        request = os.read(line, 256)
         time.sleep(0.02)
+        if not request.startswith(POLL):
+            send(line, bytes([1, request[1] | 0x80, 2]))
+            continue
         if sent and dac.changed_at() > sent:
             delays.append(dac.changed_at() - sent)
         elif delays:
             delays.append(float("inf"))
         reply = struct.pack(">BBBf", 1, 3, 4, 10 + len(delays) % 80 + time.monotonic() % 0.5)
-        reply += struct.pack(">H", computeCRC(reply))
-        sent = time.monotonic()
-        os.write(line, reply)
+        sent = send(line, reply)
     return delays
 
 
