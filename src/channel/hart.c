@@ -99,7 +99,7 @@ static bool misleads(const struct message *older, const struct message *request)
 	return confusable(older, request) && !message_equal(older, request);
 }
 
-const struct pending_rules hart_rules = { fits, confusable, make_fence, misleads };
+const struct pending_rules hart_rules = { fits, confusable, make_fence, misleads, .is_slow = true };
 const struct pending_rules hart_overheard_rules = { fits, confusable, .trusts_repeats = true };
 
 /* A device that can be fenced is, for long after: that costs one request, and no waiting. */

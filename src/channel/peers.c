@@ -9,14 +9,17 @@
 /* A HART loop's devices, by both kinds of address. Idle peers make way before the list grows. */
 #define USUAL_ROOM 128
 
-void peers_init(struct peers *peers)
+void peers_init(struct peers *peers, size_t requests)
 {
+	peers->usual = must_alloc(requests, sizeof(*peers->usual));
+	peers->usual_count = requests;
 	peers->room = USUAL_ROOM;
 	peers->items = must_grow(NULL, peers->room, sizeof(*peers->items));
 }
 
 void peers_release(struct peers *peers)
 {
+	free(peers->usual);
 	free(peers->items);
 }
 
@@ -84,10 +87,10 @@ uint64_t message_hash(const struct message *message)
 			  message->bytes, message->length);
 }
 
-static size_t slot_of(const struct message *request)
+static size_t slot_of(const struct peers *peers, const struct message *request)
 {
 	return (size_t)((message_hash(request) * UINT64_C(0x9E3779B97F4A7C15) >> 40) %
-			USUAL_REPLIES);
+			peers->usual_count);
 }
 
 static struct usual_reply usual_of(const struct message *request, const struct message *reply)
@@ -99,7 +102,7 @@ static struct usual_reply usual_of(const struct message *request, const struct m
 enum reply_habit peers_habit(const struct peers *peers, const struct message *request,
 			     const struct message *reply)
 {
-	const struct usual_reply *usual = &peers->usual[slot_of(request)];
+	const struct usual_reply *usual = &peers->usual[slot_of(peers, request)];
 	struct usual_reply now = usual_of(request, reply);
 
 	if (usual->request != now.request || usual->reply != now.reply)
@@ -110,7 +113,7 @@ enum reply_habit peers_habit(const struct peers *peers, const struct message *re
 void peers_note_habit(struct peers *peers, const struct message *request,
 		      const struct message *reply)
 {
-	struct usual_reply *usual = &peers->usual[slot_of(request)];
+	struct usual_reply *usual = &peers->usual[slot_of(peers, request)];
 	struct usual_reply now = usual_of(request, reply);
 
 	/* A request that is new has shown no sign of changing. */

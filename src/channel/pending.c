@@ -9,6 +9,9 @@
 
 /* Enough for a line on which nobody answers. The list grows only if many peers answer late. */
 #define USUAL_ROOM 64
+/* How many different requests a wire is expected to carry. */
+#define REQUESTS 4096
+#define REQUESTS_IF_SLOW 1024
 /* For how long a peer is distrusted after a reply of its has come twice. */
 #define DOUBLING_MEMORY (600 * SECOND)
 
@@ -51,6 +54,14 @@ bool message_equal(const struct message *a, const struct message *b)
 	       memcmp(a->bytes, b->bytes, a->length) == 0;
 }
 
+/* Usual replies are consulted only where a repeated one is in doubt. */
+static size_t requests_to_expect(const struct pending_rules *rules)
+{
+	if (rules->trusts_repeats)
+		return 1;
+	return rules->is_slow ? REQUESTS_IF_SLOW : REQUESTS;
+}
+
 struct pending *pending_create(const struct pending_rules *rules, usec_t unknown_until)
 {
 	struct pending *pending = must_alloc(1, sizeof(*pending));
@@ -59,7 +70,7 @@ struct pending *pending_create(const struct pending_rules *rules, usec_t unknown
 	pending->unknown_until = rules->tagged ? 0 : unknown_until;
 	pending->room = USUAL_ROOM;
 	pending->items = must_grow(NULL, pending->room, sizeof(*pending->items));
-	peers_init(&pending->peers);
+	peers_init(&pending->peers, requests_to_expect(rules));
 	return pending;
 }
 

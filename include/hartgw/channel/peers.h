@@ -7,8 +7,6 @@
 
 #include "hartgw/channel/pending.h"
 
-#define USUAL_REPLIES 4096
-
 struct peer {
 	uint64_t address;
 	usec_t hold; /* it is not asked before this */
@@ -43,11 +41,12 @@ struct peers {
 	struct peer *items; /* in the order of their addresses */
 	size_t count;
 	size_t room;
-	struct usual_reply usual[USUAL_REPLIES];
+	struct usual_reply *usual;
+	size_t usual_count;
 };
 
-/* The struct starts zeroed. */
-void peers_init(struct peers *peers);
+/* The struct starts zeroed. It has room for the usual replies to so many different requests. */
+void peers_init(struct peers *peers, size_t requests);
 void peers_release(struct peers *peers);
 /* NULL if nothing is remembered of it. */
 struct peer *peers_find(const struct peers *peers, uint64_t address);

@@ -39,6 +39,7 @@ struct pending_rules {
 	bool (*misleads)(const struct message *older, const struct message *request);
 	bool tagged; /* each request has a tag of its own, so nothing can be confused */
 	bool trusts_repeats; /* no reply is suspected of being a copy */
+	bool is_slow; /* its wire carries few different requests, so less memory will do */
 };
 
 #define FENCE_KINDS 4

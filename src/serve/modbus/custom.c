@@ -26,7 +26,7 @@ static void add_quality(struct map *map, const struct conf_register *conf, struc
 						       .address = (unsigned)quality.address,
 						       .tables = (uint8_t)quality.tables,
 						       .quality_in = &conf->form,
-						       .judged = ref.aspect,
+						       .judged = (uint8_t)ref.aspect,
 						       .always_fits = true });
 }
 

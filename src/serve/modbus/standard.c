@@ -153,7 +153,8 @@ static void add(struct standard *standard, unsigned address, struct point_ref re
 
 	regmap_add(&standard->regmap,
 		   (struct map_entry){
-			   ref, &standard->forms[shape], address, CONF_REGISTER_TABLES,
+			   ref, &standard->forms[shape], .address = address,
+			   .tables = CONF_REGISTER_TABLES,
 			   .held = &standard->map.held.devices[device->spec->slot],
 			   .quality_in = is_quality && may_not_fit ? &standard->forms[VALUE] : NULL,
 			   .always_fits = shape > FLOAT || !may_not_fit });

@@ -12,15 +12,15 @@
 struct map_entry {
 	struct point_ref ref;
 	const struct register_form *form;
-	unsigned address;
-	uint8_t tables; /* a bit for each enum mb_table */
-	uint8_t width;
 	const bool *held; /* its block's flag in the map's `held`, or NULL */
 	/* For a quality: it is that of `judged` of the point, as an entry of this form shows it. */
 	const struct register_form *quality_in;
-	enum aspect judged;
-	bool always_fits; /* so it need not be checked */
-	bool misfit; /* when it was last checked; see misfits.h */
+	unsigned address;
+	uint8_t tables; /* a bit for each enum mb_table */
+	uint8_t width;
+	uint8_t judged; /* an enum aspect */
+	bool always_fits : 1; /* so it need not be checked */
+	bool misfit : 1; /* when it was last checked; see misfits.h */
 };
 
 typedef void map_visitor(void *owner, const struct map_entry *entry);
