@@ -147,7 +147,97 @@ START_TEST(a_status_bit_does_not_become_its_whole_register)
 	assert_milliamps(host.dac, 9.52);
 }
 
-SUITE(t310_choices, { &nothing_goes_to_the_files_unit_in_place_of_the_chosen_one, 2 },
+#define REMOTE "variables = 'oven.t'; range = { lower_point = 'oven.l'; upper_point = 'oven.h'; };"
+#define ENDS \
+	", { name = 'l'; address = 2; type = 'f32'; writable = true; }," \
+	"{ name = 'h'; address = 8; type = 'f32'; writable = true; }," \
+	"{ name = 'd'; address = 5; units = 's'; writable = true; }"
+#define POINT(more) OVEN(1, "{ name = 't'; " more " }" ENDS)
+
+static const struct {
+	const char *devices;
+	double milliamps;
+} recodings[] = {
+	{ POINT("address = 8; type = 'f32'; units = 'degC';"), 20 },
+	{ POINT("address = 0; type = 'f32'; units = 'degC'; scale = 0.1;"), 3.5 },
+	{ POINT("address = 0; type = 'f32'; units = 'degC'; offset = 10;"), 3.5 },
+	{ POINT("address = 0; type = 'f32'; units = 'degF';"), 3.5 },
+	{ POINT("address = 0; type = 'u32'; units = 'degC';"), 3.5 },
+};
+
+/* The file has a range of its own, in numbers or in points, which must not step in. */
+START_TEST(range_registers_go_when_an_edit_would_read_them_otherwise)
+{
+	const char *settings = _i & 2 ? IN_OVEN REMOTE : IN_OVEN PV;
+
+	start(OVEN(1, TEMP("") ENDS), settings);
+	RUN_STEPS({ 136, "01 00" }, { 137, "00 08 00 06 00 01" });
+	rig_run(1);
+	assert_milliamps(host.dac, 10.08);
+	load(_i & 1, recodings[_i / 4].devices, settings);
+	assert_milliamps(host.dac, recodings[_i / 4].milliamps);
+	load(true, recodings[_i / 4].devices, settings);
+	assert_milliamps(host.dac, recodings[_i / 4].milliamps);
+	if (_i < 4)
+		return;
+	assert_contains(rig_log(), "range_registers");
+	ck_assert_mem_ne(insist(35, "20 f90 f10"), "00", 2);
+	RUN_STEPS({ 145, "", "00 00 00 00 00 00 00" }, { 130, "00 08", "00 f200" });
+}
+
+static void forget(const char *key)
+{
+	struct request request = { REQUEST_FORGET, .length = strlen(key) };
+
+	memcpy(request.bytes, key, request.length);
+	ck_assert_int_eq(rig_request("tx", &request), REQUEST_OK);
+	rig_run(2);
+}
+
+/* The master's register has another scale than the file's point, or is another channel. */
+START_TEST(range_registers_go_with_a_register_that_is_cleared)
+{
+	start(OVEN(1, TEMP("")), IN_OVEN PV);
+	RUN_STEPS({ 134, _i ? AT_8 : "00 00 00 f2 00 f0 01" }, { 136, "01 00" },
+		  { 137, "00 08 00 06 00 01" });
+	forget("tag");
+	assert_milliamps(host.dac, _i ? 20 : 10.08);
+	forget("variable0.register");
+	assert_contains(rig_log(), "also clears range_registers");
+	assert_milliamps(host.dac, 3.5);
+}
+
+START_TEST(the_files_range_and_damping_points_do_not_serve_another_register)
+{
+	start(OVEN(1, TEMP("") ENDS), IN_OVEN REMOTE "damping_point = 'oven.d';");
+	RUN_STEPS({ 134, "00 06 00 f1 00 f0 01" }, { 35, "20 f90 f10", "10" }, { 34, "f30" });
+	rig_run(2);
+	assert_milliamps(host.dac, 3.5);
+	assert_value("oven.h", 200);
+	assert_value("oven.d", 6);
+	assert_value("tx.damping", 30);
+	RUN_STEPS({ 134, "00 00 00 f0.5 00 f0 01" }, { 35, "20 f138 f0" }, { 34, "f3" });
+	rig_run(2);
+	assert_milliamps(host.dac, 12);
+	assert_value("oven.d", 3);
+}
+
+/* Variable 0 is switched off, or is another register. */
+START_TEST(ends_without_units_take_none_from_another_channel)
+{
+	start(OVEN(1, TEMP("") ENDS), IN_OVEN REMOTE);
+	RUN_STEPS({ 134, "00 06 00 f1 01 f0 01" }, { 139, "41 07 01" }, { 51, "01 FA FA FA" },
+		  { 134, _i ? AT_8 : "00 00 00 f1 00 f0 00" }, { 139, "41 07 00" });
+	rig_run(2);
+	assert_milliamps(host.dac, 3.5);
+}
+
+SUITE(t310_choices,
+      { &range_registers_go_when_an_edit_would_read_them_otherwise, 4 * ARRAY_SIZE(recodings) },
+      { &range_registers_go_with_a_register_that_is_cleared, 2 },
+      ONCE(the_files_range_and_damping_points_do_not_serve_another_register),
+      { &ends_without_units_take_none_from_another_channel, 2 },
+      { &nothing_goes_to_the_files_unit_in_place_of_the_chosen_one, 2 },
       { &an_edit_of_the_timeout_keeps_the_peer, 2 },
       { &what_was_written_for_a_unit_goes_with_it, 4 },
       { &what_was_written_for_a_register_goes_with_it, 2 * ARRAY_SIZE(edits) },

@@ -348,7 +348,19 @@ START_TEST(faults_in_the_file_are_named)
 	assert_contains(rig_faults(text), faulty[_i][1]);
 }
 
-SUITE(transmitter, ONCE(it_is_found_by_short_long_and_broadcast_address),
+START_TEST(a_current_that_follows_a_failed_pv_is_no_good_point)
+{
+	tx_start(TEMPERATURE WITH_DAC
+		 "status = { point = 'oven.state'; failure = 3; alarm = 2; };");
+	oven_set(4, 1);
+	assert_milliamps(host.dac, 9.52);
+	assert_quality("tx.current", QUALITY_DEVICE_FAULT);
+	oven_set(4, 2);
+	assert_value("tx.current", 3.5);
+}
+
+SUITE(transmitter, ONCE(a_current_that_follows_a_failed_pv_is_no_good_point),
+      ONCE(it_is_found_by_short_long_and_broadcast_address),
       FOR_EACH(it_is_silent_on_what_is_not_for_it, not_ours),
       ONCE(a_damaged_request_gets_a_communication_error_and_does_nothing),
       ONCE(the_universal_reads), ONCE(command_9_has_every_standard_code),

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Requests that come from HART-IP and hartgwctl instead of the loop. */
 #include <string.h>
+#include <syslog.h>
 
 #include "hartgw/channel/queue.h"
 #include "hartgw/serve/transmitter/state.h"
@@ -29,6 +30,18 @@ static enum request_status pass_frame(struct transmitter *tx, struct request *re
 	return REQUEST_OK;
 }
 
+static uint8_t forget_key(struct tx_call *call, const char *key)
+{
+	const struct conf_transmitter *conf = call->tx->conf;
+
+	if (!tx_forget_key(conf, key, call->draft))
+		return HART_BAD_SELECTION;
+	if (tx_strands_range(conf, call->settings, call->draft))
+		log_line(LOG_NOTICE, "%s: clearing %s also clears %s", call->tx->name, key,
+			 tx_drop_range_registers(conf, call->draft));
+	return HART_SUCCESS;
+}
+
 /* Write protection is against HART masters; whoever asks this could edit the file too. */
 static uint8_t forget(struct tx_call *call)
 {
@@ -42,7 +55,7 @@ static uint8_t forget(struct tx_call *call)
 	if (strcmp(key, "assignment") == 0 && call->settings->assigned[0] != 0)
 		tx_forget_key(conf, "range", call->draft);
 	if (*key)
-		return tx_forget_key(conf, key, call->draft) ? HART_SUCCESS : HART_BAD_SELECTION;
+		return forget_key(call, key);
 	*call->draft = conf->settings;
 	call->tx->job.draft.lost = false;
 	return HART_SUCCESS;

@@ -569,6 +569,8 @@ bool tx_override(const struct conf_transmitter *conf, json_t *overrides, const j
 			note_dropped(name, dropped, size);
 	}
 	follow_codes(conf, &moves, settings, dropped, size);
+	if (tx_recodes_range(names, conf, settings))
+		note_dropped(tx_drop_range_registers(conf, settings), dropped, size);
 	guard_other_pv(conf, &moves, &written, settings, dropped, size);
 	tx_follow_first_units(names, &moves, settings);
 	return true;

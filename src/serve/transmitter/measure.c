@@ -48,9 +48,23 @@ void tx_refresh(struct transmitter *tx, size_t input)
 		source_refresh(tx->refs[input].point);
 }
 
+/* A register at the point's own address is the same channel, however it is read. */
+bool tx_first_is_replaced(const struct transmitter *tx)
+{
+	const struct tx_feed *feed = &tx->memory.settings.variables[0].feed;
+	int own = tx->conf->described[0].address;
+
+	if (!tx->conf->inputs[0].name)
+		return false;
+	if (feed->origin != TX_FROM_REGISTER)
+		return feed->origin == TX_FROM_NOWHERE;
+	return own == T310_NO_REGISTER || feed->address != own;
+}
+
 bool tx_pv_is_files(const struct transmitter *tx)
 {
-	return tx->memory.settings.assigned[0] == 0 || !tx->conf->inputs[0].name;
+	return (tx->memory.settings.assigned[0] == 0 && !tx_first_is_replaced(tx)) ||
+	       !tx->conf->inputs[0].name;
 }
 
 bool tx_instrument_damps(const struct transmitter *tx)

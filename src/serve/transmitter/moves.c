@@ -7,7 +7,68 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "hartgw/modbus/pdu.h"
 #include "hartgw/serve/transmitter/saved.h"
+#include "hartgw/serve/transmitter/t310.h"
+
+/*
+ * Range registers are read and written like their variable, so this says what their numbers mean.
+ * NULL if a master has chosen none.
+ */
+static json_t *range_coding(const struct conf_transmitter *conf, const struct tx_settings *settings)
+{
+	if (!settings->remote.active)
+		return NULL;
+
+	size_t code = (size_t)settings->remote.variable;
+	struct tx_feed view = t310_view(conf, settings, code);
+	unit_t unit = conf->settings.variables[code].own_unit;
+
+	if (view.origin == TX_FROM_REGISTER || unit == UNIT_NONE)
+		unit = settings->variables[code].own_unit;
+	return json_sprintf("%d %d %.17g %.17g %d",
+			    settings->remote.read_only ? view.function : MB_READ_HOLDING,
+			    view.format, view.scaling.scale, view.scaling.offset, (int)unit);
+}
+
+bool tx_recodes_range(const json_t *names, const struct conf_transmitter *conf,
+		      const struct tx_settings *settings)
+{
+	const json_t *then = json_object_get(names, "range_coding");
+	json_t *now = range_coding(conf, settings);
+	bool differs = then && now && !json_equal(then, now);
+
+	json_decref(now);
+	return differs;
+}
+
+bool tx_strands_range(const struct conf_transmitter *conf, const struct tx_settings *before,
+		      const struct tx_settings *after)
+{
+	size_t code = (size_t)after->remote.variable;
+	json_t *names = tx_names(conf, before);
+	bool is_recoded = tx_recodes_range(names, conf, after);
+
+	json_decref(names);
+	return after->remote.active && (is_recoded || t310_view(conf, before, code).address !=
+							      t310_view(conf, after, code).address);
+}
+
+/* The file's range points would step in unnoticed, so then only the lack of a PV gives the alarm.
+ */
+const char *tx_drop_range_registers(const struct conf_transmitter *conf,
+				    struct tx_settings *settings)
+{
+	bool were_used =
+		settings->remote.chosen && settings->remote.variable == settings->assigned[0];
+
+	tx_forget_key(conf, "range_registers", settings);
+	if (!were_used || !conf->inputs[TX_IN_LOWER].name)
+		return "range_registers";
+	settings->assigned[0] = HART_NOT_USED;
+	settings->is_assigned = true;
+	return "range_registers, and with them the choice of the PV";
+}
 
 static void add_site(json_t *sites, const struct conf_transmitter *conf, const char *name)
 {
@@ -31,10 +92,10 @@ json_t *tx_names(const struct conf_transmitter *conf, const struct tx_settings *
 	for (size_t i = 0; i <= TX_IN_STATUS; i++)
 		add_site(sites, conf, conf->inputs[i].name);
 	add_site(sites, conf, conf->instrument.name);
-	return json_pack("{so so so ss* ss* ss* so}", "variables", variables, "units", units,
+	return json_pack("{so so so ss* ss* ss* so so*}", "variables", variables, "units", units,
 			 "first_units", first_units, "host", conf->host, "status",
 			 conf->inputs[TX_IN_STATUS].name, "instrument", conf->instrument.name,
-			 "sites", sites);
+			 "sites", sites, "range_coding", range_coding(conf, settings));
 }
 
 static const char *text_of(const json_t *object, const char *key)

@@ -248,9 +248,23 @@ static void overwrite(struct transmitter *tx, const struct tx_target *written)
 	}
 }
 
+/* A client that goes on to another action has given up the last, so its next request is new. */
+static void give_up_actions(struct transmitter *tx, const struct tx_outcome *next)
+{
+	for (size_t i = 0; i < TX_OUTCOMES; i++) {
+		struct tx_outcome *outcome = &tx->outcomes[next->master][i];
+
+		if (outcome->state == OUTCOME_DONE && outcome->client == next->client &&
+		    outcome->command->flags & TX_ACTS)
+			outcome->state = OUTCOME_NONE;
+	}
+}
+
 void tx_outcome_aim(struct transmitter *tx, struct tx_outcome *outcome, const struct request *steps,
 		    size_t count)
 {
+	if (outcome->command->flags & TX_ACTS)
+		give_up_actions(tx, outcome);
 	outcome->target_count = count;
 	for (size_t i = 0; i < count; i++) {
 		outcome->targets[i] = target_of(&steps[i]);

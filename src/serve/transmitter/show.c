@@ -70,12 +70,29 @@ static enum quality quality_of(const struct transmitter *tx, const struct tx_var
 	return variable->status & HART_VAR_LIMIT ? QUALITY_OUT_OF_LIMITS : QUALITY_GOOD;
 }
 
+/*
+ * A current at its alarm, a fixed one and an analyser's own are what they are. One that is worked
+ * out from a failed PV is no better than that.
+ */
+static enum quality current_quality(const struct transmitter *tx)
+{
+	const struct tx_reading *reading = &tx->reading;
+	bool is_analysers = tx->conf->profile == PROFILE_T004 && !tx->dac;
+
+	if (tx->dac && dac_faults(tx->dac) & DAC_FAULTS_OUTPUT)
+		return QUALITY_DEVICE_FAULT;
+	if (reading->held)
+		return QUALITY_NOT_UPDATED;
+	if (reading->alarm || reading->fixed || is_analysers || isnan(reading->current))
+		return QUALITY_GOOD;
+	return tx_variable(tx, HART_CODE_PV).quality;
+}
+
 static void show_process(struct transmitter *tx)
 {
 	const struct tx_reading *reading = &tx->reading;
 	struct tx_variable pv = tx_variable(tx, HART_CODE_PV);
 	struct reader more = reader_of(reading->more, reading->more_length);
-	bool driven = !tx->dac || !(dac_faults(tx->dac) & DAC_FAULTS_OUTPUT);
 	bool follows = pv.quality == QUALITY_GOOD && !reading->alarm && !reading->fixed;
 
 	for (unsigned i = 0; i < HART_DYNAMIC_VARIABLES; i++) {
@@ -89,10 +106,7 @@ static void show_process(struct transmitter *tx)
 			show_whole(tx, HP_PV_STATUS + i, variable.status);
 	}
 	show_real(tx, HP_PERCENT, reading->percent, UNIT_PERCENT, quality_of(tx, &pv), pv.time);
-	show_real(tx, HP_CURRENT, reading->current, UNIT_MILLIAMP,
-		  !driven	? QUALITY_DEVICE_FAULT :
-		  reading->held ? QUALITY_NOT_UPDATED :
-				  QUALITY_GOOD,
+	show_real(tx, HP_CURRENT, reading->current, UNIT_MILLIAMP, current_quality(tx),
 		  follows ? pv.time : tx_now(tx));
 	show_whole(tx, HP_STATUS, reading->status);
 	show_whole(tx, HP_EXTENDED_STATUS, reading->extended_status);

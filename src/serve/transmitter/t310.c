@@ -217,16 +217,25 @@ static void apply(struct transmitter *tx)
 	timer_after(&t310->timer, 0);
 }
 
+/* The file's ends are for its variable 0, and serve another PV only through units that are known.
+ */
+static bool is_end_void(const struct transmitter *tx, unit_t unit)
+{
+	const struct tx_settings *settings = &tx->memory.settings;
+
+	return settings->remote.active ||
+	       (tx_first_is_replaced(tx) && (settings->assigned[0] == 0 || unit == UNIT_NONE));
+}
+
 static struct sample input(struct transmitter *tx, size_t index)
 {
 	const struct t310_register *own = &((const struct t310 *)tx->own)->registers[index];
-	const struct tx_settings *settings = &tx->memory.settings;
 	bool polled = own->feed.origin == TX_FROM_REGISTER;
 	bool is_range = index == TX_IN_UPPER || index == TX_IN_LOWER;
 	struct sample sample =
 		polled ? point_read(&own->point, tx_now(tx)) : tx_point_input(tx, index);
 
-	if (!polled && is_range && settings->remote.active)
+	if (!polled && is_range && is_end_void(tx, sample.unit))
 		sample.quality = QUALITY_NOT_SUPPLIED;
 	if (is_halted(tx))
 		sample.quality = QUALITY_NOT_UPDATED;

@@ -58,6 +58,15 @@ void tx_follow_first_units(const json_t *names, const struct tx_moves *moves,
  */
 struct tx_moves tx_moves_since(const json_t *names, const struct conf_transmitter *conf,
 			       const struct tx_settings *then, const struct tx_settings *written);
+/* Whether a master's range registers would be read otherwise than when `names` were taken. */
+bool tx_recodes_range(const json_t *names, const struct conf_transmitter *conf,
+		      const struct tx_settings *settings);
+/* The same between two settings of one file, or whether their variable is another register now. */
+bool tx_strands_range(const struct conf_transmitter *conf, const struct tx_settings *before,
+		      const struct tx_settings *after);
+/* A PV that had its range in them goes to the alarm. Returns what was dropped, for the log. */
+const char *tx_drop_range_registers(const struct conf_transmitter *conf,
+				    struct tx_settings *settings);
 
 /* keys.c. A key is a group of settings that are overridden together. */
 bool tx_settings_differ(const struct tx_settings *a, const struct tx_settings *b);

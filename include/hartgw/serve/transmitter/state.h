@@ -374,7 +374,9 @@ unsigned tx_own_code(const struct transmitter *tx, unsigned code);
 /* False while the instrument chooses a variable's units, and no good reading shows them. */
 bool tx_knows_units(struct transmitter *tx, unsigned code);
 bool tx_is_same_feed(const struct tx_feed *a, const struct tx_feed *b);
-/* Whether the PV is variable 0, which the file's range and damping points are for. */
+/* Whether a master has switched off the file's variable 0, or made it another channel. */
+bool tx_first_is_replaced(const struct transmitter *tx);
+/* Whether the PV is the file's variable 0, which the file's range and damping points are for. */
 bool tx_pv_is_files(const struct transmitter *tx);
 /* If it does not, the damping is that of the settings. */
 bool tx_instrument_damps(const struct transmitter *tx);
