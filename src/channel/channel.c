@@ -68,6 +68,7 @@ static void inherit(struct channels *channels, struct channel *heir)
 		    strcmp(old->where, heir->where) != 0)
 			continue;
 		heir->pending = old->pending;
+		pending_excuse_silence(heir->pending);
 		heir->delayed = old->delayed;
 		old->pending = NULL;
 		old->delayed = NULL;

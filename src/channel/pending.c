@@ -83,6 +83,12 @@ void pending_destroy(struct pending *pending)
 	free(pending);
 }
 
+void pending_excuse_silence(struct pending *pending)
+{
+	for (size_t i = 0; i < pending->peers.count; i++)
+		pending->peers.items[i].silent_polls = 0;
+}
+
 usec_t pending_settled_at(const struct pending *pending)
 {
 	usec_t at = pending->unknown_until;
@@ -257,6 +263,7 @@ void pending_add(struct pending *pending, const struct attempt *attempt)
 	pending->copy_bound = attempt->overtaking ? attempt->overtaking : attempt->bound;
 	peer->needed_until = MAX(peer->needed_until, expires);
 	peer->requests++;
+	peer->silent_polls += !peer->replies && !attempt->is_fence;
 }
 
 void pending_withdraw(struct pending *pending, uint64_t sequence)
@@ -447,10 +454,11 @@ struct reply_match pending_take(struct pending *pending, const struct message *r
 	if (!match.is_copy)
 		peer->answered = 0;
 	/*
-	 * Whoever had the wire before may have left many requests, and one of them like the fence.
+	 * Whoever had the wire before may have left many requests, and some of them like the
+	 * fences. A peer that begins with a pause is likely to be working through those.
 	 */
 	peer->replies++;
-	peer->has_backlog |= !oldest || peer->replies > peer->requests;
+	peer->has_backlog |= !oldest || peer->replies > peer->requests || peer->silent_polls > 1;
 	if (!oldest && (match.is_copy || peer->repeated))
 		peer->doubles_until = now + DOUBLING_MEMORY;
 	peer->repeated = match.is_copy;

@@ -465,6 +465,26 @@ START_TEST(a_first_word_that_was_refused_as_busy_is_dropped_with_its_client)
 }
 END_TEST
 
+/* Its replies may be to the old run's poll and fences, so all of those must have come first. */
+START_TEST(an_instrument_that_begins_with_a_pause_is_not_believed_by_its_fences)
+{
+	start(LINE, "", DEVICE("", WORD));
+	slave.paused = true;
+	rig_restart();
+	link_gateway("", DEVICE("", WORD), "");
+
+	usec_t started = rig_now();
+
+	run_until_asked("> 01 03", 2);
+	slave.count = 0;
+	run_until_asked("> 01 03", 1);
+	slave.paused = false;
+	rig_wait("a.x", QUALITY_GOOD, 15);
+	ck_assert_int_ge(rig_now() - started, 5 * SECOND);
+	stop();
+}
+END_TEST
+
 SUITE(modbus_writes, { &a_backlog_from_before_a_restart_does_not_pass_for_a_fence, 4 },
       ONCE(a_slow_write_on_tcp_does_not_undo_the_next),
       ONCE(a_slow_command_on_tcp_is_carried_out_once),
@@ -478,4 +498,5 @@ SUITE(modbus_writes, { &a_backlog_from_before_a_restart_does_not_pass_for_a_fenc
       FOR_EACH(a_write_that_is_obeyed_late_and_in_silence_is_not_repeated, commands),
       ONCE(a_damaged_refusal_is_no_success_though_the_value_is_there),
       { &what_an_earlier_write_has_left_does_not_prove_the_next, 2 },
-      { &a_first_word_that_was_refused_as_busy_is_dropped_with_its_client, 2 })
+      { &a_first_word_that_was_refused_as_busy_is_dropped_with_its_client, 2 },
+      ONCE(an_instrument_that_begins_with_a_pause_is_not_believed_by_its_fences))

@@ -14,6 +14,7 @@ struct peer {
 	bool fenced; /* it has answered two fences, so it owes nothing from before the start */
 	unsigned first_fence; /* the kind of the first of those plus 1, or 0 */
 	bool has_backlog; /* replies from before the start have shown, so no fence proves that */
+	unsigned silent_polls; /* the requests, but for fences, up to its first reply */
 	uint64_t requests;
 	uint64_t replies;
 

@@ -49,6 +49,8 @@ struct pending;
 /* Until `unknown_until`, a reply may be to a request of whoever had the wire before. */
 struct pending *pending_create(const struct pending_rules *rules, usec_t unknown_until);
 void pending_destroy(struct pending *pending);
+/* The wire has new settings, and the old ones may be why its peers have not answered. */
+void pending_excuse_silence(struct pending *pending);
 /* After this time no reply is owed. */
 usec_t pending_settled_at(const struct pending *pending);
 
