@@ -19,12 +19,16 @@
 
 static const char *const listeners[] = { LISTEN, "auto_poll = false;" };
 
-/* Command 130 reads `setting`. Commands 35 and 150 double it, and only the first sets the flag. */
+/*
+ * Command 130 reads `setting`, and 131 sets it to its first byte. Commands 35 and 150 double it,
+ * and only the first sets the flag.
+ */
 static struct device_state {
 	float setting;
 	unsigned changes;
 	uint8_t write_code;
 	bool mute_writes;
+	uint8_t ignored; /* command 131 with this byte has no effect and no reply */
 	const char *more_status;
 	const char *variables;
 } state;
@@ -45,10 +49,20 @@ static bool answer_identity(void)
 	return model_answer(HART_CMD_IDENTITY, HART_SUCCESS, data);
 }
 
+static bool set(uint8_t value)
+{
+	if (value == state.ignored)
+		return true;
+	state.setting = value;
+	return model_answer(131, HART_SUCCESS, float_hex(value));
+}
+
 static bool serve(const struct hart_frame *request)
 {
 	unsigned command = request->command;
 
+	if (command == 131)
+		return set(request->data[0]);
 	if (command == WRITE_RANGE && state.write_code)
 		return model_answer(command, state.write_code, "");
 	if (command == WRITE_RANGE)
@@ -78,7 +92,7 @@ static void open_device(void)
 
 static void load(const char *loop, const char *device, const char *commands, const char *rest)
 {
-	char file[1500];
+	char file[2500];
 
 	snprintf(file, sizeof(file),
 		 "hart_loops = { name = 'l'; port = 'w'; %s devices = { name = 'd'; %s "
@@ -360,7 +374,176 @@ START_TEST(a_simple_float_follows_an_overheard_status)
 }
 END_TEST
 
-SUITE(hart_changes, { &an_overheard_write_ends_a_listeners_records, 4 },
+#define SET(name, settings) \
+	"{ name = '" name "'; number = 131; in_size = 6; out_size = 2; " settings " }"
+#define BOOT SET("boot", "mode = 'initial'; request = '07 00'; points = { name = 'x'; byte = 0; };")
+#define SET_9 SET("set", "mode = 'manual'; request = '09 00';")
+
+static void restart_device(void)
+{
+	state.setting = 1;
+	model.status |= HART_COLD_START;
+}
+
+static void switch_polling(bool on)
+{
+	ck_assert_str_eq(rig_modbus(1, on ? "06 01F5 0101" : "06 01F5 0000"),
+			 on ? "06 01 F5 01 01" : "06 01 F5 00 00");
+}
+
+/* By a `run` point, by HART-IP, and with polling switched off in between. */
+START_TEST(an_initial_write_goes_before_a_clients)
+{
+	open_device();
+	load("", COMMAND_3, BOOT "," SET_9, _i == 2 ? HRT710 : "");
+	restart_device();
+	rig_wait("d.lower_range", QUALITY_NOT_READ, 5);
+	model.status = 0;
+	if (_i == 2)
+		switch_polling(false);
+	if (_i == 1) {
+		struct client client = ip_open(false);
+
+		assert_starts(model_insist(&client, 131, "09"), "00");
+	} else {
+		ck_assert_int_eq(model_run("d.set.run"), REQUEST_OK);
+	}
+	if (_i == 2)
+		switch_polling(true);
+	rig_run(20);
+	ck_assert_float_eq(state.setting, 9);
+	ck_assert_uint_eq(rig.sent[131], 3);
+	model_close();
+}
+END_TEST
+
+START_TEST(an_ignored_initial_write_neither_blocks_nor_undoes_a_clients)
+{
+	open_device();
+	state.ignored = 7;
+	load("", COMMAND_3, BOOT "," SET_9, "");
+	ck_assert_int_eq(model_run("d.set.run"), REQUEST_OK);
+	state.ignored = 0;
+	rig_run(200);
+	ck_assert_float_eq(state.setting, 9);
+	assert_quality("d.x", QUALITY_NO_REPLY);
+	model_close();
+}
+END_TEST
+
+START_TEST(a_pause_of_polling_repeats_an_initial_write_only_after_a_restart)
+{
+	bool triggers = _i & 1;
+	bool restarts = _i & 2;
+
+	open_device();
+	load("", COMMAND_3, BOOT "," SET_9 "," INITIAL, HRT710);
+	switch_polling(false);
+	rig_run(60);
+	ck_assert_uint_eq(user_status(), 2);
+	if (restarts)
+		restart_device();
+	if (triggers)
+		ck_assert_int_eq(model_run("d.set.run"), REQUEST_OK);
+	switch_polling(true);
+	rig_run(20);
+	ck_assert_uint_eq(rig.sent[131], 1U + triggers + restarts);
+	assert_value("d.a_x", triggers ? 9 : 7);
+	assert_value("d.x", 7);
+	ck_assert_uint_eq(user_status(), 0);
+	model_close();
+}
+END_TEST
+
+#define MAY_ACT READ("act", "150", "mode = 'manual';")
+
+static bool answer_action(const struct hart_frame *request)
+{
+	if (request->command != 150)
+		return request->command > 150 ? model_answer(request->command, 0, "3F800000") :
+						serve(request);
+	state.setting *= 2;
+	return model_answer(150, HART_SUCCESS, "00000000");
+}
+
+START_TEST(a_manual_command_with_points_is_read_back)
+{
+	state = (struct device_state){ 100, .more_status = HEALTHY };
+	model_open(7, answer_action);
+	load("", COMMAND_3, SLOW "," MAY_ACT, "");
+	ck_assert_int_eq(model_run("d.act.run"), REQUEST_OK);
+	assert_value("d.a_x", 200);
+	model_close();
+}
+END_TEST
+
+#define ALSO(name, number) READ(name, number, "interval = 600;") ","
+
+/* The read-back takes too long, and the flag stands. */
+START_TEST(a_manual_command_with_points_ends_no_value)
+{
+	state = (struct device_state){ 100, .more_status = HEALTHY };
+	model_open(7, answer_action);
+	model.status = HART_CONFIG_CHANGED;
+	load("", COMMAND_3 "reset_changed = false;",
+	     ALSO("b", "151") ALSO("c", "152") ALSO("e", "153") ALSO("f", "154") ALSO("g", "155")
+		     ALSO("h", "156") ALSO("i", "157") SLOW "," MAY_ACT,
+	     "");
+	ck_assert_int_eq(model_run("d.act.run"), REQUEST_OK);
+	for (int i = 0; i < 100; i++, rig_run(0.1)) {
+		assert_quality("d.a_x", QUALITY_GOOD);
+		assert_quality("d.percent", QUALITY_GOOD);
+	}
+	assert_value("d.a_x", 200);
+	model_close();
+}
+END_TEST
+
+#define SELECTS "{ name = 'get'; number = 130; request = '01'; out_size = 2; in_size = 6; "
+
+static float first_reply(void)
+{
+	struct bytes reply = bytes_of(rig_modbus(1, "04 0001 0002"));
+	struct reader in = reader_of(
+		(uint8_t[]){ reply.data[3], reply.data[2], reply.data[5], reply.data[4] }, 4);
+
+	return read_f32(&in);
+}
+
+START_TEST(a_polled_read_with_request_bytes_follows_a_polled_write)
+{
+	open_device();
+	load("", COMMAND_3, SELECTS "interval = 600; }," SET("set", "request = '07 00';"), HRT710);
+	ck_assert_float_eq(first_reply(), 7);
+	rig_modbus(1, "06 0001 0909");
+	rig_run(5);
+	ck_assert_float_eq(first_reply(), 9);
+	rig_run(60);
+	ck_assert_uint_eq(rig.sent[130], 3);
+	model_close();
+}
+END_TEST
+
+START_TEST(a_change_flagged_in_another_reply_has_command_3_read_again)
+{
+	open_device();
+	load("", "address = 0; interval = 600;", READ("a", "130", ""), HRT710);
+	model.pv = 5;
+	change();
+	rig_run(5);
+	assert_value("d.pv", 5);
+	model_close();
+}
+END_TEST
+
+SUITE(hart_changes, { &an_initial_write_goes_before_a_clients, 3 },
+      ONCE(an_ignored_initial_write_neither_blocks_nor_undoes_a_clients),
+      { &a_pause_of_polling_repeats_an_initial_write_only_after_a_restart, 4 },
+      ONCE(a_manual_command_with_points_is_read_back),
+      ONCE(a_manual_command_with_points_ends_no_value),
+      ONCE(a_polled_read_with_request_bytes_follows_a_polled_write),
+      ONCE(a_change_flagged_in_another_reply_has_command_3_read_again),
+      { &an_overheard_write_ends_a_listeners_records, 4 },
       ONCE(what_was_heard_during_a_delayed_write_ends_with_it),
       FOR_EACH(a_standing_flag_ages_a_listeners_initial_reads, listeners),
       FOR_EACH(a_listener_keeps_no_record_across_a_loss, listeners),

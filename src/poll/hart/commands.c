@@ -82,3 +82,22 @@ void command_decode(struct node *node, const struct conf_command *command,
 	node_publish(node, node_point(node, command->first_point + COMMAND_CODE),
 		     value_whole(reply->code), UNIT_NONE);
 }
+
+/* The values keep the age of their reply. */
+void command_restore(struct node *node, const struct hart_record *record)
+{
+	const struct hart_message request = { record->command, .data = record->request,
+					      .length = record->request_length };
+	const struct hart_message reply = { record->command, record->code, record->status,
+					    record->data, record->length };
+	struct stamp *stamp = &node->loop->stamp;
+	usec_t asked_at = stamp->asked_at;
+
+	if ((record->outcome != OUTCOME_OK && hart_code_has_data(record->code)) ||
+	    !command_matches(record->user, &request, &reply))
+		return;
+	if (record->outcome == OUTCOME_OK)
+		stamp->asked_at = record->time;
+	command_decode(node, record->user, &reply);
+	stamp->asked_at = asked_at;
+}

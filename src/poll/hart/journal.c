@@ -66,8 +66,11 @@ void journal_rejoin(struct node *node)
 {
 	for (size_t i = RECORD_DYNAMIC; i < record_count(node); i++) {
 		struct hart_record *record = &node->records[i];
+		bool holds =
+			node->unasked && record->user &&
+			task_has_written(&node->tasks[TASK_FIRST_USER + i - RECORD_FIRST_USER]);
 
-		if (!record->on_demand)
+		if (!record->on_demand && !holds)
 			hart_record_outdate(record);
 	}
 }

@@ -142,6 +142,7 @@ static void on_up(void *owner)
 	for (size_t i = 0; i < loop->node_count; i++) {
 		device_lose(loop->nodes[i].device, QUALITY_NOT_READ);
 		loop->nodes[i].search = (struct search){ .urgent = true };
+		loop->nodes[i].unasked = false;
 	}
 }
 

@@ -55,6 +55,7 @@ static void forget_readings(struct node *node)
 {
 	device_invalidate(node->device, SCOPE_IDENTITY);
 	journal_forget(node);
+	node->unasked = false;
 	node->current_bad = false;
 	node->least_revision = 0;
 	node->alerts = (struct alerts){ 0 };
@@ -80,17 +81,24 @@ static void log_online(struct node *node)
 	node_log(node, LOG_INFO, "online, with unique_id %010" PRIX64, node->unique_id);
 }
 
+/* For a device that was only not asked, a cold start in the first reply is news. */
 static void go_online(struct node *node)
 {
 	device_lose(node->device, QUALITY_NOT_READ);
 	node->device->online = true;
 	node->loss_logged = node->failing = false;
-	memset(node->flags, 0, sizeof(node->flags));
+	for (size_t i = 0; i < ARRAY_SIZE(node->flags); i++) {
+		node->flags[i] &= node->unasked ? HART_COLD_START : 0;
+		node->restart_known[i] |= !node->unasked;
+	}
 	memset(node->classes, 0, sizeof(node->classes));
-	node->restart_known[0] = node->restart_known[1] = true;
 	log_online(node);
 	journal_rejoin(node);
-	tasks_restart(node);
+	if (node->unasked)
+		tasks_resume(node);
+	else
+		tasks_restart(node);
+	node->unasked = false;
 }
 
 void node_found(struct node *node, uint64_t unique_id, const struct hart_identity *identity)
@@ -141,6 +149,7 @@ static void log_loss(struct node *node, const char *why)
 void node_lose(struct node *node, enum quality quality, const char *why)
 {
 	device_lose(node->device, quality);
+	node->unasked = false;
 	if (!node->loss_logged || can_catch_up(node))
 		log_loss(node, why);
 	node->loss_logged = true;

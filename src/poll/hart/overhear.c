@@ -96,6 +96,9 @@ static bool offer(struct node *node, const struct heard *heard)
 	}
 	if (loop_is_listening(node->loop))
 		learn(node, heard);
+	/* No later reply will repeat a "cold start". */
+	if (heard->reply.status & HART_COLD_START && is_from(node, heard))
+		node->unasked = false;
 	if (!node->device->online || !is_from(node, heard))
 		return false;
 	if (may_be_anothers(node, heard)) {
@@ -205,6 +208,18 @@ static void check_line(struct hart_loop *loop, usec_t now)
 		request_finish(TAILQ_FIRST(&loop->source.queue), REQUEST_NO_REPLY);
 }
 
+/* The silence of a device that nobody has asked says nothing against it. */
+static void lose_silent(struct node *node)
+{
+	const struct hart_loop *loop = node->loop;
+	bool unasked = (node->device->online || node->unasked) && !loop->journal.polling &&
+		       loop->conf->role != HART_LISTEN;
+
+	node->search.urgent |= loop->blocked && node->device->online;
+	node_lose(node, QUALITY_NO_REPLY, "nothing heard");
+	node->unasked = unasked;
+}
+
 void overhear_check_silence(struct hart_loop *loop)
 {
 	usec_t now = loop_now(loop);
@@ -215,7 +230,6 @@ void overhear_check_silence(struct hart_loop *loop)
 		if ((!loop_is_listening(loop) && !loop->blocked) ||
 		    now - node->heard_at <= node->conf->max_age)
 			continue;
-		node->search.urgent |= loop->blocked && node->device->online;
-		node_lose(node, QUALITY_NO_REPLY, "nothing heard");
+		lose_silent(node);
 	}
 }

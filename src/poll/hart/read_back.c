@@ -70,6 +70,7 @@ struct aftermath {
 	bool measures;
 	size_t first_unread; /* the tasks from this one on are made due */
 	bool keeps_records; /* those that are polled */
+	bool keeps_values; /* all of them, which are only read again */
 	uint16_t answered; /* the write, if its reply is about to be taken; otherwise 0 */
 };
 
@@ -94,7 +95,8 @@ static void outdate(struct node *node, const struct aftermath *write)
 	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++) {
 		if (!follows_writes(node, &node->tasks[i]))
 			continue;
-		outdate_task(node, &node->tasks[i], write);
+		if (!write->keeps_values)
+			outdate_task(node, &node->tasks[i], write);
 		if (i >= write->first_unread && !node->tasks[i].back_off)
 			task_call(node, i);
 	}
@@ -197,7 +199,8 @@ void read_back_end(struct hart_loop *loop)
 	/* The journal's own outlet has shown its trigger as done, as its original would. */
 	outdate(node, &(struct aftermath){ read_back->after, read_back->measures, read_back->step,
 					   .keeps_records = read_back->by_poll ||
-							    (request && !request->client) });
+							    (request && !request->client),
+					   .keeps_values = read_back->gentle });
 	if (request)
 		request_finish(request, REQUEST_OK);
 }
@@ -258,7 +261,8 @@ void read_back_follow(struct hart_loop *loop)
 void read_back_start(struct hart_loop *loop, struct node *node, const struct hart_message *reply)
 {
 	struct read_back *read_back = &loop->read_back;
-	bool may_measure = !leaves_measurements_alone(reply->command);
+	bool gentle = writes_job_may_act(loop);
+	bool may_measure = !gentle && !leaves_measurements_alone(reply->command);
 
 	if (leaves_values_alone(reply->command)) {
 		if (loop->source.active && !loop->job.polling)
@@ -274,6 +278,7 @@ void read_back_start(struct hart_loop *loop, struct node *node, const struct har
 					      reply->status & HART_CONFIG_CHANGED);
 	read_back->own = loop->job.polling;
 	read_back->by_poll = read_back->own && loop->job.task->kind == TASK_POLL;
+	read_back->gentle = gentle;
 	read_back->step = 0;
 	timer_after(&read_back->overdue, PATIENCE);
 	if (loop_is_listening(loop) || !read_back_next(loop))

@@ -7,7 +7,7 @@
 /* A write follows its flush and its fence at once. After more than that, the polls go first. */
 #define MOST_DETOURS 2
 
-static struct node *node_of(struct hart_loop *loop, const struct device *device)
+static struct node *node_of(const struct hart_loop *loop, const struct device *device)
 {
 	for (size_t i = 0; i < loop->node_count; i++) {
 		if (loop->nodes[i].device == device)
@@ -219,6 +219,50 @@ static void start_command(struct node *node, const struct request *request,
 							   .length = request->length });
 }
 
+/* The device that the request may write to, or NULL. */
+static struct node *target_of(const struct hart_loop *loop, const struct request *request)
+{
+	struct hart_frame frame;
+
+	if (request->kind == REQUEST_WRITE) {
+		struct node *node = node_of(loop, request->point->device);
+
+		return hart_command_is_read(task_of(node, request->point)->command) ? NULL : node;
+	}
+	hart_frame_read(&frame, request->bytes, request->length);
+	if (request->only_reads || hart_command_is_read(frame.command))
+		return NULL;
+	for (size_t i = 0; i < loop->node_count; i++) {
+		if (node_has_address(&loop->nodes[i], frame.address))
+			return &loop->nodes[i];
+	}
+	return NULL;
+}
+
+/* An initial write that went later would undo the request. Without polling, none ever goes. */
+struct task *requests_awaited_write(const struct hart_loop *loop, const struct request *request,
+				    struct node **node)
+{
+	*node = loop->journal.polling || loop->journal.attached ? target_of(loop, request) : NULL;
+	return *node ? tasks_owed_write(*node) : NULL;
+}
+
+void requests_awaited_done(struct hart_loop *loop, const struct job *job,
+			   const struct hart_frame *reply)
+{
+	charge(loop, job);
+	task_done(loop, job, reply);
+}
+
+/* The channel may have put off the request itself, or the initial write that it waits for. */
+static usec_t held_until(const struct hart_loop *loop, const struct request *request)
+{
+	struct node *node;
+	const struct task *awaited = requests_awaited_write(loop, request, &node);
+
+	return MAX(request->not_before, awaited ? awaited->due : 0);
+}
+
 struct choice {
 	const struct hart_loop *loop;
 	usec_t slack; /* what the polls leave for a guest */
@@ -232,7 +276,7 @@ static bool may_go(const void *owner, const struct request *request)
 	const struct request *earlier;
 
 	TAILQ_FOREACH(earlier, &choice->loop->source.queue, link) {
-		if (earlier->client == request->client && now < earlier->not_before)
+		if (earlier->client == request->client && now < held_until(choice->loop, earlier))
 			return false;
 		if (earlier == request)
 			break;
@@ -255,8 +299,10 @@ usec_t requests_due(const struct hart_loop *loop)
 	usec_t due = NEVER;
 
 	TAILQ_FOREACH(request, &loop->source.queue, link) {
-		if (request->not_before > loop_now(loop))
-			due = MIN(due, request->not_before);
+		usec_t until = held_until(loop, request);
+
+		if (until > loop_now(loop))
+			due = MIN(due, until);
 	}
 	return due;
 }

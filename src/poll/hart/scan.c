@@ -168,8 +168,7 @@ void scan_call(struct node *node)
 void scan_forget_setup(struct node *node)
 {
 	node->scan.assigned_known = false;
-	if (!node->scan.fixed)
-		scan_call(node);
+	scan_call(node);
 }
 
 void scan_follow_transfer(struct node *node)

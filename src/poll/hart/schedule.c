@@ -211,6 +211,19 @@ static bool polls_go_first(const struct hart_loop *loop, usec_t now)
 		loop->job.task->due <= now);
 }
 
+static bool start_awaited_write(struct hart_loop *loop, const struct request *queued,
+				struct hart_request *request)
+{
+	struct node *node;
+	struct task *task = requests_awaited_write(loop, queued, &node);
+
+	if (!task)
+		return false;
+	start_task(node, task, request);
+	loop->job.done = requests_awaited_done;
+	return true;
+}
+
 bool schedule_next(struct hart_loop *loop, struct hart_request *request)
 {
 	usec_t now = loop_now(loop);
@@ -220,6 +233,8 @@ bool schedule_next(struct hart_loop *loop, struct hart_request *request)
 				   (!queued || polls_go_first(loop, now)) &&
 					   start_poll(loop, request, now);
 
+	if (!polling && queued)
+		polling = start_awaited_write(loop, queued, request);
 	if (!polling && !queued) {
 		usec_t due = next_due(loop);
 

@@ -161,6 +161,7 @@ void search_done(struct node *node, const struct hart_frame *reply)
 		fail(node, "a reply without an identity");
 	} else if (node->conf->finder == FIND_BY_TAG) {
 		/* No later reply will repeat a "cold start" in this one. */
+		node->unasked &= !(message.status & HART_COLD_START);
 		if (node->device->online && hart_unique_id(&search->candidate) == node->unique_id)
 			node_take(node, reply, NULL);
 		search->urgent = search->confirming = true;

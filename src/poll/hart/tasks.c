@@ -73,13 +73,15 @@ void tasks_read_setup(struct node *node)
 	}
 }
 
-void tasks_restart(struct node *node)
+static void restart(struct node *node, bool keeps_writes)
 {
 	scan_restart(node);
 	writes_unsettle(node);
 	node->alerts.awaited = false;
 	for (struct task *task = node->tasks + MAX_SCAN_TASKS;
 	     task < node->tasks + node->task_count; task++) {
+		if (keeps_writes && command_writes_initially(task->user))
+			continue;
 		task->due = task->user && task->user->mode != COMMAND_MANUAL ?
 				    loop_now(node->loop) :
 				    NEVER;
@@ -93,6 +95,59 @@ void tasks_restart(struct node *node)
 	if (node_revision(node) >= 7 || alerts_stand(node) ||
 	    (node->flags[0] | node->flags[1]) & HART_MORE_STATUS)
 		alerts_ask(node);
+}
+
+void tasks_restart(struct node *node)
+{
+	restart(node, false);
+	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++) {
+		if (!command_writes_initially(node->tasks[i].user))
+			continue;
+		hart_record_outdate(node->tasks[i].record);
+		command_fail(node, node->tasks[i].user, QUALITY_NOT_READ);
+	}
+}
+
+void tasks_resume(struct node *node)
+{
+	restart(node, true);
+	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++) {
+		if (task_has_written(&node->tasks[i]))
+			command_restore(node, node->tasks[i].record);
+	}
+}
+
+bool task_has_written(const struct task *task)
+{
+	return command_writes_initially(task->user) && task->due == NEVER;
+}
+
+struct task *tasks_owed_write(const struct node *node)
+{
+	for (size_t i = TASK_FIRST_USER; i < node->task_count && node_is_identified(node); i++) {
+		struct task *task = &node->tasks[i];
+
+		if (command_writes_initially(task->user) && task->due != NEVER && !task->back_off)
+			return task;
+	}
+	return NULL;
+}
+
+void tasks_drop_overtaken(struct node *node, uint16_t command)
+{
+	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++) {
+		struct task *task = &node->tasks[i];
+
+		if (!command_writes_initially(task->user) || task->command != command ||
+		    !task->back_off)
+			continue;
+		task->due = NEVER;
+		task->back_off = task->patient_until = 0;
+		node_log(node, LOG_WARNING,
+			 "initial command \"%s\" is not tried again, because a client has sent "
+			 "command %u since it failed",
+			 task->user->item.name, command);
+	}
 }
 
 static struct hart_message task_message(const struct task *task)

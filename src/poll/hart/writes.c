@@ -24,6 +24,7 @@ struct write {
 	bool reads_back; /* if it is taken */
 	bool by_poll; /* it leaves the other polled writes to their pace */
 	bool gentle; /* the values are read again, but not ended */
+	bool may_be_read; /* so it is gentle, and is read back all the same */
 };
 
 static enum fate fate_of(uint8_t code)
@@ -41,6 +42,22 @@ void writes_unsettle(struct node *node)
 {
 	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++)
 		node->tasks[i].written = 0;
+}
+
+/*
+ * The journal's outlet shows the reply to any polled command, and one that counts as a write may be
+ * a read with a selector. Its bytes are the same as before, so it sets off no other in its turn.
+ */
+static void call_selecting_polls(struct node *node)
+{
+	for (size_t i = TASK_FIRST_USER; i < node->task_count && node->loop->journal.attached;
+	     i++) {
+		const struct task *task = &node->tasks[i];
+
+		if (task->written && task != node->loop->job.task &&
+		    !hart_command_sets_up(task->command) && !task->back_off)
+			task_call(node, i);
+	}
 }
 
 /* Nothing says what a device-specific command does, so it is taken to leave the scan alone. */
@@ -67,7 +84,7 @@ static void keep_open(struct node *node, const struct write *write)
 	open->several |= open->command != write->command;
 	if (hart_command_sets_up(write->command))
 		open->command = write->command;
-	if (write->fate == FATE_RUNNING)
+	if (write->fate == FATE_RUNNING && !write->may_be_read)
 		open->runs = open->unended = true;
 	if (!open->several || !open->look_at)
 		open->look_at = now + LOOK_PERIOD;
@@ -125,7 +142,9 @@ static void take_success(struct node *node, const struct write *write, bool is_c
 	}
 	if (hart_command_sets_up(write->command))
 		node_changed(node);
-	if (write->gentle)
+	if (!node->loop->job.polling)
+		tasks_drop_overtaken(node, write->command);
+	if (write->gentle && !write->may_be_read)
 		read_back_call(node, write->command);
 	else if (write->reads_back)
 		job->written = node;
@@ -138,8 +157,10 @@ static void take_write(struct node *node, const struct write *write, bool is_cer
 
 	if (write->fate == FATE_BUSY || (write->fate == FATE_REFUSED && !ran))
 		return;
-	if (!write->by_poll)
+	if (!write->by_poll && !write->may_be_read)
 		writes_unsettle(node);
+	else if (write->fate == FATE_TAKEN || !write->gentle)
+		call_selecting_polls(node);
 	if (write->fate == FATE_TAKEN)
 		take_success(node, write, is_certain);
 	else if (write->fate != FATE_RUNNING && write->gentle)
@@ -205,6 +226,15 @@ bool writes_job_is_polled_read(const struct hart_loop *loop)
 	return job_polls_values(loop) && (loop->journal.polling || job_reads_by_file(loop));
 }
 
+/* A reset of a total may well answer with the old total. */
+bool writes_job_may_act(const struct hart_loop *loop)
+{
+	const struct task *task = loop->job.task;
+
+	return job_reads_by_file(loop) && task->user->mode == COMMAND_MANUAL &&
+	       !hart_command_is_read(task->command) && !hart_command_sets_up(task->command);
+}
+
 /* A poll that writes what it wrote before changes nothing, unless somebody has written since. */
 static bool job_writes(const struct hart_loop *loop, uint16_t command)
 {
@@ -213,6 +243,8 @@ static bool job_writes(const struct hart_loop *loop, uint16_t command)
 	if (hart_command_is_read(command) || command == HART_CMD_FLUSH_DELAYED ||
 	    (task && !task->user))
 		return false;
+	if (writes_job_may_act(loop))
+		return true;
 	/* The end of a write has these sent again, so they must not set that off by themselves. */
 	if (job_reads_by_file(loop) && (loop->job.polling || !hart_command_sets_up(command)))
 		return false;
@@ -248,6 +280,8 @@ void writes_take_job(struct hart_loop *loop, const struct hart_frame *reply)
 	/* Neither a read-back nor a command that the device keeps ignoring is to cause a flicker.
 	 */
 	write.gentle = own && (loop->read_back.node || (own->back_off && write.fate != FATE_TAKEN));
+	write.may_be_read = writes_job_may_act(loop);
+	write.gentle |= write.may_be_read;
 	spread(loop, &write);
 	if (task && task->kind == TASK_POLL)
 		task->written = write.fate == FATE_TAKEN ? hash_of(&loop->asked.frame) : 0;

@@ -137,6 +137,7 @@ struct node {
 	usec_t unchanged_at; /* the latest sign that its set-up has not changed */
 	bool reset_went_last; /* of the tasks that go once */
 	usec_t heard_at;
+	bool unasked; /* it is offline only because polling was switched off */
 	bool loss_logged;
 	bool news_owed; /* the line that says whether it is online was left out of the log */
 	struct log_limit log;
@@ -166,6 +167,7 @@ struct read_back {
 	bool measures; /* it may have changed what the scan reads, and not only the user commands */
 	bool own; /* no request waits for it */
 	bool by_poll;
+	bool gentle; /* it may have been a read, so no value ends */
 	size_t step; /* the next task */
 	struct timer overdue;
 };
@@ -226,6 +228,12 @@ static inline unsigned node_revision(const struct node *node)
 static inline bool command_reads_setup(const struct conf_command *command)
 {
 	return command && command->mode == COMMAND_INITIAL && conf_command_reads(command);
+}
+
+/* Any other initial command counts as a write. */
+static inline bool command_writes_initially(const struct conf_command *command)
+{
+	return command && command->mode == COMMAND_INITIAL && !conf_command_reads(command);
 }
 
 /* By its role, or because polling is switched off. */
@@ -304,7 +312,15 @@ bool search_tag_matches(const struct node *node, const struct hart_message *mess
 void tasks_create(struct node *node);
 /* Plans the scan, and calls for the set-up and the initial commands. */
 void tasks_restart(struct node *node);
+/* The same for a device that was only not asked, and so still holds its initial writes. */
+void tasks_resume(struct node *node);
 void tasks_read_setup(struct node *node);
+/* Whether it is an initial write that is over. */
+bool task_has_written(const struct task *task);
+/* The first initial write that has yet to go and has not failed, or NULL. */
+struct task *tasks_owed_write(const struct node *node);
+/* The device has taken this command from a client, which no failed initial write is to undo. */
+void tasks_drop_overtaken(struct node *node, uint16_t command);
 /* Whether it is an initial read that some outlet shows. */
 bool task_shows_setup(const struct node *node, const struct task *task);
 /* Whether it is polled for its reply. Any other polled command counts as a write. */
@@ -396,6 +412,8 @@ bool command_matches(const struct conf_command *command, const struct hart_messa
 void command_decode(struct node *node, const struct conf_command *command,
 		    const struct hart_message *reply);
 void command_fail(struct node *node, const struct conf_command *command, enum quality quality);
+/* Sets an initial write's points again from the reply that its record has kept. */
+void command_restore(struct node *node, const struct hart_record *record);
 
 /* journal.c */
 void journal_init(struct hart_loop *loop);
@@ -434,6 +452,8 @@ void writes_take_heard(struct hart_loop *loop, const struct hart_frame *frame,
 		       const struct hart_message *reply);
 /* Whether the job is a command in the mode `poll` that is safe to repeat for a client. */
 bool writes_job_is_polled_read(const struct hart_loop *loop);
+/* Whether the job is a client's run of a command that looks like a read, but may be an action. */
+bool writes_job_may_act(const struct hart_loop *loop);
 /* The device may no longer hold what its polled writes have put there. */
 void writes_unsettle(struct node *node);
 /* Each second: follows up the writes whose result nobody has collected. */
@@ -466,6 +486,11 @@ void read_back_follow_count(struct node *node);
 extern const struct source_ops hart_source_ops;
 /* The request to send if it is the turn of one, or NULL. */
 struct request *requests_next(const struct hart_loop *loop);
+/* The initial write that has to go before this request, or NULL. `*node` is then its device. */
+struct task *requests_awaited_write(const struct hart_loop *loop, const struct request *request,
+				    struct node **node);
+/* Ends an initial write that has gone in a request's place. */
+job_done requests_awaited_done;
 void requests_start(struct hart_loop *loop, struct request *request, struct hart_request *sending);
 /* Whether it is a write that met silence, and what has come since may have been its reply. */
 bool requests_may_have_been_answered(const struct hart_loop *loop, const struct request *request);
