@@ -37,6 +37,19 @@ static void *copy_of(struct arena *arena, const void *items, size_t count, size_
 	return count ? memcpy(arena_alloc(arena, count, size), items, count * size) : NULL;
 }
 
+/* A difference cannot be in units that convert with an offset, as even kelvins do. */
+static void inherit_unit(const struct resolving *resolving, const struct conf_format *format,
+			 struct conf_case *one)
+{
+	unit_t own = resolving->point->own_case.unit;
+	unit_t id = own ? own : resolving->device->unit;
+	const struct unit *unit = unit_find(id);
+	bool has_offset = unit && (unit->quantity == QUANTITY_TEMPERATURE || unit->zero != 0);
+
+	one->forgoes_unit = format->difference && has_offset;
+	one->unit = one->forgoes_unit ? UNIT_NONE : id;
+}
+
 /* The lists are copied because a model's are shared, and siblings are found device by device. */
 static void take_cases(struct resolving *resolving)
 {
@@ -60,9 +73,7 @@ static void take_cases(struct resolving *resolving)
 					     sizeof(struct conf_case));
 		for (size_t j = 0; j < point->cases.count; j++) {
 			if (!point->cases.items[j].states_unit)
-				point->cases.items[j].unit = point->own_case.unit ?
-								     point->own_case.unit :
-								     resolving->device->unit;
+				inherit_unit(resolving, format, &point->cases.items[j]);
 		}
 		return;
 	}
@@ -183,13 +194,15 @@ static void resolve_points(struct conf_reader *reader, struct conf_modbus_device
 	free(by_name);
 }
 
+/* A map may ask for units that a difference has forgone. Its value is bad, but the file is sound.
+ */
 static unit_t unit_of(const struct conf_modbus_point *point)
 {
 	unit_t unit = point->cases.count ? point->cases.items[0].unit : point->own_case.unit;
 
 	for (size_t i = 0; i < point->cases.count; i++) {
 		if (point->cases.items[i].units_from.reference.name ||
-		    point->cases.items[i].unit != unit)
+		    point->cases.items[i].forgoes_unit || point->cases.items[i].unit != unit)
 			return UNIT_VARIES;
 	}
 	return unit;

@@ -138,6 +138,7 @@ static const struct conf_section case_section = { "a case", CONF_OPTIONS(case_op
 
 static const struct conf_option format_options[] = {
 	FORMAT("name", conf_name, item.name, .required = true),
+	FORMAT("difference", conf_bool, difference),
 	FORMAT("cases", conf_list, cases, .required = true, .min = 1, .max = 32,
 	       .section = &case_section),
 };

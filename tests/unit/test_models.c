@@ -526,6 +526,27 @@ START_TEST(a_difference_of_temperatures_does_not_take_the_devices_units)
 }
 END_TEST
 
+static const char *const thermometers[] = {
+	"{ name = 'melt'; unit_id = 2; model = 'terwin-u500pt'; units = 'degC'; }",
+	"{ name = 'melt'; unit_id = 2; model = 'terwin-u400p'; units = 'K'; }",
+};
+
+START_TEST(a_difference_on_a_linear_input_takes_no_units_of_temperature)
+{
+	link_sim("", _i ? U400P : U500PT);
+	set_word(33, 9);
+	link_gateway("", thermometers[_i],
+		     "{ unit_id = 1; registers = { address = 0; point = 'melt.bias1';"
+		     "units = 'degF'; }; }");
+	rig_run(12);
+	assert_units("melt.channel1", _i ? "K" : "degC");
+	assert_value("melt.bias1", 0);
+	assert_units("melt.bias1", "");
+	assert_units("melt.alarm1_hysteresis", "");
+	ck_assert_str_eq(rig_modbus(1, "10 00 00 00 02 04 00 00 00 00"), "90 03");
+}
+END_TEST
+
 START_TEST(a_point_mirrors_one_other)
 {
 	assert_contains(rig_faults("modbus_links = { name = 'l'; port = 'w'; devices = { name = "
@@ -557,4 +578,5 @@ SUITE(models, FOR_EACH(the_simulator_answers_the_manuals_frames, examples),
       ONCE(a_misspelt_model_is_one_fault), ONCE(a_tank_monitors_own_codes),
       ONCE(a_set_point_after_the_fahrenheit_coil_is_in_fahrenheit),
       ONCE(a_difference_of_temperatures_does_not_take_the_devices_units),
+      FOR_EACH(a_difference_on_a_linear_input_takes_no_units_of_temperature, thermometers),
       ONCE(a_point_mirrors_one_other))

@@ -49,6 +49,7 @@ struct conf_case {
 	struct conf_sibling decimals_from;
 	unit_t unit;
 	bool states_unit; /* even if that is none */
+	bool forgoes_unit; /* it is a difference, and the units that it would take have an offset */
 	struct conf_sibling units_from;
 	CONF_LIST(struct conf_unit_code) unit_codes;
 	bool hart_codes; /* a code that is not listed is a HART unit code */
@@ -56,6 +57,7 @@ struct conf_case {
 
 struct conf_format {
 	struct conf_item item;
+	bool difference; /* its values are differences, such as a bias or a hysteresis */
 	CONF_LIST(struct conf_case) cases;
 };
 
