@@ -203,6 +203,20 @@ usec_t channel_garbled_at(const struct channel *channel)
 	return channel->garbled_at;
 }
 
+usec_t channel_contested_until(const struct channels *channels, const struct channel *channel,
+			       const struct message *request)
+{
+	const struct channel *other;
+	usec_t until = 0;
+
+	LIST_FOREACH(other, &channels->all, link) {
+		if (other->settings.type == channel->settings.type &&
+		    strcmp(other->where, channel->where) == 0)
+			until = MAX(until, pending_misled_until(other->pending, request));
+	}
+	return until;
+}
+
 /* Puts the request in the attempt, or else what has to go before it. */
 static enum submission choose_attempt(struct channel *channel, struct transaction *transaction)
 {
@@ -408,12 +422,16 @@ enum reply_use channel_take_reply(struct channel *channel, const struct message 
 		channel_note_garble(channel);
 	if (match.verdict == REPLY_STRAY)
 		return match.is_copy ? REPLY_OLD : REPLY_UNFIT;
-	if (channel->busy && match.latest == channel->attempt.stamp.sequence) {
+
+	bool awaited = channel->busy && match.latest == channel->attempt.stamp.sequence;
+
+	if (match.verdict == REPLY_CERTAIN && channel->user->late &&
+	    !(awaited && channel->transaction))
+		channel->user->late(channel->owner, match.stamp.sequence, reply);
+	if (awaited) {
 		take_awaited(channel, reply, &match);
 		return REPLY_TAKEN;
 	}
-	if (match.verdict == REPLY_CERTAIN && channel->user->late)
-		channel->user->late(channel->owner, match.stamp.sequence, reply);
 	channel_wake(channel, 0);
 	return REPLY_OLD;
 }

@@ -204,7 +204,7 @@ static usec_t overtaking_ends(const struct unanswered *item)
 	return item->attempt.stamp.asked_at + item->attempt.overtaking;
 }
 
-static usec_t misled_until(struct pending *pending, const struct message *request)
+usec_t pending_misled_until(struct pending *pending, const struct message *request)
 {
 	const struct pending_rules *rules = pending->rules;
 	struct unanswered *item;
@@ -227,7 +227,7 @@ enum clearance pending_clear(struct pending *pending, const struct attempt *atte
 	const struct message *request = &attempt->request;
 	struct peer *peer = peers_get(&pending->peers, request->peer, now);
 
-	*until = misled_until(pending, request);
+	*until = pending_misled_until(pending, request);
 	if (*until > now)
 		return CLEAR_BY_WAITING;
 	if (pending->rules->tagged)

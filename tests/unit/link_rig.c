@@ -77,7 +77,7 @@ enum request_status link_write(const char *name, double value)
 {
 	struct request request = write_of(name, value);
 
-	return rig_request("bus", &request);
+	return rig_request(request.point->device->source->name, &request);
 }
 
 void link_ignore(void *owner, struct request *request)

@@ -122,7 +122,5 @@ void hart_abandon(struct channel *channel);
 /* modbus.c */
 extern const struct pending_rules modbus_serial_rules;
 extern const struct pending_rules modbus_tcp_rules;
-/* A reply can begin up to this many time-outs after its request. */
-#define MODBUS_LATE_TIMEOUTS 10
 
 #endif

@@ -21,6 +21,9 @@ extern const struct channel_type hart_fsk_channel;
 extern const struct channel_type modbus_serial_channel;
 extern const struct channel_type modbus_tcp_channel;
 
+/* A Modbus reply can begin up to this many time-outs after its request. */
+#define MODBUS_LATE_TIMEOUTS 10
+
 /* What can be changed while a channel is open. */
 struct channel_timing {
 	usec_t timeout;
@@ -86,7 +89,8 @@ struct channel_user {
 	/* The wire is free. Call channel_submit() now, or channel_wake() for a later turn. */
 	void (*turn)(void *owner);
 	void (*done)(void *owner, struct transaction *transaction);
-	/* Optional. A certain reply to the transaction with this `sequence`, which has ended. */
+	/* Optional. A certain reply to the transaction with this `sequence`, which has ended or has
+	 * been cancelled. */
 	void (*late)(void *owner, uint64_t sequence, const struct message *reply);
 };
 
@@ -114,6 +118,9 @@ usec_t channel_free_at(const struct channel *channel, uint64_t peer);
 usec_t channel_rested_at(const struct channel *channel);
 /* When something last came that may have been a reply, to a request that nobody can name. */
 usec_t channel_garbled_at(const struct channel *channel);
+/* Until when an unanswered request may undo this one, on any channel with the same far end. */
+usec_t channel_contested_until(const struct channels *channels, const struct channel *channel,
+			       const struct message *request);
 
 enum submission {
 	SUBMIT_STARTED, /* `done` will be called; in the other cases nothing is sent, and it is not

@@ -73,6 +73,8 @@ enum clearance {
 	CLEAR_BY_WAITING,
 };
 
+/* Until when an unanswered request `misleads` this one, or 0. */
+usec_t pending_misled_until(struct pending *pending, const struct message *request);
 /* Sets `*until` when it returns CLEAR_BY_WAITING. */
 enum clearance pending_clear(struct pending *pending, const struct attempt *attempt, usec_t now,
 			     struct message *fence, usec_t *until);

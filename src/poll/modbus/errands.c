@@ -87,6 +87,12 @@ void errand_go_on(struct link *link)
 	link->queue.requests_at = 0;
 }
 
+void errand_look_again(struct link *link)
+{
+	if (link->errand.busy_since == NEVER)
+		link->errand.not_before = 0;
+}
+
 static void answer(struct link *link)
 {
 	const struct errand errand = link->errand;

@@ -53,8 +53,11 @@ static void on_done(void *owner, struct transaction *transaction)
 		transaction->end = TRANSACTION_GARBLED;
 		transaction->fault = REPLY_DAMAGED;
 	}
+	if (transaction->end != TRANSACTION_ANSWERED)
+		reply = reader_of(NULL, 0);
 	link->job.done = NULL;
-	done(link, transaction->end == TRANSACTION_ANSWERED ? reply : reader_of(NULL, 0));
+	open_writes_settle(link, reply);
+	done(link, reply);
 	errand_follow(link);
 }
 
@@ -66,11 +69,16 @@ static void submit_job(struct link *link)
 
 	transaction->device = job->instrument ? job->instrument->device : NULL;
 	request->acts = !mb_pdu_only_reads(request->bytes, request->length);
+	transaction->not_before = reach_contested_until(link);
 
-	enum submission submission = channel_submit(link->channel, transaction);
+	enum submission submission = transaction->not_before > link_now(link) ?
+					     SUBMIT_BLOCKED :
+					     channel_submit(link->channel, transaction);
 
-	if (submission == SUBMIT_STARTED)
+	if (submission == SUBMIT_STARTED) {
+		open_writes_add(link);
 		return;
+	}
 	transaction->end = TRANSACTION_PUT_OFF;
 	on_done(link, transaction);
 	if (submission == SUBMIT_REPLACED)
@@ -111,9 +119,8 @@ static void on_late(void *owner, uint64_t sequence, const struct message *reply)
 	struct link *link = owner;
 
 	write_take_late(link, sequence, reply);
-	/* The step may have been waiting for this very reply. */
-	if (link->errand.busy_since == NEVER)
-		link->errand.not_before = 0;
+	open_writes_take_late(link, sequence);
+	errand_look_again(link);
 }
 
 static struct channel_timing timing_of(const struct link *link)
@@ -218,6 +225,7 @@ static void stop(void *part)
 	TAILQ_REMOVE(&link->runtime->table->sources, &link->source, link);
 	channel_close(link->channel);
 	timer_stop(&link->reopen);
+	open_writes_release(link);
 	for (size_t i = 0; i < link->conf->devices.count; i++)
 		instrument_release(&link->instruments[i]);
 	free(link->instruments);

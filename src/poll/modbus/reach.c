@@ -8,6 +8,7 @@
 #include "hartgw/poll/modbus/state.h"
 
 #define MB_MASK_WRITE 22
+#define COIL_WRITE_LENGTH 5
 
 void reach_of_pdu(struct write_reach *reach, const uint8_t *pdu, size_t length)
 {
@@ -17,8 +18,10 @@ void reach_of_pdu(struct write_reach *reach, const uint8_t *pdu, size_t length)
 	if (mb_request_read(&request, pdu, length) == MB_OK) {
 		reach->table = request.table;
 		reach->span = request.write;
-	} else if (pdu[0] == MB_MASK_WRITE) {
-		reach->table = MB_HOLDING;
+	} else if (pdu[0] == MB_MASK_WRITE ||
+		   (pdu[0] == MB_WRITE_COIL && length == COIL_WRITE_LENGTH)) {
+		/* Some instruments set a coil for values that the standard does not allow. */
+		reach->table = pdu[0] == MB_WRITE_COIL ? MB_COIL : MB_HOLDING;
 		reach->span = (struct mb_span){ read_u16(&in), 1 };
 	}
 }
@@ -123,7 +126,7 @@ struct block *reach_next_block(struct link *link, const struct write_reach *reac
 	return block;
 }
 
-static void outdate(struct instrument *instrument, const struct write_reach *reach)
+static void outdate(struct instrument *instrument, const struct write_reach *reach, void *owner)
 {
 	const struct conf_instrument *conf = &instrument->conf->instrument;
 
@@ -146,19 +149,94 @@ static void outdate(struct instrument *instrument, const struct write_reach *rea
 }
 
 /* Several links may connect to one peer, and so know one instrument under several names. */
-void reach_outdate(struct link *link, const struct write_reach *reach)
+static struct link *link_to_same_peer(const struct link *link, struct source *source)
+{
+	if (source->ops != &link_source_ops || strcmp(source->port, link->source.port) != 0)
+		return NULL;
+	return CONTAINER_OF(source, struct link, source);
+}
+
+static void visit_reached(struct link *link, const struct write_reach *reach,
+			  void (*visit)(struct instrument *, const struct write_reach *, void *),
+			  void *owner)
 {
 	struct source *source;
 
 	TAILQ_FOREACH(source, &link->runtime->table->sources, link) {
-		if (source->ops != &link_source_ops || strcmp(source->port, link->source.port) != 0)
-			continue;
+		struct link *other = link_to_same_peer(link, source);
 
-		struct link *other = CONTAINER_OF(source, struct link, source);
-
-		for (size_t i = 0; i < other->conf->devices.count; i++) {
+		for (size_t i = 0; other && i < other->conf->devices.count; i++) {
 			if (reaches(reach, &other->instruments[i]))
-				outdate(&other->instruments[i], reach);
+				visit(&other->instruments[i], reach, owner);
 		}
 	}
+}
+
+void reach_outdate(struct link *link, const struct write_reach *reach)
+{
+	struct source *source;
+
+	visit_reached(link, reach, outdate, NULL);
+	/* A write on another link may have been waiting for this one. */
+	TAILQ_FOREACH(source, &link->runtime->table->sources, link) {
+		struct link *other = link_to_same_peer(link, source);
+
+		if (!other || other == link)
+			continue;
+		errand_look_again(other);
+		link_wake(other);
+	}
+}
+
+static void hurry(struct instrument *instrument, const struct write_reach *reach, void *owner)
+{
+	const struct conf_instrument *conf = &instrument->conf->instrument;
+
+	for (size_t i = 0; i < conf->points.count; i++) {
+		if (reach_covers(reach, &conf->points.items[i]))
+			values_hurry(instrument, i);
+	}
+	link_wake(instrument->link);
+}
+
+void reach_hurry(struct link *link, const struct write_reach *reach)
+{
+	visit_reached(link, reach, hurry, NULL);
+}
+
+/* A write of a point is contested by whatever would contest a write of its twin. */
+static void note_twins(struct instrument *instrument, const struct write_reach *reach, void *owner)
+{
+	static const uint16_t words[POINT_MAX_WIDTH];
+	const struct conf_instrument *conf = &instrument->conf->instrument;
+	const struct link *link = instrument->link;
+	struct message write = { reach->unit_id, .acts = true };
+	usec_t *until = owner;
+
+	for (size_t i = 0; i < conf->points.count; i++) {
+		const struct conf_modbus_point *twin = conf->points.items[i].twin;
+
+		if (!twin || !overlaps(reach, &conf->points.items[i]) ||
+		    (twin->table != MB_COIL && twin->table != MB_HOLDING))
+			continue;
+		write.length = mb_ask(link->runtime->asker,
+				      twin->table == MB_COIL ? MB_WRITE_COILS : MB_WRITE_REGISTERS,
+				      (struct mb_span){ (unsigned)twin->address, twin->width },
+				      words, write.bytes);
+		*until = MAX(*until, channel_contested_until(link->runtime->channels, link->channel,
+							     &write));
+	}
+}
+
+usec_t reach_contested_until(struct link *link)
+{
+	const struct message *request = &link->job.transaction.request;
+
+	if (!link->opened.tcp || !request->acts)
+		return 0;
+
+	usec_t until = channel_contested_until(link->runtime->channels, link->channel, request);
+
+	visit_reached(link, &link->errand.reach, note_twins, &until);
+	return until;
 }

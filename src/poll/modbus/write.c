@@ -103,9 +103,10 @@ bool write_check(struct link *link)
 
 	enum request_status status = encode(link);
 
+	write->is_readable = reading->block && reading->quality == QUALITY_GOOD;
 	/* A reading from before an earlier write does not say what that write has left. */
-	write->has_old = reading->block && reading->quality == QUALITY_GOOD &&
-			 reading->stamp.sequence > link->source.active->point->written;
+	write->has_old =
+		write->is_readable && reading->stamp.sequence > link->source.active->point->written;
 	memcpy(write->old, reading->words, sizeof(write->old));
 	errand->stage = ERRAND_WRITING;
 	if (status != REQUEST_OK)
@@ -148,6 +149,15 @@ static void start_next_step(struct link *link)
 	errand_go_on(link);
 }
 
+static void swap_old_and_new(struct point_write *write)
+{
+	uint16_t words[POINT_MAX_WIDTH];
+
+	memcpy(words, write->words, sizeof(words));
+	memcpy(write->words, write->old, sizeof(words));
+	memcpy(write->old, words, sizeof(words));
+}
+
 /* The new high word and the old low word make a value that nobody has asked for. */
 static void fail(struct link *link, enum request_status status, unsigned exception)
 {
@@ -159,11 +169,13 @@ static void fail(struct link *link, enum request_status status, unsigned excepti
 		errand->exception = exception;
 	}
 	if (write->written && write->has_old && !write->restoring) {
-		memcpy(write->words, write->old, sizeof(write->words));
+		swap_old_and_new(write);
 		write->restoring = true;
 		write->has_old = false;
 		write->count = write->written;
 		write->written = 0;
+		/* A plain refusal is no wait. */
+		write->has_waited = status != REQUEST_REFUSED || exception == MB_DEVICE_BUSY;
 		start_next_step(link);
 		return;
 	}
@@ -263,8 +275,77 @@ static bool must_check_again(struct link *link)
 
 	if (write->has_waited)
 		write->check_since = sequence_next();
+	if (write->has_waited && write->is_readable && goes_in_parts(errand))
+		write->reread_since = write->check_since;
 	write->has_waited = false;
 	return write->check_since && errand->instrument && !write->restoring;
+}
+
+/* A value that was there before proves nothing, unless the instrument has seemed to agree. */
+static bool was_taken(const struct errand *errand, const uint16_t *found)
+{
+	const struct point_write *write = &errand->write;
+	bool was_new = write->has_old && !has_step(errand, write->old + step_of(errand).address);
+
+	return has_step(errand, found) && (write->seems_obeyed || was_new || write->restoring);
+}
+
+/* Whether the words that have been written are still there. */
+static bool finds_written(const struct errand *errand, const uint16_t *found)
+{
+	const struct point_write *write = &errand->write;
+	unsigned first = write->reversed ? errand->reach.span.count - write->written : 0;
+
+	return memcmp(found + first, write->words + first, write->written * sizeof(*found)) == 0;
+}
+
+/* Whether a word is neither the old one nor the new, and so is somebody else's. */
+static bool finds_foreign(const struct errand *errand, const uint16_t *found)
+{
+	for (unsigned i = 0; i < errand->reach.span.count; i++) {
+		if (found[i] != errand->write.words[i] && found[i] != errand->write.old[i])
+			return true;
+	}
+	return false;
+}
+
+/* A value that somebody else has entered is whole, and any further word would spoil it. */
+static void take_own_words(struct link *link, const uint16_t *found)
+{
+	struct errand *errand = &link->errand;
+	struct point_write *write = &errand->write;
+	bool is_foreign = finds_foreign(errand, found);
+
+	if (!finds_written(errand, found) || (write->restoring && is_foreign)) {
+		write->has_old = false;
+		fail(link, REQUEST_REFUSED, MB_DEVICE_BUSY);
+	} else if (write->attempts && was_taken(errand, found + step_of(errand).address)) {
+		take_answer(link, MB_OK);
+	} else if (!has_begun(write) || (write->has_old && is_foreign)) {
+		memcpy(write->old, found, errand->reach.span.count * sizeof(*found));
+		write->has_old = true;
+	}
+}
+
+static void reread_done(struct link *link, struct reader reply)
+{
+	struct errand *errand = &link->errand;
+	struct point_write *write = &errand->write;
+	unsigned exception = reply.data ? reply_exception(reply) : MB_NO_RESPONSE;
+
+	if (!errand_step_was_sent(link, reply) || take_late_answer(link))
+		return;
+	if (exception_is_silence(exception)) {
+		errand_may_try_again(link);
+	} else if (errand_waits_for_busy(link, exception)) {
+		write->has_waited = true;
+	} else if (exception != MB_OK) {
+		fail(link, REQUEST_REFUSED, exception);
+	} else if (link->job.transaction.stamp.sequence > write->reread_since) {
+		write->reread_since = 0;
+		errand_go_on(link);
+		take_own_words(link, link->job.values);
+	}
 }
 
 bool write_send(struct link *link)
@@ -284,6 +365,11 @@ bool write_send(struct link *link)
 		errand->write.check_since = 0;
 		if (!encode_again(link))
 			return false;
+	}
+	if (errand->write.reread_since) {
+		link->job.done = reread_done;
+		job_read(link, (int)errand->reach.table, errand->reach.span);
+		return true;
 	}
 	link->job.done = write_done;
 	errand->write.in_flight = true;
@@ -305,15 +391,6 @@ void write_take_late(struct link *link, uint64_t sequence, const struct message 
 	write->exception = exception;
 	if (!write->answered && link->errand.stage == ERRAND_WRITING)
 		link->errand.stage = ERRAND_VERIFYING;
-}
-
-/* A value that was there before proves nothing, unless the instrument has seemed to agree. */
-static bool was_taken(const struct errand *errand, const uint16_t *found)
-{
-	const struct point_write *write = &errand->write;
-	bool was_new = write->has_old && !has_step(errand, write->old + step_of(errand).address);
-
-	return has_step(errand, found) && (write->seems_obeyed || was_new || write->restoring);
 }
 
 /* This saves a repeat, since a command may have cleared itself when that is due. */

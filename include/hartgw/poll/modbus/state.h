@@ -108,6 +108,8 @@ struct point_write {
 	struct meaning meaning; /* that they were encoded for */
 	bool in_flight;
 	bool has_waited; /* since they were encoded */
+	bool is_readable; /* its last poll before the write was good */
+	uint64_t reread_since; /* its own words are to be read after this; or 0 */
 	uint64_t check_since; /* what they depend on is to be read after this; or 0 */
 
 	/* The latest attempt, while it is being verified. */
@@ -156,6 +158,7 @@ struct link {
 	struct timer read_back; /* ends ERRAND_READING_BACK */
 	struct job job;
 	struct errand errand;
+	LIST_HEAD(, open_write) open_writes;
 	struct log_limit log;
 };
 
@@ -274,6 +277,8 @@ bool errand_step_was_sent(struct link *link, struct reader reply);
 bool errand_may_try_again(struct link *link);
 /* Whether the step is to be repeated, because the instrument has said that it is busy. */
 bool errand_waits_for_busy(struct link *link, unsigned exception);
+/* The write that the step was held back for may have been answered. */
+void errand_look_again(struct link *link);
 /* The next step goes before any poll. */
 void errand_go_on(struct link *link);
 
@@ -299,5 +304,15 @@ struct block *reach_next_block(struct link *link, const struct write_reach *reac
 			       struct instrument **instrument);
 /* From now on no older value of what the write could have changed is good, on any link. */
 void reach_outdate(struct link *link, const struct write_reach *reach);
+/* Has the points at its addresses read soon, on any link. Their values stay good. */
+void reach_hurry(struct link *link, const struct write_reach *reach);
+/* Until when an unanswered write, on any link or to a twin, may undo the job's. */
+usec_t reach_contested_until(struct link *link);
+
+/* open_writes.c: the first is for a job that has been sent, and the second for its reply. */
+void open_writes_add(struct link *link);
+void open_writes_settle(struct link *link, struct reader reply);
+void open_writes_take_late(struct link *link, uint64_t sequence);
+void open_writes_release(struct link *link);
 
 #endif

@@ -1,0 +1,161 @@
+// SPDX-License-Identifier: MIT
+/* Modbus writes that overlap in time with a poll, another write or a change at the keypad. */
+#include "steered_slave.h"
+
+#define SELDOM "interval = 60; max_age = 200;"
+#define TWINS WORD ", { name = 'y'; address = 5; writable = true; mirrors = 'x'; }"
+
+static void start_two_links(const char *first, const char *second)
+{
+	slave_start(TCP, "retries = 0;", first);
+	rig_gateway(
+		"modbus_links = ({ name = 'bus'; %s devices = (%s); },"
+		"{ name = 'other'; %s devices = ({ name = 'b'; unit_id = 1; points = (%s); }); });",
+		slave.link, first, slave.link, second);
+	rig_run(2);
+}
+
+START_TEST(a_late_acknowledgement_ends_the_old_value)
+{
+	slave_start(TCP, "retries = 0;", DEVICE(SELDOM, WORD));
+	slave.slow_value = 5;
+	if (_i)
+		ck_assert_str_eq(rig_modbus(5, "06 00 00 00 05"), "86 0B");
+	else
+		ck_assert_int_eq(link_write("a.x", 5), REQUEST_NO_REPLY);
+	slave_await_frame("01 06 00 00 00 05", 1);
+	rig_watch("a.x", 5, 0.2);
+	assert_value("a.x", 5);
+	slave_stop();
+}
+END_TEST
+
+START_TEST(a_write_that_is_never_answered_is_read_again_when_it_expires)
+{
+	slave_start(TCP, "retries = 0;", DEVICE(SELDOM, WORD));
+	slave.slow_value = 5;
+	slave.loses_slow_reply = true;
+	ck_assert_int_eq(link_write("a.x", 5), REQUEST_NO_REPLY);
+	rig_run(9.5);
+	assert_value("a.x", 5);
+	slave_stop();
+}
+END_TEST
+
+static const struct {
+	const char *first;
+	const char *second;
+} rivals[] = { { "a.x", "b.x" }, { "a.x", "a.y" }, { "a.y", "a.x" }, { "a.y", "b.x" } };
+
+START_TEST(a_slow_write_does_not_undo_one_under_another_name)
+{
+	start_two_links(DEVICE("", TWINS), WORD);
+	slave.slow_value = 5;
+	slave.mirrors = true;
+	ck_assert_int_eq(link_write(rivals[_i].first, 5), REQUEST_NO_REPLY);
+
+	usec_t began = rig_now();
+
+	ck_assert_int_eq(link_write(rivals[_i].second, 7), REQUEST_OK);
+	ck_assert_int_lt(rig_now() - began, SECOND);
+	rig_run(2);
+	ck_assert_uint_eq(slave.registers[0], 7);
+	slave_stop();
+}
+END_TEST
+
+START_TEST(a_write_waits_for_another_links_only_until_that_is_answered)
+{
+	struct request request;
+
+	start_two_links(DEVICE("", WORD), WORD);
+	link_submit(&request, "a.x", 5);
+	slave_await_frame("01 06 00 00 00 05", 1);
+
+	usec_t began = rig_now();
+
+	ck_assert_int_eq(link_write("b.x", 7), REQUEST_OK);
+	ck_assert_int_lt(rig_now() - began, 500 * MSEC);
+	slave_await_end(&request);
+	ck_assert_uint_eq(slave.registers[0], 7);
+	slave_stop();
+}
+END_TEST
+
+/* The write waits, and meanwhile the operator leaves 0x70008 in the instrument. */
+static enum request_status write_during_keypad_entry(void)
+{
+	struct request request;
+
+	link_submit(&request, "a.x", 0x20005);
+	rig_run(0.6);
+	slave.registers[0] = 7;
+	slave.registers[1] = 8;
+	rig_run(0.4);
+	slave.is_busy = slave.is_busy_after_a_write = false;
+	slave_await_end(&request);
+	return request.status;
+}
+
+START_TEST(a_keypad_entry_between_two_words_is_left_whole)
+{
+	slave_start(_i ? TCP : LINE, "", DEVICE("writes = 'single';", LONG));
+	slave.is_busy_after_a_write = true;
+	ck_assert_int_eq(write_during_keypad_entry(), REQUEST_REFUSED);
+	ck_assert_uint_eq(slave.writes, 1);
+	assert_value("a.x", 0x70008);
+	slave_stop();
+}
+END_TEST
+
+START_TEST(a_keypad_entry_before_the_first_word_is_what_is_put_back)
+{
+	slave_start(_i ? TCP : LINE, "", DEVICE("writes = 'single';", LONG));
+	slave.is_busy = true;
+	slave.refused_value = 5;
+	ck_assert_int_eq(write_during_keypad_entry(), REQUEST_REFUSED);
+	assert_value("a.x", 0x70008);
+	slave_stop();
+}
+END_TEST
+
+START_TEST(an_old_word_is_not_put_back_over_a_keypad_entry)
+{
+	slave_start(_i ? TCP : LINE, "busy_timeout = 0.4;", DEVICE("writes = 'single';", LONG));
+	slave.is_busy_after_a_write = true;
+
+	struct request request;
+
+	link_submit(&request, "a.x", 0x20005);
+	slave_await_frame("01 06 00 00 00 01", 1);
+	slave.registers[0] = 7;
+	slave.registers[1] = 8;
+	rig_run(0.08);
+	slave.is_busy = slave.is_busy_after_a_write = false;
+	slave_await_end(&request);
+	ck_assert_int_eq(request.status, REQUEST_REFUSED);
+	assert_value("a.x", 0x70008);
+	slave_stop();
+}
+END_TEST
+
+START_TEST(a_coil_that_is_set_with_an_unusual_value_is_read_again)
+{
+	slave_start(TCP, "",
+		    DEVICE("interval = 5;", "{ name = 'x'; table = 'coil'; address = 0; }"));
+	slave.has_coil = true;
+	rig_wait("a.x", QUALITY_GOOD, 6);
+	ck_assert_str_eq(rig_modbus(5, "05 00 00 01 00"), "05 00 00 01 00");
+	assert_value("a.x", 1);
+	slave_stop();
+}
+END_TEST
+
+SUITE(modbus_overlaps, { &a_late_acknowledgement_ends_the_old_value, 2 },
+      ONCE(a_write_that_is_never_answered_is_read_again_when_it_expires),
+      FOR_EACH(a_slow_write_does_not_undo_one_under_another_name, rivals),
+      ONCE(a_write_waits_for_another_links_only_until_that_is_answered),
+      { &a_keypad_entry_between_two_words_is_left_whole, 2 },
+      { &a_keypad_entry_before_the_first_word_is_what_is_put_back, 2 },
+      { &an_old_word_is_not_put_back_over_a_keypad_entry, 2 },
+      ONCE(a_coil_that_is_set_with_an_unusual_value_is_read_again))
