@@ -53,6 +53,8 @@ static void stand_in(struct bus *bus, const struct reply *copy)
 	if (copy->request != bus->request || copy->asked_at == bus->asked_at)
 		return;
 	ledger_retell(copy->instrument, copy->asked_at);
+	if (copy->reading)
+		copy->reading->told_at = rig_now();
 	for (size_t i = bus->queued; i--;) {
 		if (bus->queue[i].asked_at == bus->asked_at && !bus->queue[i].delays)
 			take_out(bus, i);

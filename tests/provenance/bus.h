@@ -17,6 +17,7 @@ struct reply {
 	uint8_t bytes[280];
 	size_t length;
 	struct write *write; /* the one that it reports as done, if any */
+	struct entry *reading; /* the one that it carries, if that may be from before its request */
 	bool delays; /* it starts a delayed response */
 
 	uint64_t request; /* a hash of its bytes */

@@ -132,6 +132,7 @@ static bool answer(struct bus *bus, const uint8_t *bytes, size_t length, struct 
 	reply->instrument = METERS + device->state.device;
 	reply->length = out.length;
 	reply->write = response.write;
+	reply->reading = command == TANK_COMMAND ? response.reading : NULL;
 	reply->delays = response.code == DELAY_STARTED;
 	return true;
 }
