@@ -208,6 +208,21 @@ START_TEST(a_write_that_waits_its_turn_is_not_passed_on_to_another_instrument)
 	assert_value("oven.damping", 1);
 }
 
+/* A late acknowledgement of the write itself ends the point's value in this way. */
+START_TEST(a_repeat_waits_for_the_reading_that_tells_whether_it_is_needed)
+{
+	struct point_ref ref;
+
+	start(DAMPING);
+	assert_reply(34, "f5", "20");
+	rig_run(1);
+	ck_assert(table_find(rig.gateway->runtime.table, "oven.damping", &ref));
+	point_outdate(ref.point, sequence_next());
+	source_refresh(ref.point);
+	assert_text(insist(34, "f5"), "00 f5");
+	ck_assert_uint_eq(writes, 1);
+}
+
 SUITE(outcomes, { &a_new_client_does_not_get_the_outcome_of_one_that_died, 2 },
       { &a_masters_own_outcome_does_not_outlive_a_later_write, 3 },
       ONCE(nor_a_change_on_the_keypad_that_has_been_read), ONCE(nor_does_that_of_a_setting),
@@ -215,4 +230,5 @@ SUITE(outcomes, { &a_new_client_does_not_get_the_outcome_of_one_that_died, 2 },
       ONCE(a_delayed_write_that_is_asked_for_late_is_not_done_again),
       FOR_EACH(a_write_under_a_reload_is_answered_by_what_the_instrument_took, reloads),
       ONCE(a_later_write_that_has_left_the_value_causes_no_repeat),
-      ONCE(a_write_that_waits_its_turn_is_not_passed_on_to_another_instrument))
+      ONCE(a_write_that_waits_its_turn_is_not_passed_on_to_another_instrument),
+      ONCE(a_repeat_waits_for_the_reading_that_tells_whether_it_is_needed))

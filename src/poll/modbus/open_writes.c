@@ -76,6 +76,18 @@ void open_writes_take_late(struct link *link, uint64_t sequence)
 	reach_outdate(link, &write->reach);
 }
 
+/* A read has shown that it was obeyed, so its late reply brings no news. */
+void open_writes_prove(struct link *link, const struct write_reach *reach)
+{
+	struct open_write *next;
+
+	for (struct open_write *write = LIST_FIRST(&link->open_writes); write; write = next) {
+		next = LIST_NEXT(write, entry);
+		if (write->reach.before == reach->before)
+			forget(write);
+	}
+}
+
 void open_writes_release(struct link *link)
 {
 	struct open_write *next;

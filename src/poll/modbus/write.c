@@ -184,6 +184,12 @@ static void fail(struct link *link, enum request_status status, unsigned excepti
 	errand_finish(link, errand->status, errand->exception);
 }
 
+static void succeed(struct link *link)
+{
+	open_writes_prove(link, &link->errand.reach);
+	errand_finish(link, REQUEST_OK, MB_OK);
+}
+
 static void take_answer(struct link *link, unsigned exception)
 {
 	struct errand *errand = &link->errand;
@@ -204,7 +210,7 @@ static void take_answer(struct link *link, unsigned exception)
 	else if (write->restoring)
 		errand_finish(link, errand->status, errand->exception);
 	else
-		errand_finish(link, REQUEST_OK, MB_OK);
+		succeed(link);
 }
 
 /* Exception 0B from a gateway on the way says nothing about what the instrument has done. */

@@ -401,6 +401,10 @@ static uint8_t collect(struct tx_call *call, struct tx_outcome *outcome)
 uint8_t tx_job_run(struct tx_call *call, const struct tx_command *command)
 {
 	struct transmitter *tx = call->tx;
+
+	if (tx_outcome_must_wait(call, command))
+		return HART_BUSY;
+
 	struct tx_outcome *outcome = tx_outcome_find(call, command);
 	bool delays = command->flags & TX_DELAYS && tx->profile->revision >= 7;
 

@@ -170,6 +170,35 @@ static struct tx_outcome *withdraw(struct tx_outcome *outcome)
 	return outcome;
 }
 
+/* The other write may have been its own, whose reply has come late. The next reading tells. */
+static bool is_in_question(const struct transmitter *tx, const struct tx_outcome *outcome)
+{
+	if (outcome->state != OUTCOME_DONE || outcome->command->flags & TX_ACTS ||
+	    !hart_code_has_data(outcome->code) || tx_now(tx) - outcome->done_at > OUTCOME_LIFE)
+		return false;
+	for (size_t i = 0; i < outcome->target_count; i++) {
+		const struct tx_target *target = &outcome->targets[i];
+		const struct point *point = tx_target_point(tx, target);
+
+		if (point && tx_target_is_overwritten(tx, target) &&
+		    point_read(point, tx_now(tx)).quality != QUALITY_GOOD)
+			return true;
+	}
+	return false;
+}
+
+bool tx_outcome_must_wait(const struct tx_call *call, const struct tx_command *command)
+{
+	for (size_t i = 0; i < TX_OUTCOMES; i++) {
+		struct tx_outcome *outcome = &call->tx->outcomes[call->master][i];
+
+		if (is_for(outcome, call, command) && (!call->resumed || outcome->questioned) &&
+		    is_in_question(call->tx, outcome))
+			return outcome->questioned = true;
+	}
+	return false;
+}
+
 struct tx_outcome *tx_outcome_find(const struct tx_call *call, const struct tx_command *command)
 {
 	for (size_t i = 0; i < TX_OUTCOMES; i++) {
@@ -177,7 +206,7 @@ struct tx_outcome *tx_outcome_find(const struct tx_call *call, const struct tx_c
 
 		if (outcome->state == OUTCOME_NONE || !is_for(outcome, call, command))
 			continue;
-		if (outcome->state == OUTCOME_RUNNING || call->resumed ||
+		if (outcome->state == OUTCOME_RUNNING || (call->resumed && !outcome->questioned) ||
 		    still_holds(call->tx, outcome))
 			return outcome;
 		if (is_promised(outcome))

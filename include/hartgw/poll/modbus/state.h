@@ -313,6 +313,7 @@ usec_t reach_contested_until(struct link *link);
 void open_writes_add(struct link *link);
 void open_writes_settle(struct link *link, struct reader reply);
 void open_writes_take_late(struct link *link, uint64_t sequence);
+void open_writes_prove(struct link *link, const struct write_reach *reach);
 void open_writes_release(struct link *link);
 
 #endif

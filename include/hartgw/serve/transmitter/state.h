@@ -73,6 +73,7 @@ struct tx_target {
 /* A command that takes time, from its start until its client has had the reply. */
 struct tx_outcome {
 	enum { OUTCOME_NONE, OUTCOME_RUNNING, OUTCOME_DONE } state;
+	bool questioned; /* a request has waited to see whether it still holds */
 	bool announced; /* the master has been told that a delayed response has begun */
 	enum tx_master master;
 	uint64_t client;
@@ -489,6 +490,8 @@ void tx_outcomes_read_back(struct transmitter *tx);
  * whose delayed response has begun is found even if it no longer holds, as a failure.
  */
 struct tx_outcome *tx_outcome_find(const struct tx_call *call, const struct tx_command *command);
+/* Whether only a reading that is under way can tell if that one still holds. */
+bool tx_outcome_must_wait(const struct tx_call *call, const struct tx_command *command);
 struct tx_outcome *tx_outcome_begin(const struct tx_call *call, const struct tx_command *command);
 /* Notes what the steps are for. They outdate the outcomes of earlier writes to the same points. */
 void tx_outcome_aim(struct transmitter *tx, struct tx_outcome *outcome, const struct request *steps,
