@@ -451,6 +451,33 @@ START_TEST(an_unsent_end_that_is_near_its_new_value_is_not_taken_for_written)
 	assert_milliamps(host.dac, 3.5);
 }
 
+/* The oven leaves the reads of its range unanswered, takes the upper end, and falls silent. */
+static void take_upper_end_only(void *owner, const struct traffic *traffic)
+{
+	if (traffic->protocol != TRAFFIC_MODBUS_RTU || !traffic->sent)
+		return;
+
+	bool is_write = traffic->bytes[1] == 16;
+	bool reads_end = !is_write && traffic->bytes[3] + traffic->bytes[5] > 6;
+
+	writes += is_write;
+	rig_change("oven fault = '%s'", writes >= 2 || (reads_end && !writes) ? "silent" : "none");
+}
+
+START_TEST(nor_is_a_sent_one_if_the_old_range_is_unknown)
+{
+	start(REMOTE, "none");
+	rig.tap.seen = take_upper_end_only;
+	rig_run(10);
+	assert_text(insist(35, "20 f400 f102"), "06");
+	ck_assert_uint_ge(writes, 2);
+	rig.tap.seen = count_writes;
+	rig_change("oven fault = 'none'");
+	rig_run(20);
+	assert_value("oven.high", 400);
+	assert_milliamps(host.dac, 3.5);
+}
+
 SUITE(half_range, { &an_end_that_was_never_sent_is_not_half_a_range, 4 },
       { &it_is_put_back_when_the_link_returns, 2 }, ONCE(a_t310s_registers_are_put_back),
       { &it_is_put_back_after_a_stop_or_a_crash, 2 },
@@ -468,4 +495,5 @@ SUITE(half_range, { &an_end_that_was_never_sent_is_not_half_a_range, 4 },
       ONCE(ends_without_units_keep_those_that_they_were_read_in),
       ONCE(a_transmitter_that_is_started_anew_waits_for_a_new_reading),
       ONCE(a_read_decides_a_write_that_a_gateway_got_no_reply_to),
-      ONCE(an_unsent_end_that_is_near_its_new_value_is_not_taken_for_written))
+      ONCE(an_unsent_end_that_is_near_its_new_value_is_not_taken_for_written),
+      ONCE(nor_is_a_sent_one_if_the_old_range_is_unknown))

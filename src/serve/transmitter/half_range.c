@@ -150,10 +150,13 @@ void tx_half_rewrite(struct transmitter *tx, enum tx_end end)
 
 enum end_state { END_OLD, END_NEW, END_OTHER, END_NOT_MEANT_TO_MOVE };
 
-/* An end that was never sent has not been rounded, so to be near its new value is not enough. */
+/*
+ * To be near its new value is not enough for an end that was never sent, and so not rounded, nor
+ * for one whose old value is unknown and may have been as near.
+ */
 static enum end_state state_of(double now, double old, double wanted, double span, bool is_unsent)
 {
-	double margin = (is_unsent ? TX_SAME_END : NEAR_END) * span;
+	double margin = (is_unsent || isnan(old) ? TX_SAME_END : NEAR_END) * span;
 
 	if (fabs(wanted - old) <= TX_SAME_END * span)
 		return END_NOT_MEANT_TO_MOVE;
