@@ -341,14 +341,18 @@ static void settle_through(struct pending *pending, const struct unanswered *old
 	}
 }
 
-/* A reply has one copy at most, so what comes a third time is the request's own. */
+/*
+ * A reply has one copy at most, so what comes a third time is the request's own. That settles its
+ * one repeat too, but any further ones are still owed their replies.
+ */
 static void confirm_repeat(struct pending *pending, const struct unanswered *first, usec_t now)
 {
 	const struct unanswered *last = first;
 	struct unanswered *item;
 
 	PEER_FOREACH(item, pending, first->attempt.request.peer) {
-		if (message_equal(&item->attempt.request, &first->attempt.request))
+		if (last == first && item > first &&
+		    message_equal(&item->attempt.request, &first->attempt.request))
 			last = item;
 	}
 	settle_through(pending, last, now);

@@ -151,6 +151,25 @@ START_TEST(a_coil_that_is_set_with_an_unusual_value_is_read_again)
 }
 END_TEST
 
+/* The second reply equals the first, so its read is sent again, and that then takes three attempts.
+ */
+START_TEST(the_replies_to_further_attempts_are_not_taken_for_the_next_read)
+{
+	static const char device[] =
+		DEVICE("", WORD ", { name = 'y'; address = 50; }, { name = 'z'; address = 200; }");
+
+	slave_start(LINE, "", DEVICE("", WORD));
+	link_gateway("", device, "");
+	slave_await_frame("> 01 03 00 32", 2);
+	slave.paused = true;
+	slave_await_frame("> 01 03 00 32", 2);
+	slave.paused = false;
+	rig_watch("a.z", 7, 5);
+	assert_value("a.z", 7);
+	slave_stop();
+}
+END_TEST
+
 SUITE(modbus_overlaps, { &a_late_acknowledgement_ends_the_old_value, 2 },
       ONCE(a_write_that_is_never_answered_is_read_again_when_it_expires),
       FOR_EACH(a_slow_write_does_not_undo_one_under_another_name, rivals),
@@ -158,4 +177,5 @@ SUITE(modbus_overlaps, { &a_late_acknowledgement_ends_the_old_value, 2 },
       { &a_keypad_entry_between_two_words_is_left_whole, 2 },
       { &a_keypad_entry_before_the_first_word_is_what_is_put_back, 2 },
       { &an_old_word_is_not_put_back_over_a_keypad_entry, 2 },
-      ONCE(a_coil_that_is_set_with_an_unusual_value_is_read_again))
+      ONCE(a_coil_that_is_set_with_an_unusual_value_is_read_again),
+      ONCE(the_replies_to_further_attempts_are_not_taken_for_the_next_read))
