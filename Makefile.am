@@ -1,4 +1,4 @@
-# One non-recursive build. Each feature lists its files in mk/.
+# One non-recursive build. Each folder lists its files in its namesake in mk/.
 
 AM_CPPFLAGS = -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -I$(top_srcdir)/include $(DEPS_CFLAGS) \
 	-DSYSCONFDIR='"$(sysconfdir)"' -DPKGDATADIR='"$(pkgdatadir)"'
@@ -15,34 +15,36 @@ LDADD = libhartgw.a $(DEPS_LIBS)
 
 bin_PROGRAMS =
 check_PROGRAMS =
+unit_tests_SOURCES =
 examplesdir = $(docdir)/examples
-dist_examples_DATA = etc/hartgw.conf
+dist_examples_DATA =
 dist_doc_DATA = README.md
-EXTRA_DIST = DEVELOPERS.md LICENSE docs etc include scripts tests/e2e tests/unit/suite.h \
-	tests/unit/rig.h
+EXTRA_DIST = DEVELOPERS.md LICENSE docs etc include scripts tests/e2e
 
-if HAVE_CHECK
-check_PROGRAMS += unit-tests
-TESTS = unit-tests
-endif
-unit_tests_SOURCES = tests/unit/suite.c tests/unit/hex.c tests/unit/rig.c
-unit_tests_CFLAGS = -std=c11 -pthread $(WARNINGS) $(CHECK_CFLAGS) -DSOURCE_DIR='"$(abs_top_srcdir)"'
-unit_tests_LDADD = $(LDADD) $(CHECK_LIBS)
-
-include mk/core.am
+include mk/base.am
+include mk/hart.am
+include mk/modbus.am
+include mk/hw.am
+include mk/points.am
 include mk/channel.am
-include mk/http.am
-include mk/dac.am
-include mk/control.am
-include mk/serial.am
-include mk/modbus_master.am
+include mk/config.am
+include mk/poll.am
 include mk/transmitter.am
-include mk/nrf590.am
-include mk/hart_ip.am
+include mk/serve.am
+include mk/compat.am
+include mk/compat/hrt710.am
+include mk/compat/nrf590.am
+include mk/compat/t310.am
+include mk/compat/t004.am
+include mk/daemon.am
+include mk/ctl.am
+include mk/sim.am
+include mk/etc.am
 include mk/package.am
-include mk/bench.am
-include mk/fuzz.am
-include mk/provenance.am
+include mk/tests/unit.am
+include mk/tests/provenance.am
+include mk/tests/fuzz.am
+include mk/tests/bench.am
 
 test-programs: $(check_PROGRAMS)
 

@@ -20,7 +20,7 @@ enum request_class request_class(const struct request *request)
 		return request->length && mb_pdu_only_reads(request->bytes, request->length) ?
 			       CLASS_PASS_THROUGH :
 			       CLASS_WRITE;
-	if (request->guest)
+	if (request->pass_through)
 		return CLASS_PASS_THROUGH;
 	return request->probe ? CLASS_PROBE : CLASS_WRITE;
 }

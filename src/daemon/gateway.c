@@ -8,7 +8,7 @@
 #include "hartgw/config/description.h"
 #include "hartgw/daemon/lost_units.h"
 #include "hartgw/daemon/preflight.h"
-#include "hartgw/modbus/asker.h"
+#include "hartgw/modbus/request_encoder.h"
 #include "hartgw/serve/modbus/service.h"
 #include "hartgw/serve/modbus/slots.h"
 
@@ -241,11 +241,11 @@ bool gateway_has_part(const struct gateway *gateway, const char *name)
 struct gateway *gateway_create(struct evloop *events, const struct port_opener *ports)
 {
 	struct table *table = table_create(evloop_now(events));
-	struct mb_asker *asker = mb_asker_create();
-	struct modbus_service *modbus = asker ? modbus_service_create(events, table) : NULL;
+	struct mb_request_encoder *encoder = mb_request_encoder_create();
+	struct modbus_service *modbus = encoder ? modbus_service_create(events, table) : NULL;
 
 	if (!modbus) {
-		mb_asker_destroy(asker);
+		mb_request_encoder_destroy(encoder);
 		table_destroy(table);
 		return NULL;
 	}
@@ -258,7 +258,7 @@ struct gateway *gateway_create(struct evloop *events, const struct port_opener *
 					     .table = table,
 					     .modbus = modbus,
 					     .channels = channels_create(events, ports, table),
-					     .asker = asker };
+					     .request_encoder = encoder };
 	gateway->types = part_types;
 	TAILQ_INIT(&gateway->parts);
 	return gateway;
@@ -270,7 +270,7 @@ void gateway_destroy(struct gateway *gateway)
 	slots_close(gateway->runtime.slots);
 	modbus_service_destroy(gateway->runtime.modbus);
 	channels_destroy(gateway->runtime.channels);
-	mb_asker_destroy(gateway->runtime.asker);
+	mb_request_encoder_destroy(gateway->runtime.request_encoder);
 	table_destroy(gateway->runtime.table);
 	conf_release(gateway->conf);
 	free(gateway);

@@ -10,7 +10,7 @@
 #include "hartgw/serve/modbus/map.h"
 #include "hartgw/serve/modbus/serial.h"
 #include "hartgw/serve/modbus/tcp.h"
-#include "hartgw/serve/transmitter/transmitter.h"
+#include "hartgw/transmitter/transmitter.h"
 
 const struct part_type *const part_types[] = {
 	&hart_loop_part,

@@ -5,7 +5,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "hartgw/serve/transmitter/state.h"
+#include "hartgw/transmitter/state.h"
 
 #define OWN_HEADER 0x10
 #define PROFILES 3

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "fuzz.h"
 
-#include "hartgw/serve/transmitter/state.h"
+#include "hartgw/transmitter/state.h"
 
 enum { SECONDARY = 0x10, POLLING_ADDRESS = 0x20 };
 

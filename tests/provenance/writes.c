@@ -8,24 +8,23 @@
 /* No write waits in the gateway for longer than this. */
 #define LINGER (120 * SECOND)
 
-static struct journal {
+static struct cache {
 	struct write writes[KEPT];
 	uint64_t count;
-} journals[INSTRUMENTS][ITEM_COUNT - FIRST_STORED];
+} caches[INSTRUMENTS][ITEM_COUNT - FIRST_STORED];
 
-static struct journal *journal_of(const struct cell *cell)
+static struct cache *cache_of(const struct cell *cell)
 {
-	return &journals[cell->instrument][cell->item - FIRST_STORED];
+	return &caches[cell->instrument][cell->item - FIRST_STORED];
 }
 
 /* 0 is the latest. NULL past the oldest. */
 static struct write *recent(const struct cell *cell, uint64_t back)
 {
-	struct journal *journal = journal_of(cell);
+	struct cache *cache = cache_of(cell);
 
-	return back < MIN(journal->count, KEPT) ?
-		       &journal->writes[(journal->count - 1 - back) % KEPT] :
-		       NULL;
+	return back < MIN(cache->count, KEPT) ? &cache->writes[(cache->count - 1 - back) % KEPT] :
+						NULL;
 }
 
 static struct write *find(const struct cell *cell, double value)
@@ -45,7 +44,7 @@ static bool is_replaced(const struct write *write)
 /* A host that asks again for what it gave up on cannot be told from one that has waited. */
 struct write *write_begin(struct cell *cell, double value)
 {
-	struct journal *journal = journal_of(cell);
+	struct cache *cache = cache_of(cell);
 	const struct write *twin = find(cell, value);
 	struct write write = { cell, value, rig_now(), .open = true };
 
@@ -57,7 +56,7 @@ struct write *write_begin(struct cell *cell, double value)
 	if (twin && !twin->acknowledged && cell->item == ITEM_DAMPING && !is_replaced(twin))
 		write.asked_at = twin->asked_at;
 	trail_note(cell->wire, "a client asks for %.10g in %s", value, cell->name);
-	journal->writes[journal->count++ % KEPT] = write;
+	cache->writes[cache->count++ % KEPT] = write;
 	return recent(cell, 0);
 }
 

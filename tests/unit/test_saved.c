@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "hartgw/serve/transmitter/transmitter.h"
+#include "hartgw/transmitter/transmitter.h"
 #include "host_rig.h"
 
 #define NAME \

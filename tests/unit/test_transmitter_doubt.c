@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Ways for a transmitter's current or reply to be wrong or late, and look good. */
-#include "hartgw/serve/transmitter/state.h"
+#include "hartgw/transmitter/state.h"
 #include "host_rig.h"
 
 #define VARIABLES "variables = [ 'oven.temp', 'oven.press' ];"

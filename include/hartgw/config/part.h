@@ -20,7 +20,7 @@ struct runtime {
 	struct modbus_service *modbus; /* the maps, by unit id */
 	struct slots *slots; /* who had which registers; NULL if that is not remembered */
 	struct channels *channels; /* the wires of all loops and links */
-	struct mb_asker *asker; /* for all Modbus links */
+	struct mb_request_encoder *request_encoder; /* for all Modbus links */
 };
 
 struct part_type {

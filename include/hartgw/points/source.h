@@ -65,7 +65,7 @@ struct request {
 	 * A HART frame that yields to the polls: one attempt at a time, never more than half of
 	 * the wire, and only when no value would go stale. It may wait for ever.
 	 */
-	bool guest;
+	bool pass_through;
 	bool only_reads; /* HART: it is known to change nothing, by the standard or the file */
 	bool has_unit_id; /* a PDU goes to `unit_id` instead, and `device` may be NULL */
 	uint8_t unit_id;
@@ -79,7 +79,7 @@ struct request {
 	enum reply_fault fault;
 	struct stamp stamp; /* of the reply to a PDU; of the last acknowledgement of a write */
 	unsigned turns; /* HART: how often it has had the wire */
-	bool unanswered; /* HART: a guest's write has met silence, */
+	bool unanswered; /* HART: a passed-through write has met silence, */
 	uint64_t upsets; /* and this was hart_channel_upsets() at that time */
 
 	usec_t not_before; /* HART: it has been put off until then, */
@@ -138,7 +138,7 @@ struct source {
 	struct counters counters;
 	uint64_t other_requests; /* HART: heard from the other master */
 	uint64_t other_replies;
-	struct hart_journal *journal; /* HART only */
+	struct reply_cache *cache; /* HART only */
 
 	struct source_error errors[SOURCE_ERRORS_KEPT]; /* a ring */
 	uint64_t error_count;

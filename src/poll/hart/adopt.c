@@ -51,16 +51,15 @@ static struct node *same_node(struct node *nodes, size_t count, const struct nod
 }
 
 /* Commands may have moved, so an outlet that is attached has to attach again. */
-static void renew_journal(struct hart_loop *loop)
+static void renew_cache(struct hart_loop *loop)
 {
-	struct hart_journal *journal = &loop->journal;
+	struct reply_cache *cache = &loop->cache;
 
-	journal->conf = loop->conf;
-	journal->retries = loop->conf->retries;
-	journal->records =
-		must_grow(journal->records, loop->node_count, sizeof(struct hart_record *));
-	journal->tally.last_failed = NULL;
-	journal->attached = false;
+	cache->conf = loop->conf;
+	cache->retries = loop->conf->retries;
+	cache->records = must_grow(cache->records, loop->node_count, sizeof(struct hart_record *));
+	cache->tally.last_failed = NULL;
+	cache->attached = false;
 }
 
 bool loop_has_same_wire(const void *item, const void *other)
@@ -102,7 +101,7 @@ bool loop_adopt(void *part, const void *item)
 	loop->turn = turn;
 	loop->step = 0;
 	loop_tune(loop);
-	renew_journal(loop);
+	renew_cache(loop);
 	source_forget_released(&loop->source);
 	return true;
 }
@@ -114,7 +113,7 @@ void loop_rebind(void *part)
 
 	for (struct node *node = loop->nodes; node < loop->nodes + loop->node_count; node++) {
 		if (node->device) {
-			journal_place_node(node);
+			cache_place_node(node);
 			continue;
 		}
 		node_init(node, loop, node->conf);

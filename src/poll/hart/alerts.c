@@ -100,7 +100,7 @@ static void settle(struct node *node, enum quality quality)
 	alerts->quality = quality;
 	if (quality != QUALITY_GOOD)
 		variables_follow_alert(node, quality);
-	journal_follow_doubts(node);
+	cache_follow_doubts(node);
 }
 
 /* The flag is down, and command 48 cannot say more. */

@@ -28,14 +28,15 @@ static bool job_acts(const struct hart_loop *loop, const struct request *request
 }
 
 /*
- * The journal's outlet keeps its original's frames for a HART 5 device, which hardly ever delays a
- * response, and for a poll without request bytes, whose result no other request can have left.
+ * The reply cache's outlet keeps its original's frames for a HART 5 device, which hardly ever
+ * delays a response, and for a poll without request bytes, whose result no other request can have
+ * left.
  */
 static bool job_may_be_delayed(const struct hart_loop *loop, const struct transaction *transaction)
 {
 	const struct job *job = &loop->job;
 
-	if (loop->journal.attached && !transaction->client && job->node &&
+	if (loop->cache.attached && !transaction->client && job->node &&
 	    (job->node->identity.revision == 5 || (job->polling && !loop->asked.frame.length)))
 		return false;
 	if (!job->polling)
@@ -103,7 +104,7 @@ static void finish_job(struct hart_loop *loop, const struct hart_frame *reply)
 		hart_message_read(&message, reply);
 		read_back_start(loop, job->written, &message);
 	}
-	journal_note_done(loop, reply);
+	cache_note_done(loop, reply);
 }
 
 static void on_done(void *owner, struct transaction *transaction)
@@ -161,18 +162,18 @@ static void on_heard(void *owner, const struct hart_heard *heard)
 {
 	struct hart_loop *loop = owner;
 
-	loop->journal.tally.replies += heard->to_fence;
+	loop->cache.tally.replies += heard->to_fence;
 	overhear(loop, heard);
 }
 
 static void on_sent(void *owner, const uint8_t *bytes, size_t length)
 {
-	journal_note_sent(owner, bytes, length);
+	cache_note_sent(owner, bytes, length);
 }
 
 static void on_received(void *owner)
 {
-	journal_note_received(owner);
+	cache_note_received(owner);
 }
 
 static void on_failed(void *owner, enum hart_fault fault, bool is_error)
@@ -183,7 +184,7 @@ static void on_failed(void *owner, enum hart_fault fault, bool is_error)
 	if (!loop->job.polling && loop->source.active && fault != HART_FAULT_SILENCE)
 		loop->source.active->fault = REPLY_DAMAGED;
 	if (is_error)
-		journal_note_fault(loop);
+		cache_note_fault(loop);
 }
 
 static void on_second(void *owner)
@@ -223,7 +224,7 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 	text_copy(loop->name, sizeof(loop->name), conf->item.name);
 	source_init(&loop->source, loop->name, "", DEVICE_HART, &hart_source_ops);
 	TAILQ_INSERT_TAIL(&runtime->table->sources, &loop->source, link);
-	journal_init(loop);
+	cache_init(loop);
 	read_back_init(loop);
 	loop->node_count = conf->devices.count;
 	loop->nodes = must_alloc(loop->node_count, sizeof(*loop->nodes));
@@ -247,7 +248,7 @@ static void stop(void *part)
 	timer_stop(&loop->listen_timer);
 	for (size_t i = 0; i < loop->node_count; i++)
 		node_release(&loop->nodes[i]);
-	free(loop->journal.records);
+	free(loop->cache.records);
 	free(loop->nodes);
 	free(loop);
 }

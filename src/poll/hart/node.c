@@ -15,7 +15,7 @@ void node_init(struct node *node, struct hart_loop *loop, const struct conf_hart
 			       .heard_at = loop_now(loop) };
 	node->device = table_device(loop->runtime->table, conf->item.name);
 	node->device->source = &loop->source;
-	journal_add_node(node);
+	cache_add_node(node);
 	tasks_create(node);
 }
 
@@ -54,7 +54,7 @@ void node_changed(struct node *node)
 static void forget_readings(struct node *node)
 {
 	device_invalidate(node->device, SCOPE_IDENTITY);
-	journal_forget(node);
+	cache_forget(node);
 	node->unasked = false;
 	node->current_bad = false;
 	node->least_revision = 0;
@@ -93,7 +93,7 @@ static void go_online(struct node *node)
 	}
 	memset(node->classes, 0, sizeof(node->classes));
 	log_online(node);
-	journal_rejoin(node);
+	cache_rejoin(node);
 	if (node->unasked)
 		tasks_resume(node);
 	else
@@ -186,13 +186,13 @@ void node_take(struct node *node, const struct hart_frame *frame,
 	if (!hart_message_read(&reply, frame) || reply.code & HART_COMM_ERROR)
 		return;
 	node_take_flags(node, frame, &reply);
-	journal_take(node, request, &reply);
+	cache_take(node, request, &reply);
 	if (hart_code_is_wait(reply.code))
 		return;
 	if (hart_code_has_data(reply.code)) {
 		take_change_count(node, &reply);
 		decode_reply(node, &reply);
-		journal_follow_doubts(node);
+		cache_follow_doubts(node);
 	}
 	for (size_t i = 0; i < node->conf->commands.count; i++) {
 		if (command_matches(&node->conf->commands.items[i], request, &reply))

@@ -196,7 +196,7 @@ void read_back_end(struct hart_loop *loop)
 		return;
 	read_back->node = NULL;
 	timer_stop(&read_back->overdue);
-	/* The journal's own outlet has shown its trigger as done, as its original would. */
+	/* The reply cache's own outlet has shown its trigger as done, as its original would. */
 	outdate(node, &(struct aftermath){ read_back->after, read_back->measures, read_back->step,
 					   .keeps_records = read_back->by_poll ||
 							    (request && !request->client),

@@ -59,9 +59,9 @@ static enum request_status check(struct hart_loop *loop, const struct request *r
 		return REQUEST_NOTHING_TO_DO;
 	/*
 	 * While polling is off nobody looks for a device, so the request has to. It also does for
-	 * the journal's outlet, whose PLC has had its reply and will not try again.
+	 * the reply cache's outlet, whose PLC has had its reply and will not try again.
 	 */
-	if (!loop->journal.polling || loop->journal.attached)
+	if (!loop->cache.polling || loop->cache.attached)
 		return REQUEST_OK;
 	return request->point->device->online ? REQUEST_OK : REQUEST_NO_REPLY;
 }
@@ -90,7 +90,7 @@ static void charge(struct hart_loop *loop, const struct job *job)
 
 static unsigned retries_of(const struct hart_loop *loop, const struct request *request)
 {
-	return request->no_retries ? 0 : (unsigned)loop->journal.retries;
+	return request->no_retries ? 0 : (unsigned)loop->cache.retries;
 }
 
 /* The reply goes back with the master bit that the request had. */
@@ -153,7 +153,7 @@ static void frame_done(struct hart_loop *loop, const struct job *job,
 		put_reply(request, *reply);
 	if (reply)
 		succeed(loop, job);
-	else if (request && request->guest && request->turns <= retries_of(loop, request) &&
+	else if (request && request->pass_through && request->turns <= retries_of(loop, request) &&
 		 may_repeat(loop))
 		await_next_turn(loop, request);
 	else if (request)
@@ -243,7 +243,7 @@ static struct node *target_of(const struct hart_loop *loop, const struct request
 struct task *requests_awaited_write(const struct hart_loop *loop, const struct request *request,
 				    struct node **node)
 {
-	*node = loop->journal.polling || loop->journal.attached ? target_of(loop, request) : NULL;
+	*node = loop->cache.polling || loop->cache.attached ? target_of(loop, request) : NULL;
 	return *node ? tasks_owed_write(*node) : NULL;
 }
 
@@ -281,8 +281,9 @@ static bool may_go(const void *owner, const struct request *request)
 		if (earlier == request)
 			break;
 	}
-	return !request->guest || (now >= choice->loop->queue.requests_at &&
-				   guests_longest_delay(choice->loop, request) <= choice->slack);
+	return !request->pass_through ||
+	       (now >= choice->loop->queue.requests_at &&
+		guests_longest_delay(choice->loop, request) <= choice->slack);
 }
 
 struct request *requests_next(const struct hart_loop *loop)
@@ -328,7 +329,7 @@ void requests_start(struct hart_loop *loop, struct request *request, struct hart
 		if (loop->job.node && loop->job.node->device->online)
 			node_address(loop->job.node, sending);
 	}
-	sending->retries = request->guest ? 0 : retries_of(loop, request);
+	sending->retries = request->pass_through ? 0 : retries_of(loop, request);
 }
 
 /* With SUBMIT_STARTED, a fence has gone in its place. */
@@ -336,7 +337,8 @@ void requests_note_unsent(struct hart_loop *loop, enum submission why)
 {
 	struct request *request = loop->source.active;
 
-	if (why == SUBMIT_STARTED && request && !request->guest && loop->detours < MOST_DETOURS) {
+	if (why == SUBMIT_STARTED && request && !request->pass_through &&
+	    loop->detours < MOST_DETOURS) {
 		loop->detours++;
 		queue_give_back(&loop->queue);
 	} else if (why == SUBMIT_STARTED) {
@@ -351,6 +353,6 @@ void requests_note_unsent(struct hart_loop *loop, enum submission why)
 	if (why == SUBMIT_REPLACED)
 		request_finish(request, REQUEST_ABORTED);
 	else if (why == SUBMIT_FLUSHED || !is_patient(loop, request, loop_now(loop)) ||
-		 (why == SUBMIT_STARTED && request->guest && request->no_retries))
+		 (why == SUBMIT_STARTED && request->pass_through && request->no_retries))
 		request_finish(request, REQUEST_NO_REPLY);
 }

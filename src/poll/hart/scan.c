@@ -127,7 +127,7 @@ static void plan(struct node *node)
 void scan_restart(struct node *node)
 {
 	unsigned revision = node->identity.revision;
-	bool fixed = node->loop->journal.attached;
+	bool fixed = node->loop->cache.attached;
 	enum conf_scan mode = fixed ? SCAN_COMMAND_3 : node->conf->scan;
 
 	node->scan = (struct scan){
@@ -146,9 +146,9 @@ void scan_restart(struct node *node)
 	plan(node);
 }
 
-void scan_follow_journal(struct node *node)
+void scan_follow_cache(struct node *node)
 {
-	if (node->scan.fixed == node->loop->journal.attached)
+	if (node->scan.fixed == node->loop->cache.attached)
 		return;
 	scan_restart(node);
 	if (node_revision(node) >= 7)

@@ -44,7 +44,7 @@ void task_call(struct node *node, size_t index)
 bool task_shows_setup(const struct node *node, const struct task *task)
 {
 	return command_reads_setup(task->user) &&
-	       (task->user->points.count || node->loop->journal.attached);
+	       (task->user->points.count || node->loop->cache.attached);
 }
 
 bool task_polls_values(const struct task *task)
@@ -180,7 +180,7 @@ void task_start(struct node *node, struct task *task, struct hart_request *reque
 	request->frame.type = HART_STX;
 	hart_message_write(&request->frame, &message);
 	node_address(node, request);
-	request->retries = is_in_doubt(node, task) ? 0 : (unsigned)node->loop->journal.retries;
+	request->retries = is_in_doubt(node, task) ? 0 : (unsigned)node->loop->cache.retries;
 }
 
 static usec_t interval_of(const struct node *node, const struct task *task)

@@ -45,13 +45,13 @@ void writes_unsettle(struct node *node)
 }
 
 /*
- * The journal's outlet shows the reply to any polled command, and one that counts as a write may be
- * a read with a selector. Its bytes are the same as before, so it sets off no other in its turn.
+ * The reply cache's outlet shows the reply to any polled command, and one that counts as a write
+ * may be a read with a selector. Its bytes are the same as before, so it sets off no other in its
+ * turn.
  */
 static void call_selecting_polls(struct node *node)
 {
-	for (size_t i = TASK_FIRST_USER; i < node->task_count && node->loop->journal.attached;
-	     i++) {
+	for (size_t i = TASK_FIRST_USER; i < node->task_count && node->loop->cache.attached; i++) {
 		const struct task *task = &node->tasks[i];
 
 		if (task->written && task != node->loop->job.task &&
@@ -204,7 +204,7 @@ static bool job_has_bytes(const struct hart_loop *loop)
 	return !hart_message_read(&asked, &loop->asked.frame) || asked.length;
 }
 
-/* The journal's outlet can give request bytes to a command that has none in the file. */
+/* The reply cache's outlet can give request bytes to a command that has none in the file. */
 static bool job_polls_values(const struct hart_loop *loop)
 {
 	const struct task *task = loop->job.task;
@@ -223,7 +223,7 @@ static bool job_reads_by_file(const struct hart_loop *loop)
 /* The mode `poll` is the default, so it vouches for nothing while polling is off. */
 bool writes_job_is_polled_read(const struct hart_loop *loop)
 {
-	return job_polls_values(loop) && (loop->journal.polling || job_reads_by_file(loop));
+	return job_polls_values(loop) && (loop->cache.polling || job_reads_by_file(loop));
 }
 
 /* A reset of a total may well answer with the old total. */
@@ -248,7 +248,7 @@ static bool job_writes(const struct hart_loop *loop, uint16_t command)
 	/* The end of a write has these sent again, so they must not set that off by themselves. */
 	if (job_reads_by_file(loop) && (loop->job.polling || !hart_command_sets_up(command)))
 		return false;
-	if (job_polls_values(loop) && (loop->journal.polling || task->user->points.count))
+	if (job_polls_values(loop) && (loop->cache.polling || task->user->points.count))
 		return false;
 	if (!loop->job.polling)
 		return loop->transaction.request.acts || hart_command_sets_up(command);

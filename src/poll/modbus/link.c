@@ -49,7 +49,7 @@ static void on_done(void *owner, struct transaction *transaction)
 	struct reader reply = reader_of(transaction->reply.bytes, transaction->reply.length);
 
 	if (transaction->end == TRANSACTION_ANSWERED &&
-	    !mb_answers(link->runtime->asker, request, reply, link->job.values)) {
+	    !mb_answers(link->runtime->request_encoder, request, reply, link->job.values)) {
 		transaction->end = TRANSACTION_GARBLED;
 		transaction->fault = REPLY_DAMAGED;
 	}

@@ -219,10 +219,11 @@ static void note_twins(struct instrument *instrument, const struct write_reach *
 		if (!twin || !overlaps(reach, &conf->points.items[i]) ||
 		    (twin->table != MB_COIL && twin->table != MB_HOLDING))
 			continue;
-		write.length = mb_ask(link->runtime->asker,
-				      twin->table == MB_COIL ? MB_WRITE_COILS : MB_WRITE_REGISTERS,
-				      (struct mb_span){ (unsigned)twin->address, twin->width },
-				      words, write.bytes);
+		write.length = mb_encode_request(
+			link->runtime->request_encoder,
+			twin->table == MB_COIL ? MB_WRITE_COILS : MB_WRITE_REGISTERS,
+			(struct mb_span){ (unsigned)twin->address, twin->width }, words,
+			write.bytes);
 		*until = MAX(*until, channel_contested_until(link->runtime->channels, link->channel,
 							     &write));
 	}

@@ -233,8 +233,8 @@ void job_read(struct link *link, int table, struct mb_span span)
 	};
 	struct message *request = &link->job.transaction.request;
 
-	request->length =
-		mb_ask(link->runtime->asker, functions[table], span, NULL, request->bytes);
+	request->length = mb_encode_request(link->runtime->request_encoder, functions[table], span,
+					    NULL, request->bytes);
 }
 
 void poll_start(struct instrument *instrument, struct block *block)

@@ -379,9 +379,10 @@ bool write_send(struct link *link)
 	}
 	link->job.done = write_done;
 	errand->write.in_flight = true;
-	request->length = mb_ask(link->runtime->asker, errand->write.single ? one : many,
-				 addresses_of(errand),
-				 errand->write.words + step_of(errand).address, request->bytes);
+	request->length =
+		mb_encode_request(link->runtime->request_encoder, errand->write.single ? one : many,
+				  addresses_of(errand),
+				  errand->write.words + step_of(errand).address, request->bytes);
 	return true;
 }
 

@@ -4,7 +4,7 @@
 
 #include "hartgw/hart/codes.h"
 #include "hartgw/serve/control/client.h"
-#include "hartgw/serve/transmitter/transmitter.h"
+#include "hartgw/transmitter/transmitter.h"
 
 struct source *control_transmitter(struct control_client *client, const char *name)
 {

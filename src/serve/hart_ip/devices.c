@@ -6,10 +6,10 @@
 
 #include "hartgw/base/text.h"
 #include "hartgw/config/hart_loops.h"
-#include "hartgw/points/hart_journal.h"
 #include "hartgw/points/hart_points.h"
+#include "hartgw/points/reply_cache.h"
 #include "hartgw/serve/hart_ip/state.h"
-#include "hartgw/serve/transmitter/transmitter.h"
+#include "hartgw/transmitter/transmitter.h"
 
 #define LOOP_CARD 0
 #define TRANSMITTER_CARD 1
@@ -24,7 +24,7 @@ static const struct hip_device *end_of(const struct hip_server *server)
 
 static void add_loop(struct hip_server *server, struct source *loop)
 {
-	if (!loop || !loop->journal)
+	if (!loop || !loop->cache)
 		return;
 	for (size_t i = 0; i < server->channel_count; i++) {
 		if (server->channels[i].loop == loop)
@@ -36,9 +36,9 @@ static void add_loop(struct hip_server *server, struct source *loop)
 	*channel = (struct hip_channel){
 		{ LOOP_CARD, (uint8_t)server->channel_count++ }, loop->name, loop, loop
 	};
-	for (size_t i = 0; i < loop->journal->conf->devices.count; i++)
+	for (size_t i = 0; i < loop->cache->conf->devices.count; i++)
 		server->devices[server->device_count++] =
-			(struct hip_device){ channel, loop->journal->records[i]->device, i };
+			(struct hip_device){ channel, loop->cache->records[i]->device, i };
 }
 
 static void add_transmitters(struct hip_server *server, const struct table *table)
@@ -107,7 +107,7 @@ static struct hart_identity identity_of(const struct hip_device *device)
 {
 	const struct source *loop = device->channel->loop;
 
-	return loop ? *loop->journal->ops->identity(loop->journal, device->index) :
+	return loop ? *loop->cache->ops->identity(loop->cache, device->index) :
 		      transmitter_identity(device->channel->source);
 }
 

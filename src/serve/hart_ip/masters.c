@@ -11,7 +11,7 @@
 
 #include "hartgw/base/text.h"
 #include "hartgw/config/hart_loops.h"
-#include "hartgw/points/hart_journal.h"
+#include "hartgw/points/reply_cache.h"
 #include "hartgw/serve/hart_ip/state.h"
 
 /* No transmitter's file can have this name. */
@@ -36,7 +36,7 @@ static int setting(enum key key, int role, int retries)
 
 static int in_file(const struct source *loop, enum key key)
 {
-	return setting(key, (int)loop->journal->conf->role, loop->journal->conf->retries);
+	return setting(key, (int)loop->cache->conf->role, loop->cache->conf->retries);
 }
 
 /* The next loop, from channel `*at` on, that we are a master on. */
@@ -45,7 +45,7 @@ static const struct source *next_master(const struct hip_server *server, size_t 
 	while (*at < server->channel_count) {
 		const struct source *loop = server->channels[(*at)++].loop;
 
-		if (loop && loop->journal->role != HART_LISTEN)
+		if (loop && loop->cache->role != HART_LISTEN)
 			return loop;
 	}
 	return NULL;
@@ -72,10 +72,10 @@ static void set_loops(struct hip_server *server, const json_t *changes)
 	const struct source *loop;
 
 	for (size_t at = 0; (loop = next_master(server, &at));)
-		loop->journal->ops->set_master(loop->journal,
-					       in_force(changes, loop, KEY_ROLE) ? HART_PRIMARY :
-										   HART_SECONDARY,
-					       in_force(changes, loop, KEY_RETRIES));
+		loop->cache->ops->set_master(loop->cache,
+					     in_force(changes, loop, KEY_ROLE) ? HART_PRIMARY :
+										 HART_SECONDARY,
+					     in_force(changes, loop, KEY_RETRIES));
 }
 
 /* The changes that still hold, with `written` set to `value` unless it is KEY_COUNT. */
@@ -298,8 +298,7 @@ static int reported(const struct hip_server *server, enum key key)
 {
 	size_t at = 0;
 	const struct source *loop = next_master(server, &at);
-	int value =
-		loop ? setting(key, loop->journal->role, loop->journal->retries) : keys[key].usual;
+	int value = loop ? setting(key, loop->cache->role, loop->cache->retries) : keys[key].usual;
 
 	return MIN(MAX(value, keys[key].least), keys[key].most);
 }

@@ -2,7 +2,7 @@
 /* Takes a frame to a sub-device. Everything that a client sends one goes by the guard here. */
 #include "hartgw/base/text.h"
 #include "hartgw/config/hart_loops.h"
-#include "hartgw/points/hart_journal.h"
+#include "hartgw/points/reply_cache.h"
 #include "hartgw/serve/hart_ip/state.h"
 
 /* By then the client has given up, and a write would surprise whoever asked for it. */
@@ -116,7 +116,7 @@ static void submit(struct hip_session *session, const struct hip_channel *channe
 	if (channel->loop && frame.command == HART_CMD_MORE_STATUS)
 		frame.length = 0;
 	call->request = (struct request){ .kind = REQUEST_HART_FRAME,
-					  .guest = true,
+					  .pass_through = true,
 					  .only_reads = is_read(session->server->conf, &frame),
 					  .probe = probe,
 					  .client = session->number,
@@ -147,7 +147,7 @@ static void repeat_heard(struct hip_session *session, const struct hip_device *d
 		return;
 	}
 
-	const struct hart_record *records = device->channel->loop->journal->records[device->index];
+	const struct hart_record *records = device->channel->loop->cache->records[device->index];
 	const struct hart_record *record =
 		&records[frame->command == HART_CMD_IDENTITY ? RECORD_IDENTITY : RECORD_DYNAMIC];
 
@@ -183,7 +183,7 @@ void hip_pass(struct hip_session *session, const struct hip_channel *channel,
 	session->call.conclude = conclude;
 	if (!hip_permit(session, frame, target))
 		finish(session, NULL, HART_ACCESS_RESTRICTED);
-	else if (channel->loop && channel->loop->journal->role == HART_LISTEN)
+	else if (channel->loop && channel->loop->cache->role == HART_LISTEN)
 		repeat_heard(session, device, frame);
 	else
 		submit(session, channel, *frame);

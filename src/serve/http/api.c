@@ -8,7 +8,7 @@
 #include "hartgw/serve/modbus/service.h"
 #include "hartgw/serve/status/health.h"
 #include "hartgw/serve/status/rows.h"
-#include "hartgw/serve/transmitter/transmitter.h"
+#include "hartgw/transmitter/transmitter.h"
 
 static void dump(FILE *out, json_t *value, size_t flags)
 {

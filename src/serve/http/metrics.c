@@ -7,7 +7,7 @@
 #include "hartgw/serve/modbus/slots.h"
 #include "hartgw/serve/status/health.h"
 #include "hartgw/serve/status/registers.h"
-#include "hartgw/serve/transmitter/transmitter.h"
+#include "hartgw/transmitter/transmitter.h"
 
 /* What a family is being written for. */
 struct subject {

@@ -10,23 +10,23 @@
 
 struct modbus_service *modbus_service_create(struct evloop *events, struct table *table)
 {
-	struct mb_replier *replier = mb_replier_create();
+	struct mb_response_encoder *encoder = mb_response_encoder_create();
 
-	if (!replier)
+	if (!encoder)
 		return NULL;
 
 	struct modbus_service *service = must_alloc(1, sizeof(*service));
 
 	service->events = events;
 	service->table = table;
-	service->replier = replier;
+	service->encoder = encoder;
 	return service;
 }
 
 void modbus_service_destroy(struct modbus_service *service)
 {
 	writes_drop_abandoned(service);
-	mb_replier_destroy(service->replier);
+	mb_response_encoder_destroy(service->encoder);
 	free(service);
 }
 
@@ -59,14 +59,14 @@ static bool conclude(struct exchange *exchange, unsigned exception, struct mb_ad
 					   evloop_now(service->events));
 	if (exception == MB_OK && exchange->socket && !request->write.count) {
 		reply->length = 0;
-		if (!mb_reply_to_socket(service->replier, *exchange->socket, &exchange->adu,
+		if (!mb_reply_to_socket(service->encoder, *exchange->socket, &exchange->adu,
 					request, values))
 			shutdown(*exchange->socket, SHUT_RDWR);
 	} else if (exception == MB_OK) {
-		mb_reply(service->replier, &exchange->adu, request, values, reply);
+		mb_reply(service->encoder, &exchange->adu, request, values, reply);
 	} else {
 		service->table->served.exceptions++;
-		mb_reply_exception(service->replier, &exchange->adu, exception, reply);
+		mb_reply_exception(service->encoder, &exchange->adu, exception, reply);
 	}
 	return true;
 }

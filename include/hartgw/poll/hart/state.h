@@ -11,8 +11,8 @@
 #include "hartgw/hart/codes.h"
 #include "hartgw/hart/data.h"
 #include "hartgw/hart/master.h"
-#include "hartgw/points/hart_journal.h"
 #include "hartgw/points/hart_points.h"
+#include "hartgw/points/reply_cache.h"
 #include "hartgw/points/table.h"
 
 /* Three commands or requests for the dynamic variables, then 32 others at four to a request. */
@@ -60,7 +60,7 @@ struct task {
 /* What scan.c knows about how the device can be scanned. */
 struct scan {
 	enum conf_scan mode;
-	bool fixed; /* the journal's outlet needs command 3, and nothing is added to it */
+	bool fixed; /* the reply cache's outlet needs command 3, and nothing is added to it */
 	uint16_t command; /* for device variables: 9 or 33 */
 	unsigned slots;
 	bool with_status; /* the dynamic variables come by command 9 */
@@ -189,7 +189,7 @@ struct hart_loop {
 	enum hart_fault fault; /* of the latest attempt */
 	struct read_back read_back;
 	struct open_write bequest; /* during a reload: of a device that is set up anew */
-	struct hart_journal journal;
+	struct reply_cache cache;
 	struct hart_failure attempt; /* the latest, in case it fails */
 
 	size_t turn; /* the node whose turn it is */
@@ -239,7 +239,7 @@ static inline bool command_writes_initially(const struct conf_command *command)
 /* By its role, or because polling is switched off. */
 static inline bool loop_is_listening(const struct hart_loop *loop)
 {
-	return loop->conf->role == HART_LISTEN || !loop->journal.polling;
+	return loop->conf->role == HART_LISTEN || !loop->cache.polling;
 }
 
 /* A listener may have a device online that it knows only by its polling address. */
@@ -337,8 +337,8 @@ void tasks_take_burst(struct node *node, const struct hart_message *burst);
 void scan_restart(struct node *node);
 /* Makes the scan due, whatever its interval. */
 void scan_call(struct node *node);
-/* An outlet has attached to the journal, or left it. */
-void scan_follow_journal(struct node *node);
+/* An outlet has attached to the reply cache, or left it. */
+void scan_follow_cache(struct node *node);
 /* Command 15 has been read, or has failed. */
 void scan_follow_transfer(struct node *node);
 void scan_forget_setup(struct node *node);
@@ -415,28 +415,28 @@ void command_fail(struct node *node, const struct conf_command *command, enum qu
 /* Sets an initial write's points again from the reply that its record has kept. */
 void command_restore(struct node *node, const struct hart_record *record);
 
-/* journal.c */
-void journal_init(struct hart_loop *loop);
-void journal_add_node(struct node *node);
+/* cache.c */
+void cache_init(struct hart_loop *loop);
+void cache_add_node(struct node *node);
 /* After a reload has moved the node, or given it new declarations. */
-void journal_place_node(struct node *node);
+void cache_place_node(struct node *node);
 /* As if the device had never been asked. */
-void journal_forget(struct node *node);
+void cache_forget(struct node *node);
 /* What the device said before it was lost stays a timeout until it has said it again. */
-void journal_rejoin(struct node *node);
+void cache_rejoin(struct node *node);
 /* Like command_matches(), by the request that the command has now. */
 bool record_matches(const struct hart_record *record, const struct hart_message *request,
 		    const struct hart_message *reply);
 /* Takes any reply from the device. */
-void journal_take(struct node *node, const struct hart_message *request,
-		  const struct hart_message *reply);
+void cache_take(struct node *node, const struct hart_message *request,
+		const struct hart_message *reply);
 /* After the device may have said something about its variables. */
-void journal_follow_doubts(struct node *node);
+void cache_follow_doubts(struct node *node);
 /* The steps of our own transaction. */
-void journal_note_sent(struct hart_loop *loop, const uint8_t *bytes, size_t length);
-void journal_note_received(struct hart_loop *loop);
-void journal_note_fault(struct hart_loop *loop);
-void journal_note_done(struct hart_loop *loop, const struct hart_frame *reply);
+void cache_note_sent(struct hart_loop *loop, const uint8_t *bytes, size_t length);
+void cache_note_received(struct hart_loop *loop);
+void cache_note_fault(struct hart_loop *loop);
+void cache_note_done(struct hart_loop *loop, const struct hart_frame *reply);
 
 /* overhear.c */
 void overhear(struct hart_loop *loop, const struct hart_heard *heard);

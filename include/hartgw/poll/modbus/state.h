@@ -8,8 +8,8 @@
 #include "hartgw/channel/queue.h"
 #include "hartgw/config/modbus_links.h"
 #include "hartgw/config/part.h"
-#include "hartgw/modbus/asker.h"
 #include "hartgw/modbus/mbap.h"
+#include "hartgw/modbus/request_encoder.h"
 
 #define LINK_NAME_SIZE 96
 #define POINT_MAX_WIDTH (POINT_TEXT_LENGTH / 2)

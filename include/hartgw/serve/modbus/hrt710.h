@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: MIT
 /*
  * What the files of the hrt710 layout share. Its two areas are arrays of bytes, laid out here by
- * register; the input area is drawn from the loop's journal for each request.
+ * register; the input area is drawn from the loop's reply cache for each request.
  */
 #ifndef HARTGW_SERVE_MODBUS_HRT710_H
 #define HARTGW_SERVE_MODBUS_HRT710_H
 
 #include "hartgw/base/log.h"
-#include "hartgw/points/hart_journal.h"
+#include "hartgw/points/reply_cache.h"
 #include "hartgw/serve/modbus/map.h"
 
 #define HRT710_LOW(address) ((size_t)2 * (address))
@@ -71,7 +71,7 @@ static inline bool hrt710_touches(struct hrt710_window window, size_t at, size_t
 static inline struct hart_record *hrt710_record(const struct hrt710 *layout,
 						const struct hrt710_place *place)
 {
-	return &layout->loop->journal->records[place->device][RECORD_FIRST_USER + place->command];
+	return &layout->loop->cache->records[place->device][RECORD_FIRST_USER + place->command];
 }
 
 /* hrt710_input.c: fills `area`. False if the window has a bad value and the map refuses those. */

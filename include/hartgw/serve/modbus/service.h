@@ -5,7 +5,7 @@
 
 #include "hartgw/base/log.h"
 #include "hartgw/config/modbus_servers.h"
-#include "hartgw/modbus/replier.h"
+#include "hartgw/modbus/response_encoder.h"
 #include "hartgw/serve/modbus/map.h"
 
 #define MB_UNITS 256
@@ -13,7 +13,7 @@
 struct modbus_service {
 	struct evloop *events;
 	struct table *table;
-	struct mb_replier *replier;
+	struct mb_response_encoder *encoder;
 	struct map *maps[MB_UNITS];
 	struct map *any_unit;
 	unsigned generation; /* changes with the maps */

@@ -1,0 +1,268 @@
+// SPDX-License-Identifier: MIT
+/* The T310's commands for its Modbus link. */
+#include <arpa/inet.h>
+#include <string.h>
+#include <syslog.h>
+
+#include "hartgw/hw/host.h"
+#include "hartgw/hw/tty.h"
+#include "hartgw/transmitter/t310.h"
+
+#define RS485 1
+#define ADDRESS_SIZE 4
+
+/* By the T310's code. */
+static const int parities[] = { PARITY_ODD, PARITY_EVEN, PARITY_NONE };
+
+static struct source *link_of(const struct transmitter *tx)
+{
+	const struct device *device =
+		table_device(tx->runtime->table, ((const struct t310 *)tx->own)->name);
+
+	return device ? device->source : NULL;
+}
+
+static struct link_setup setup_of(const struct transmitter *tx, const struct tx_link_settings *link)
+{
+	static const uint8_t nobody[ADDRESS_SIZE];
+	struct link_setup setup = {
+		.tcp = link->tcp,
+		.tcp_port = (uint16_t)link->tcp_port,
+		.baud = link->baud,
+		.data_bits = link->data_bits,
+		.parity = link->parity,
+		.stop_bits = link->stop_bits,
+		.reverse_crc = link->reverse_crc,
+		.timeout = MSEC * (link->tcp ? link->tcp_timeout : link->timeout),
+		.request_delay = MSEC * (link->tcp ? link->tcp_delay : link->request_delay),
+		.write_delay = MSEC * link->write_delay,
+		.unit_id = link->unit_id == tx->conf->settings.link.unit_id ? 0 : link->unit_id,
+	};
+
+	if (memcmp(link->peer, nobody, sizeof(nobody)) != 0)
+		inet_ntop(AF_INET, link->peer, setup.host, sizeof(setup.host));
+	else if (tx->conf->host)
+		snprintf(setup.host, sizeof(setup.host), "%s", tx->conf->host);
+	return setup;
+}
+
+static bool is_files(const struct transmitter *tx, struct tx_link_settings link)
+{
+	link.termination = tx->conf->settings.link.termination;
+	return memcmp(&link, &tx->conf->settings.link, sizeof(link)) == 0;
+}
+
+void t310_link_restore(struct transmitter *tx)
+{
+	struct t310 *t310 = tx->own;
+
+	if (t310->link_changed)
+		source_set_up(link_of(tx), NULL);
+	t310->link_changed = false;
+}
+
+/* If the link cannot be had as a master left it, the file's may lead to another instrument. */
+void t310_link_apply(struct transmitter *tx)
+{
+	struct t310 *t310 = tx->own;
+	const struct tx_link_settings *link = &tx->memory.settings.link;
+	struct link_setup setup = setup_of(tx, link);
+
+	t310->link_refused = false;
+	if (is_files(tx, *link)) {
+		t310_link_restore(tx);
+	} else if (tx->conf->owns_link && source_set_up(link_of(tx), &setup)) {
+		t310->link_changed = true;
+	} else {
+		t310_link_restore(tx);
+		t310->link_refused = true;
+		tx_log(tx, LOG_ERR,
+		       "the link of %s no longer takes the settings that HART wrote; see "
+		       "'hartgwctl overrides'",
+		       t310->name);
+	}
+}
+
+/* The other devices on a shared link would be cut off. */
+static uint8_t check_link(const struct tx_call *call)
+{
+	const struct tx_link_settings *link = &call->draft->link;
+	struct link_setup setup = setup_of(call->tx, link);
+
+	if (is_files(call->tx, *link))
+		return HART_SUCCESS;
+	if (!call->tx->conf->owns_link)
+		return HART_ACCESS_RESTRICTED;
+	return source_can_set_up(link_of(call->tx), &setup) ? HART_SUCCESS : HART_BAD_SELECTION;
+}
+
+static uint8_t write_flag(struct tx_call *call, int *flag)
+{
+	*flag = read_u8(&call->in);
+	return *flag > 1 ? HART_BAD_SELECTION : check_link(call);
+}
+
+static uint8_t put_byte(struct tx_call *call, int value)
+{
+	write_u8(&call->out, (unsigned)value);
+	return HART_SUCCESS;
+}
+
+static uint8_t write_termination(struct tx_call *call)
+{
+	return write_flag(call, &call->draft->link.termination);
+}
+
+static uint8_t read_unit_id(struct tx_call *call)
+{
+	return put_byte(call, call->settings->link.unit_id);
+}
+
+static uint8_t write_unit_id(struct tx_call *call)
+{
+	call->draft->link.unit_id = read_u8(&call->in);
+	return call->draft->link.unit_id ? check_link(call) : HART_BAD_SELECTION;
+}
+
+static uint8_t read_line(struct tx_call *call)
+{
+	const struct tx_link_settings *link = &call->settings->link;
+	unsigned parity = 0;
+
+	while (parity + 1 < ARRAY_SIZE(parities) && parities[parity] != link->parity)
+		parity++;
+	write_u16(&call->out, link->baud <= UINT16_MAX ? (unsigned)link->baud : 0);
+	write_u8(&call->out, parity);
+	write_u8(&call->out, (unsigned)link->data_bits);
+	write_u8(&call->out, (unsigned)link->stop_bits);
+	return put_byte(call, RS485);
+}
+
+/* Nine data bits are eight and the parity bit. */
+static uint8_t write_line(struct tx_call *call)
+{
+	struct tx_link_settings *link = &call->draft->link;
+	uint16_t baud = read_u16(&call->in);
+	uint8_t parity = read_u8(&call->in);
+	uint8_t bits = read_u8(&call->in);
+	uint8_t stop_bits = read_u8(&call->in);
+
+	if (!tty_knows_baud(baud) || parity >= ARRAY_SIZE(parities) ||
+	    (bits != 8 && (bits != 9 || parities[parity] == PARITY_NONE)) || stop_bits < 1 ||
+	    stop_bits > 2 || read_u8(&call->in) != RS485)
+		return HART_BAD_SELECTION;
+	link->baud = baud;
+	link->parity = parities[parity];
+	link->data_bits = 8;
+	link->stop_bits = stop_bits;
+	return check_link(call);
+}
+
+static uint8_t read_crc_order(struct tx_call *call)
+{
+	return put_byte(call, call->settings->link.reverse_crc);
+}
+
+static uint8_t write_crc_order(struct tx_call *call)
+{
+	return write_flag(call, &call->draft->link.reverse_crc);
+}
+
+static uint8_t write_timing(struct tx_call *call)
+{
+	struct tx_link_settings *link = &call->draft->link;
+
+	link->timeout = read_u16(&call->in);
+	link->request_delay = read_u16(&call->in);
+	link->write_delay = read_u16(&call->in);
+	if (link->timeout > 2000 || link->request_delay > 2000 || link->write_delay > link->timeout)
+		return HART_TOO_LARGE;
+	if (link->timeout < 50 || link->request_delay < 2 || link->write_delay < 2)
+		return HART_TOO_SMALL;
+	return check_link(call);
+}
+
+static uint8_t read_timing(struct tx_call *call)
+{
+	write_u16(&call->out, (unsigned)call->settings->link.timeout);
+	write_u16(&call->out, (unsigned)call->settings->link.request_delay);
+	write_u16(&call->out, (unsigned)call->settings->link.write_delay);
+	return HART_SUCCESS;
+}
+
+static uint8_t read_interface(struct tx_call *call)
+{
+	return put_byte(call, call->settings->link.tcp);
+}
+
+static uint8_t write_interface(struct tx_call *call)
+{
+	return write_flag(call, &call->draft->link.tcp);
+}
+
+static uint8_t read_tcp(struct tx_call *call)
+{
+	const struct tx_link_settings *link = &call->settings->link;
+	struct host_addressing own = host_addressing();
+
+	write_bytes(&call->out, own.address, ADDRESS_SIZE);
+	write_bytes(&call->out, link->peer, ADDRESS_SIZE);
+	write_bytes(&call->out, own.router, ADDRESS_SIZE);
+	write_bytes(&call->out, own.netmask, ADDRESS_SIZE);
+	write_u16(&call->out, (unsigned)link->tcp_port);
+	write_u16(&call->out, (unsigned)link->tcp_timeout);
+	write_u16(&call->out, (unsigned)link->tcp_delay);
+	return HART_SUCCESS;
+}
+
+/* Zeros leave it as it is. */
+static bool keeps(struct tx_call *call, const uint8_t *own)
+{
+	struct reader in = reader_of(own, ADDRESS_SIZE);
+	uint64_t wanted = read_uint(&call->in, ADDRESS_SIZE);
+
+	return !wanted || wanted == read_uint(&in, ADDRESS_SIZE);
+}
+
+/* The computer's own addressing belongs to its operating system. */
+static uint8_t write_tcp(struct tx_call *call)
+{
+	struct tx_link_settings *link = &call->draft->link;
+	struct host_addressing own = host_addressing();
+	bool kept = keeps(call, own.address);
+
+	memcpy(link->peer, read_bytes(&call->in, ADDRESS_SIZE), ADDRESS_SIZE);
+	kept &= keeps(call, own.router);
+	kept &= keeps(call, own.netmask);
+	link->tcp_port = read_u16(&call->in);
+	link->tcp_timeout = read_u16(&call->in);
+	link->tcp_delay = read_u16(&call->in);
+	if (!kept || !link->tcp_port || link->tcp_timeout < 1 || link->tcp_timeout > 20000 ||
+	    link->tcp_delay > 20000)
+		return HART_BAD_SELECTION;
+	return check_link(call);
+}
+
+/* The manual gives it no functions, so the reply is the echo alone. */
+static uint8_t test(struct tx_call *call)
+{
+	return HART_SUCCESS;
+}
+
+const struct tx_command t310_link_commands[] = {
+	{ 199, 1, TX_SET, write_termination },
+	{ 200, 0, 0, read_unit_id },
+	{ 201, 1, TX_SET, write_unit_id },
+	{ 202, 0, 0, read_line },
+	{ 203, 6, TX_SET, write_line },
+	{ 204, 0, 0, read_crc_order },
+	{ 205, 1, TX_SET, write_crc_order },
+	{ 210, 6, TX_SET, write_timing },
+	{ 211, 0, 0, read_timing },
+	{ 227, 0, 0, read_interface },
+	{ 228, 1, TX_SET, write_interface },
+	{ 229, 0, 0, read_tcp },
+	{ 230, 22, TX_SET, write_tcp },
+	{ 253, 1, TX_ECHO, test },
+	{ 0 },
+};

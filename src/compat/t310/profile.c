@@ -1,0 +1,333 @@
+// SPDX-License-Identifier: MIT
+/* The t310 profile. It polls the registers that a master has set up, one after the other. */
+#include "hartgw/config/product.h"
+#include "hartgw/transmitter/t310.h"
+
+#include <string.h>
+
+#include "hartgw/modbus/pdu.h"
+
+#define LINK_CRC_FAULT 0x02
+#define LINK_GAP 0x08
+/* Also the pace at which a link that is down is tried. */
+#define SHORTEST_ROUND (20 * MSEC)
+#define SHORTEST_LIFE (3 * SECOND)
+
+static bool is_halted(const struct transmitter *tx)
+{
+	return tx->out_of_service || ((const struct t310 *)tx->own)->link_refused;
+}
+
+static bool is_cut_off(const struct transmitter *tx, const struct device *device)
+{
+	const struct t310 *t310 = tx->own;
+
+	return t310->link_refused && device == t310->instrument;
+}
+
+static void forget(struct t310_register *own)
+{
+	point_forget(&own->point);
+	own->hurried = false;
+	own->damage = 0;
+}
+
+static void spoil(struct t310_register *own, const struct request *request)
+{
+	own->damage = 0;
+	if (request->status == REQUEST_NO_REPLY && request->fault != REPLY_MISSING)
+		own->damage = request->fault == REPLY_CUT ? LINK_GAP : LINK_CRC_FAULT;
+	if (request->status == REQUEST_OK && request->code != MB_NO_PATH &&
+	    request->code != MB_NO_RESPONSE)
+		point_spoil(&own->point, QUALITY_REFUSED);
+	else
+		point_spoil(&own->point, request->status == REQUEST_PORT_DOWN ? QUALITY_PORT_DOWN :
+										QUALITY_NO_REPLY);
+}
+
+/* A reload or a full queue says nothing about the value, which goes stale by itself. */
+static void on_reply(void *owner, struct request *request)
+{
+	struct transmitter *tx = owner;
+	struct t310 *t310 = tx->own;
+	struct t310_register *own = &t310->registers[t310->asked];
+	uint8_t bytes[4];
+
+	if (t310_reply_bytes(request, own->feed.format, bytes)) {
+		struct value raw = value_decode(t310_formats[own->feed.format].type, bytes);
+
+		point_publish(&own->point, value_from_raw(raw, &own->feed.scaling), UNIT_NONE,
+			      &request->stamp);
+		own->damage = 0;
+	} else if (request->status != REQUEST_ABORTED && request->status != REQUEST_QUEUE_FULL) {
+		spoil(own, request);
+	}
+	timer_after(&t310->timer, 0);
+	tx_wake(tx);
+}
+
+/* TX_INPUTS if none is due. */
+static size_t next_in_round(struct transmitter *tx)
+{
+	struct t310 *t310 = tx->own;
+
+	if (tx_now(tx) < t310->round_began)
+		return TX_INPUTS;
+	while (t310->next < TX_INPUTS &&
+	       t310->registers[t310->next].feed.origin != TX_FROM_REGISTER)
+		t310->next++;
+	if (t310->next < TX_INPUTS)
+		return t310->next++;
+	t310->next = 0;
+	t310->round_began =
+		MAX(t310->round_began + MAX(tx->conf->interval, SHORTEST_ROUND), tx_now(tx));
+	return TX_INPUTS;
+}
+
+/*
+ * Hurried registers take turns with the round, so that a stream of writes cannot hold that up.
+ * Those that a master's reply is waiting for go first.
+ */
+static size_t choose(struct transmitter *tx)
+{
+	struct t310 *t310 = tx->own;
+	size_t hurried = 0;
+
+	while (hurried < TX_INPUTS && !t310->registers[hurried].hurried)
+		hurried++;
+
+	bool yields = t310->out_of_turn && tx->job.stage != JOB_READING;
+	size_t due = hurried == TX_INPUTS || yields ? next_in_round(tx) : TX_INPUTS;
+
+	t310->out_of_turn = due == TX_INPUTS && hurried < TX_INPUTS;
+	return t310->out_of_turn ? hurried : due;
+}
+
+static void poll_next(void *owner)
+{
+	struct transmitter *tx = owner;
+	struct t310 *t310 = tx->own;
+	struct request *request = &t310->request;
+
+	if (request->source || is_halted(tx))
+		return;
+	/* Polls between the ends of a range would take its write past the slave time-out. */
+	if (tx_writes_both_ends(&tx->job) && tx_now(tx) < tx->job.began + HART_STO) {
+		timer_after(&t310->timer, SHORTEST_ROUND);
+		return;
+	}
+	t310->asked = choose(tx);
+	if (t310->asked == TX_INPUTS) {
+		timer_at(&t310->timer, t310->round_began);
+		return;
+	}
+	t310->registers[t310->asked].hurried = false;
+	*request = (struct request){ .done = on_reply, .owner = tx };
+	t310_ask_read(tx, request, &t310->registers[t310->asked].feed);
+	request->status = request_submit(t310->instrument->source, request);
+	/* A link that has yet to open has not failed. */
+	if (request->status == REQUEST_PORT_DOWN && !tx->started &&
+	    tx_now(tx) - t310->started < SHORTEST_LIFE) {
+		t310->next = 0;
+		timer_after(&t310->timer, SHORTEST_ROUND);
+	} else if (request->status != REQUEST_OK) {
+		on_reply(tx, request);
+	}
+}
+
+static struct point *own_point(struct transmitter *tx, size_t index)
+{
+	struct t310_register *own = &((struct t310 *)tx->own)->registers[index];
+
+	return own->feed.origin == TX_FROM_REGISTER ? &own->point : NULL;
+}
+
+static void refresh(struct transmitter *tx, size_t index)
+{
+	struct t310 *t310 = tx->own;
+
+	t310->registers[index].hurried = true;
+	timer_after(&t310->timer, 0);
+}
+
+/* A function that does not say what it writes is taken to change settings, not measurements. */
+static void on_write(void *owner, unsigned address, unsigned count, uint64_t sequence)
+{
+	struct transmitter *tx = owner;
+	struct t310 *t310 = tx->own;
+	const struct mb_span written = { address, count };
+
+	tx_outcomes_note_write(tx, written);
+	for (size_t i = 0; i < TX_INPUTS; i++) {
+		struct t310_register *own = &t310->registers[i];
+
+		if (!own_point(tx, i) || own->feed.function != MB_READ_HOLDING ||
+		    !tx_spans_overlap(t310_span(&own->feed), written))
+			continue;
+		if (count < MB_ADDRESSES || i == TX_IN_LOWER || i == TX_IN_UPPER)
+			point_outdate(&own->point, sequence);
+		refresh(tx, i);
+		tx_wake(tx);
+	}
+}
+
+/*
+ * Three rounds, with the pause that a master has asked for after each request. A value is as old as
+ * its request, so the time that a reply may take comes on top.
+ */
+static usec_t life_of(const struct transmitter *tx)
+{
+	const struct t310 *t310 = tx->own;
+	const struct tx_link_settings *link = &tx->memory.settings.link;
+	usec_t round = 0;
+
+	for (size_t i = 0; i < TX_INPUTS; i++) {
+		if (t310->registers[i].feed.origin == TX_FROM_REGISTER)
+			round += MSEC * (link->tcp ? link->tcp_delay : link->request_delay);
+	}
+	return SHORTEST_LIFE + MSEC * (link->tcp ? link->tcp_timeout : link->timeout) +
+	       3 * MAX(round, tx->conf->interval);
+}
+
+/* What was read under other settings is not this register's value. */
+static void apply(struct transmitter *tx)
+{
+	struct t310 *t310 = tx->own;
+	const struct tx_link_settings *link = &tx->memory.settings.link;
+	bool moved = link->unit_id != t310->link.unit_id || link->tcp != t310->link.tcp ||
+		     link->tcp_port != t310->link.tcp_port ||
+		     memcmp(link->peer, t310->link.peer, sizeof(link->peer)) != 0;
+
+	t310_link_apply(tx);
+	t310->link = *link;
+	if (moved)
+		tx_outcomes_note_write(tx, (struct mb_span){ 0, MB_ADDRESSES });
+	for (size_t i = 0; i < TX_INPUTS; i++) {
+		struct tx_feed feed = t310_feed(tx->conf, &tx->memory.settings, i);
+
+		if (!moved && !is_halted(tx) && tx_is_same_feed(&feed, &t310->registers[i].feed))
+			continue;
+		if (i == t310->asked)
+			request_cancel(&t310->request);
+		t310->registers[i].feed = feed;
+		forget(&t310->registers[i]);
+	}
+	t310->spec.max_age = life_of(tx);
+	t310->next = 0;
+	t310->round_began = tx_now(tx);
+	timer_after(&t310->timer, 0);
+}
+
+/* The file's ends are for its variable 0, and serve another PV only through units that are known.
+ */
+static bool is_end_void(const struct transmitter *tx, unit_t unit)
+{
+	const struct tx_settings *settings = &tx->memory.settings;
+
+	return settings->remote.active ||
+	       (tx_first_is_replaced(tx) && (settings->assigned[0] == 0 || unit == UNIT_NONE));
+}
+
+static struct sample input(struct transmitter *tx, size_t index)
+{
+	const struct t310_register *own = &((const struct t310 *)tx->own)->registers[index];
+	bool polled = own->feed.origin == TX_FROM_REGISTER;
+	bool is_range = index == TX_IN_UPPER || index == TX_IN_LOWER;
+	struct sample sample =
+		polled ? point_read(&own->point, tx_now(tx)) : tx_point_input(tx, index);
+
+	if (!polled && is_range && is_end_void(tx, sample.unit))
+		sample.quality = QUALITY_NOT_SUPPLIED;
+	if (is_halted(tx))
+		sample.quality = QUALITY_NOT_UPDATED;
+	return sample;
+}
+
+static uint8_t link_damage(const struct transmitter *tx)
+{
+	const struct t310 *t310 = tx->own;
+	uint8_t damage = 0;
+
+	for (size_t i = 0; i < TX_INPUTS; i++)
+		damage |= t310->registers[i].damage;
+	return damage;
+}
+
+static uint8_t write_end(struct tx_call *call, enum tx_input end, double value, unit_t unit)
+{
+	struct transmitter *tx = call->tx;
+	struct tx_feed feed = t310_feed(tx->conf, call->settings, end);
+
+	if (!call->settings->remote.active)
+		return tx_write_end(call, end, value, unit);
+	if (feed.origin != TX_FROM_REGISTER || !tx_knows_units(tx, HART_CODE_PV))
+		return HART_DEVICE_ERROR;
+	if (!unit_convert(&value, unit, tx_variable(tx, HART_CODE_PV).own_unit) ||
+	    !t310_ask_write(tx, tx_job_step(call), &feed, value))
+		return HART_BAD_SELECTION;
+	tx->job.judge = t310_judge;
+	((struct t310 *)tx->own)->asks_about_pv = true;
+	return HART_SUCCESS;
+}
+
+static void start(struct transmitter *tx)
+{
+	struct t310 *t310 = tx->own;
+
+	t310->started = tx_now(tx);
+	timer_init(&t310->timer, tx->runtime->events, poll_next, tx);
+	t310->spec = (struct point_spec){ "register", POINT_UNLISTED };
+	for (size_t i = 0; i < TX_INPUTS; i++) {
+		t310->registers[i].point.spec = &t310->spec;
+		forget(&t310->registers[i]);
+	}
+}
+
+static void rebind(struct transmitter *tx)
+{
+	struct t310 *t310 = tx->own;
+	const char *name = tx->conf->instrument.name;
+
+	request_cancel(&t310->request);
+	if (strcmp(name, t310->name) != 0) {
+		t310_link_restore(tx);
+		t310->link.unit_id = -1;
+		snprintf(t310->name, sizeof(t310->name), "%s", name);
+	}
+	t310->instrument = table_device(tx->runtime->table, name);
+	for (size_t i = 0; i < TX_INPUTS; i++)
+		t310->registers[i].point.device = t310->instrument;
+	device_unwatch_registers(&t310->watch);
+	t310->watch = (struct register_watch){ on_write, tx };
+	device_watch_registers(t310->instrument, &t310->watch);
+}
+
+static void stop(struct transmitter *tx)
+{
+	struct t310 *t310 = tx->own;
+
+	request_cancel(&t310->request);
+	timer_stop(&t310->timer);
+	device_unwatch_registers(&t310->watch);
+	t310_link_restore(tx);
+}
+
+const struct tx_profile tx_t310 = {
+	"t310",
+	7,
+	.tables = { tx_universal_commands, tx_common_commands, tx_range_commands, tx_burst_commands,
+		    t310_variable_commands, t310_link_commands },
+	.own_size = sizeof(struct t310),
+	.start = start,
+	.stop = stop,
+	.rebind = rebind,
+	.apply = apply,
+	.input = input,
+	.own_point = own_point,
+	.refresh = refresh,
+	.link_damage = link_damage,
+	.is_cut_off = is_cut_off,
+	.write_end = write_end,
+};
+
+const struct product t310_product = { .transmitter = &tx_t310 };

@@ -1,0 +1,131 @@
+// SPDX-License-Identifier: MIT
+/* From a request's frame to its command's handler, and on to the reply's frame. */
+#include <string.h>
+
+#include "hartgw/transmitter/state.h"
+
+#define FIRST_EXTENDED_COMMAND 256
+
+bool tx_is_addressed(const struct transmitter *tx, struct hart_address address)
+{
+	struct hart_identity identity = tx_identity(tx);
+
+	return identity.revision &&
+	       address.value == (address.is_long ? hart_unique_id(&identity) :
+						   (uint64_t)tx->memory.settings.address);
+}
+
+const struct tx_command *tx_find_command(const struct transmitter *tx, unsigned number)
+{
+	const struct tx_profile *profile = tx->profile;
+
+	if (profile->only &&
+	    (number > UINT8_MAX || !memchr(profile->only, (int)number, profile->only_count)))
+		return NULL;
+	for (const struct tx_command *const *table = profile->tables; *table; table++) {
+		for (const struct tx_command *command = *table; command->run; command++) {
+			if (command->number == number)
+				return command;
+		}
+	}
+	return NULL;
+}
+
+uint8_t tx_run(struct tx_call *call, const struct tx_command *command)
+{
+	if (!command)
+		return HART_NOT_IMPLEMENTED;
+	if (call->in.length < command->least)
+		return HART_TOO_FEW_BYTES;
+	call->settings = &call->tx->memory.settings;
+	if (command->flags & TX_JOB)
+		return tx_job_run(call, command);
+	if (command->flags & TX_ECHO)
+		write_bytes(&call->out, call->in.data, command->least);
+	if (command->flags & TX_GUARDED && tx_is_protected(call->tx))
+		return HART_WRITE_PROTECTED;
+	return command->run(call);
+}
+
+/* After HART 5 a short address is for command 0 alone, and a broadcast for finding a tag. */
+static bool is_ours(const struct transmitter *tx, const struct hart_frame *request)
+{
+	if (request->address.is_long && request->address.value == HART_BROADCAST)
+		return tx_identity(tx).revision && (request->command == HART_CMD_FIND_TAG ||
+						    request->command == HART_CMD_FIND_LONG_TAG);
+	return tx_is_addressed(tx, request->address) &&
+	       (request->address.is_long || request->command == HART_CMD_IDENTITY ||
+		tx->profile->revision <= 5);
+}
+
+/* No command here has a 16-bit number, but the refusal repeats it. */
+static uint8_t refuse_extended(struct tx_call *call)
+{
+	uint16_t number = read_u16(&call->in);
+
+	if (call->in.overrun)
+		return HART_TOO_FEW_BYTES;
+	write_u16(&call->out, number);
+	return number < FIRST_EXTENDED_COMMAND ? HART_BAD_EXTENDED_COMMAND : HART_NOT_IMPLEMENTED;
+}
+
+static uint8_t dispatch(struct tx_call *call, const struct hart_frame *request)
+{
+	if (request->command == HART_CMD_EXTENDED && call->tx->profile->revision >= 7)
+		return refuse_extended(call);
+
+	uint8_t code = tx_run(call, tx_find_command(call->tx, request->command));
+
+	if (!hart_code_has_data(code))
+		call->out.length = 0;
+	return code;
+}
+
+static void restart(struct transmitter *tx)
+{
+	tx->resetting = false;
+	tx->cold = TX_ALL_MASTERS;
+	tx->fixed_current = 0;
+	tx->out_of_service = NULL;
+	tx->damper.running = false;
+	memset(tx->more_seen, 0, sizeof(tx->more_seen));
+	tx_apply(tx);
+}
+
+enum tx_answered tx_answer(struct transmitter *tx, struct tx_asker asker,
+			   const struct hart_frame *request, struct hart_frame *reply)
+{
+	struct tx_call call = { tx,
+				asker.master,
+				request->command,
+				reader_of(request->data, request->length),
+				writer_of(reply->data + 2, TX_MAX_REPLY),
+				.client = asker.client,
+				.resumed = asker.resumed,
+				.heard = asker.heard };
+
+	tx_measure(tx);
+	/* Command 6 is answered from the polling address that it has just given up. */
+	if (!(asker.resumed && !request->address.is_long) && !is_ours(tx, request))
+		return TX_UNANSWERED;
+
+	uint8_t code = dispatch(&call, request);
+
+	if (code == TX_SILENT)
+		return TX_UNANSWERED;
+	if (asker.patient && hart_code_is_wait(code))
+		return TX_WAITING;
+	if (code == HART_DELAY_STARTED)
+		tx->job.outcome->announced = true;
+	/* The status shows what the command has done. */
+	tx_measure(tx);
+	reply->command = request->command;
+	reply->data[0] = code;
+	reply->data[1] = tx_status_take(tx, asker.master) | call.status;
+	reply->length = (uint8_t)(2 + call.out.length);
+	tx->device->counters.requests++;
+	tx->device->counters.replies++;
+	if (tx->resetting)
+		restart(tx);
+	return TX_ANSWERED;
+}

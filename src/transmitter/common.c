@@ -1,0 +1,298 @@
+// SPDX-License-Identifier: MIT
+/* Common practice commands, other than those for the range and for bursts; and write protection. */
+#include <math.h>
+#include <string.h>
+#include <syslog.h>
+
+#include "hartgw/transmitter/state.h"
+
+#define CANNOT_STOP 8
+#define WRONG_CURRENT 9
+#define LOOP_CURRENT_OFF 11
+#define NO_SUCH_VARIABLE 11
+#define WRONG_UNITS 12
+
+#define LOWEST_TEST 3.5
+#define HIGHEST_TEST 22.0
+/* More than this is a wrong meter or a wrong number, not drift. */
+#define MAX_TRIM 1.0
+#define MAX_READ_SLOTS 4
+
+static uint8_t within(double value, double least, double most)
+{
+	if (value < least)
+		return HART_TOO_SMALL;
+	return value <= most ? HART_SUCCESS : HART_TOO_LARGE;
+}
+
+uint8_t tx_read_variables(struct tx_call *call)
+{
+	for (size_t slot = 0; slot < MAX_READ_SLOTS && reader_left(&call->in); slot++) {
+		uint8_t code = read_u8(&call->in);
+		struct tx_variable variable = tx_variable(call->tx, code);
+
+		if (code > HART_NOT_USED)
+			return HART_BAD_SELECTION;
+		write_u8(&call->out, code);
+		tx_put_variable(&call->out, &variable);
+	}
+	return tx_values_code(call->tx);
+}
+
+uint8_t tx_write_damping(struct tx_call *call)
+{
+	struct point_ref remote = call->tx->refs[TX_IN_DAMPING];
+	double seconds = read_f32(&call->in);
+	uint8_t code = within(seconds, 0, TX_MAX_DAMPING);
+
+	if (code || tx_instrument_damps(call->tx))
+		return code ? code : tx_job_write(call, remote, seconds, UNIT_SECOND);
+	call->draft->damping = seconds;
+	return HART_SUCCESS;
+}
+
+static uint8_t fix_current(struct tx_call *call)
+{
+	struct transmitter *tx = call->tx;
+	const struct conf_transmitter *conf = tx->conf;
+	double current = read_f32(&call->in);
+	double least = fmin(conf->alarm_low, LOWEST_TEST);
+	double most = fmax(conf->alarm_high, HIGHEST_TEST);
+
+	if (tx->dac) {
+		least = fmax(least, dac_lowest(&conf->dac));
+		most = fmin(most, dac_highest(&conf->dac));
+	}
+
+	uint8_t code = current == 0 ? HART_SUCCESS : within(current, (float)least, (float)most);
+
+	if (!call->settings->loop_current || code)
+		return call->settings->loop_current ? code : LOOP_CURRENT_OFF;
+	if (current != 0 && current != tx->fixed_current)
+		tx_log(tx, LOG_WARNING, "a loop test holds the current at %g mA", current);
+	else if (current != tx->fixed_current)
+		tx_log(tx, LOG_NOTICE, "%s", "the loop test has ended");
+	tx->fixed_current = current;
+	tx->trim = (struct tx_trim){ 0 };
+	return HART_SUCCESS;
+}
+
+/* All that can be tested is tested at every reading, and command 48 has the result. */
+static uint8_t test_self(struct tx_call *call)
+{
+	return HART_SUCCESS;
+}
+
+static uint8_t reset(struct tx_call *call)
+{
+	call->tx->resetting = true;
+	return HART_SUCCESS;
+}
+
+static bool set_units(struct tx_call *call, unsigned own, uint8_t code)
+{
+	const struct tx_variable *variable = &call->tx->reading.variables[own];
+	struct point_ref ref = call->tx->refs[own];
+	unit_t unit = unit_from_hart(code, variable->class);
+
+	/* Units that the instrument has chosen can change, so asking for them is a choice too. */
+	if (unit == variable->unit && !(ref.point && point_ref_spec(ref)->unit == UNIT_VARIES))
+		return true;
+	if (!unit_converts(variable->own_unit, unit))
+		return false;
+	call->draft->variables[own].unit = unit;
+	return true;
+}
+
+static uint8_t write_pv_units(struct tx_call *call)
+{
+	unsigned own = tx_own_code(call->tx, HART_CODE_PV);
+
+	return own != HART_NOT_USED && set_units(call, own, read_u8(&call->in)) ?
+		       HART_SUCCESS :
+		       HART_BAD_SELECTION;
+}
+
+static uint8_t write_variable_units(struct tx_call *call)
+{
+	unsigned own = tx_own_code(call->tx, read_u8(&call->in));
+
+	if (own == HART_NOT_USED)
+		return NO_SUCH_VARIABLE;
+	return set_units(call, own, read_u8(&call->in)) ? HART_SUCCESS : WRONG_UNITS;
+}
+
+static uint8_t trim(struct tx_call *call, double nominal, double *commanded)
+{
+	double measured = read_f32(&call->in);
+	double wanted = *commanded + (nominal - measured) *
+					     (call->settings->trim_20 - call->settings->trim_4) /
+					     16;
+
+	if (!call->settings->loop_current)
+		return LOOP_CURRENT_OFF;
+	if (call->tx->fixed_current != nominal)
+		return WRONG_CURRENT;
+	/* The meter has moved since, so this is a master that has missed the reply. */
+	if (measured == call->tx->trim.measured && *commanded == call->tx->trim.commanded)
+		return HART_SUCCESS;
+	if (!(fabs(wanted - nominal) <= MAX_TRIM))
+		return measured < nominal ? HART_TOO_SMALL : HART_TOO_LARGE;
+	*commanded = wanted;
+	call->tx->job.draft.dac = tx_dac_id(call->tx->conf);
+	call->tx->trim = (struct tx_trim){ measured, wanted };
+	return HART_SUCCESS;
+}
+
+static uint8_t trim_zero(struct tx_call *call)
+{
+	return trim(call, 4, &call->draft->trim_4);
+}
+
+static uint8_t trim_gain(struct tx_call *call)
+{
+	return trim(call, 20, &call->draft->trim_20);
+}
+
+static uint8_t write_serial(struct tx_call *call)
+{
+	call->draft->sensor_serial = (int)read_uint(&call->in, 3);
+	return HART_SUCCESS;
+}
+
+static uint8_t put_assignment(struct tx_call *call, const uint8_t *assigned)
+{
+	for (size_t i = 0; i < HART_DYNAMIC_VARIABLES; i++)
+		write_u8(&call->out, tx_own_code(call->tx, assigned[i]));
+	return HART_SUCCESS;
+}
+
+static uint8_t read_assignment(struct tx_call *call)
+{
+	return put_assignment(call, call->settings->assigned);
+}
+
+/* A range keeps its meaning. One that does not fit the new PV gives way to that one's limits. */
+static void carry_range(struct tx_call *call, unsigned own)
+{
+	struct tx_range *range = &call->draft->range;
+	struct tx_variable old = tx_variable(call->tx, HART_CODE_PV);
+	struct tx_variable new = tx_variable(call->tx, own);
+
+	if (isnan(range->lower) || !old.exists || own == call->settings->assigned[0])
+		return;
+	*range = tx_local_range(call->tx);
+	/* If the new one's units are not known yet, a misfit will show as a range error. */
+	if ((new.own_unit == UNIT_NONE &&new.time == NO_TIME) ||
+	    !isnan(tx_range_in(*range, UNIT_NONE, new.own_unit).lower))
+		return;
+	*range = call->settings->variables[own].limits.range;
+	if (range->unit == UNIT_NONE && !isnan(range->lower))
+		range->unit = tx_bare_units(call->tx, own);
+}
+
+/*
+ * Command 50 shows a variable that does not exist as not used, and writing that back is no choice
+ * to be kept. In a t310 it is one, since a master can make the variable later.
+ */
+static bool keeps_assignment(const struct tx_call *call)
+{
+	for (size_t i = 0; i < HART_DYNAMIC_VARIABLES; i++) {
+		if (tx_own_code(call->tx, call->draft->assigned[i]) !=
+		    tx_own_code(call->tx, call->settings->assigned[i]))
+			return false;
+	}
+	return call->tx->conf->profile != PROFILE_T310;
+}
+
+static uint8_t write_assignment(struct tx_call *call)
+{
+	for (size_t i = 0; i < HART_DYNAMIC_VARIABLES && reader_left(&call->in); i++) {
+		uint8_t code = read_u8(&call->in);
+		bool exists = code < TX_MAX_VARIABLES && tx_variable(call->tx, code).exists;
+
+		if (!exists && (i == 0 || code != HART_NOT_USED))
+			return HART_BAD_SELECTION;
+		call->draft->assigned[i] = code;
+	}
+	if (keeps_assignment(call))
+		memcpy(call->draft->assigned, call->settings->assigned,
+		       sizeof(call->draft->assigned));
+	if (memcmp(call->draft->assigned, call->settings->assigned, HART_DYNAMIC_VARIABLES) != 0)
+		call->draft->is_assigned = true;
+	carry_range(call, call->draft->assigned[0]);
+	return put_assignment(call, call->draft->assigned);
+}
+
+static uint8_t read_variable_information(struct tx_call *call)
+{
+	uint8_t code = read_u8(&call->in);
+	struct tx_variable variable = tx_variable(call->tx, code);
+	struct tx_limits limits = tx_limits_in(call->tx, code, variable.unit);
+	unsigned own = tx_own_code(call->tx, code);
+	bool follows_pv = own == HART_NOT_USED || own == tx_own_code(call->tx, HART_CODE_PV);
+
+	if (!variable.exists)
+		return HART_BAD_SELECTION;
+	write_u8(&call->out, code);
+	write_uint(&call->out, follows_pv ? (uint64_t)call->settings->sensor_serial : 0, 3);
+	write_u8(&call->out, unit_to_hart(variable.unit));
+	hart_write_float(&call->out, limits.range.upper);
+	hart_write_float(&call->out, limits.range.lower);
+	hart_write_float(&call->out, follows_pv ? tx_damping(call->tx) : 0);
+	hart_write_float(&call->out, limits.min_span);
+	write_u8(&call->out, variable.class);
+	write_u8(&call->out, HART_NOT_USED);
+	/* The acquisition period is the source's business, and is not known here. */
+	write_uint(&call->out, UINT32_MAX, 4);
+	write_u8(&call->out, 0);
+	return HART_SUCCESS;
+}
+
+static uint8_t write_preambles(struct tx_call *call)
+{
+	call->draft->preambles = read_u8(&call->in);
+	return within(call->draft->preambles, call->tx->profile->revision >= 7 ? 5 : 3,
+		      HART_SAFE_PREAMBLES);
+}
+
+static uint8_t flush_delayed(struct tx_call *call)
+{
+	if (tx_outcome_is_running(call))
+		return CANNOT_STOP;
+	tx_outcomes_flush(call);
+	return HART_SUCCESS;
+}
+
+/* What the file or a switch has set, no command lifts. */
+static uint8_t write_protection(struct tx_call *call)
+{
+	uint8_t code = read_u8(&call->in);
+
+	if (code != TX_UNPROTECTED && code != TX_PROTECTED && code != TX_NO_PROTECTION)
+		return HART_BAD_SELECTION;
+	if (tx_is_locked(call->tx))
+		return HART_WRITE_PROTECTED;
+	call->draft->protection = code;
+	return HART_SUCCESS;
+}
+
+const struct tx_command tx_common_commands[] = {
+	{ HART_CMD_VARIABLES, 1, 0, tx_read_variables },
+	{ HART_CMD_WRITE_DAMPING, 4, TX_SET, tx_write_damping },
+	{ 40, 4, TX_GUARDED | TX_ECHO, fix_current },
+	{ 41, 0, 0, test_self },
+	{ 42, 0, 0, reset },
+	{ HART_CMD_WRITE_PV_UNITS, 1, TX_SET, write_pv_units },
+	{ 45, 4, TX_SET, trim_zero },
+	{ 46, 4, TX_SET, trim_gain },
+	{ 49, 3, TX_SET, write_serial },
+	{ 50, 0, 0, read_assignment },
+	{ 51, 1, TX_WRITE, write_assignment },
+	{ 53, 2, TX_SET, write_variable_units },
+	{ 54, 1, 0, read_variable_information },
+	{ 59, 1, TX_SET, write_preambles },
+	{ HART_CMD_FLUSH_DELAYED, 0, 0, flush_delayed },
+	{ 154, 1, TX_JOB | TX_ECHO, write_protection },
+	{ 0 },
+};

@@ -1,0 +1,139 @@
+// SPDX-License-Identifier: MIT
+/* Re-ranging: commands 35, 36 and 37. */
+#include <float.h>
+#include <math.h>
+
+#include "hartgw/transmitter/state.h"
+
+enum range_code {
+	LOWER_TOO_HIGH = 9,
+	LOWER_TOO_LOW = 10,
+	UPPER_TOO_HIGH = 11,
+	UPPER_TOO_LOW = 12,
+	BOTH_OUT_OF_LIMITS = 13,
+	UPPER_CLIPPED = 14,
+	BAD_SPAN = 29,
+	PROCESS_TOO_HIGH = LOWER_TOO_HIGH,
+	PROCESS_TOO_LOW = LOWER_TOO_LOW,
+};
+
+/* A master sends back a limit that it has read as a float, and perhaps in other units. */
+#define ROUNDING (4 * FLT_EPSILON)
+
+struct bounds {
+	double least, most, span, slack;
+};
+
+static struct bounds bounds_in(const struct transmitter *tx, unit_t unit)
+{
+	struct tx_limits limits = tx_limits_in(tx, HART_CODE_PV, unit);
+	double least = fmin(limits.range.lower, limits.range.upper);
+	double most = fmax(limits.range.lower, limits.range.upper);
+
+	if (isnan(least))
+		return (struct bounds){ -FLT_MAX, FLT_MAX };
+	return (struct bounds){ least, most, isnan(limits.min_span) ? 0 : limits.min_span,
+				ROUNDING * fmax(fabs(least), fabs(most)) };
+}
+
+/* The code for "too low" follows that for "too high". */
+static uint8_t check_end(const struct bounds *bounds, double value, uint8_t too_high)
+{
+	if (value < bounds->least - bounds->slack)
+		return too_high + 1;
+	return value <= bounds->most + bounds->slack ? HART_SUCCESS : too_high;
+}
+
+static uint8_t check_range(const struct transmitter *tx, struct tx_range range)
+{
+	struct bounds bounds = bounds_in(tx, range.unit);
+	uint8_t lower = check_end(&bounds, range.lower, LOWER_TOO_HIGH);
+	uint8_t upper = check_end(&bounds, range.upper, UPPER_TOO_HIGH);
+	double span = fabs(range.upper - range.lower);
+
+	if (lower || upper)
+		return lower && upper ? BOTH_OUT_OF_LIMITS : lower | upper;
+	return span > 0 && span >= bounds.span - bounds.slack ? HART_SUCCESS : BAD_SPAN;
+}
+
+static uint8_t set_range(struct tx_call *call, struct tx_range range)
+{
+	struct tx_range old = tx_range_in(tx_local_range(call->tx), UNIT_NONE, range.unit);
+	uint8_t code = check_range(call->tx, range);
+
+	if (code)
+		return code;
+	if (call->settings->remote.chosen)
+		return tx_remote_write(call, range);
+	if ((float)old.lower != (float)range.lower || (float)old.upper != (float)range.upper)
+		call->draft->range = range;
+	return HART_SUCCESS;
+}
+
+uint8_t tx_write_range(struct tx_call *call)
+{
+	struct tx_variable pv = tx_variable(call->tx, HART_CODE_PV);
+	struct tx_range range = { .unit = unit_from_hart(read_u8(&call->in), pv.class) };
+
+	range.upper = read_f32(&call->in);
+	range.lower = read_f32(&call->in);
+	if (!pv.exists || !unit_converts(range.unit, pv.unit))
+		return HART_BAD_UNITS;
+	/* Only both ends replace a range that a damaged state file has lost. */
+	call->tx->job.draft.lost = false;
+	return set_range(call, range);
+}
+
+/* The range as it is, if the PV is fit to become one of its ends. */
+static uint8_t take_pv(struct tx_call *call, struct tx_range *range, double *value)
+{
+	struct tx_variable pv = tx_variable(call->tx, HART_CODE_PV);
+	struct bounds bounds = bounds_in(call->tx, pv.unit);
+
+	*range = call->tx->reading.range;
+	*value = pv.value;
+	if (pv.quality == QUALITY_OVER_RANGE || pv.quality == QUALITY_UNDER_RANGE)
+		return pv.quality == QUALITY_OVER_RANGE ? PROCESS_TOO_HIGH : PROCESS_TOO_LOW;
+	if (pv.quality != QUALITY_GOOD || isnan(range->lower + range->upper))
+		return HART_DEVICE_ERROR;
+	/* The end that stays is written too, so it must be the one that the instrument has now. */
+	if (call->tx->job.stage == JOB_READING && call->settings->remote.chosen &&
+	    call->tx->remote.state != REMOTE_WHOLE)
+		return HART_DEVICE_ERROR;
+	return check_end(&bounds, pv.value, PROCESS_TOO_HIGH);
+}
+
+static uint8_t set_upper(struct tx_call *call)
+{
+	struct tx_range range;
+	double value;
+	uint8_t code = take_pv(call, &range, &value);
+
+	range.upper = value;
+	return code ? code : set_range(call, range);
+}
+
+static uint8_t set_lower(struct tx_call *call)
+{
+	struct tx_range range;
+	double value;
+	uint8_t code = take_pv(call, &range, &value);
+
+	if (code)
+		return code;
+
+	struct bounds bounds = bounds_in(call->tx, range.unit);
+	double upper = value + (range.upper - range.lower);
+
+	range.lower = value;
+	range.upper = fmin(fmax(upper, bounds.least), bounds.most);
+	code = set_range(call, range);
+	return !code && range.upper != upper ? UPPER_CLIPPED : code;
+}
+
+const struct tx_command tx_range_commands[] = {
+	{ HART_CMD_WRITE_RANGE, 9, TX_SET, tx_write_range },
+	{ 36, 0, TX_WRITE, set_upper },
+	{ 37, 0, TX_WRITE, set_lower },
+	{ 0 },
+};
