@@ -11,6 +11,12 @@
 #include "hartgw/config/description.h"
 #include "hartgw/config/file.h"
 
+struct conf_extension {
+	const struct conf_section *section;
+	struct conf_extension *next;
+	_Alignas(max_align_t) char values[];
+};
+
 bool conf_error(struct conf_reader *reader, unsigned line, const char *format, ...)
 {
 	if (!conf_spend(reader, line, COST_FAULTS, 1))
@@ -69,17 +75,40 @@ void conf_only(struct conf_reader *reader, const char *key, const char *when)
 		conf_error(reader, conf_line(reader, key), "'%s' applies only %s", key, when);
 }
 
+/* Walks the sections that an option without a key takes in, from `*at` = 0. */
+static const struct conf_section *next_included(const struct conf_option *option, size_t *at)
+{
+	if (option->extensions)
+		return option->extensions(at);
+	return option->key || (*at)++ ? NULL : option->section;
+}
+
+void conf_only_section(struct conf_reader *reader, const struct conf_section *section,
+		       const char *when)
+{
+	for (size_t i = 0; i < section->option_count; i++) {
+		if (section->options[i].key)
+			conf_only(reader, section->options[i].key, when);
+		else
+			conf_only_section(reader, section->options[i].section, when);
+	}
+}
+
 /* Also offers every key that it passes to `nearest`. */
 static bool knows_key(const struct conf_section *section, struct nearest *nearest)
 {
 	for (size_t i = 0; i < section->option_count; i++) {
 		const struct conf_option *option = &section->options[i];
+		const struct conf_section *included;
 
-		if (option->key ? strcmp(option->key, nearest->word) == 0 :
-				  knows_key(option->section, nearest))
+		if (option->key && strcmp(option->key, nearest->word) == 0)
 			return true;
 		if (option->key)
 			nearest_offer(nearest, option->key);
+		for (size_t at = 0; (included = next_included(option, &at));) {
+			if (knows_key(included, nearest))
+				return true;
+		}
 	}
 	return false;
 }
@@ -111,6 +140,28 @@ static void run_check(struct conf_reader *reader, const struct conf_section *sec
 		section->check(reader, item);
 }
 
+static char *add_extension(struct conf_reader *reader, const struct conf_section *section,
+			   void *field)
+{
+	struct conf_extension **list = field;
+	struct conf_extension *added =
+		arena_alloc(reader->arena, 1, sizeof(*added) + section->size);
+
+	added->section = section;
+	added->next = *list;
+	if (section->defaults)
+		memcpy(added->values, section->defaults, section->size);
+	*list = added;
+	return added->values;
+}
+
+void *conf_extension(struct conf_extension *extensions, const struct conf_section *section)
+{
+	while (extensions && extensions->section != section)
+		extensions = extensions->next;
+	return extensions ? extensions->values : NULL;
+}
+
 static bool read_options(struct conf_reader *reader, const struct conf_section *section,
 			 const config_setting_t *group, char *item)
 {
@@ -120,15 +171,19 @@ static bool read_options(struct conf_reader *reader, const struct conf_section *
 		const struct conf_option *option = &section->options[i];
 		const config_setting_t *member =
 			option->key ? config_setting_get_member(group, option->key) : NULL;
+		const struct conf_section *included;
+		char *field = item + option->offset;
 
-		if (!option->key)
-			sound &=
-				read_options(reader, option->section, group, item + option->offset);
-		else if (member)
-			sound &= option->kind(reader, option, member, item + option->offset);
+		if (member)
+			sound &= option->kind(reader, option, member, field);
 		else if (option->required)
 			sound = conf_error(reader, conf_line_of(group), "%s needs '%s'",
 					   section->what, option->key);
+		for (size_t at = 0; (included = next_included(option, &at));)
+			sound &= read_options(reader, included, group,
+					      option->extensions ?
+						      add_extension(reader, included, field) :
+						      field);
 	}
 	if (sound)
 		run_check(reader, section, group, item);

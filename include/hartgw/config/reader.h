@@ -13,6 +13,7 @@
 struct config_setting_t;
 struct conf_budget;
 struct conf_description;
+struct conf_extension;
 struct conf_option;
 
 /* Something suspicious in a file that is used all the same. */
@@ -40,10 +41,15 @@ struct conf_option {
 	conf_kind *kind;
 	size_t offset;
 	bool required;
-	double min,
-		max; /* of a number, or of the length of a text or a list; both 0 for no limit */
+	double min, max; /* of a number, or of a text's or a list's length; both 0 for no limit */
 	const char *const *choices; /* ending with NULL */
 	const struct conf_section *section; /* of a group, or of a list's members */
+	/*
+	 * Instead of `key` and `section`, for the keys that vendors' products bring. It walks their
+	 * sections from `*at` = 0, and returns NULL after the last. Each is read into a struct of
+	 * its own, and the field is the `struct conf_extension *` that leads to them.
+	 */
+	const struct conf_section *(*extensions)(size_t *at);
 };
 
 struct conf_section {
@@ -51,7 +57,7 @@ struct conf_section {
 	const struct conf_option *options;
 	size_t option_count;
 	size_t size;
-	const void *defaults; /* for a list's members; NULL means zeros */
+	const void *defaults; /* for a list's members and for extensions; NULL means zeros */
 	bool shorthand; /* a list's member may be just the value of the first option */
 	/* What involves several options. Called only if each of them was acceptable by itself. */
 	void (*check)(struct conf_reader *reader, void *item);
@@ -86,6 +92,9 @@ conf_kind conf_group;
 /* Into a CONF_LIST of `section`'s struct. One member may be written without brackets. */
 conf_kind conf_list;
 
+/* The struct that `section` has filled. NULL only in a faulty item that is not in braces. */
+void *conf_extension(struct conf_extension *extensions, const struct conf_section *section);
+
 /* Reads reader->path into `root`, which holds its defaults. False if it could not be parsed. */
 bool conf_read_file(struct conf_reader *reader, const struct conf_section *section, void *root);
 /* The same for a file's bytes. */
@@ -103,5 +112,8 @@ bool conf_has(const struct conf_reader *reader, const char *key);
 unsigned conf_line(const struct conf_reader *reader, const char *key);
 /* For a section's check: reports `key` if it is given, as applying only `when`. */
 void conf_only(struct conf_reader *reader, const char *key, const char *when);
+/* The same for every key of `section`. */
+void conf_only_section(struct conf_reader *reader, const struct conf_section *section,
+		       const char *when);
 
 #endif
