@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "hartgw/base/util.h"
-#include "hartgw/hart/codes.h"
+#include "hartgw/hart/commands.h"
 
 #define MOST_DEVICES (HART_MAX_POLLING_ADDRESS + 1)
 /* A client that has not repeated its request for this long no longer holds up the others. */

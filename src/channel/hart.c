@@ -4,7 +4,7 @@
 
 #include "hartgw/channel/backend.h"
 #include "hartgw/channel/delayed.h"
-#include "hartgw/hart/codes.h"
+#include "hartgw/hart/commands.h"
 #include "hartgw/hart/data.h"
 
 #define LONG_ADDRESS (HART_UNIQUE_ID_MASK + 1)

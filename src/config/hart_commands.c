@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The options of a HART device's `commands`, and of the points in their replies. */
 #include "hartgw/config/hart_loops.h"
-#include "hartgw/hart/codes.h"
+#include "hartgw/hart/commands.h"
 
 #define REPLY_POINT(key, kind, ...) CONF_OPTION(key, kind, struct conf_reply_point, __VA_ARGS__)
 #define COMMAND(key, kind, ...) CONF_OPTION(key, kind, struct conf_command, __VA_ARGS__)

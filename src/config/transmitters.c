@@ -286,7 +286,7 @@ static void check_transmitter(struct conf_reader *reader, void *item)
 
 		*burst = (struct tx_burst_settings){ .command = HART_CMD_PV + (int)i,
 						     .period = TX_SHORTEST_PERIOD,
-						     .max_period = 60 * TX_TICKS_PER_SECOND,
+						     .max_period = 60 * HART_TICKS_PER_SECOND,
 						     .trigger_unit = HART_NOT_USED };
 		memset(burst->codes, HART_NOT_USED, sizeof(burst->codes));
 		burst->codes[0] = HART_CODE_PV;

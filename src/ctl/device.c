@@ -11,12 +11,7 @@
 #include "hartgw/ctl/output.h"
 
 #define HART_5_MAX_ADDRESS 15
-#define DATE_AT (HART_TAG_SIZE + HART_DESCRIPTOR_SIZE)
-#define DATE_SIZE 3
 #define FREE_ADDRESS_PROBES 2
-#define CMD_FIX_CURRENT 40
-#define BURST_COUNT_AT 11
-#define CODE_CURRENT_PARKED 11
 /* Each device has narrower limits of its own. */
 #define LEAST_TEST_CURRENT 1
 #define MOST_TEST_CURRENT 30
@@ -157,22 +152,21 @@ bool ctl_set_address(struct invocation *call)
 }
 
 /* Command 18 writes the descriptor and the date too, so they are read first and kept. */
-static bool keep_descriptor(struct target *target, uint8_t *data)
+static bool keep_descriptor(struct target *target, uint8_t *data, size_t size)
 {
 	struct reply reply;
 	time_t now = time(NULL);
 	struct tm today;
+	uint8_t *date = data + hart_offset(hart_reply_layout(HART_CMD_TAG), HF_DATE);
 
-	if (!target_require(target, &(struct hart_message){ HART_CMD_TAG }, DATE_AT + DATE_SIZE,
-			    &reply))
+	if (!target_require(target, &(struct hart_message){ HART_CMD_TAG }, size, &reply))
 		return false;
-	memcpy(data + HART_TAG_SIZE, reply.message.data + HART_TAG_SIZE,
-	       HART_DESCRIPTOR_SIZE + DATE_SIZE);
+	memcpy(data + HART_TAG_SIZE, reply.message.data + HART_TAG_SIZE, size - HART_TAG_SIZE);
 	/* Some devices come with a date of zeros, and refuse to be given it back. */
-	if ((!data[DATE_AT] || !data[DATE_AT + 1]) && localtime_r(&now, &today)) {
-		data[DATE_AT] = (uint8_t)today.tm_mday;
-		data[DATE_AT + 1] = (uint8_t)(today.tm_mon + 1);
-		data[DATE_AT + 2] = (uint8_t)today.tm_year;
+	if ((!date[0] || !date[1]) && localtime_r(&now, &today)) {
+		date[0] = (uint8_t)today.tm_mday;
+		date[1] = (uint8_t)(today.tm_mon + 1);
+		date[2] = (uint8_t)today.tm_year;
 	}
 	return true;
 }
@@ -181,9 +175,9 @@ bool ctl_set_tag(struct invocation *call)
 {
 	bool is_long = call->options[OPT_LONG];
 	uint8_t data[HART_LONG_TAG_SIZE];
-	struct hart_message request = { is_long ? HART_CMD_WRITE_LONG_TAG : HART_CMD_WRITE_TAG,
-					.data = data,
-					.length = is_long ? sizeof(data) : DATE_AT + DATE_SIZE };
+	uint16_t command = is_long ? HART_CMD_WRITE_LONG_TAG : HART_CMD_WRITE_TAG;
+	struct hart_message request = { command, .data = data,
+					.length = hart_least_request(command) };
 	struct target target;
 	struct reply reply;
 	char tag[POINT_TEXT_SIZE];
@@ -201,7 +195,7 @@ bool ctl_set_tag(struct invocation *call)
 			"a tag is up to 8 letters, digits and plain signs; with --long, "
 			"32 characters");
 	if (!target_open_device(&target, call, call->words[0]) ||
-	    (!is_long && !keep_descriptor(&target, data)) ||
+	    (!is_long && !keep_descriptor(&target, data, request.length)) ||
 	    !target_require(&target, &request, request.length, &reply))
 		return false;
 	if (is_long)
@@ -226,8 +220,11 @@ static bool count_bursts(struct target *target, unsigned *count)
 		return true;
 	if (!target_send(target, &request, &reply))
 		return false;
-	if (hart_code_has_data(reply.message.code) && reply.message.length > BURST_COUNT_AT)
-		*count = reply.message.data[BURST_COUNT_AT];
+
+	const uint8_t *stated = hart_bytes(hart_reply_data(&reply.message), HF_BURST_MESSAGES);
+
+	if (stated && hart_code_has_data(reply.message.code))
+		*count = *stated;
 	return true;
 }
 
@@ -263,7 +260,8 @@ bool ctl_loop_test(struct invocation *call)
 {
 	uint8_t data[sizeof(float)];
 	struct writer out = writer_of(data, sizeof(data));
-	struct hart_message request = { CMD_FIX_CURRENT, .data = data, .length = sizeof(data) };
+	struct hart_message request = { HART_CMD_FIX_CURRENT, .data = data,
+					.length = sizeof(data) };
 	struct target target;
 	struct reply reply = { 0 };
 	double current = 0;
@@ -277,17 +275,14 @@ bool ctl_loop_test(struct invocation *call)
 	if (!target_open_device(&target, call, call->words[0]))
 		return false;
 	if (!target_require(&target, &request, request.length, &reply)) {
-		if (reply.message.code == CODE_CURRENT_PARKED)
+		if (reply.message.code == HART_LOOP_CURRENT_OFF)
 			session_fail(call->session, CONTROL_FAILED,
 				     "the device refused: its current is parked, as for multidrop");
 		return false;
 	}
-
-	struct reader echo = reader_of(reply.message.data, reply.message.length);
-
 	if (current != 0)
 		snprintf(what, sizeof(what), "holds its current at %g mA until 'loop-test ... off'",
-			 (double)read_f32(&echo));
+			 (double)hart_float(hart_reply_data(&reply.message), HF_CURRENT));
 	if (reply.message.status & HART_MALFUNCTION)
 		text_append(what, sizeof(what), ", but reports a malfunction");
 	return report(call, &target, &reply, what);

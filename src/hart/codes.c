@@ -45,31 +45,3 @@ const char *hart_code_text(uint8_t code)
 		return texts[code];
 	return hart_code_has_data(code) ? "command-specific warning" : "command-specific error";
 }
-
-bool hart_command_is_read(uint16_t command)
-{
-	static const uint16_t reads[] = {
-		0,   1,	  2,   3,   7,	 8,   9,   11,	12,  13,  14,  15,  16,	 20,
-		21,  33,  48,  50,  54,	 57,  60,  61,	62,  63,  70,  74,  75,	 76,
-		80,  81,  84,  85,  86,	 90,  91,  93,	94,  95,  96,  98,  101, 105,
-		110, 114, 115, 512, 516, 518, 520, 523, 528, 529, 532, 534,
-	};
-
-	for (size_t i = 0; i < ARRAY_SIZE(reads); i++) {
-		if (reads[i] == command)
-			return true;
-	}
-	return false;
-}
-
-bool hart_command_sets_up(uint16_t command)
-{
-	return command < HART_FIRST_DEVICE_SPECIFIC && !hart_command_is_read(command) &&
-	       command != HART_CMD_FLUSH_DELAYED;
-}
-
-bool hart_command_identifies(uint16_t command)
-{
-	return command == HART_CMD_IDENTITY || command == HART_CMD_FIND_TAG ||
-	       command == HART_CMD_FIND_LONG_TAG;
-}

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "hartgw/hart/codes.h"
+#include "hartgw/hart/commands.h"
 #include "hartgw/sim/hart.h"
 
 #define SILENT (-1)

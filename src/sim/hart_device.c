@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "hartgw/base/text.h"
-#include "hartgw/hart/codes.h"
+#include "hartgw/hart/commands.h"
 #include "hartgw/sim/hart.h"
 
 #define LATE_TURNAROUND (700 * MSEC)

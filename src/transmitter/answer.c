@@ -35,13 +35,13 @@ uint8_t tx_run(struct tx_call *call, const struct tx_command *command)
 {
 	if (!command)
 		return HART_NOT_IMPLEMENTED;
-	if (call->in.length < command->least)
+	if (call->in.length < tx_least_request(command))
 		return HART_TOO_FEW_BYTES;
 	call->settings = &call->tx->memory.settings;
 	if (command->flags & TX_JOB)
 		return tx_job_run(call, command);
 	if (command->flags & TX_ECHO)
-		write_bytes(&call->out, call->in.data, command->least);
+		write_bytes(&call->out, call->in.data, tx_least_request(command));
 	if (command->flags & TX_GUARDED && tx_is_protected(call->tx))
 		return HART_WRITE_PROTECTED;
 	return command->run(call);

@@ -68,7 +68,7 @@ static void make_reply(struct transmitter *tx, const struct tx_burst_settings *b
 		make_counter(tx, message);
 		return;
 	}
-	call.in.length = command->least ? slot_count(burst) : 0;
+	call.in.length = tx_least_request(command) ? slot_count(burst) : 0;
 	message->command = call.command;
 	message->code = tx_run(&call, command);
 	message->length = hart_code_has_data(message->code) ? call.out.length : 0;
@@ -118,7 +118,7 @@ static usec_t due_at(const struct tx_burst_settings *burst, const struct tx_burs
 
 	if (!last->sent_at || (on_wire && period == TX_SHORTEST_PERIOD))
 		return last->sent_at;
-	return last->sent_at + period * SECOND / TX_TICKS_PER_SECOND;
+	return last->sent_at + period * SECOND / HART_TICKS_PER_SECOND;
 }
 
 /* The one that has been due for longest. */

@@ -5,10 +5,8 @@
 
 #include "hartgw/transmitter/state.h"
 
-enum burst_code { ADJUSTED = 8, BAD_MESSAGE = 9, BAD_CLASS = 11, BAD_UNITS = 12, BAD_MODE = 13 };
-
-#define LONGEST_DOUBLED_PERIOD (32 * TX_TICKS_PER_SECOND)
-#define SHORTEST_FREE_PERIOD (60 * TX_TICKS_PER_SECOND)
+#define LONGEST_DOUBLED_PERIOD (32 * HART_TICKS_PER_SECOND)
+#define SHORTEST_FREE_PERIOD (60 * HART_TICKS_PER_SECOND)
 #define LEGACY_SLOTS 4
 
 bool tx_can_burst(const struct transmitter *tx, unsigned command)
@@ -30,6 +28,20 @@ static struct tx_burst_settings *take_message(struct tx_call *call)
 	return number < TX_BURST_MESSAGES ? &call->draft->bursts[number] : NULL;
 }
 
+/* Commands 103, 104 and 105 each take the fields that they have. */
+static void put_message(struct tx_call *call, const struct tx_burst_settings *burst)
+{
+	call->out.length = 0;
+	TX_REPLY(call, { HF_BURST_MESSAGE, call->in.length ? call->in.data[0] : 0 },
+		 { HF_BURST_MESSAGES, TX_BURST_MESSAGES }, { HF_CONTROL, burst->control },
+		 { HF_COMMAND, burst->command },
+		 { HF_OLD_COMMAND, call->in.length ? HART_CMD_EXTENDED : burst->command },
+		 { HF_CODES, .bytes = burst->codes }, { HF_PERIOD, burst->period },
+		 { HF_MAX_PERIOD, burst->max_period }, { HF_TRIGGER, burst->trigger },
+		 { HF_CLASS, burst->trigger_class }, { HF_UNITS, burst->trigger_unit },
+		 { HF_LEVEL, burst->level });
+}
+
 /* 0.5, 1, 2 ... 32 s, or anything from a minute to an hour. */
 static int legal_period(uint64_t wanted)
 {
@@ -43,26 +55,17 @@ static int legal_period(uint64_t wanted)
 static uint8_t write_period(struct tx_call *call)
 {
 	struct tx_burst_settings *burst = take_message(call);
-	uint64_t period = read_uint(&call->in, 4);
-	uint64_t max_period = read_uint(&call->in, 4);
+	uint64_t period = hart_whole(tx_request(call), HF_PERIOD);
+	uint64_t max_period = hart_whole(tx_request(call), HF_MAX_PERIOD);
 
 	if (!burst)
-		return BAD_MESSAGE;
+		return HART_BAD_BURST_MESSAGE;
 	burst->period = legal_period(period);
 	burst->max_period = MAX(legal_period(max_period), burst->period);
-	write_uint(&call->out, (uint64_t)burst->period, 4);
-	write_uint(&call->out, (uint64_t)burst->max_period, 4);
+	put_message(call, burst);
 	return (uint64_t)burst->period == period && (uint64_t)burst->max_period == max_period ?
 		       HART_SUCCESS :
-		       ADJUSTED;
-}
-
-static void put_trigger(struct writer *out, const struct tx_burst_settings *burst)
-{
-	write_u8(out, (unsigned)burst->trigger);
-	write_u8(out, (unsigned)burst->trigger_class);
-	write_u8(out, (unsigned)burst->trigger_unit);
-	hart_write_float(out, burst->level);
+		       HART_BURST_ADJUSTED;
 }
 
 static uint8_t check_trigger(const struct transmitter *tx, const struct tx_burst_settings *burst)
@@ -70,14 +73,14 @@ static uint8_t check_trigger(const struct transmitter *tx, const struct tx_burst
 	struct tx_variable watched = tx_variable(tx, tx_burst_watched(burst));
 
 	if (burst->trigger > TX_ON_CHANGE)
-		return BAD_MODE;
+		return HART_BAD_TRIGGER;
 	if (burst->trigger == TX_CONTINUOUS || burst->trigger == TX_ON_CHANGE)
 		return HART_SUCCESS;
 	if (burst->trigger_class != watched.class)
-		return BAD_CLASS;
+		return HART_BAD_CLASS;
 	if (!unit_converts(watched.unit,
 			   unit_from_hart((uint8_t)burst->trigger_unit, watched.class)))
-		return BAD_UNITS;
+		return HART_WRONG_UNITS;
 	if (burst->trigger == TX_WINDOW && burst->level < 0)
 		return HART_TOO_SMALL;
 	return isfinite(burst->level) ? HART_SUCCESS : HART_TOO_LARGE;
@@ -88,14 +91,14 @@ static uint8_t write_trigger(struct tx_call *call)
 	struct tx_burst_settings *burst = take_message(call);
 
 	if (!burst)
-		return BAD_MESSAGE;
-	burst->trigger = read_u8(&call->in);
-	burst->trigger_class = read_u8(&call->in);
-	burst->trigger_unit = read_u8(&call->in);
-	burst->level = read_f32(&call->in);
+		return HART_BAD_BURST_MESSAGE;
+	burst->trigger = (int)hart_whole(tx_request(call), HF_TRIGGER);
+	burst->trigger_class = (int)hart_whole(tx_request(call), HF_CLASS);
+	burst->trigger_unit = (int)hart_whole(tx_request(call), HF_UNITS);
+	burst->level = hart_float(tx_request(call), HF_LEVEL);
 	if (isinf(burst->level))
 		return burst->level > 0 ? HART_TOO_LARGE : HART_TOO_SMALL;
-	put_trigger(&call->out, burst);
+	put_message(call, burst);
 	return check_trigger(call->tx, burst);
 }
 
@@ -104,19 +107,8 @@ static uint8_t read_burst(struct tx_call *call)
 	uint8_t number = read_u8(&call->in);
 
 	if (number >= TX_BURST_MESSAGES)
-		return BAD_MESSAGE;
-
-	const struct tx_burst_settings *burst = &call->settings->bursts[number];
-
-	write_u8(&call->out, (unsigned)burst->control);
-	write_u8(&call->out, call->in.length ? HART_CMD_EXTENDED : (unsigned)burst->command);
-	write_bytes(&call->out, burst->codes, sizeof(burst->codes));
-	write_u8(&call->out, number);
-	write_u8(&call->out, TX_BURST_MESSAGES);
-	write_u16(&call->out, (unsigned)burst->command);
-	write_uint(&call->out, (uint64_t)burst->period, 4);
-	write_uint(&call->out, (uint64_t)burst->max_period, 4);
-	put_trigger(&call->out, burst);
+		return HART_BAD_BURST_MESSAGE;
+	put_message(call, &call->settings->bursts[number]);
 	return HART_SUCCESS;
 }
 
@@ -126,7 +118,7 @@ static uint8_t keep_trigger_sound(const struct transmitter *tx, struct tx_burst_
 	if (!check_trigger(tx, burst))
 		return HART_SUCCESS;
 	burst->trigger = TX_CONTINUOUS;
-	return ADJUSTED;
+	return HART_BURST_ADJUSTED;
 }
 
 static uint8_t write_variables(struct tx_call *call)
@@ -148,7 +140,7 @@ static uint8_t write_variables(struct tx_call *call)
 	struct tx_burst_settings *burst = take_message(call);
 
 	if (!burst)
-		return BAD_MESSAGE;
+		return HART_BAD_BURST_MESSAGE;
 	memcpy(burst->codes, codes, sizeof(codes));
 	return keep_trigger_sound(call->tx, burst);
 }
@@ -165,7 +157,7 @@ static uint8_t write_command(struct tx_call *call)
 	struct tx_burst_settings *burst = take_message(call);
 
 	if (!burst)
-		return BAD_MESSAGE;
+		return HART_BAD_BURST_MESSAGE;
 	if (!tx_can_burst(call->tx, command))
 		return HART_BAD_SELECTION;
 	burst->command = (int)command;
@@ -181,7 +173,7 @@ static uint8_t write_control(struct tx_call *call)
 	struct tx_burst_settings *burst = take_message(call);
 
 	if (!burst)
-		return BAD_MESSAGE;
+		return HART_BAD_BURST_MESSAGE;
 	if (control > TX_BURST_WIRE && (control != TX_BURST_IP || call->tx->profile->revision < 7))
 		return HART_BAD_SELECTION;
 	burst->control = control;
@@ -189,11 +181,11 @@ static uint8_t write_control(struct tx_call *call)
 }
 
 const struct tx_command tx_burst_commands[] = {
-	{ 103, 9, TX_WRITE | TX_DELAYS, write_period },
-	{ 104, 8, TX_WRITE | TX_DELAYS, write_trigger },
-	{ HART_CMD_READ_BURST, 0, 0, read_burst },
-	{ 107, 1, TX_WRITE, write_variables },
-	{ HART_CMD_WRITE_BURST_COMMAND, 1, TX_WRITE, write_command },
-	{ HART_CMD_BURST_CONTROL, 1, TX_WRITE | TX_DELAYS, write_control },
+	{ 103, write_period, TX_WRITE | TX_DELAYS },
+	{ 104, write_trigger, TX_WRITE | TX_DELAYS },
+	{ HART_CMD_READ_BURST, read_burst },
+	{ 107, write_variables, TX_WRITE },
+	{ HART_CMD_WRITE_BURST_COMMAND, write_command, TX_WRITE },
+	{ HART_CMD_BURST_CONTROL, write_control, TX_WRITE | TX_DELAYS },
 	{ 0 },
 };

@@ -6,12 +6,6 @@
 
 #include "hartgw/transmitter/state.h"
 
-#define CANNOT_STOP 8
-#define WRONG_CURRENT 9
-#define LOOP_CURRENT_OFF 11
-#define NO_SUCH_VARIABLE 11
-#define WRONG_UNITS 12
-
 #define LOWEST_TEST 3.5
 #define HIGHEST_TEST 22.0
 /* More than this is a wrong meter or a wrong number, not drift. */
@@ -27,14 +21,9 @@ static uint8_t within(double value, double least, double most)
 
 uint8_t tx_read_variables(struct tx_call *call)
 {
-	for (size_t slot = 0; slot < MAX_READ_SLOTS && reader_left(&call->in); slot++) {
-		uint8_t code = read_u8(&call->in);
-		struct tx_variable variable = tx_variable(call->tx, code);
-
-		if (code > HART_NOT_USED)
+	for (size_t slot = 0; slot < MIN(call->in.length, MAX_READ_SLOTS); slot++) {
+		if (!tx_put_slot(call, call->in.data[slot]))
 			return HART_BAD_SELECTION;
-		write_u8(&call->out, code);
-		tx_put_variable(&call->out, &variable);
 	}
 	return tx_values_code(call->tx);
 }
@@ -67,7 +56,7 @@ static uint8_t fix_current(struct tx_call *call)
 	uint8_t code = current == 0 ? HART_SUCCESS : within(current, (float)least, (float)most);
 
 	if (!call->settings->loop_current || code)
-		return call->settings->loop_current ? code : LOOP_CURRENT_OFF;
+		return call->settings->loop_current ? code : HART_LOOP_CURRENT_OFF;
 	if (current != 0 && current != tx->fixed_current)
 		tx_log(tx, LOG_WARNING, "a loop test holds the current at %g mA", current);
 	else if (current != tx->fixed_current)
@@ -118,8 +107,8 @@ static uint8_t write_variable_units(struct tx_call *call)
 	unsigned own = tx_own_code(call->tx, read_u8(&call->in));
 
 	if (own == HART_NOT_USED)
-		return NO_SUCH_VARIABLE;
-	return set_units(call, own, read_u8(&call->in)) ? HART_SUCCESS : WRONG_UNITS;
+		return HART_NO_SUCH_VARIABLE;
+	return set_units(call, own, read_u8(&call->in)) ? HART_SUCCESS : HART_WRONG_UNITS;
 }
 
 static uint8_t trim(struct tx_call *call, double nominal, double *commanded)
@@ -130,9 +119,9 @@ static uint8_t trim(struct tx_call *call, double nominal, double *commanded)
 					     16;
 
 	if (!call->settings->loop_current)
-		return LOOP_CURRENT_OFF;
+		return HART_LOOP_CURRENT_OFF;
 	if (call->tx->fixed_current != nominal)
-		return WRONG_CURRENT;
+		return HART_WRONG_CURRENT;
 	/* The meter has moved since, so this is a master that has missed the reply. */
 	if (measured == call->tx->trim.measured && *commanded == call->tx->trim.commanded)
 		return HART_SUCCESS;
@@ -156,7 +145,7 @@ static uint8_t trim_gain(struct tx_call *call)
 
 static uint8_t write_serial(struct tx_call *call)
 {
-	call->draft->sensor_serial = (int)read_uint(&call->in, 3);
+	call->draft->sensor_serial = (int)hart_whole(tx_request(call), HF_SENSOR_SERIAL);
 	return HART_SUCCESS;
 }
 
@@ -234,18 +223,14 @@ static uint8_t read_variable_information(struct tx_call *call)
 
 	if (!variable.exists)
 		return HART_BAD_SELECTION;
-	write_u8(&call->out, code);
-	write_uint(&call->out, follows_pv ? (uint64_t)call->settings->sensor_serial : 0, 3);
-	write_u8(&call->out, unit_to_hart(variable.unit));
-	hart_write_float(&call->out, limits.range.upper);
-	hart_write_float(&call->out, limits.range.lower);
-	hart_write_float(&call->out, follows_pv ? tx_damping(call->tx) : 0);
-	hart_write_float(&call->out, limits.min_span);
-	write_u8(&call->out, variable.class);
-	write_u8(&call->out, HART_NOT_USED);
 	/* The acquisition period is the source's business, and is not known here. */
-	write_uint(&call->out, UINT32_MAX, 4);
-	write_u8(&call->out, 0);
+	TX_REPLY(call, { HF_VARIABLE, code },
+		 { HF_SENSOR_SERIAL, follows_pv ? call->settings->sensor_serial : 0 },
+		 { HF_UNITS, unit_to_hart(variable.unit) }, { HF_UPPER_LIMIT, limits.range.upper },
+		 { HF_LOWER_LIMIT, limits.range.lower },
+		 { HF_DAMPING, follows_pv ? tx_damping(call->tx) : 0 },
+		 { HF_MIN_SPAN, limits.min_span }, { HF_CLASS, variable.class },
+		 { HF_PERIOD, UINT32_MAX });
 	return HART_SUCCESS;
 }
 
@@ -259,7 +244,7 @@ static uint8_t write_preambles(struct tx_call *call)
 static uint8_t flush_delayed(struct tx_call *call)
 {
 	if (tx_outcome_is_running(call))
-		return CANNOT_STOP;
+		return HART_CANNOT_FLUSH;
 	tx_outcomes_flush(call);
 	return HART_SUCCESS;
 }
@@ -278,21 +263,21 @@ static uint8_t write_protection(struct tx_call *call)
 }
 
 const struct tx_command tx_common_commands[] = {
-	{ HART_CMD_VARIABLES, 1, 0, tx_read_variables },
-	{ HART_CMD_WRITE_DAMPING, 4, TX_SET, tx_write_damping },
-	{ 40, 4, TX_GUARDED | TX_ECHO, fix_current },
-	{ 41, 0, 0, test_self },
-	{ 42, 0, 0, reset },
-	{ HART_CMD_WRITE_PV_UNITS, 1, TX_SET, write_pv_units },
-	{ 45, 4, TX_SET, trim_zero },
-	{ 46, 4, TX_SET, trim_gain },
-	{ 49, 3, TX_SET, write_serial },
-	{ 50, 0, 0, read_assignment },
-	{ 51, 1, TX_WRITE, write_assignment },
-	{ 53, 2, TX_SET, write_variable_units },
-	{ 54, 1, 0, read_variable_information },
-	{ 59, 1, TX_SET, write_preambles },
-	{ HART_CMD_FLUSH_DELAYED, 0, 0, flush_delayed },
-	{ 154, 1, TX_JOB | TX_ECHO, write_protection },
+	{ HART_CMD_VARIABLES, tx_read_variables },
+	{ HART_CMD_WRITE_DAMPING, tx_write_damping, TX_SET },
+	{ HART_CMD_FIX_CURRENT, fix_current, TX_GUARDED | TX_ECHO },
+	{ 41, test_self },
+	{ 42, reset },
+	{ HART_CMD_WRITE_PV_UNITS, write_pv_units, TX_SET },
+	{ 45, trim_zero, TX_SET },
+	{ 46, trim_gain, TX_SET },
+	{ 49, write_serial, TX_SET },
+	{ 50, read_assignment },
+	{ 51, write_assignment, TX_WRITE },
+	{ 53, write_variable_units, TX_SET },
+	{ 54, read_variable_information },
+	{ 59, write_preambles, TX_SET },
+	{ HART_CMD_FLUSH_DELAYED, flush_delayed },
+	{ 154, write_protection, TX_JOB | TX_ECHO, 1 },
 	{ 0 },
 };

@@ -64,7 +64,7 @@ static uint8_t forget(struct tx_call *call)
 static enum request_status pass_forget(struct transmitter *tx, struct request *request,
 				       struct tx_asker asker)
 {
-	static const struct tx_command command = { FORGET_COMMAND, 0, TX_JOB, forget };
+	static const struct tx_command command = { FORGET_COMMAND, forget, TX_JOB };
 	uint8_t nothing;
 	struct tx_call call = { tx,
 				TX_NETWORK,

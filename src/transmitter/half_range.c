@@ -332,10 +332,14 @@ static uint8_t put_back(struct tx_call *call)
 
 void tx_half_repair(struct transmitter *tx)
 {
-	static const struct tx_command command = { HART_CMD_WRITE_RANGE, 0, TX_JOB, put_back };
+	static const struct tx_command command = { HART_CMD_WRITE_RANGE, put_back, TX_JOB };
 	uint8_t nothing = 0;
-	struct tx_call call = { tx, TX_ITSELF, command.number, reader_of(&nothing, 0),
-				writer_of(&nothing, 0) };
+	struct tx_call call = { tx,
+				TX_ITSELF,
+				command.number,
+				reader_of(&nothing, 0),
+				writer_of(&nothing, 0),
+				&tx->memory.settings };
 
 	if (!is_in_doubt(tx) || !can_repair(tx) || tx->remote.state != REMOTE_WHOLE ||
 	    tx_write_is_queued(point_of(tx, !isnan(tx->half.repair.upper))))
@@ -347,5 +351,5 @@ void tx_half_repair(struct transmitter *tx)
 	/* Only the next reading can show that this attempt has failed. */
 	tx->half.seen = false;
 	tx_outcomes_flush(&call);
-	tx_run(&call, &command);
+	tx_job_run(&call, &command);
 }

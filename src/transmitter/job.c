@@ -329,7 +329,7 @@ static bool plan(struct transmitter *tx)
 	job->judge = judge_write;
 	job->range.place = 0;
 	if (command->flags & TX_ECHO)
-		write_bytes(&call.out, outcome->request, command->least);
+		write_bytes(&call.out, outcome->request, tx_least_request(command));
 	outcome->code = command->flags & TX_GUARDED && tx_is_protected(tx) ? HART_WRITE_PROTECTED :
 									     command->run(&call);
 	outcome->length = call.out.length;

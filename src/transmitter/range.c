@@ -5,18 +5,6 @@
 
 #include "hartgw/transmitter/state.h"
 
-enum range_code {
-	LOWER_TOO_HIGH = 9,
-	LOWER_TOO_LOW = 10,
-	UPPER_TOO_HIGH = 11,
-	UPPER_TOO_LOW = 12,
-	BOTH_OUT_OF_LIMITS = 13,
-	UPPER_CLIPPED = 14,
-	BAD_SPAN = 29,
-	PROCESS_TOO_HIGH = LOWER_TOO_HIGH,
-	PROCESS_TOO_LOW = LOWER_TOO_LOW,
-};
-
 /* A master sends back a limit that it has read as a float, and perhaps in other units. */
 #define ROUNDING (4 * FLT_EPSILON)
 
@@ -47,13 +35,13 @@ static uint8_t check_end(const struct bounds *bounds, double value, uint8_t too_
 static uint8_t check_range(const struct transmitter *tx, struct tx_range range)
 {
 	struct bounds bounds = bounds_in(tx, range.unit);
-	uint8_t lower = check_end(&bounds, range.lower, LOWER_TOO_HIGH);
-	uint8_t upper = check_end(&bounds, range.upper, UPPER_TOO_HIGH);
+	uint8_t lower = check_end(&bounds, range.lower, HART_LOWER_TOO_HIGH);
+	uint8_t upper = check_end(&bounds, range.upper, HART_UPPER_TOO_HIGH);
 	double span = fabs(range.upper - range.lower);
 
 	if (lower || upper)
-		return lower && upper ? BOTH_OUT_OF_LIMITS : lower | upper;
-	return span > 0 && span >= bounds.span - bounds.slack ? HART_SUCCESS : BAD_SPAN;
+		return lower && upper ? HART_BOTH_OUT_OF_LIMITS : lower | upper;
+	return span > 0 && span >= bounds.span - bounds.slack ? HART_SUCCESS : HART_BAD_SPAN;
 }
 
 static uint8_t set_range(struct tx_call *call, struct tx_range range)
@@ -73,10 +61,12 @@ static uint8_t set_range(struct tx_call *call, struct tx_range range)
 uint8_t tx_write_range(struct tx_call *call)
 {
 	struct tx_variable pv = tx_variable(call->tx, HART_CODE_PV);
-	struct tx_range range = { .unit = unit_from_hart(read_u8(&call->in), pv.class) };
+	struct hart_data request = tx_request(call);
+	struct tx_range range = { .lower = hart_float(request, HF_LOWER_RANGE),
+				  .upper = hart_float(request, HF_UPPER_RANGE),
+				  .unit = unit_from_hart(
+					  (uint8_t)hart_whole(request, HF_RANGE_UNITS), pv.class) };
 
-	range.upper = read_f32(&call->in);
-	range.lower = read_f32(&call->in);
 	if (!pv.exists || !unit_converts(range.unit, pv.unit))
 		return HART_BAD_UNITS;
 	/* Only both ends replace a range that a damaged state file has lost. */
@@ -93,14 +83,15 @@ static uint8_t take_pv(struct tx_call *call, struct tx_range *range, double *val
 	*range = call->tx->reading.range;
 	*value = pv.value;
 	if (pv.quality == QUALITY_OVER_RANGE || pv.quality == QUALITY_UNDER_RANGE)
-		return pv.quality == QUALITY_OVER_RANGE ? PROCESS_TOO_HIGH : PROCESS_TOO_LOW;
+		return pv.quality == QUALITY_OVER_RANGE ? HART_PROCESS_TOO_HIGH :
+							  HART_PROCESS_TOO_LOW;
 	if (pv.quality != QUALITY_GOOD || isnan(range->lower + range->upper))
 		return HART_DEVICE_ERROR;
 	/* The end that stays is written too, so it must be the one that the instrument has now. */
 	if (call->tx->job.stage == JOB_READING && call->settings->remote.chosen &&
 	    call->tx->remote.state != REMOTE_WHOLE)
 		return HART_DEVICE_ERROR;
-	return check_end(&bounds, pv.value, PROCESS_TOO_HIGH);
+	return check_end(&bounds, pv.value, HART_PROCESS_TOO_HIGH);
 }
 
 static uint8_t set_upper(struct tx_call *call)
@@ -128,12 +119,12 @@ static uint8_t set_lower(struct tx_call *call)
 	range.lower = value;
 	range.upper = fmin(fmax(upper, bounds.least), bounds.most);
 	code = set_range(call, range);
-	return !code && range.upper != upper ? UPPER_CLIPPED : code;
+	return !code && range.upper != upper ? HART_UPPER_CLIPPED : code;
 }
 
 const struct tx_command tx_range_commands[] = {
-	{ HART_CMD_WRITE_RANGE, 9, TX_SET, tx_write_range },
-	{ 36, 0, TX_WRITE, set_upper },
-	{ 37, 0, TX_WRITE, set_lower },
+	{ HART_CMD_WRITE_RANGE, tx_write_range, TX_SET },
+	{ 36, set_upper, TX_WRITE },
+	{ 37, set_lower, TX_WRITE },
 	{ 0 },
 };

@@ -5,27 +5,28 @@
 
 #include "hartgw/transmitter/state.h"
 
-#define BAD_DATE 9
-#define BAD_MODE 12
-#define STATUS_BYTES_DIFFER 14
 #define LAST_HART5_ADDRESS 15
 #define NO_DISTRIBUTOR 255
-#define TICKS_PER_DAY (UINT32_C(86400) * TX_TICKS_PER_SECOND)
+#define TICKS_PER_DAY (UINT32_C(86400) * HART_TICKS_PER_SECOND)
 
 static bool is_hart7(const struct tx_call *call)
 {
 	return call->tx->profile->revision >= 7;
 }
 
-static uint8_t units_of(const struct tx_variable *variable)
+uint8_t tx_units_code(const struct tx_variable *variable)
 {
 	return variable->exists ? unit_to_hart(variable->unit) : HART_NOT_USED;
 }
 
-void tx_put_variable(struct writer *out, const struct tx_variable *variable)
+bool tx_put_slot(struct tx_call *call, uint8_t code)
 {
-	write_u8(out, units_of(variable));
-	hart_write_float(out, variable->value);
+	struct tx_variable variable = tx_variable(call->tx, code);
+
+	HART_WRITE(&call->out, hart_command(call->command)->slot, { HF_VARIABLE, code },
+		   { HF_CLASS, variable.class }, { HF_UNITS, tx_units_code(&variable) },
+		   { HF_VALUE, variable.value }, { HF_STATUS, variable.status });
+	return code <= HART_NOT_USED;
 }
 
 uint8_t tx_values_code(const struct transmitter *tx)
@@ -41,43 +42,43 @@ static uint8_t read_identity(struct tx_call *call)
 	return HART_SUCCESS;
 }
 
-static uint8_t read_pv(struct tx_call *call)
+/* Commands 1, 2 and 3 each take the fields that they have. Command 3 ends with the last variable.
+ */
+static uint8_t read_values(struct tx_call *call)
 {
-	struct tx_variable pv = tx_variable(call->tx, HART_CODE_PV);
+	const struct tx_reading *reading = &call->tx->reading;
+	struct hart_value values[2 + 2 * HART_DYNAMIC_VARIABLES + 1] = {
+		{ HF_CURRENT, reading->current }, { HF_PERCENT, reading->percent }
+	};
+	struct hart_value *next = values + 2;
 
-	tx_put_variable(&call->out, &pv);
-	return tx_values_code(call->tx);
-}
-
-static uint8_t read_current(struct tx_call *call)
-{
-	hart_write_float(&call->out, call->tx->reading.current);
-	hart_write_float(&call->out, call->tx->reading.percent);
-	return tx_values_code(call->tx);
-}
-
-static uint8_t read_dynamic_variables(struct tx_call *call)
-{
-	size_t length = 0;
-
-	hart_write_float(&call->out, call->tx->reading.current);
 	for (unsigned i = 0; i < HART_DYNAMIC_VARIABLES; i++) {
 		struct tx_variable variable = tx_variable(call->tx, HART_CODE_PV + i);
 
-		tx_put_variable(&call->out, &variable);
-		if (variable.exists || i == 0)
-			length = call->out.length;
+		if (!variable.exists)
+			continue;
+		*next++ = (struct hart_value){ HF_DYNAMIC_UNITS(i), tx_units_code(&variable) };
+		*next++ = (struct hart_value){ HF_DYNAMIC(i), variable.value };
 	}
-	call->out.length = length;
+	hart_write_fields(&call->out, hart_reply_layout(call->command), values);
 	return tx_values_code(call->tx);
 }
 
-static uint8_t put_address(struct tx_call *call, const struct tx_settings *settings)
+/* Commands 6, 7, 12, 13, 16 and 20 each take the fields that they have. */
+static uint8_t put_settings(struct tx_call *call, const struct tx_settings *settings)
 {
-	write_u8(&call->out, (unsigned)settings->address);
-	if (is_hart7(call))
-		write_u8(&call->out, (unsigned)settings->loop_current);
+	TX_REPLY(call, { HF_POLLING_ADDRESS, settings->address },
+		 { HF_MESSAGE, .bytes = settings->message }, { HF_TAG, .bytes = settings->tag },
+		 { HF_DESCRIPTOR, .bytes = settings->descriptor },
+		 { HF_DATE, .bytes = settings->date }, { HF_ASSEMBLY, settings->assembly },
+		 { HF_LONG_TAG, .bytes = settings->long_tag },
+		 { is_hart7(call) ? HF_CURRENT_MODE : HF_END, settings->loop_current });
 	return HART_SUCCESS;
+}
+
+static uint8_t read_settings(struct tx_call *call)
+{
+	return put_settings(call, call->settings);
 }
 
 static uint8_t write_address(struct tx_call *call)
@@ -88,15 +89,10 @@ static uint8_t write_address(struct tx_call *call)
 	if (address > (is_hart7(call) ? HART_MAX_POLLING_ADDRESS : LAST_HART5_ADDRESS))
 		return HART_BAD_SELECTION;
 	if (mode > 1)
-		return BAD_MODE;
+		return HART_BAD_CURRENT_MODE;
 	call->draft->address = address;
 	call->draft->loop_current = mode;
-	return put_address(call, call->draft);
-}
-
-static uint8_t read_address(struct tx_call *call)
-{
-	return put_address(call, call->settings);
+	return put_settings(call, call->draft);
 }
 
 static uint8_t read_classes(struct tx_call *call)
@@ -112,23 +108,16 @@ static uint8_t read_classes(struct tx_call *call)
 /* The time counts from the computer's start, and begins again each day. */
 static uint8_t read_slots(struct tx_call *call)
 {
-	usec_t time = tx_variable(call->tx, call->in.data[0]).time;
+	const struct hart_command_spec *spec = hart_command(call->command);
+	usec_t time = MAX(tx_variable(call->tx, call->in.data[0]).time, 0);
+	usec_t ticks = time * (HART_TICKS_PER_SECOND / 1000) / MSEC % TICKS_PER_DAY;
 
-	write_u8(&call->out, call->tx->reading.extended_status);
-	for (size_t slot = 0; slot < HART_MAX_SLOTS && reader_left(&call->in); slot++) {
-		uint8_t code = read_u8(&call->in);
-		struct tx_variable variable = tx_variable(call->tx, code);
-
-		if (code > HART_NOT_USED)
+	TX_REPLY(call, { HF_EXTENDED_STATUS, call->tx->reading.extended_status });
+	for (size_t slot = 0; slot < MIN(call->in.length, HART_MAX_SLOTS); slot++) {
+		if (!tx_put_slot(call, call->in.data[slot]))
 			return HART_BAD_SELECTION;
-		write_u8(&call->out, code);
-		write_u8(&call->out, variable.class);
-		tx_put_variable(&call->out, &variable);
-		write_u8(&call->out, variable.status);
 	}
-	write_uint(&call->out,
-		   (uint64_t)(MAX(time, 0) * (TX_TICKS_PER_SECOND / 1000) / MSEC) % TICKS_PER_DAY,
-		   4);
+	HART_WRITE(&call->out, spec->tail, { HF_TIME, (double)ticks });
 	return HART_SUCCESS;
 }
 
@@ -144,29 +133,13 @@ static uint8_t find_tag(struct tx_call *call)
 	return read_identity(call);
 }
 
-static uint8_t read_message(struct tx_call *call)
-{
-	write_bytes(&call->out, call->settings->message, HART_MESSAGE_SIZE);
-	return HART_SUCCESS;
-}
-
-static uint8_t read_tag(struct tx_call *call)
-{
-	write_bytes(&call->out, call->settings->tag, HART_TAG_SIZE);
-	write_bytes(&call->out, call->settings->descriptor, HART_DESCRIPTOR_SIZE);
-	write_bytes(&call->out, call->settings->date, sizeof(call->settings->date));
-	return HART_SUCCESS;
-}
-
 uint8_t tx_put_transducer(struct tx_call *call, const struct tx_limits *limits)
 {
 	struct tx_variable pv = tx_variable(call->tx, HART_CODE_PV);
 
-	write_uint(&call->out, (uint64_t)call->settings->sensor_serial, 3);
-	write_u8(&call->out, units_of(&pv));
-	hart_write_float(&call->out, limits->range.upper);
-	hart_write_float(&call->out, limits->range.lower);
-	hart_write_float(&call->out, limits->min_span);
+	TX_REPLY(call, { HF_SENSOR_SERIAL, call->settings->sensor_serial },
+		 { HF_LIMIT_UNITS, tx_units_code(&pv) }, { HF_UPPER_LIMIT, limits->range.upper },
+		 { HF_LOWER_LIMIT, limits->range.lower }, { HF_MIN_SPAN, limits->min_span });
 	return HART_SUCCESS;
 }
 
@@ -184,22 +157,13 @@ static uint8_t read_output(struct tx_call *call)
 	struct tx_variable pv = tx_variable(tx, HART_CODE_PV);
 	bool has_alarm = is_hart7(call) || tx->dac;
 
-	write_u8(&call->out, has_alarm ? (unsigned)call->settings->alarm : HART_NOT_USED);
-	write_u8(&call->out, 0);
-	write_u8(&call->out, units_of(&pv));
-	hart_write_float(&call->out, tx->reading.range.upper);
-	hart_write_float(&call->out, tx->reading.range.lower);
-	hart_write_float(&call->out, tx_damping(tx));
-	write_u8(&call->out,
-		 tx_is_protected(tx) ? TX_PROTECTED : (unsigned)call->settings->protection);
-	write_u8(&call->out, is_hart7(call) ? HART_NOT_USED : NO_DISTRIBUTOR);
-	write_fill(&call->out, 0, is_hart7(call));
-	return HART_SUCCESS;
-}
-
-static uint8_t read_assembly(struct tx_call *call)
-{
-	write_uint(&call->out, (uint64_t)call->settings->assembly, 3);
+	TX_REPLY(call, { HF_ALARM, has_alarm ? call->settings->alarm : HART_NOT_USED },
+		 { HF_TRANSFER, 0 }, { HF_RANGE_UNITS, tx_units_code(&pv) },
+		 { HF_UPPER_RANGE, tx->reading.range.upper },
+		 { HF_LOWER_RANGE, tx->reading.range.lower }, { HF_DAMPING, tx_damping(tx) },
+		 { HF_PROTECTION, tx_is_protected(tx) ? TX_PROTECTED : call->settings->protection },
+		 is_hart7(call) ? (struct hart_value){ HF_CHANNEL_FLAGS, 0 } :
+				  (struct hart_value){ HF_OLD_DISTRIBUTOR, NO_DISTRIBUTOR });
 	return HART_SUCCESS;
 }
 
@@ -212,25 +176,20 @@ static uint8_t write_message(struct tx_call *call)
 /* Zeros are what a host sends that has no date. */
 static uint8_t write_tag(struct tx_call *call)
 {
-	const uint8_t *date = call->in.data + HART_TAG_SIZE + HART_DESCRIPTOR_SIZE;
+	struct hart_data request = tx_request(call);
+	const uint8_t *date = hart_bytes(request, HF_DATE);
 
 	if (date[0] > 31 || date[1] > 12 || !date[0] != !date[1])
-		return BAD_DATE;
-	memcpy(call->draft->tag, call->in.data, HART_TAG_SIZE);
-	memcpy(call->draft->descriptor, call->in.data + HART_TAG_SIZE, HART_DESCRIPTOR_SIZE);
+		return HART_BAD_DATE;
+	memcpy(call->draft->tag, hart_bytes(request, HF_TAG), HART_TAG_SIZE);
+	memcpy(call->draft->descriptor, hart_bytes(request, HF_DESCRIPTOR), HART_DESCRIPTOR_SIZE);
 	memcpy(call->draft->date, date, sizeof(call->draft->date));
 	return HART_SUCCESS;
 }
 
 static uint8_t write_assembly(struct tx_call *call)
 {
-	call->draft->assembly = (int)read_uint(&call->in, 3);
-	return HART_SUCCESS;
-}
-
-static uint8_t read_long_tag(struct tx_call *call)
-{
-	write_bytes(&call->out, call->settings->long_tag, HART_LONG_TAG_SIZE);
+	call->draft->assembly = (int)hart_whole(tx_request(call), HF_ASSEMBLY);
 	return HART_SUCCESS;
 }
 
@@ -265,33 +224,33 @@ static uint8_t read_more_status(struct tx_call *call)
 	if (is_hart7(call) && call->in.length < reading->more_length)
 		return HART_TOO_FEW_BYTES;
 	if (is_hart7(call) && memcmp(call->in.data, reading->more, reading->more_length) != 0)
-		return STATUS_BYTES_DIFFER;
+		return HART_STATUS_BYTES_DIFFER;
 	call->tx->more_seen[call->master] = reading->more_cause;
 	return HART_SUCCESS;
 }
 
 const struct tx_command tx_universal_commands[] = {
-	{ HART_CMD_IDENTITY, 0, 0, read_identity },
-	{ HART_CMD_PV, 0, 0, read_pv },
-	{ HART_CMD_CURRENT, 0, 0, read_current },
-	{ HART_CMD_DYNAMIC_VARIABLES, 0, 0, read_dynamic_variables },
-	{ HART_CMD_WRITE_POLLING_ADDRESS, 1, TX_WRITE, write_address },
-	{ HART_CMD_LOOP_CONFIGURATION, 0, 0, read_address },
-	{ HART_CMD_CLASSIFICATIONS, 0, 0, read_classes },
-	{ HART_CMD_VARIABLES_WITH_STATUS, 1, 0, read_slots },
-	{ HART_CMD_FIND_TAG, 0, 0, find_tag },
-	{ HART_CMD_MESSAGE, 0, 0, read_message },
-	{ HART_CMD_TAG, 0, 0, read_tag },
-	{ HART_CMD_TRANSDUCER, 0, 0, read_transducer },
-	{ HART_CMD_OUTPUT, 0, 0, read_output },
-	{ HART_CMD_ASSEMBLY, 0, 0, read_assembly },
-	{ HART_CMD_WRITE_MESSAGE, 24, TX_SET, write_message },
-	{ HART_CMD_WRITE_TAG, 21, TX_SET, write_tag },
-	{ HART_CMD_WRITE_ASSEMBLY, 3, TX_SET, write_assembly },
-	{ HART_CMD_LONG_TAG, 0, 0, read_long_tag },
-	{ HART_CMD_FIND_LONG_TAG, 0, 0, find_tag },
-	{ HART_CMD_WRITE_LONG_TAG, 32, TX_SET | TX_DELAYS, write_long_tag },
-	{ HART_CMD_RESET_CHANGED, 0, TX_JOB, reset_changed },
-	{ HART_CMD_MORE_STATUS, 0, 0, read_more_status },
+	{ HART_CMD_IDENTITY, read_identity },
+	{ HART_CMD_PV, read_values },
+	{ HART_CMD_CURRENT, read_values },
+	{ HART_CMD_DYNAMIC_VARIABLES, read_values },
+	{ HART_CMD_WRITE_POLLING_ADDRESS, write_address, TX_WRITE },
+	{ HART_CMD_LOOP_CONFIGURATION, read_settings },
+	{ HART_CMD_CLASSIFICATIONS, read_classes },
+	{ HART_CMD_VARIABLES_WITH_STATUS, read_slots },
+	{ HART_CMD_FIND_TAG, find_tag },
+	{ HART_CMD_MESSAGE, read_settings },
+	{ HART_CMD_TAG, read_settings },
+	{ HART_CMD_TRANSDUCER, read_transducer },
+	{ HART_CMD_OUTPUT, read_output },
+	{ HART_CMD_ASSEMBLY, read_settings },
+	{ HART_CMD_WRITE_MESSAGE, write_message, TX_SET },
+	{ HART_CMD_WRITE_TAG, write_tag, TX_SET },
+	{ HART_CMD_WRITE_ASSEMBLY, write_assembly, TX_SET },
+	{ HART_CMD_LONG_TAG, read_settings },
+	{ HART_CMD_FIND_LONG_TAG, find_tag },
+	{ HART_CMD_WRITE_LONG_TAG, write_long_tag, TX_SET | TX_DELAYS },
+	{ HART_CMD_RESET_CHANGED, reset_changed, TX_JOB },
+	{ HART_CMD_MORE_STATUS, read_more_status },
 	{ 0 },
 };

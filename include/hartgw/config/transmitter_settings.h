@@ -4,7 +4,7 @@
 #define HARTGW_CONFIG_TRANSMITTER_SETTINGS_H
 
 #include "hartgw/base/value.h"
-#include "hartgw/hart/codes.h"
+#include "hartgw/hart/commands.h"
 #include "hartgw/hart/data.h"
 #include "hartgw/points/units.h"
 
@@ -12,9 +12,8 @@
 #define TX_BURST_MESSAGES 3
 #define TX_MAX_DAMPING 3600.0
 /* HART's times count in 1/32 ms. */
-#define TX_TICKS_PER_SECOND 32000
-#define TX_SHORTEST_PERIOD (TX_TICKS_PER_SECOND / 2)
-#define TX_LONGEST_PERIOD (3600 * TX_TICKS_PER_SECOND)
+#define TX_SHORTEST_PERIOD (HART_TICKS_PER_SECOND / 2)
+#define TX_LONGEST_PERIOD (3600 * HART_TICKS_PER_SECOND)
 #define T310_VARIABLES 8
 #define T310_FORMATS 16
 #define T004_VARIABLES 7

@@ -3,7 +3,7 @@
 #ifndef HARTGW_CTL_HART_H
 #define HARTGW_CTL_HART_H
 #include "hartgw/ctl/command.h"
-#include "hartgw/hart/codes.h"
+#include "hartgw/hart/commands.h"
 #include "hartgw/hart/data.h"
 #include "hartgw/hart/frame.h"
 

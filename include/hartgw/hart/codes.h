@@ -33,6 +33,7 @@ enum hart_command {
 	HART_CMD_WRITE_DAMPING = 34,
 	HART_CMD_WRITE_RANGE = 35,
 	HART_CMD_RESET_CHANGED = 38,
+	HART_CMD_FIX_CURRENT = 40,
 	HART_CMD_WRITE_PV_UNITS = 44,
 	HART_CMD_MORE_STATUS = 48,
 	HART_CMD_ASSIGNMENTS = 50,
@@ -62,7 +63,6 @@ enum hart_response_code {
 	HART_DEVICE_ERROR = 6,
 	HART_WRITE_PROTECTED = 7,
 	HART_UPDATE_FAILURE = 8, /* on a read: the data is the last that the device had */
-	HART_COUNTER_MISMATCH = 9, /* command 38 */
 	HART_ACCESS_RESTRICTED = 16,
 	HART_BAD_VARIABLE = 17,
 	HART_BAD_UNITS = 18,
@@ -129,8 +129,13 @@ enum hart_variable_code {
 #define HART_DYNAMIC_VARIABLES 4
 #define HART_MAX_SLOTS 8
 #define HART_MORE_STATUS_SIZE 25
-/* The byte of command 48 that has the extended status, from HART 6 on. */
-#define HART_MORE_STATUS_EXTENDED 6
+
+/* Bytes of command 48's reply. The extended status is there from HART 6 on, the others from 7. */
+enum hart_more_status_byte {
+	HART_MORE_STATUS_EXTENDED = 6,
+	HART_MORE_STATUS_STANDARD_0 = 8,
+	HART_MORE_STATUS_STANDARD_2 = 11,
+};
 
 /* Success or a warning: the reply comes with its data. */
 bool hart_code_has_data(uint8_t code);
@@ -138,11 +143,5 @@ bool hart_code_has_data(uint8_t code);
 bool hart_code_is_wait(uint8_t code);
 /* A few words for a response code. */
 const char *hart_code_text(uint8_t code);
-/* Whether this is a standard command that is known to change nothing in a device. */
-bool hart_command_is_read(uint16_t command);
-/* A universal or common-practice command that writes to a device's set-up. */
-bool hart_command_sets_up(uint16_t command);
-/* Whether its reply is the device's identity. */
-bool hart_command_identifies(uint16_t command);
 
 #endif

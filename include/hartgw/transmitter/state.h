@@ -301,10 +301,24 @@ typedef uint8_t tx_handler(struct tx_call *call);
 
 struct tx_command {
 	uint16_t number;
-	uint8_t least; /* request bytes */
-	unsigned flags;
 	tx_handler *run; /* NULL ends a table */
+	unsigned flags;
+	uint8_t least; /* bytes in a device-specific request; hart/commands.h has the others' */
 };
+
+static inline size_t tx_least_request(const struct tx_command *command)
+{
+	return MAX(command->least, hart_least_request(command->number));
+}
+
+/* The fields of a standard command's request. */
+static inline struct hart_data tx_request(const struct tx_call *call)
+{
+	return (struct hart_data){ hart_command(call->command)->request, call->in.data,
+				   call->in.length };
+}
+
+#define TX_REPLY(call, ...) HART_WRITE_REPLY(&(call)->out, (call)->command, __VA_ARGS__)
 
 /* What sets a kind of transmitter apart. Every function is optional. */
 struct tx_profile {
@@ -576,8 +590,10 @@ tx_handler tx_write_range;
 
 /* universal.c and common.c, for profiles that wrap them. */
 tx_handler tx_read_variables, tx_write_damping;
-/* Units and value, as most replies have them. */
-void tx_put_variable(struct writer *out, const struct tx_variable *variable);
+/* Its units' code, or HART_NOT_USED if it does not exist. */
+uint8_t tx_units_code(const struct tx_variable *variable);
+/* Writes a slot of command 9 or 33. False if the code is reserved. */
+bool tx_put_slot(struct tx_call *call, uint8_t code);
 /* Command 14's reply, with limits in the PV's units. */
 uint8_t tx_put_transducer(struct tx_call *call, const struct tx_limits *limits);
 /* The warning that goes with values, or 0. */

@@ -9,8 +9,6 @@
 #define MODULE_DATA_SIZE 13
 #define FIRST_FLOAT_COMMAND 200
 
-enum range_code { LOWER_TOO_LOW = 10, UPPER_TOO_HIGH, UPPER_TOO_LOW, BOTH_OUTSIDE, BAD_SPAN = 29 };
-
 static uint8_t read_sensor(struct tx_call *call)
 {
 	struct tx_limits limits = t004_limits(call->tx);
@@ -31,29 +29,29 @@ static uint8_t read_variables(struct tx_call *call)
 
 static uint8_t write_damping(struct tx_call *call)
 {
-	struct reader in = call->in;
-
-	return read_f32(&in) > MAX_DAMPING ? HART_TOO_LARGE : tx_write_damping(call);
+	return hart_float(tx_request(call), HF_DAMPING) > MAX_DAMPING ? HART_TOO_LARGE :
+									tx_write_damping(call);
 }
 
 /* It has fewer response codes than HART 7, one unit, and no reversed range. */
 static uint8_t write_range(struct tx_call *call)
 {
-	struct reader in = call->in;
-	uint8_t unit = read_u8(&in);
-	double upper = read_f32(&in);
-	double lower = read_f32(&in);
+	struct hart_data request = tx_request(call);
+	uint64_t unit = hart_whole(request, HF_RANGE_UNITS);
+	double upper = hart_float(request, HF_UPPER_RANGE);
+	double lower = hart_float(request, HF_LOWER_RANGE);
 
 	if (unit != unit_to_hart(tx_variable(call->tx, HART_CODE_PV).unit))
 		return HART_BAD_SELECTION;
 	if (!(upper > lower))
-		return UPPER_TOO_LOW;
+		return HART_UPPER_TOO_LOW;
 
 	uint8_t code = tx_write_range(call);
 
-	if (code == BOTH_OUTSIDE)
-		return lower < t004_limits(call->tx).range.lower ? LOWER_TOO_LOW : UPPER_TOO_HIGH;
-	return code == BAD_SPAN ? UPPER_TOO_LOW : code;
+	if (code == HART_BOTH_OUT_OF_LIMITS)
+		return lower < t004_limits(call->tx).range.lower ? HART_LOWER_TOO_LOW :
+								   HART_UPPER_TOO_HIGH;
+	return code == HART_BAD_SPAN ? HART_UPPER_TOO_LOW : code;
 }
 
 /* Commands 165 and 166 are for a float, 167 and 168 for a byte. */
@@ -160,21 +158,21 @@ static uint8_t read_module_data(struct tx_call *call)
 }
 
 const struct tx_command t004_commands[] = {
-	{ HART_CMD_TRANSDUCER, 0, 0, read_sensor },
-	{ HART_CMD_VARIABLES, 1, 0, read_variables },
-	{ HART_CMD_WRITE_DAMPING, 4, TX_SET, write_damping },
-	{ HART_CMD_WRITE_RANGE, 9, TX_SET, write_range },
-	{ 165, 2, 0, use_store },
-	{ 166, 6, TX_SET, use_store },
-	{ 167, 2, 0, use_store },
-	{ 168, 3, TX_SET, use_store },
-	{ 175, 0, TX_WRITE, erase },
-	{ 200, 1, TX_ECHO, read_parameter },
-	{ 201, 6, TX_SET, write_parameter },
-	{ 202, 1, TX_ECHO, read_parameter },
-	{ 203, 6, TX_SET, write_parameter },
-	{ 204, 1, TX_ECHO, read_parameter },
-	{ 208, 1, TX_SET | TX_ACTS, execute },
-	{ 253, 1, TX_ECHO, read_module_data },
+	{ HART_CMD_TRANSDUCER, read_sensor },
+	{ HART_CMD_VARIABLES, read_variables },
+	{ HART_CMD_WRITE_DAMPING, write_damping, TX_SET },
+	{ HART_CMD_WRITE_RANGE, write_range, TX_SET },
+	{ 165, use_store, 0, 2 },
+	{ 166, use_store, TX_SET, 6 },
+	{ 167, use_store, 0, 2 },
+	{ 168, use_store, TX_SET, 3 },
+	{ 175, erase, TX_WRITE },
+	{ 200, read_parameter, TX_ECHO, 1 },
+	{ 201, write_parameter, TX_SET, 6 },
+	{ 202, read_parameter, TX_ECHO, 1 },
+	{ 203, write_parameter, TX_SET, 6 },
+	{ 204, read_parameter, TX_ECHO, 1 },
+	{ 208, execute, TX_SET | TX_ACTS, 1 },
+	{ 253, read_module_data, TX_ECHO, 1 },
 	{ 0 },
 };

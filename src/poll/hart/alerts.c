@@ -6,19 +6,24 @@
 #include "hartgw/poll/hart/state.h"
 
 /* From HART 7 on. In earlier revisions this byte has other flags. */
-#define STANDARDIZED_STATUS_0 8
 #define VARIABLE_SIMULATED 0x01
 #define EXTENDED_FLAGS 0x3F
-#define SLOT_WITH_STATUS 8
-#define TIME_STAMP 4
 /* A device that flags more status may still lack command 48. */
 #define FAILURES_TO_GIVE_UP 2
+
+static bool has_time_stamp(const struct hart_message *reply)
+{
+	const struct hart_command_spec *spec = hart_command(reply->command);
+	size_t after_head = reply->length - hart_offset(spec->reply, HF_END);
+
+	return after_head % hart_offset(spec->slot, HF_END) == hart_offset(spec->tail, HF_END);
+}
 
 /* Before HART 7 the same bit is for a saturated current, which the device status would show too. */
 static bool proves_simulation(const struct hart_message *reply)
 {
-	return reply->length > STANDARDIZED_STATUS_0 &&
-	       reply->data[STANDARDIZED_STATUS_0] & VARIABLE_SIMULATED &&
+	return reply->length > HART_MORE_STATUS_STANDARD_0 &&
+	       reply->data[HART_MORE_STATUS_STANDARD_0] & VARIABLE_SIMULATED &&
 	       !(reply->status & HART_CURRENT_SATURATED) &&
 	       !(reply->data[HART_MORE_STATUS_EXTENDED] & ~EXTENDED_FLAGS);
 }
@@ -29,7 +34,7 @@ static uint8_t revision_proved_by(const struct hart_message *reply)
 		return 0;
 	switch (reply->command) {
 	case HART_CMD_VARIABLES_WITH_STATUS:
-		return (reply->length - 1) % SLOT_WITH_STATUS == TIME_STAMP ? 7 : 6;
+		return has_time_stamp(reply) ? 7 : 6;
 	case HART_CMD_MORE_STATUS:
 		return proves_simulation(reply) ? 7 : 0;
 	case HART_CMD_RESET_CHANGED:
@@ -112,8 +117,8 @@ static void withdraw(struct node *node)
 
 static enum quality quality_of(const struct node *node, const struct hart_message *reply)
 {
-	if (node_revision(node) >= 7 && reply->length > STANDARDIZED_STATUS_0 &&
-	    reply->data[STANDARDIZED_STATUS_0] & VARIABLE_SIMULATED)
+	if (node_revision(node) >= 7 && reply->length > HART_MORE_STATUS_STANDARD_0 &&
+	    reply->data[HART_MORE_STATUS_STANDARD_0] & VARIABLE_SIMULATED)
 		return QUALITY_FIXED;
 	if (reply->length > HART_MORE_STATUS_EXTENDED &&
 	    reply->data[HART_MORE_STATUS_EXTENDED] & HART_EXT_VARIABLE_ALERT)

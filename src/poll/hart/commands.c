@@ -10,12 +10,13 @@
  */
 static bool has_same_slots(const struct conf_bytes *codes, const struct hart_message *reply)
 {
-	const uint8_t *slot;
-	size_t i = 0;
+	for (size_t i = 0; i < codes->length; i++) {
+		struct hart_data slot = hart_slot_data(reply, i);
 
-	while (i < codes->length && (slot = reply_slot(reply, i)) && slot[0] == codes->data[i])
-		i++;
-	return i == codes->length && !reply_slot(reply, i);
+		if (!slot.bytes || hart_whole(slot, HF_VARIABLE) != codes->data[i])
+			return false;
+	}
+	return !hart_slot_data(reply, codes->length).bytes;
 }
 
 bool command_matches(const struct conf_command *command, const struct hart_message *request,

@@ -3,29 +3,24 @@
 #include "hartgw/base/text.h"
 #include "hartgw/poll/hart/state.h"
 
-#define NO_UNITS (-1)
-
-/* One point's place in one command's reply. */
-struct field {
+/* The set-up points, and the fields that they and their units come from. */
+static const struct field {
 	uint16_t command;
 	enum hart_point point;
-	uint8_t byte;
-	enum value_type type;
-	int extra; /* a float: the byte with its units; text: its size */
-};
-
-static const struct field fields[] = {
-	{ HART_CMD_TAG, HP_TAG, 0, TYPE_PACKED, HART_TAG_SIZE },
-	{ HART_CMD_TAG, HP_DESCRIPTOR, 6, TYPE_PACKED, HART_DESCRIPTOR_SIZE },
-	{ HART_CMD_TRANSDUCER, HP_SENSOR_SERIAL, 0, TYPE_U24, NO_UNITS },
-	{ HART_CMD_TRANSDUCER, HP_UPPER_LIMIT, 4, TYPE_F32, 3 },
-	{ HART_CMD_TRANSDUCER, HP_LOWER_LIMIT, 8, TYPE_F32, 3 },
-	{ HART_CMD_TRANSDUCER, HP_MIN_SPAN, 12, TYPE_F32, 3 },
-	{ HART_CMD_OUTPUT, HP_TRANSFER_FUNCTION, 1, TYPE_U8, NO_UNITS },
-	{ HART_CMD_OUTPUT, HP_UPPER_RANGE, 3, TYPE_F32, 2 },
-	{ HART_CMD_OUTPUT, HP_LOWER_RANGE, 7, TYPE_F32, 2 },
-	{ HART_CMD_OUTPUT, HP_DAMPING, 11, TYPE_F32, NO_UNITS },
-	{ HART_CMD_LONG_TAG, HP_LONG_TAG, 0, TYPE_TEXT, HART_LONG_TAG_SIZE },
+	enum hart_field value;
+	enum hart_field units;
+} fields[] = {
+	{ HART_CMD_TAG, HP_TAG, HF_TAG },
+	{ HART_CMD_TAG, HP_DESCRIPTOR, HF_DESCRIPTOR },
+	{ HART_CMD_TRANSDUCER, HP_SENSOR_SERIAL, HF_SENSOR_SERIAL },
+	{ HART_CMD_TRANSDUCER, HP_UPPER_LIMIT, HF_UPPER_LIMIT, HF_LIMIT_UNITS },
+	{ HART_CMD_TRANSDUCER, HP_LOWER_LIMIT, HF_LOWER_LIMIT, HF_LIMIT_UNITS },
+	{ HART_CMD_TRANSDUCER, HP_MIN_SPAN, HF_MIN_SPAN, HF_LIMIT_UNITS },
+	{ HART_CMD_OUTPUT, HP_TRANSFER_FUNCTION, HF_TRANSFER },
+	{ HART_CMD_OUTPUT, HP_UPPER_RANGE, HF_UPPER_RANGE, HF_RANGE_UNITS },
+	{ HART_CMD_OUTPUT, HP_LOWER_RANGE, HF_LOWER_RANGE, HF_RANGE_UNITS },
+	{ HART_CMD_OUTPUT, HP_DAMPING, HF_DAMPING },
+	{ HART_CMD_LONG_TAG, HP_LONG_TAG, HF_LONG_TAG },
 };
 
 void node_publish(struct node *node, struct point *point, struct value value, unit_t unit)
@@ -84,23 +79,31 @@ struct value decode_value(enum value_type type, const uint8_t *bytes, size_t siz
 	return type_is_text(type) ? value_text(text) : value_decode(type, bytes);
 }
 
+static struct value field_value(struct hart_data data, enum hart_field field, char *text)
+{
+	const struct hart_field_spec *spec = &hart_fields[field];
+
+	if (spec->kind == FIELD_PACKED || spec->kind == FIELD_LATIN1)
+		return decode_value(spec->kind == FIELD_PACKED ? TYPE_PACKED : TYPE_TEXT,
+				    hart_bytes(data, field), spec->size, text);
+	return spec->kind == FIELD_FLOAT ? value_real(hart_float(data, field)) :
+					   value_whole(hart_whole(data, field));
+}
+
 static void decode_field(struct node *node, const struct field *field,
 			 const struct hart_message *reply)
 {
+	struct hart_data data = hart_reply_data(reply);
 	struct point *point = node_point(node, field->point);
-	bool is_text = type_is_text(field->type);
-	size_t size = is_text ? (size_t)field->extra : type_size(field->type);
 	unit_t unit = point->spec->unit;
 	char text[POINT_TEXT_SIZE];
 
-	if (field->byte + size > reply->length) {
+	if (field->units)
+		unit = unit_from_hart((uint8_t)hart_whole(data, field->units), node->classes[0]);
+	if (hart_bytes(data, field->value))
+		node_publish(node, point, field_value(data, field->value, text), unit);
+	else
 		point_spoil(point, QUALITY_NOT_SUPPLIED);
-		return;
-	}
-	if (!is_text && field->extra != NO_UNITS)
-		unit = unit_from_hart(reply->data[field->extra], node->classes[0]);
-	node_publish(node, point, decode_value(field->type, reply->data + field->byte, size, text),
-		     unit);
 }
 
 /* A range that was read before the PV's classification may have units that depend on it. */

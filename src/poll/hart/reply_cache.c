@@ -5,8 +5,7 @@
 
 #include "hartgw/poll/hart/state.h"
 
-/* The data bytes that commands 0 to 3 have at the least. */
-static const size_t shortest_replies[] = { 12, 5, 8, 9 };
+#define LEAST_IDENTITY 12
 
 static size_t record_count(const struct node *node)
 {
@@ -79,8 +78,10 @@ static enum hart_outcome outcome_of(const struct hart_message *reply)
 {
 	if (!hart_code_has_data(reply->code))
 		return OUTCOME_RESPONSE_CODE;
-	if (reply->command < ARRAY_SIZE(shortest_replies) &&
-	    reply->length < shortest_replies[reply->command])
+	if (reply->command <= HART_CMD_DYNAMIC_VARIABLES &&
+	    reply->length < (reply->command ?
+				     hart_offset(hart_reply_layout(reply->command), HF_MAY_END) :
+				     LEAST_IDENTITY))
 		return OUTCOME_TOO_SHORT;
 	return OUTCOME_OK;
 }

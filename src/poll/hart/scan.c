@@ -325,10 +325,12 @@ static void end_check(struct node *node, const struct hart_message *reply)
 /* Whether the reply has this slot, but says that the device has no such variable. */
 static bool is_absent(const struct hart_message *reply, size_t index)
 {
-	const uint8_t *slot = reply_slot(reply, index);
+	struct hart_data slot = hart_slot_data(reply, index);
+	uint64_t class = hart_whole(slot, HF_CLASS);
 
-	return slot && (slot[0] == HART_NOT_USED ||
-			(slot[2] == HART_NOT_USED && (slot[1] == 0 || slot[1] == HART_NOT_USED)));
+	return slot.bytes && (hart_whole(slot, HF_VARIABLE) == HART_NOT_USED ||
+			      (hart_whole(slot, HF_UNITS) == HART_NOT_USED &&
+			       (class == 0 || class == HART_NOT_USED)));
 }
 
 static bool has_pv_status(const struct task *task, const struct hart_message *reply)
@@ -360,7 +362,8 @@ static void adapt(struct node *node, const struct task *task, const struct hart_
 	const struct scan before = *scan;
 	bool has_data = hart_code_has_data(reply->code);
 	bool rejected = reply->code == HART_BAD_SELECTION || reply->code == HART_BAD_VARIABLE;
-	bool cut = has_data && task->length > OLD_SLOTS && !reply_slot(reply, task->length - 1U);
+	bool cut = has_data && task->length > OLD_SLOTS &&
+		   !hart_slot_data(reply, task->length - 1U).bytes;
 
 	if (cut)
 		scan->slots = OLD_SLOTS;

@@ -2,9 +2,6 @@
 /* Measured values: commands 1, 2, 3, 9 and 33, and what makes their values bad. */
 #include "hartgw/poll/hart/state.h"
 
-#define SLOT_WITH_STATUS 8
-#define PLAIN_SLOT 6
-#define UNITS_AND_FLOAT 5
 #define LAST_DYNAMIC (HART_CODE_PV + HART_DYNAMIC_VARIABLES - 1)
 
 /* Where a variable goes. `status` is NULL for the loop current and the percent of range. */
@@ -104,11 +101,10 @@ uint8_t variables_doubted(const struct node *node)
  * Takes a float that comes without a status. The device may have turned against it since it was
  * last asked, so it is left out if the scan brings it with one, or command 48 is about to tell.
  */
-static void store_plain(struct node *node, unsigned code, uint8_t units, struct reader *in,
-			const struct hart_message *reply)
+static void store_plain(struct node *node, unsigned code, uint8_t units, struct hart_data data,
+			enum hart_field field, const struct hart_message *reply)
 {
 	struct target target = target_of(node, code);
-	float value = read_f32(in);
 	uint8_t class = code >= HART_CODE_PV ?
 				node->classes[(code - HART_CODE_PV) % HART_DYNAMIC_VARIABLES] :
 				0;
@@ -116,23 +112,23 @@ static void store_plain(struct node *node, unsigned code, uint8_t units, struct 
 
 	if (!target.value || scan_asks_status(node, code))
 		return;
-	if (in->overrun)
+	if (!hart_bytes(data, field))
 		units = HART_NOT_USED;
 	if (quality == QUALITY_GOOD)
 		quality = standing_quality(node, code);
 	if (quality == QUALITY_GOOD && units != HART_NOT_USED && code != HART_CODE_CURRENT &&
 	    alerts_are_awaited(node))
 		return;
-	store(node, target.value, value, units, class, quality);
+	store(node, target.value, hart_float(data, field), units, class, quality);
 }
 
 /* The variable's own status says whether it is the one that is out of limits. */
-static void store_with_status(struct node *node, unsigned code, const uint8_t *slot,
+static void store_with_status(struct node *node, unsigned code, struct hart_data slot,
 			      const struct hart_message *reply)
 {
 	struct target target = target_of(node, code);
-	struct reader value = reader_of(slot + 3, sizeof(float));
-	uint8_t status = slot[SLOT_WITH_STATUS - 1];
+	uint8_t units = (uint8_t)hart_whole(slot, HF_UNITS);
+	uint64_t status = hart_whole(slot, HF_STATUS);
 	bool is_pv = code == HART_CODE_PV || code == HART_CODE_PERCENT;
 	enum quality quality = reply_quality(node, reply, is_pv ? HART_PV_OUT_OF_LIMITS : 0);
 	bool is_bad = (status & HART_VAR_HEALTH) == HART_VAR_BAD;
@@ -143,78 +139,68 @@ static void store_with_status(struct node *node, unsigned code, const uint8_t *s
 	if (quality == QUALITY_GOOD && (code != HART_CODE_CURRENT || is_bad))
 		quality = status_quality(status);
 	if (code == HART_CODE_CURRENT)
-		node->current_bad = is_bad && slot[2] != HART_NOT_USED;
+		node->current_bad = is_bad && units != HART_NOT_USED;
 	if (target.status)
 		node_publish(node, target.status, value_whole(status), UNIT_NONE);
-	store(node, target.value, read_f32(&value), slot[2], slot[1], quality);
-}
-
-const uint8_t *reply_slot(const struct hart_message *reply, size_t index)
-{
-	bool with_status = reply->command == HART_CMD_VARIABLES_WITH_STATUS;
-	size_t size = with_status ? SLOT_WITH_STATUS : PLAIN_SLOT;
-	size_t start = with_status + index * size;
-
-	if ((!with_status && reply->command != HART_CMD_VARIABLES) || index == HART_MAX_SLOTS)
-		return NULL;
-	return start + size <= reply->length ? reply->data + start : NULL;
+	store(node, target.value, hart_float(slot, HF_VALUE), units,
+	      (uint8_t)hart_whole(slot, HF_CLASS), quality);
 }
 
 bool reply_has_variable(const struct hart_message *reply, uint8_t code)
 {
-	const uint8_t *slot;
+	struct hart_data slot;
 
-	for (size_t i = 0; (slot = reply_slot(reply, i)); i++) {
-		if (slot[0] == code)
+	for (size_t i = 0; (slot = hart_slot_data(reply, i)).bytes; i++) {
+		if (hart_whole(slot, HF_VARIABLE) == code)
 			return true;
 	}
 	return false;
 }
 
-static void decode_slots(struct node *node, const struct hart_message *reply)
+static void decode_slot(struct node *node, struct hart_data slot, const struct hart_message *reply)
 {
-	const uint8_t *slot;
+	uint8_t code = (uint8_t)hart_whole(slot, HF_VARIABLE);
 
-	for (size_t i = 0; (slot = reply_slot(reply, i)); i++) {
-		struct reader in = reader_of(slot + 2, sizeof(float));
-
-		if (reply->command == HART_CMD_VARIABLES) {
-			store_plain(node, slot[0], slot[1], &in, reply);
-			continue;
-		}
-		store_with_status(node, slot[0], slot, reply);
-		for (unsigned j = 0; j < HART_DYNAMIC_VARIABLES; j++) {
-			if (scan_is_assigned(node, reply, j, slot[0]))
-				store_with_status(node, HART_CODE_PV + j, slot, reply);
-		}
-		node_publish(node, node_point(node, HP_EXTENDED_STATUS),
-			     value_whole(reply->data[0]), UNIT_NONE);
+	if (reply->command == HART_CMD_VARIABLES) {
+		store_plain(node, code, (uint8_t)hart_whole(slot, HF_UNITS), slot, HF_VALUE, reply);
+		return;
 	}
+	store_with_status(node, code, slot, reply);
+	for (unsigned i = 0; i < HART_DYNAMIC_VARIABLES; i++) {
+		if (scan_is_assigned(node, reply, i, code))
+			store_with_status(node, HART_CODE_PV + i, slot, reply);
+	}
+	node_publish(node, node_point(node, HP_EXTENDED_STATUS),
+		     value_whole(hart_whole(hart_reply_data(reply), HF_EXTENDED_STATUS)),
+		     UNIT_NONE);
 }
 
 void variables_decode(struct node *node, const struct hart_message *reply)
 {
-	struct reader in = reader_of(reply->data, reply->length);
+	struct hart_data data = hart_reply_data(reply);
+	struct hart_data slot;
 	bool all = reply->command == HART_CMD_DYNAMIC_VARIABLES;
 	unsigned dynamic = all ? HART_DYNAMIC_VARIABLES : reply->command == HART_CMD_PV;
 
 	if (all || reply->command == HART_CMD_CURRENT)
-		store_plain(node, HART_CODE_CURRENT, UNIT_MILLIAMP, &in, reply);
+		store_plain(node, HART_CODE_CURRENT, UNIT_MILLIAMP, data, HF_CURRENT, reply);
 	if (reply->command == HART_CMD_CURRENT)
-		store_plain(node, HART_CODE_PERCENT, UNIT_PERCENT, &in, reply);
+		store_plain(node, HART_CODE_PERCENT, UNIT_PERCENT, data, HF_PERCENT, reply);
 	for (unsigned i = 0; i < dynamic; i++)
-		store_plain(node, HART_CODE_PV + i, read_u8(&in), &in, reply);
-	decode_slots(node, reply);
+		store_plain(node, HART_CODE_PV + i, (uint8_t)hart_whole(data, HF_DYNAMIC_UNITS(i)),
+			    data, HF_DYNAMIC(i), reply);
+	for (size_t i = 0; (slot = hart_slot_data(reply, i)).bytes; i++)
+		decode_slot(node, slot, reply);
 }
 
 size_t variables_in_command_3(const struct hart_message *reply)
 {
+	struct hart_data data = hart_reply_data(reply);
 	size_t count = 0;
 
 	for (size_t i = 0; i < HART_DYNAMIC_VARIABLES && hart_code_has_data(reply->code); i++) {
-		size_t at = sizeof(float) + i * UNITS_AND_FLOAT;
-
-		if (at + UNITS_AND_FLOAT <= reply->length && reply->data[at] != HART_NOT_USED)
+		if (hart_bytes(data, HF_DYNAMIC(i)) &&
+		    hart_whole(data, HF_DYNAMIC_UNITS(i)) != HART_NOT_USED)
 			count = i + 1;
 	}
 	return count;

@@ -9,7 +9,7 @@
 
 #include "hartgw/base/text.h"
 #include "hartgw/config/hart_loops.h"
-#include "hartgw/hart/codes.h"
+#include "hartgw/hart/commands.h"
 #include "hartgw/points/hart_points.h"
 #include "hartgw/serve/control/client.h"
 #include "hartgw/serve/status/registers.h"

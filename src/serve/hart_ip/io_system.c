@@ -4,15 +4,22 @@
 #include "hartgw/serve/hart_ip/state.h"
 
 #define DEVICES_PER_CHANNEL (HART_MAX_POLLING_ADDRESS + 1)
-#define NOTHING_THERE 9
 /* The two status bytes count toward a frame's data. */
 #define MAX_REPLY_DATA (HART_MAX_DATA - 2)
 
-static struct hart_place read_place(struct reader *in)
+static struct hart_place place_in(struct hart_data request)
 {
-	uint8_t card = read_u8(in);
+	return (struct hart_place){ (uint8_t)hart_whole(request, HF_CARD),
+				    (uint8_t)hart_whole(request, HF_CHANNEL) };
+}
 
-	return (struct hart_place){ card, read_u8(in) };
+/* The request that is being answered, for a reply that has had to wait. */
+static struct hart_data asked_data(const struct hip_session *session)
+{
+	const struct hart_frame *asked = &session->call.asked;
+
+	return (struct hart_data){ hart_command(asked->command)->request, asked->data,
+				   asked->length };
 }
 
 static int read_capabilities(struct hip_session *session, const struct hart_message *request,
@@ -25,13 +32,14 @@ static int read_capabilities(struct hip_session *session, const struct hart_mess
 		last.card = MAX(last.card, server->channels[i].place.card);
 		last.channel = MAX(last.channel, server->channels[i].place.channel);
 	}
-	write_u8(out, last.card + 1U);
-	write_u8(out, MIN(last.channel + 1U, UINT8_MAX));
-	write_u8(out, DEVICES_PER_CHANNEL);
-	write_uint(out, 1 + hip_device_count(server), 2);
-	/* Delayed responses: each session may have one frame under way, and the least is 2. */
-	write_u8(out, (unsigned)MIN(MAX(server->conf->max_clients, 2), UINT8_MAX));
-	hip_masters_describe(server, out);
+	/* Each session may have one delayed response under way, and HART asks for at least two. */
+	HART_WRITE_REPLY(
+		out, request->command, { HF_CARDS, last.card + 1 },
+		{ HF_CHANNELS, MIN(last.channel + 1, UINT8_MAX) },
+		{ HF_DEVICES_PER_CHANNEL, DEVICES_PER_CHANNEL },
+		{ HF_DEVICES, (double)(1 + hip_device_count(server)) },
+		{ HF_DELAYED_RESPONSES, MIN(MAX(server->conf->max_clients, 2), UINT8_MAX) },
+		{ HF_MASTER_MODE, hip_master_mode(server) }, { HF_RETRIES, hip_retries(server) });
 	session->listed = hip_devices_hash(server);
 	return HART_SUCCESS;
 }
@@ -43,17 +51,17 @@ static void conclude_poll(struct hip_session *session, const struct hart_frame *
 	if (reply && hart_message_read(&identity, reply))
 		hip_answer(session, identity.code, identity.data, identity.length);
 	else
-		hip_answer(session, code == HART_DELAY_DEAD ? NOTHING_THERE : code, NULL, 0);
+		hip_answer(session, code == HART_DELAY_DEAD ? HART_NOTHING_THERE : code, NULL, 0);
 }
 
 static int poll_sub_device(struct hip_session *session, const struct hart_message *request,
 			   struct writer *out)
 {
-	struct reader in = reader_of(request->data, request->length);
+	struct hart_data asked = hart_request_data(request);
 	const struct hip_channel *channel;
-	uint8_t missing = hip_channel_at(session->server, read_place(&in), &channel);
+	uint8_t missing = hip_channel_at(session->server, place_in(asked), &channel);
 	struct hart_frame frame = { HART_STX,
-				    { false, read_u8(&in) },
+				    { false, hart_whole(asked, HF_POLLING_ADDRESS) },
 				    session->call.asked.primary };
 
 	if (missing || frame.address.value > HART_MAX_POLLING_ADDRESS)
@@ -65,12 +73,11 @@ static int poll_sub_device(struct hip_session *session, const struct hart_messag
 static void conclude_forward(struct hip_session *session, const struct hart_frame *reply,
 			     uint8_t code)
 {
-	struct reader in = reader_of(session->call.asked.data, session->call.asked.length);
 	uint8_t data[MAX_REPLY_DATA];
 	struct writer out = writer_of(data, sizeof(data));
 
 	if (reply)
-		hart_forward_write(&out, read_place(&in), reply);
+		hart_forward_write(&out, place_in(asked_data(session)), reply);
 	hip_answer(session, out.overrun ? HART_REPLY_TOO_LONG : code, data, out.length);
 }
 
@@ -102,25 +109,20 @@ static bool summary_at(const struct hip_server *server, unsigned index, struct h
 static void conclude_summary(struct hip_session *session, const struct hart_frame *reply,
 			     uint8_t code)
 {
-	struct reader in = reader_of(session->call.asked.data, session->call.asked.length);
 	uint8_t data[MAX_REPLY_DATA];
 	struct writer out = writer_of(data, sizeof(data));
-	uint16_t index = read_u16(&in);
+	unsigned index = (unsigned)hart_whole(asked_data(session), HF_INDEX);
 	struct hip_summary summary;
 	const struct hart_identity *identity = &summary.identity;
 	bool found = summary_at(session->server, index, &summary);
 
-	write_u16(&out, index);
-	write_u8(&out, summary.place.card);
-	write_u8(&out, summary.place.channel);
-	write_u16(&out, identity->manufacturer);
-	write_u16(&out, identity->expanded_type);
-	write_uint(&out, identity->device_id, 3);
-	write_u8(&out, identity->revision);
-	write_bytes(&out, summary.long_tag, sizeof(summary.long_tag));
-	write_u8(&out, identity->device_revision);
-	write_u8(&out, identity->profile);
-	write_u16(&out, identity->distributor);
+	HART_WRITE_REPLY(
+		&out, HART_CMD_SUB_DEVICE, { HF_INDEX, index }, { HF_CARD, summary.place.card },
+		{ HF_CHANNEL, summary.place.channel }, { HF_MANUFACTURER, identity->manufacturer },
+		{ HF_DEVICE_TYPE, identity->expanded_type }, { HF_DEVICE_ID, identity->device_id },
+		{ HF_REVISION, identity->revision }, { HF_LONG_TAG, .bytes = summary.long_tag },
+		{ HF_DEVICE_REVISION, identity->device_revision },
+		{ HF_PROFILE, identity->profile }, { HF_DISTRIBUTOR, identity->distributor });
 	hip_answer(session, found ? HART_SUCCESS : HART_BAD_SELECTION, data, out.length);
 }
 
@@ -144,8 +146,7 @@ static bool fetch_tag(struct hip_session *session, const struct hip_device *devi
 static int read_summary(struct hip_session *session, const struct hart_message *request,
 			struct writer *out)
 {
-	struct reader in = reader_of(request->data, request->length);
-	uint16_t index = read_u16(&in);
+	unsigned index = (unsigned)hart_whole(hart_request_data(request), HF_INDEX);
 	const struct hip_device *device =
 		index ? hip_device_by_index(session->server, index) : NULL;
 
@@ -157,36 +158,36 @@ static int read_summary(struct hip_session *session, const struct hart_message *
 static int read_channel_counters(struct hip_session *session, const struct hart_message *request,
 				 struct writer *out)
 {
-	struct reader in = reader_of(request->data, request->length);
+	struct hart_place place = place_in(hart_request_data(request));
 	const struct hip_channel *channel;
 
-	if (hip_channel_at(session->server, read_place(&in), &channel))
+	if (hip_channel_at(session->server, place, &channel))
 		return HART_BAD_SELECTION;
 
 	const struct source *source = channel->source;
 
-	write_bytes(out, request->data, in.at);
-	write_uint(out, source->counters.requests, 2);
-	write_uint(out, source->counters.replies, 2);
-	write_uint(out, source->other_requests, 2);
-	write_uint(out, source->other_replies, 2);
-	write_uint(out, source->counters.bursts, 2);
+	HART_WRITE_REPLY(out, request->command, { HF_CARD, place.card },
+			 { HF_CHANNEL, place.channel },
+			 { HF_REQUESTS, (uint16_t)source->counters.requests },
+			 { HF_REPLIES, (uint16_t)source->counters.replies },
+			 { HF_OTHER_REQUESTS, (uint16_t)source->other_requests },
+			 { HF_OTHER_REPLIES, (uint16_t)source->other_replies },
+			 { HF_BURSTS, (uint16_t)source->counters.bursts });
 	return HART_SUCCESS;
 }
 
 static int read_device_counters(struct hip_session *session, const struct hart_message *request,
 				struct writer *out)
 {
-	struct reader in = reader_of(request->data, request->length);
-	uint16_t index = read_u16(&in);
+	unsigned index = (unsigned)hart_whole(hart_request_data(request), HF_INDEX);
 	struct hip_summary summary;
 
 	if (!index || !summary_at(session->server, index, &summary))
 		return HART_BAD_SELECTION;
-	write_u16(out, index);
-	write_uint(out, summary.counters.requests, 2);
-	write_uint(out, summary.counters.replies, 2);
-	write_uint(out, summary.counters.bursts, 2);
+	HART_WRITE_REPLY(out, request->command, { HF_INDEX, index },
+			 { HF_REQUESTS, (uint16_t)summary.counters.requests },
+			 { HF_REPLIES, (uint16_t)summary.counters.replies },
+			 { HF_BURSTS, (uint16_t)summary.counters.bursts });
 	return HART_SUCCESS;
 }
 
@@ -200,21 +201,20 @@ static int flush_delayed(struct hip_session *session, const struct hart_message 
 /* What is not guarded changes nothing beyond the session; what 77 carries is guarded later. */
 static const struct {
 	uint16_t number;
-	size_t least; /* bytes in the request */
 	hip_command *run;
 	bool guarded;
 } commands[] = {
-	{ HART_CMD_IO_CAPABILITIES, 0, read_capabilities },
-	{ HART_CMD_POLL_SUB_DEVICE, 3, poll_sub_device },
-	{ HART_CMD_FORWARD, 0, forward },
-	{ HART_CMD_SUB_DEVICE, 2, read_summary },
-	{ HART_CMD_CHANNEL_COUNTERS, 2, read_channel_counters },
-	{ HART_CMD_SUB_DEVICE_COUNTERS, 2, read_device_counters },
-	{ HART_CMD_WRITE_MASTER_MODE, 1, hip_write_master_mode, true },
-	{ HART_CMD_WRITE_RETRIES, 1, hip_write_retries, true },
-	{ HART_CMD_FLUSH_DELAYED, 0, flush_delayed },
-	{ HART_CMD_SUBSCRIPTION, 5, hip_read_subscription },
-	{ HART_CMD_SUBSCRIBE, 7, hip_write_subscription },
+	{ HART_CMD_IO_CAPABILITIES, read_capabilities },
+	{ HART_CMD_POLL_SUB_DEVICE, poll_sub_device },
+	{ HART_CMD_FORWARD, forward },
+	{ HART_CMD_SUB_DEVICE, read_summary },
+	{ HART_CMD_CHANNEL_COUNTERS, read_channel_counters },
+	{ HART_CMD_SUB_DEVICE_COUNTERS, read_device_counters },
+	{ HART_CMD_WRITE_MASTER_MODE, hip_write_master_mode, true },
+	{ HART_CMD_WRITE_RETRIES, hip_write_retries, true },
+	{ HART_CMD_FLUSH_DELAYED, flush_delayed },
+	{ HART_CMD_SUBSCRIPTION, hip_read_subscription },
+	{ HART_CMD_SUBSCRIBE, hip_write_subscription },
 };
 
 int hip_run_command(struct hip_session *session, const struct hart_message *request,
@@ -231,7 +231,7 @@ int hip_run_command(struct hip_session *session, const struct hart_message *requ
 			continue;
 		if (commands[i].guarded && !hip_permit(session, frame, "the gateway"))
 			return HART_ACCESS_RESTRICTED;
-		if (request->length < commands[i].least)
+		if (request->length < hart_least_request(request->command))
 			return HART_TOO_FEW_BYTES;
 		return commands[i].run(session, request, out);
 	}

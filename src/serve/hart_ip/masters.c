@@ -303,10 +303,14 @@ static int reported(const struct hip_server *server, enum key key)
 	return MIN(MAX(value, keys[key].least), keys[key].most);
 }
 
-void hip_masters_describe(const struct hip_server *server, struct writer *out)
+int hip_master_mode(const struct hip_server *server)
 {
-	for (enum key key = 0; key < KEY_COUNT; key++)
-		write_u8(out, (unsigned)reported(server, key));
+	return reported(server, KEY_ROLE);
+}
+
+int hip_retries(const struct hip_server *server)
+{
+	return reported(server, KEY_RETRIES);
 }
 
 static int write_key(struct hip_session *session, enum key key, uint8_t value, struct writer *out)

@@ -1,52 +1,19 @@
 // SPDX-License-Identifier: MIT
 /* The gateway's universal commands. It measures nothing itself, and the file is its only set-up. */
-#include <math.h>
 #include <string.h>
 
 #include "hartgw/serve/hart_ip/state.h"
 
-#define STANDARDIZED_2_AT 11
-#define TICKS_PER_MSEC 32
 #define DAY (86400 * SECOND)
 #define WRITE_PROTECTED 1
 
-/*
- * A reply that never changes, with a letter for each field: `u` a code that is not used, `f` a
- * float that is not used, `p` the write protect code, and `0` a zero byte.
- */
-static const struct {
-	uint16_t number;
-	const char *fields;
-} fixed_replies[] = {
-	{ HART_CMD_PV, "uf" },
-	{ HART_CMD_CURRENT, "ff" },
-	{ HART_CMD_DYNAMIC_VARIABLES, "fuf" },
-	{ HART_CMD_LOOP_CONFIGURATION, "00" },
-	{ HART_CMD_CLASSIFICATIONS, "uuuu" },
-	{ HART_CMD_TRANSDUCER, "000ufff" },
-	{ HART_CMD_OUTPUT, "uuufffpu0" },
-	{ HART_CMD_ASSEMBLY, "000" },
-};
-
-static int write_fields(struct writer *out, const char *fields)
+/* For a command that reads what the gateway lacks. Every field but these is "not used" or 0. */
+static int read_nothing(struct hip_session *session, const struct hart_message *request,
+			struct writer *out)
 {
-	for (; *fields; fields++) {
-		if (*fields == 'f')
-			hart_write_float(out, NAN);
-		else if (*fields == 'u')
-			write_u8(out, HART_NOT_USED);
-		else
-			write_u8(out, *fields == 'p' ? WRITE_PROTECTED : 0);
-	}
+	HART_WRITE_REPLY(out, request->command, { HF_CURRENT_MODE, 0 },
+			 { HF_PROTECTION, WRITE_PROTECTED }, { HF_CHANNEL_FLAGS, 0 });
 	return HART_SUCCESS;
-}
-
-static void write_packed(struct writer *out, size_t size, const char *text)
-{
-	uint8_t packed[HART_MESSAGE_SIZE];
-
-	hart_pack(packed, size, text);
-	write_bytes(out, packed, size);
 }
 
 static int read_identity(struct hip_session *session, const struct hart_message *request,
@@ -63,42 +30,35 @@ static int read_identity(struct hip_session *session, const struct hart_message 
 static int read_variables(struct hip_session *session, const struct hart_message *request,
 			  struct writer *out)
 {
+	const struct hart_command_spec *spec = hart_command(request->command);
+	usec_t ticks = hip_now(session->server) % DAY * HART_TICKS_PER_SECOND / SECOND;
+
 	if (!request->length)
 		return HART_TOO_FEW_BYTES;
-	write_u8(out, 0);
+	HART_WRITE(out, spec->reply, { HF_EXTENDED_STATUS, 0 });
 	for (size_t i = 0; i < MIN(request->length, HART_MAX_SLOTS); i++) {
 		if (request->data[i] > HART_NOT_USED)
 			return HART_BAD_SELECTION;
-		write_u8(out, request->data[i]);
-		write_fields(out, "0uf");
-		write_u8(out, HART_VAR_BAD | HART_VAR_CONSTANT);
+		HART_WRITE(out, spec->slot, { HF_VARIABLE, request->data[i] },
+			   { HF_STATUS, HART_VAR_BAD | HART_VAR_CONSTANT });
 	}
-	write_uint(out, (uint64_t)(hip_now(session->server) % DAY * TICKS_PER_MSEC / MSEC), 4);
+	HART_WRITE(out, spec->tail, { HF_TIME, (double)ticks });
 	return HART_SUCCESS;
 }
 
-static int read_message(struct hip_session *session, const struct hart_message *request,
-			struct writer *out)
-{
-	write_packed(out, HART_MESSAGE_SIZE, PACKAGE_STRING);
-	return HART_SUCCESS;
-}
-
-static int read_tag(struct hip_session *session, const struct hart_message *request,
-		    struct writer *out)
+static int read_text(struct hip_session *session, const struct hart_message *request,
+		     struct writer *out)
 {
 	static const uint8_t no_date[] = { 1, 1, 0 };
+	const struct hip_summary *self = &session->server->self;
+	uint8_t message[HART_MESSAGE_SIZE];
+	uint8_t descriptor[HART_DESCRIPTOR_SIZE];
 
-	write_bytes(out, session->server->self.tag, HART_TAG_SIZE);
-	write_packed(out, HART_DESCRIPTOR_SIZE, "HART-IP GATEWAY");
-	write_bytes(out, no_date, sizeof(no_date));
-	return HART_SUCCESS;
-}
-
-static int read_long_tag(struct hip_session *session, const struct hart_message *request,
-			 struct writer *out)
-{
-	write_bytes(out, session->server->self.long_tag, HART_LONG_TAG_SIZE);
+	hart_pack(message, sizeof(message), PACKAGE_STRING);
+	hart_pack(descriptor, sizeof(descriptor), "HART-IP GATEWAY");
+	HART_WRITE_REPLY(out, request->command, { HF_MESSAGE, .bytes = message },
+			 { HF_TAG, .bytes = self->tag }, { HF_DESCRIPTOR, .bytes = descriptor },
+			 { HF_DATE, .bytes = no_date }, { HF_LONG_TAG, .bytes = self->long_tag });
 	return HART_SUCCESS;
 }
 
@@ -118,11 +78,11 @@ static int reset_changed(struct hip_session *session, const struct hart_message 
 static int read_more_status(struct hip_session *session, const struct hart_message *request,
 			    struct writer *out)
 {
-	write_fill(out, 0, STANDARDIZED_2_AT);
+	write_fill(out, 0, HART_MORE_STATUS_STANDARD_2);
 	write_u8(out, hip_devices_flags(session));
 	write_fill(out, 0, 2);
 	if (request->length == out->length && memcmp(request->data, out->data, out->length) == 0)
-		session->acknowledged = out->data[STANDARDIZED_2_AT];
+		session->acknowledged = out->data[HART_MORE_STATUS_STANDARD_2];
 	return HART_SUCCESS;
 }
 
@@ -137,15 +97,23 @@ static const struct {
 	hip_command *run;
 } commands[] = {
 	{ HART_CMD_IDENTITY, read_identity },
+	{ HART_CMD_PV, read_nothing },
+	{ HART_CMD_CURRENT, read_nothing },
+	{ HART_CMD_DYNAMIC_VARIABLES, read_nothing },
+	{ HART_CMD_LOOP_CONFIGURATION, read_nothing },
+	{ HART_CMD_CLASSIFICATIONS, read_nothing },
+	{ HART_CMD_TRANSDUCER, read_nothing },
+	{ HART_CMD_OUTPUT, read_nothing },
+	{ HART_CMD_ASSEMBLY, read_nothing },
 	{ HART_CMD_WRITE_POLLING_ADDRESS, refuse_write },
 	{ HART_CMD_VARIABLES_WITH_STATUS, read_variables },
 	{ HART_CMD_FIND_TAG, read_identity },
-	{ HART_CMD_MESSAGE, read_message },
-	{ HART_CMD_TAG, read_tag },
+	{ HART_CMD_MESSAGE, read_text },
+	{ HART_CMD_TAG, read_text },
 	{ HART_CMD_WRITE_MESSAGE, refuse_write },
 	{ HART_CMD_WRITE_TAG, refuse_write },
 	{ HART_CMD_WRITE_ASSEMBLY, refuse_write },
-	{ HART_CMD_LONG_TAG, read_long_tag },
+	{ HART_CMD_LONG_TAG, read_text },
 	{ HART_CMD_FIND_LONG_TAG, read_identity },
 	{ HART_CMD_WRITE_LONG_TAG, refuse_write },
 	{ HART_CMD_RESET_CHANGED, reset_changed },
@@ -155,10 +123,6 @@ static const struct {
 int hip_run_universal(struct hip_session *session, const struct hart_message *request,
 		      struct writer *out)
 {
-	for (size_t i = 0; i < ARRAY_SIZE(fixed_replies); i++) {
-		if (fixed_replies[i].number == request->command)
-			return write_fields(out, fixed_replies[i].fields);
-	}
 	for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
 		if (commands[i].number == request->command)
 			return commands[i].run(session, request, out);

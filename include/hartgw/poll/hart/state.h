@@ -8,7 +8,7 @@
 #include "hartgw/channel/queue.h"
 #include "hartgw/config/hart_loops.h"
 #include "hartgw/config/part.h"
-#include "hartgw/hart/codes.h"
+#include "hartgw/hart/commands.h"
 #include "hartgw/hart/data.h"
 #include "hartgw/hart/master.h"
 #include "hartgw/points/hart_points.h"
@@ -402,8 +402,6 @@ void variables_spoil(struct node *node, enum quality quality);
 void variables_follow_limits(struct node *node, const struct hart_message *reply);
 /* What a reply's code, and the status bits in `mask` beside a malfunction, make of its values. */
 enum quality reply_quality(const struct node *node, const struct hart_message *reply, uint8_t mask);
-/* The slots of a reply to command 9 or 33, each starting with its code; NULL after the last. */
-const uint8_t *reply_slot(const struct hart_message *reply, size_t index);
 bool reply_has_variable(const struct hart_message *reply, uint8_t code);
 
 /* commands.c: user commands. */

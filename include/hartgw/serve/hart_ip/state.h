@@ -7,7 +7,7 @@
 
 #include "hartgw/config/hart_ip.h"
 #include "hartgw/config/part.h"
-#include "hartgw/hart/codes.h"
+#include "hartgw/hart/commands.h"
 #include "hartgw/hart/data.h"
 #include "hartgw/hart/ip.h"
 #include "hartgw/hw/acceptor.h"
@@ -214,7 +214,8 @@ void hip_masters_apply(struct hip_server *server);
 /* The loops go back to the file's settings. */
 void hip_masters_release(struct hip_server *server);
 /* The two bytes that end the reply to command 74. */
-void hip_masters_describe(const struct hip_server *server, struct writer *out);
+int hip_master_mode(const struct hip_server *server);
+int hip_retries(const struct hip_server *server);
 hip_command hip_write_master_mode;
 hip_command hip_write_retries;
 
