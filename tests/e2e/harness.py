@@ -1,5 +1,6 @@
 """Starts the built programs, on pseudo-terminals and loopback only."""
 import os
+import re
 import signal
 import socket
 import struct
@@ -7,10 +8,18 @@ import subprocess
 import time
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("HARTGW_BUILD", ROOT / "build" / "sanitize")).resolve()
 # Only a test that is failing waits this long.
 PATIENCE = 60
+
+
+def is_left_out(text):
+    """Whether a configuration uses the product that scripts/without has taken out."""
+    product = os.environ.get("HARTGW_WITHOUT")
+    return bool(product and re.search(rf'(layout|profile) *= *"{product}"', text))
 
 
 def until(probe, what="the condition"):
@@ -97,6 +106,8 @@ class Bench:
         return (ROOT / "etc" / "examples" / name).read_text().replace("/tmp/", f"{self.folder}/")
 
     def _start(self, kind, name, content, env, **options):
+        if is_left_out(content):
+            pytest.skip("it needs the product that has been taken out")
         self.started += 1
         path = self.folder / f"{name}{self.started}.conf"
         path.write_text(content)

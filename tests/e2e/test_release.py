@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pin
-from harness import PATIENCE, Bench
+from harness import PATIENCE, Bench, is_left_out
 
 
 def differences(recorded, seen):
@@ -45,9 +45,11 @@ def compare(folder, name):
 
 def test_nothing_has_gone_or_changed(tmp_path_factory):
     """The plants run side by side, as they mostly wait for their 1200-baud loops."""
-    folders = [tmp_path_factory.mktemp("t") for _ in pin.PLANTS]
+    plants = [name for name in pin.PLANTS
+              if not is_left_out((pin.FOLDER / "plants" / f"{name}.conf").read_text())]
+    folders = [tmp_path_factory.mktemp("t") for _ in plants]
     with ThreadPoolExecutor(len(folders)) as pool:
-        found = sum(pool.map(compare, folders, pin.PLANTS), [])
+        found = sum(pool.map(compare, folders, plants), [])
     assert not found, "\n" + "\n".join(found)
 
 

@@ -76,8 +76,19 @@ void rig_sim(const char *format, ...)
 	ck_assert(sim_start(&rig.sim, "sim.conf", quoted(text), stderr));
 }
 
+void rig_skip_if_left_out(const char *text)
+{
+	const char *product = getenv("HARTGW_WITHOUT");
+
+	if (product && strstr(text, product)) {
+		dprintf(STDOUT_FILENO, "skipped: it needs %s\n", product);
+		_exit(EXIT_SUCCESS);
+	}
+}
+
 static struct conf *load(const char *text, FILE *errors)
 {
+	rig_skip_if_left_out(text);
 	return conf_load_bytes("test.conf", (const uint8_t *)quoted(text), strlen(text), errors);
 }
 

@@ -32,6 +32,8 @@ void rig_teardown(void);
 
 /* `text` with " for ', in a buffer that the next call overwrites. */
 const char *quoted(const char *text);
+/* Under scripts/without, ends a test whose text names the product that has been taken out. */
+void rig_skip_if_left_out(const char *text);
 /* Starts the simulator with this file. */
 void rig_sim(const char *format, ...) PRINTF_LIKE(1, 2);
 /* Starts or reloads the gateway with this file. */

@@ -7,6 +7,8 @@ char said[8192];
 
 static bool apply(const char *text, bool (*how)(struct gateway *, struct conf *, FILE *))
 {
+	rig_skip_if_left_out(text);
+
 	FILE *out = fmemopen(memset(said, 0, sizeof(said)), sizeof(said) - 1, "w");
 	struct conf *conf =
 		conf_load_bytes("f", (const uint8_t *)quoted(text), strlen(text), stderr);
