@@ -458,6 +458,32 @@ START_TEST(a_value_from_while_the_word_was_held_is_read_again)
 	assert_value("tx.pv", 5.25);
 }
 
+static void unplug(void *owner)
+{
+	wire_port_plug(wiring_port(&rig.wiring, "bus"), false);
+}
+
+static void unplug_after_a_write(void *owner, const struct traffic *traffic)
+{
+	static struct timer timer;
+
+	if (traffic->protocol != TRAFFIC_MODBUS_RTU || traffic->sent || traffic->bytes[1] == 3)
+		return;
+	timer_init(&timer, rig.events, unplug, NULL);
+	timer_after(&timer, 10 * MSEC);
+}
+
+START_TEST(a_value_from_before_a_write_is_not_held)
+{
+	start(USUAL);
+	rig.tap.seen = unplug_after_a_write;
+	assert_text(insist(34, "f20"), "00 f20");
+	rig_run(5);
+	assert_reply(1, "", "08 39 f5.25");
+	ask(15, "");
+	ck_assert(isnan(reply_float(11)));
+}
+
 START_TEST(a_bad_value_is_not_revived_by_silence)
 {
 	start(USUAL);
@@ -588,7 +614,8 @@ SUITE(t004, ONCE(a_comtec_has_seven_variables), FOR_EACH(an_oxitec_has_three, tw
       ONCE(update_failure_and_after_50_s_a_malfunction),
       ONCE(a_link_that_comes_and_goes_is_one_silence), ONCE(no_point_shows_a_held_value_as_good),
       ONCE(a_value_from_while_the_word_was_held_is_read_again),
-      ONCE(a_bad_value_is_not_revived_by_silence), FOR_EACH(saturation_and_the_sensors_limits, two),
+      ONCE(a_value_from_before_a_write_is_not_held), ONCE(a_bad_value_is_not_revived_by_silence),
+      FOR_EACH(saturation_and_the_sensors_limits, two),
       ONCE(no_current_is_made_up_for_the_analyser), ONCE(a_dac_holds_nothing),
       FOR_EACH(bursts_go_on_after_a_power_cut_once_the_type_is_known, three),
       FOR_EACH(a_fault_is_named, faults))

@@ -47,14 +47,22 @@ static bool is_silence(enum quality quality)
 	       quality == QUALITY_PORT_DOWN;
 }
 
+static bool is_overwritten(struct point_ref ref)
+{
+	return ref.aspect == ASPECT_VALUE && !ref.point->spec->compute &&
+	       ref.point->stamp.sequence <= ref.point->written;
+}
+
 /*
- * A value that was bad before the silence began stays bad. Settings are read seldom, so they last
- * as long as the PV does. A current cannot carry a warning, so nothing is held with a DAC.
+ * A value that was bad or overwritten before the silence began stays bad. Settings are read seldom,
+ * so they last as long as the PV does. A current cannot carry a warning, so nothing is held with a
+ * DAC.
  */
-static struct sample hold(struct transmitter *tx, struct sample sample, enum t004_hold *state,
+static struct sample hold(struct transmitter *tx, struct point_ref ref, enum t004_hold *state,
 			  bool is_setting)
 {
 	const struct t004 *t004 = tx->own;
+	struct sample sample = point_ref_read(ref, tx_now(tx));
 	/* A link that opens again has its points unread, but the silence has not ended. */
 	bool goes_on = *state == T004_HELD && sample.quality == QUALITY_NOT_READ;
 
@@ -64,6 +72,7 @@ static struct sample hold(struct transmitter *tx, struct sample sample, enum t00
 	}
 
 	bool holds = *state != T004_UNSOUND && !tx->dac && sample.time != NO_TIME &&
+		     !is_overwritten(ref) &&
 		     (tx_now(tx) - sample.time <= LOST_AFTER || (is_setting && t004->pv_held));
 
 	*state = holds ? T004_HELD : T004_UNSOUND;
@@ -78,8 +87,10 @@ static struct sample input(struct transmitter *tx, size_t index)
 {
 	struct t004 *t004 = tx->own;
 	struct sample sample = tx_point_input(tx, index);
-	struct sample shown =
-		hold(tx, sample, &t004->input_holds[index], index >= TX_MAX_VARIABLES);
+	struct sample shown = tx->refs[index].point ?
+				      hold(tx, tx->refs[index], &t004->input_holds[index],
+					   index >= TX_MAX_VARIABLES) :
+				      sample;
 
 	if (index == 0)
 		t004->pv_held = shown.quality != sample.quality;
@@ -94,8 +105,7 @@ static struct sample code_sample(struct transmitter *tx, enum t004_code code)
 
 	if (!ref.point)
 		return sample_now(value_whole(0), UNIT_NONE, tx_now(tx));
-	return hold(tx, point_ref_read(ref, tx_now(tx)), &t004->code_holds[code],
-		    code != T004_CURRENT);
+	return hold(tx, ref, &t004->code_holds[code], code != T004_CURRENT);
 }
 
 /* A status that cannot be read must not pass for one with nothing to tell. */
