@@ -105,7 +105,7 @@ void tx_half_suspect(struct transmitter *tx, struct tx_range_write write)
 	if (is_in_doubt(tx) && (!has_moved(tx) || isnan(write.old.lower + write.old.upper))) {
 		write.old = tx_range_in(before->old, UNIT_NONE, wanted.unit);
 		write.hands_off = before->hands_off || before->rewritten || has_moved(tx);
-		write.after_another =
+		write.after_another |=
 			before->after_another ||
 			!is_within(tx_range_in(before->wanted, UNIT_NONE, wanted.unit), wanted,
 				   TX_SAME_END * fabs(wanted.upper - wanted.lower));
@@ -125,6 +125,25 @@ void tx_half_narrow(struct transmitter *tx)
 		tx->memory.doubt.unsent = unsent;
 		tx->save_at = 0;
 	}
+}
+
+void tx_half_suspect_end(struct transmitter *tx, struct tx_range_write write)
+{
+	bool upper = isnan(write.wanted.lower);
+	int end = upper ? TX_UPPER_END : TX_LOWER_END;
+
+	if (is_in_doubt(tx) && !has_moved(tx)) {
+		write = tx->memory.doubt;
+		write.unsent = write.unsent == end ? TX_NO_END : write.unsent;
+		write.rewritten = write.rewritten == end ? TX_NO_END : write.rewritten;
+	} else {
+		write.old = tx_range_in(tx->remote.known, UNIT_NONE, write.wanted.unit);
+		*(upper ? &write.wanted.lower : &write.wanted.upper) =
+			upper ? write.old.lower : write.old.upper;
+		write.unsent = upper ? TX_LOWER_END : TX_UPPER_END;
+	}
+	write.after_another = true;
+	amend_doubt(tx, write);
 }
 
 void tx_half_dismiss(struct transmitter *tx)
@@ -305,7 +324,10 @@ struct tx_range tx_half_judge(struct transmitter *tx, struct tx_range range)
 	note_other_writer(tx, true, verdict.upper.state == END_NEW);
 	if (is_in_doubt(tx) && !judge_ends(doubt, range).is_whole)
 		return note_half(tx, &verdict, range.unit);
-	tx_half_dismiss(tx);
+	tx->half.seen = tx->half.repairable = false;
+	/* An instrument that has failed may show a default range in place of its own. */
+	if (!tx_may_have_failed(tx))
+		tx_half_dismiss(tx);
 	return range;
 }
 
@@ -342,6 +364,7 @@ void tx_half_repair(struct transmitter *tx)
 				&tx->memory.settings };
 
 	if (!is_in_doubt(tx) || !can_repair(tx) || tx->remote.state != REMOTE_WHOLE ||
+	    tx_may_have_failed(tx) ||
 	    tx_write_is_queued(point_of(tx, !isnan(tx->half.repair.upper))))
 		return;
 	if (!tx->half.repairs++)

@@ -21,6 +21,7 @@ static void finish(struct transmitter *tx, uint8_t failure)
 	if (job->outcome) {
 		job->outcome->state = OUTCOME_DONE;
 		job->outcome->done_at = tx_now(tx);
+		job->outcome->done = sequence_next();
 		job->outcome->change_count = tx->memory.change_count;
 		if (failure)
 			job->outcome->code = failure;
@@ -196,6 +197,11 @@ static void advance(struct transmitter *tx)
 		step->status = submit(tx, step);
 		if (step->status != REQUEST_OK)
 			note_step_end(tx);
+	} else if (!job->failure && job->units_since && job->stage != JOB_CONFIRMING) {
+		job->stage = JOB_CONFIRMING;
+		job->steps_done = sequence_next();
+		job->give_up_at = tx_now(tx) + tx_remote_confirm_time(tx);
+		tx_wake(tx);
 	} else if (!job->failure && has_changes(tx)) {
 		tx_remote_settle(tx, true);
 		save(tx, JOB_SAVING, &job->draft);
@@ -270,6 +276,26 @@ static void check_step(struct transmitter *tx)
 	end_step(tx);
 }
 
+/* The ends were converted to the units that they borrow, and those may have changed meanwhile. */
+static void confirm_units(struct transmitter *tx)
+{
+	struct tx_job *job = &tx->job;
+	struct steady units = tx_lent_units(tx);
+	bool is_same = units.since == job->units_since;
+
+	if (is_same && units.until < job->steps_done && tx_now(tx) < job->give_up_at) {
+		tx_refresh(tx, tx_range_owner(tx));
+		return;
+	}
+	if (!is_same || units.until < job->steps_done) {
+		tx_log(tx, LOG_WARNING,
+		       "command %u has failed: the instrument's units may have changed during it",
+		       job->outcome->command->number);
+		job->failure = HART_DEVICE_ERROR;
+	}
+	advance(tx);
+}
+
 void tx_job_init(struct transmitter *tx)
 {
 	timer_init(&tx->job.timer, tx->runtime->events, after_step, tx);
@@ -325,6 +351,7 @@ static bool plan(struct transmitter *tx)
 	job->step = job->step_count = 0;
 	job->can_undo = false;
 	job->failure = 0;
+	job->units_since = 0;
 	job->may_have_written[0] = job->may_have_written[1] = false;
 	job->judge = judge_write;
 	job->range.place = 0;
@@ -401,11 +428,11 @@ static uint8_t collect(struct tx_call *call, struct tx_outcome *outcome)
 uint8_t tx_job_run(struct tx_call *call, const struct tx_command *command)
 {
 	struct transmitter *tx = call->tx;
+	struct tx_outcome *outcome;
 
-	if (tx_outcome_must_wait(call, command))
+	if (!tx_outcome_find(call, command, &outcome))
 		return HART_BUSY;
 
-	struct tx_outcome *outcome = tx_outcome_find(call, command);
 	bool delays = command->flags & TX_DELAYS && tx->profile->revision >= 7;
 
 	if (!outcome && tx->job.stage != JOB_IDLE)
@@ -472,6 +499,8 @@ void tx_job_tick(struct transmitter *tx)
 		tidy(tx);
 	else if (job->stage == JOB_CHECKING)
 		check_step(tx);
+	else if (job->stage == JOB_CONFIRMING)
+		confirm_units(tx);
 	else if (job->stage == JOB_READING && (!awaits_range || find_replaced(tx)))
 		go_on_after_reading(tx);
 }

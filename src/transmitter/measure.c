@@ -261,6 +261,16 @@ static bool is_read_again(const struct point *point)
 				  (spec->max_age && !(spec->flags & POINT_SETUP)));
 }
 
+static bool is_in_use(struct transmitter *tx, size_t input)
+{
+	if (input < TX_MAX_VARIABLES)
+		return tx->reading.variables[input].quality == QUALITY_GOOD;
+	if (input == TX_IN_LOWER || input == TX_IN_UPPER)
+		return tx->memory.settings.remote.chosen &&
+		       tx_input(tx, input).quality == QUALITY_GOOD;
+	return input == TX_IN_DAMPING && tx_instrument_damps(tx) && !isnan(tx_damping(tx));
+}
+
 /* What the instrument gave while it had failed must not turn good when its status word clears. */
 static bool has_values_from_failure(struct transmitter *tx)
 {
@@ -272,11 +282,11 @@ static bool has_values_from_failure(struct transmitter *tx)
 		tx->recovery.seen = sequence_next();
 		tx->recovery.seen_at = tx_now(tx);
 	}
-	for (size_t i = 0; i < TX_MAX_VARIABLES; i++) {
+	for (size_t i = 0; i < TX_INPUTS; i++) {
 		const struct point *point = tx_input_point(tx, i);
 
-		if (tx->reading.variables[i].quality != QUALITY_GOOD || !point ||
-		    !is_read_again(point) || is_read_since_recovery(tx, point))
+		if (!point || !is_in_use(tx, i) || !is_read_again(point) ||
+		    is_read_since_recovery(tx, point))
 			continue;
 		tx_refresh(tx, i);
 		has = true;
@@ -286,7 +296,7 @@ static bool has_values_from_failure(struct transmitter *tx)
 
 /*
  * A word that could not be read may have hidden a failure. So after either, the transmitter goes on
- * showing what it did until the variables have been read again.
+ * showing what it did until every input that it uses has been read again.
  */
 static void follow_recovery(struct transmitter *tx)
 {
@@ -296,15 +306,27 @@ static void follow_recovery(struct transmitter *tx)
 	bool had_failed = condemns(settings, recovery->word);
 	bool had_gap = recovery->gap != QUALITY_GOOD && condemns(settings, UINT32_MAX);
 
-	if (condemns(settings, reading->word) || !(had_failed || had_gap || recovery->was_held) ||
-	    !has_values_from_failure(tx))
+	if (condemns(settings, reading->word) || !(had_failed || had_gap || recovery->was_held)) {
 		*recovery = (struct tx_recovery){ reading->word };
-	else if (had_failed)
+	} else if (!has_values_from_failure(tx)) {
+		*recovery = (struct tx_recovery){ reading->word };
+		tx->remote.held_until = 0;
+	} else if (had_failed) {
 		reading->word = recovery->word;
-	else if (had_gap)
+	} else if (had_gap) {
 		reading->word_quality = recovery->gap;
-	else
+	} else {
 		reading->held = true;
+	}
+}
+
+bool tx_may_have_failed(const struct transmitter *tx)
+{
+	const struct tx_reading *reading = &tx->reading;
+
+	return condemns(&tx->memory.settings,
+			reading->word_quality == QUALITY_GOOD && !reading->held ? reading->word :
+										  UINT32_MAX);
 }
 
 /* A word that has only yet to be read, as after a write, is no gap. */
@@ -404,8 +426,8 @@ void tx_measure(struct transmitter *tx)
 	for (size_t i = 0; i < TX_MAX_VARIABLES; i++)
 		reading->variables[i] = measure_variable(tx, i);
 	tx->damper.running &= tx_variable(tx, HART_CODE_PV).exists;
-	measure_range(tx);
 	measure_word(tx);
+	measure_range(tx);
 	tx->started = tx->started || has_started(tx);
 	tx_status_judge(tx);
 	tx_output_drive(tx);

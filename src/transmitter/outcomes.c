@@ -173,8 +173,8 @@ static struct tx_outcome *withdraw(struct tx_outcome *outcome)
 /* The other write may have been its own, whose reply has come late. The next reading tells. */
 static bool is_in_question(const struct transmitter *tx, const struct tx_outcome *outcome)
 {
-	if (outcome->state != OUTCOME_DONE || outcome->command->flags & TX_ACTS ||
-	    !hart_code_has_data(outcome->code) || tx_now(tx) - outcome->done_at > OUTCOME_LIFE)
+	if (outcome->command->flags & TX_ACTS || !hart_code_has_data(outcome->code) ||
+	    tx_now(tx) - outcome->done_at > OUTCOME_LIFE)
 		return false;
 	for (size_t i = 0; i < outcome->target_count; i++) {
 		const struct tx_target *target = &outcome->targets[i];
@@ -187,33 +187,30 @@ static bool is_in_question(const struct transmitter *tx, const struct tx_outcome
 	return false;
 }
 
-bool tx_outcome_must_wait(const struct tx_call *call, const struct tx_command *command)
+bool tx_outcome_find(const struct tx_call *call, const struct tx_command *command,
+		     struct tx_outcome **found)
 {
-	for (size_t i = 0; i < TX_OUTCOMES; i++) {
-		struct tx_outcome *outcome = &call->tx->outcomes[call->master][i];
-
-		if (is_for(outcome, call, command) && (!call->resumed || outcome->questioned) &&
-		    is_in_question(call->tx, outcome))
-			return outcome->questioned = true;
-	}
-	return false;
-}
-
-struct tx_outcome *tx_outcome_find(const struct tx_call *call, const struct tx_command *command)
-{
-	for (size_t i = 0; i < TX_OUTCOMES; i++) {
+	*found = NULL;
+	for (size_t i = 0; i < TX_OUTCOMES && !*found; i++) {
 		struct tx_outcome *outcome = &call->tx->outcomes[call->master][i];
 
 		if (outcome->state == OUTCOME_NONE || !is_for(outcome, call, command))
 			continue;
-		if (outcome->state == OUTCOME_RUNNING || (call->resumed && !outcome->questioned) ||
-		    still_holds(call->tx, outcome))
-			return outcome;
-		if (is_promised(outcome))
-			return withdraw(outcome);
-		outcome->state = OUTCOME_NONE;
+
+		/* A request that was waiting when the command ended takes the result as it is. */
+		bool is_current = outcome->state == OUTCOME_RUNNING ||
+				  (call->resumed && call->heard < outcome->done);
+
+		if (!is_current && is_in_question(call->tx, outcome))
+			return false;
+		if (is_current || still_holds(call->tx, outcome))
+			*found = outcome;
+		else if (is_promised(outcome))
+			*found = withdraw(outcome);
+		else
+			outcome->state = OUTCOME_NONE;
 	}
-	return NULL;
+	return true;
 }
 
 /* What must not be forgotten and done again gives way last. */

@@ -92,6 +92,16 @@ static const struct point *follow_units(struct transmitter *tx, unsigned owner)
 	return point;
 }
 
+struct steady tx_lent_units(struct transmitter *tx)
+{
+	bool takes_units = tx_input(tx, TX_IN_LOWER).unit == UNIT_NONE ||
+			   tx_input(tx, TX_IN_UPPER).unit == UNIT_NONE;
+
+	if (takes_units && follow_units(tx, tx_range_owner(tx)))
+		return tx->remote.units.steady;
+	return (struct steady){ 0 };
+}
+
 /* Two instruments change nothing at the same moment, so each only has to have been read since. */
 static struct members list_members(struct transmitter *tx, struct point *const *points,
 				   bool takes_units)
@@ -179,11 +189,16 @@ static void follow_ends(struct transmitter *tx, struct point *const *points)
 	remote->identity = identity;
 }
 
-static void hold_on(struct transmitter *tx)
+usec_t tx_remote_confirm_time(struct transmitter *tx)
 {
 	const struct point *point = tx_input_point(tx, TX_IN_LOWER);
 
-	tx->remote.held_until = tx_now(tx) + tx_confirm_time(point ? point->device : NULL);
+	return tx_confirm_time(point ? point->device : NULL);
+}
+
+static void hold_on(struct transmitter *tx)
+{
+	tx->remote.held_until = tx_now(tx) + tx_remote_confirm_time(tx);
 }
 
 static void take(struct transmitter *tx, struct tx_range range)
@@ -233,11 +248,11 @@ static struct tx_range read_ends(struct transmitter *tx, unit_t unit)
 /*
  * The gateway's own write, and a profile that shows old values with a warning, end by themselves.
  */
-static struct tx_range held_range(struct transmitter *tx, unit_t unit)
+static struct tx_range held_range(struct transmitter *tx, struct tx_range read)
 {
-	if (is_being_written(tx) || tx->reading.held)
+	if (is_being_written(tx) || (tx->reading.held && !isnan(read.lower + read.upper)))
 		hold_on(tx);
-	return tx_range_in(tx->remote.known, UNIT_NONE, unit);
+	return tx_range_in(tx->remote.known, UNIT_NONE, read.unit);
 }
 
 /* Its own doubt is judged first, or two transmitters could wait for each other for ever. */
@@ -253,7 +268,7 @@ struct tx_range tx_remote_range(struct transmitter *tx, unit_t unit)
 		remote->state = REMOTE_DISPUTED;
 	if ((remote->state == REMOTE_AWAITED || remote->state == REMOTE_DISPUTED) &&
 	    tx_now(tx) < remote->held_until)
-		return held_range(tx, unit);
+		return held_range(tx, range);
 	remote->held_until = 0;
 	if (!is_read || remote->state != REMOTE_WHOLE || tx_half_is_stuck(tx))
 		return (struct tx_range){ NAN, NAN, unit };

@@ -62,8 +62,9 @@ uint8_t tx_remote_write(struct tx_call *call, struct tx_range range)
 	job->can_undo = !isnan(range.lower + range.upper + old.lower + old.upper) &&
 			add_ends(call, old, !upper_first) == HART_SUCCESS;
 	job->step_count = count;
+	job->units_since = tx_lent_units(call->tx).since;
 	job->range = (struct tx_range_write){ tx_range_place(call->tx), tx_range_site(call->tx),
-					      old, range };
+					      old, range, .after_another = job->units_since != 0 };
 	return HART_SUCCESS;
 }
 
@@ -97,6 +98,8 @@ void tx_remote_settle(struct transmitter *tx, bool written)
 		note_success(tx);
 	else if (tx_writes_both_ends(job) && job->failure)
 		tx_half_narrow(tx);
+	else if (job->units_since && (job->may_have_written[0] || job->may_have_written[1]))
+		tx_half_suspect_end(tx, job->range);
 	job->range.place = 0;
 	tx_remote_reread(tx);
 }

@@ -59,6 +59,19 @@ static void assert_put_back(void)
 	assert_milliamps(host.dac, ON_OLD_RANGE);
 }
 
+START_TEST(a_whole_range_from_a_failed_instrument_settles_nothing)
+{
+	start(REMOTE "status = { point = 'oven.state'; failure = 1; };", "silent");
+	lose_link();
+	oven_set(4, 1);
+	oven_set(8, 200);
+	fault = "none";
+	rig_run(15);
+	oven_set(8, 400);
+	oven_set(4, 0);
+	assert_put_back();
+}
+
 START_TEST(it_is_put_back_when_the_link_returns)
 {
 	start(REMOTE, "silent");
@@ -491,6 +504,7 @@ SUITE(half_range, { &an_end_that_was_never_sent_is_not_half_a_range, 4 },
       ONCE(only_a_half_range_that_holds_the_alarm_can_be_accepted),
       { &the_verdict_waits_for_the_units_of_the_pv, 2 },
       ONCE(the_last_attempt_is_no_cause_for_an_alarm),
+      ONCE(a_whole_range_from_a_failed_instrument_settles_nothing),
       { &a_write_that_has_failed_may_have_been_obeyed, 2 },
       ONCE(ends_without_units_keep_those_that_they_were_read_in),
       ONCE(a_transmitter_that_is_started_anew_waits_for_a_new_reading),

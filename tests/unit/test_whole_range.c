@@ -303,6 +303,45 @@ START_TEST(a_value_from_a_failure_does_not_turn_good_with_the_status_word)
 	assert_milliamps(host.dac, 12);
 }
 
+/* The instrument shows 0-200 while it has failed, and the ends are polled only every 20 s. */
+START_TEST(a_range_from_a_failure_is_neither_used_nor_held_after_it)
+{
+	start(CELSIUS, CELSIUS, STANDARD "status = { point = 'oven.word'; failure = 32; };");
+	set(HIGH, 200);
+	rig_run(22);
+	assert_value("tx.upper_range", 200);
+	set(HIGH, 100);
+	set(WORD, 0);
+	for (int i = 0; i < 1000; i++) {
+		rig_run(0.002);
+		ck_assert(rig_milliamps(host.dac) < 3.6 || rig_milliamps(host.dac) > 11.9);
+	}
+	assert_milliamps(host.dac, 12);
+}
+
+static void change_units_at_the_write(void *owner, const struct traffic *traffic)
+{
+	if (traffic->protocol == TRAFFIC_MODBUS_RTU && traffic->sent && traffic->bytes[1] == 16 &&
+	    !keypad.reads++)
+		go_to_fahrenheit();
+}
+
+/* Both ends, of which the lower is not meant to move; and one end alone. */
+START_TEST(a_range_that_arrives_after_a_change_of_units_fails_and_stays_in_doubt)
+{
+	start("units_from = 'word';", "", _i ? T310 IN_OVEN : STANDARD);
+	keypad.reads = 0;
+	rig.tap.seen = change_units_at_the_write;
+	assert_text(_i ? insist(147, "20 f200 00") : insist(35, "20 f200 f0"), "06");
+	rig_run(3);
+	assert_value("oven.high", 200);
+	assert_milliamps(host.dac, 3.5);
+	RUN_STEPS({ 35, "20 f200 f0" });
+	rig_run(3);
+	assert_value("oven.high", 392);
+	assert_milliamps(host.dac, 8);
+}
+
 static void start_with_a_register(void)
 {
 	start(CELSIUS, CELSIUS, T310 "range = { lower = 0; upper = 100; };");
@@ -389,6 +428,8 @@ SUITE(whole_range, { &a_range_that_changes_between_the_reads_of_its_ends_is_neve
       { &what_is_put_back_was_read_for_that_write, 2 },
       { &putting_back_does_not_undo_a_plcs_write, 2 },
       ONCE(a_value_from_a_failure_does_not_turn_good_with_the_status_word),
+      ONCE(a_range_from_a_failure_is_neither_used_nor_held_after_it),
+      { &a_range_that_arrives_after_a_change_of_units_fails_and_stays_in_doubt, 2 },
       { &a_t310s_register_from_before_a_write_is_not_good_after_it, 2 },
       ONCE(a_t310s_register_stays_good_through_a_write_to_another),
       ONCE(a_t310s_register_ends_with_its_instrument),

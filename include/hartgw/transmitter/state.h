@@ -73,7 +73,6 @@ struct tx_target {
 /* A command that takes time, from its start until its client has had the reply. */
 struct tx_outcome {
 	enum { OUTCOME_NONE, OUTCOME_RUNNING, OUTCOME_DONE } state;
-	bool questioned; /* a request has waited to see whether it still holds */
 	bool announced; /* the master has been told that a delayed response has begun */
 	enum tx_master master;
 	uint64_t client;
@@ -83,6 +82,7 @@ struct tx_outcome {
 	struct tx_target targets[TX_MAX_STEPS];
 	size_t target_count;
 	usec_t done_at;
+	uint64_t done; /* a sequence number from then */
 	int change_count; /* as it was then */
 	uint8_t code;
 	uint8_t status; /* bits to add to the device status */
@@ -98,6 +98,7 @@ enum tx_stage {
 	JOB_NOTING, /* on the disk, that its ends are about to be written */
 	JOB_ASKING,
 	JOB_CHECKING, /* whether the instrument has taken a write that a reload cut short */
+	JOB_CONFIRMING, /* that the units which the ends borrow have not changed */
 	JOB_SAVING,
 	JOB_UNSAVING,
 };
@@ -123,6 +124,8 @@ struct tx_job {
 	struct tx_range_write range; /* its `place` is 0 unless the steps write the range */
 	struct tx_range_write earlier_doubt; /* that the write of both ends has taken over */
 	bool may_have_written[2]; /* the lower and the upper end */
+	uint64_t units_since; /* of tx_lent_units(), when the steps were made */
+	uint64_t steps_done; /* a sequence number */
 	struct saving saving;
 	char *text;
 	struct timer timer;
@@ -388,6 +391,8 @@ struct tx_variable tx_variable(const struct transmitter *tx, unsigned code);
 unsigned tx_own_code(const struct transmitter *tx, unsigned code);
 /* False while the instrument chooses a variable's units, and no good reading shows them. */
 bool tx_knows_units(struct transmitter *tx, unsigned code);
+/* Whether the status word reports a failure, or may be hiding one. */
+bool tx_may_have_failed(const struct transmitter *tx);
 bool tx_is_same_feed(const struct tx_feed *a, const struct tx_feed *b);
 /* Whether a master has switched off the file's variable 0, or made it another channel. */
 bool tx_first_is_replaced(const struct transmitter *tx);
@@ -411,6 +416,9 @@ struct tx_range tx_local_range(struct transmitter *tx);
 struct tx_range tx_remote_range(struct transmitter *tx, unit_t unit);
 /* How long the instrument may take to confirm a value. */
 usec_t tx_confirm_time(const struct device *device);
+usec_t tx_remote_confirm_time(struct transmitter *tx);
+/* For how long the units that the ends borrow have been steady; zeros if those cannot change. */
+struct steady tx_lent_units(struct transmitter *tx);
 /* Only what is read from now on counts. */
 void tx_remote_reread(struct transmitter *tx);
 /* The instrument has acknowledged the ends that are not NaN. */
@@ -440,6 +448,8 @@ void tx_half_suspect(struct transmitter *tx, struct tx_range_write write);
 void tx_half_narrow(struct transmitter *tx);
 /* The instrument has acknowledged a write of this end alone, which says nothing of the other. */
 void tx_half_rewrite(struct transmitter *tx, enum tx_end end);
+/* A write of one end has failed, and may have been taken in other units. */
+void tx_half_suspect_end(struct transmitter *tx, struct tx_range_write write);
 /* Whatever range the instrument has is accepted. */
 void tx_half_dismiss(struct transmitter *tx);
 /* Takes a fresh reading of the range. Returns it, or the old range in place of half a new one. */
@@ -501,11 +511,11 @@ bool tx_write_is_queued(const struct point *point);
 void tx_outcomes_read_back(struct transmitter *tx);
 /*
  * That of the same request by the same client, if it is running or still holds; or NULL. A write
- * whose delayed response has begun is found even if it no longer holds, as a failure.
+ * whose delayed response has begun is found even if it no longer holds, as a failure. Returns false
+ * if only a reading that is under way can tell.
  */
-struct tx_outcome *tx_outcome_find(const struct tx_call *call, const struct tx_command *command);
-/* Whether only a reading that is under way can tell if that one still holds. */
-bool tx_outcome_must_wait(const struct tx_call *call, const struct tx_command *command);
+bool tx_outcome_find(const struct tx_call *call, const struct tx_command *command,
+		     struct tx_outcome **found);
 struct tx_outcome *tx_outcome_begin(const struct tx_call *call, const struct tx_command *command);
 /* Notes what the steps are for. They outdate the outcomes of earlier writes to the same points. */
 void tx_outcome_aim(struct transmitter *tx, struct tx_outcome *outcome, const struct request *steps,
