@@ -3,7 +3,7 @@
 #include "fuzz.h"
 
 #include "../unit/rig_disk.h"
-#include "hartgw/points/reply_cache.h"
+#include "hartgw/points/source.h"
 
 #define FILE_NAME "hart_ip.masters"
 #define LOOP "hart_loops = { name = 'l'; port = 'w'; };"
@@ -18,12 +18,12 @@ static int load(const struct disk *disk, const char *name, char *text, size_t si
 	return 0;
 }
 
-static struct reply_cache start(void)
+static struct loop_setup start(void)
 {
 	rig_gateway(" ");
 	rig_gateway(LOOP SERVER);
 	rig_run(0.1);
-	return *table_source(rig.gateway->runtime.table, "l")->cache;
+	return *table_source(rig.gateway->runtime.table, "l")->setup;
 }
 
 static void run(struct reader *input)
@@ -34,7 +34,7 @@ static void run(struct reader *input)
 	file = *input;
 	disk->load = load;
 
-	struct reply_cache first = start();
+	struct loop_setup first = start();
 	bool damaged = strstr(rig_log(), "is damaged");
 
 	*disk = usual;
@@ -46,7 +46,7 @@ static void run(struct reader *input)
 		return;
 
 	/* It can read what it has saved in that file's place. */
-	struct reply_cache second = start();
+	struct loop_setup second = start();
 
 	ck_assert(!strstr(rig_log(), "is damaged"));
 	ck_assert(second.role == first.role && second.retries == first.retries);

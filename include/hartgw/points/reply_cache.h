@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
  * A HART loop as bytes: the latest reply to each command and how it fared. The loop writes it,
- * for an outlet that shows commands instead of points. That outlet may also steer the loop.
+ * for an outlet that shows commands instead of points.
  */
 #ifndef HARTGW_POINTS_REPLY_CACHE_H
 #define HARTGW_POINTS_REPLY_CACHE_H
@@ -95,10 +95,7 @@ struct reply_cache {
 	struct hart_tally tally;
 	struct hart_failure failures[REPLY_CACHE_FAILURES]; /* a ring */
 	uint64_t failure_count;
-	bool polling; /* if not, the loop listens, and sends only what it is asked to */
 	bool attached;
-	int role; /* an enum hart_role. These two are the file's, until set_master() */
-	int retries;
 };
 
 struct reply_cache_ops {
@@ -107,12 +104,9 @@ struct reply_cache_ops {
 	 * requests and its `auto_poll`.
 	 */
 	void (*attach)(struct reply_cache *cache, bool attached);
-	void (*set_polling)(struct reply_cache *cache, bool polling);
 	enum hart_activity (*activity)(const struct reply_cache *cache);
 	/* Of the device last found at this place in the list. Revision 0 if none is known. */
 	const struct hart_identity *(*identity)(struct reply_cache *cache, size_t index);
-	/* Neither to nor from the role of a listener. Call it again after a reload. */
-	void (*set_master)(struct reply_cache *cache, int role, int retries);
 };
 
 /* A reply that is too old, or from before a write or the loss of its device, counts as a timeout.

@@ -107,6 +107,13 @@ struct link_setup {
 	int unit_id; /* on a link with one device: its unit id, or 0 for the file's */
 };
 
+/* The settings of a HART loop that can be changed while it runs. */
+struct loop_setup {
+	int role; /* an enum hart_role */
+	int retries;
+	bool polling; /* if not, the loop listens, and sends only what it is asked to */
+};
+
 struct source_ops {
 	/* Whether the request can be carried, and has room. It joins the queue if this returns
 	 * REQUEST_OK. */
@@ -117,6 +124,9 @@ struct source_ops {
 	const struct link_setup *(*get_setup)(const struct source *source);
 	bool (*can_set_up)(const struct source *source, const struct link_setup *setup);
 	void (*set_up)(struct source *source, const struct link_setup *setup);
+	/* A HART loop's only. It cannot become or cease to be a listener. Repeat after a reload. */
+	void (*set_master)(struct source *source, int role, int retries);
+	void (*set_polling)(struct source *source, bool polling);
 };
 
 struct source_error {
@@ -138,7 +148,8 @@ struct source {
 	struct counters counters;
 	uint64_t other_requests; /* HART: heard from the other master */
 	uint64_t other_replies;
-	struct reply_cache *cache; /* HART only */
+	const struct loop_setup *setup; /* these two are a HART loop's only */
+	struct reply_cache *cache;
 
 	struct source_error errors[SOURCE_ERRORS_KEPT]; /* a ring */
 	uint64_t error_count;

@@ -53,7 +53,6 @@ static struct hrt710_purpose purpose_of(const struct hrt710 *layout)
 static void restore_written(struct hrt710 *layout, const struct hrt710_purpose *now)
 {
 	const struct hrt710_purpose *before = &layout->purpose;
-	struct reply_cache *cache = layout->loop->cache;
 	bool same = strcmp(before->wire, now->wire) == 0 && before->auto_poll == now->auto_poll;
 
 	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
@@ -67,7 +66,7 @@ static void restore_written(struct hrt710 *layout, const struct hrt710_purpose *
 						place->out_size);
 	}
 	if (same)
-		cache->ops->set_polling(cache, layout->output[AUTO_POLL] != 0);
+		layout->loop->ops->set_polling(layout->loop, layout->output[AUTO_POLL] != 0);
 }
 
 /* The trigger keeps its value, or a PLC that writes it over and over would set it off. */
@@ -87,7 +86,7 @@ void hrt710_load_output(struct hrt710 *layout)
 			memcpy(layout->output + place->out_at,
 			       hrt710_record(layout, place)->request, place->out_size);
 	}
-	layout->output[AUTO_POLL] = layout->loop->cache->polling;
+	layout->output[AUTO_POLL] = layout->loop->setup->polling;
 	hand_over_requests(layout);
 }
 
@@ -276,7 +275,7 @@ enum mb_exception hrt710_take_output(struct hrt710 *layout, struct hrt710_window
 	hand_over_requests(layout);
 	if (hrt710_touches(window, RESET, 1) && area[RESET])
 		cache->tally = (struct hart_tally){ 0 };
-	cache->ops->set_polling(cache, area[AUTO_POLL] != 0);
+	layout->loop->ops->set_polling(layout->loop, area[AUTO_POLL] != 0);
 	if (triggered)
 		pull_trigger(layout, area[TRIGGER_INDEX]);
 	return MB_OK;

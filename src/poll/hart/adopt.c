@@ -56,7 +56,7 @@ static void renew_cache(struct hart_loop *loop)
 	struct reply_cache *cache = &loop->cache;
 
 	cache->conf = loop->conf;
-	cache->retries = loop->conf->retries;
+	loop->setup.retries = loop->conf->retries;
 	cache->records = must_grow(cache->records, loop->node_count, sizeof(struct hart_record *));
 	cache->tally.last_failed = NULL;
 	cache->attached = false;

@@ -107,7 +107,7 @@ static usec_t slack_of(const struct hart_loop *loop)
 
 usec_t guests_slack(const struct hart_loop *loop)
 {
-	return loop->cache.polling && loop->node_count ? slack_of(loop) : NEVER;
+	return loop->setup.polling && loop->node_count ? slack_of(loop) : NEVER;
 }
 
 void guests_note_done(struct hart_loop *loop, const struct hart_frame *reply)

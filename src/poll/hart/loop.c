@@ -214,6 +214,38 @@ static void open_channel(struct hart_loop *loop)
 		channel_open(loop->runtime->channels, &settings, &loop->source, &user, loop);
 }
 
+void loop_set_polling(struct source *source, bool polling)
+{
+	struct hart_loop *loop = CONTAINER_OF(source, struct hart_loop, source);
+
+	if (polling == loop->setup.polling)
+		return;
+	loop->setup.polling = polling;
+	log_limited(&loop->log, loop_now(loop), LOG_NOTICE, "%s: polling is switched %s",
+		    loop->source.name, polling ? "on" : "off");
+	loop->round_scanned = false;
+	loop->source.scan_time = 0;
+	for (struct node *node = loop->nodes; node < loop->nodes + loop->node_count; node++) {
+		node->search.urgent |=
+			polling && (!node->device->online || !node->identity.revision);
+		if (node->device->online)
+			node->heard_at = loop_now(loop);
+	}
+	loop_wake(loop);
+}
+
+static void set_master(struct source *source, int role, int retries)
+{
+	struct hart_loop *loop = CONTAINER_OF(source, struct hart_loop, source);
+
+	loop->setup.role = role;
+	loop->setup.retries = retries;
+	hart_channel_set_role(loop->channel, (enum hart_role)role);
+}
+
+static const struct source_ops hart_source_ops = { requests_accept, .set_master = set_master,
+						   .set_polling = loop_set_polling };
+
 static void *start(struct runtime *runtime, const void *item, FILE *errors)
 {
 	const struct conf_hart_loop *conf = item;
@@ -224,6 +256,8 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 	text_copy(loop->name, sizeof(loop->name), conf->item.name);
 	source_init(&loop->source, loop->name, "", DEVICE_HART, &hart_source_ops);
 	TAILQ_INSERT_TAIL(&runtime->table->sources, &loop->source, link);
+	loop->setup = (struct loop_setup){ (int)conf->role, conf->retries, conf->auto_poll };
+	loop->source.setup = &loop->setup;
 	cache_init(loop);
 	read_back_init(loop);
 	loop->node_count = conf->devices.count;

@@ -172,7 +172,7 @@ void overhear(struct hart_loop *loop, const struct hart_heard *heard)
 {
 	const struct hart_frame *frame = heard->frame;
 	bool ours =
-		!loop_is_listening(loop) && frame->primary == (loop->cache.role == HART_PRIMARY);
+		!loop_is_listening(loop) && frame->primary == (loop->setup.role == HART_PRIMARY);
 
 	if (frame->type == HART_STX) {
 		note_request(loop, frame, ours);
@@ -212,7 +212,7 @@ static void check_line(struct hart_loop *loop, usec_t now)
 static void lose_silent(struct node *node)
 {
 	const struct hart_loop *loop = node->loop;
-	bool unasked = (node->device->online || node->unasked) && !loop->cache.polling &&
+	bool unasked = (node->device->online || node->unasked) && !loop->setup.polling &&
 		       loop->conf->role != HART_LISTEN;
 
 	node->search.urgent |= loop->blocked && node->device->online;

@@ -254,26 +254,6 @@ void cache_note_done(struct hart_loop *loop, const struct hart_frame *reply)
 	reply_cache_fail(&loop->cache, record, record->outcome);
 }
 
-static void set_polling(struct reply_cache *cache, bool polling)
-{
-	struct hart_loop *loop = CONTAINER_OF(cache, struct hart_loop, cache);
-
-	if (polling == cache->polling)
-		return;
-	cache->polling = polling;
-	log_limited(&loop->log, loop_now(loop), LOG_NOTICE, "%s: polling is switched %s",
-		    loop->source.name, polling ? "on" : "off");
-	loop->round_scanned = false;
-	loop->source.scan_time = 0;
-	for (struct node *node = loop->nodes; node < loop->nodes + loop->node_count; node++) {
-		node->search.urgent |=
-			polling && (!node->device->online || !node->identity.revision);
-		if (node->device->online)
-			node->heard_at = loop_now(loop);
-	}
-	loop_wake(loop);
-}
-
 static void attach(struct reply_cache *cache, bool attached)
 {
 	struct hart_loop *loop = CONTAINER_OF(cache, struct hart_loop, cache);
@@ -285,7 +265,7 @@ static void attach(struct reply_cache *cache, bool attached)
 			restore_requests(&loop->nodes[i]);
 	}
 	if (!attached)
-		set_polling(cache, loop->conf->auto_poll);
+		loop_set_polling(&loop->source, loop->conf->auto_poll);
 }
 
 static enum hart_activity activity(const struct reply_cache *cache)
@@ -311,26 +291,14 @@ static const struct hart_identity *identity(struct reply_cache *cache, size_t in
 	return &CONTAINER_OF(cache, struct hart_loop, cache)->nodes[index].identity;
 }
 
-static void set_master(struct reply_cache *cache, int role, int retries)
-{
-	cache->role = role;
-	cache->retries = retries;
-	hart_channel_set_role(CONTAINER_OF(cache, struct hart_loop, cache)->channel,
-			      (enum hart_role)role);
-}
-
 void cache_init(struct hart_loop *loop)
 {
-	static const struct reply_cache_ops ops = { attach, set_polling, activity, identity,
-						    set_master };
+	static const struct reply_cache_ops ops = { attach, activity, identity };
 
 	loop->cache = (struct reply_cache){
 		.ops = &ops,
 		.conf = loop->conf,
 		.records = must_alloc(loop->conf->devices.count, sizeof(struct hart_record *)),
-		.polling = loop->conf->auto_poll,
-		.role = (int)loop->conf->role,
-		.retries = loop->conf->retries,
 	};
 	loop->source.cache = &loop->cache;
 }

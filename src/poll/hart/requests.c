@@ -61,12 +61,12 @@ static enum request_status check(struct hart_loop *loop, const struct request *r
 	 * While polling is off nobody looks for a device, so the request has to. It also does for
 	 * the reply cache's outlet, whose PLC has had its reply and will not try again.
 	 */
-	if (!loop->cache.polling || loop->cache.attached)
+	if (!loop->setup.polling || loop->cache.attached)
 		return REQUEST_OK;
 	return request->point->device->online ? REQUEST_OK : REQUEST_NO_REPLY;
 }
 
-static enum request_status accept_request(struct source *source, struct request *request)
+enum request_status requests_accept(struct source *source, struct request *request)
 {
 	struct hart_loop *loop = CONTAINER_OF(source, struct hart_loop, source);
 	enum request_status status = check(loop, request);
@@ -76,8 +76,6 @@ static enum request_status accept_request(struct source *source, struct request 
 	loop_wake(loop);
 	return REQUEST_OK;
 }
-
-const struct source_ops hart_source_ops = { accept_request };
 
 /* The polls get as long as the request took, so requests never have more than half of the wire. */
 static void charge(struct hart_loop *loop, const struct job *job)
@@ -90,7 +88,7 @@ static void charge(struct hart_loop *loop, const struct job *job)
 
 static unsigned retries_of(const struct hart_loop *loop, const struct request *request)
 {
-	return request->no_retries ? 0 : (unsigned)loop->cache.retries;
+	return request->no_retries ? 0 : (unsigned)loop->setup.retries;
 }
 
 /* The reply goes back with the master bit that the request had. */
@@ -243,7 +241,7 @@ static struct node *target_of(const struct hart_loop *loop, const struct request
 struct task *requests_awaited_write(const struct hart_loop *loop, const struct request *request,
 				    struct node **node)
 {
-	*node = loop->cache.polling || loop->cache.attached ? target_of(loop, request) : NULL;
+	*node = loop->setup.polling || loop->cache.attached ? target_of(loop, request) : NULL;
 	return *node ? tasks_owed_write(*node) : NULL;
 }
 

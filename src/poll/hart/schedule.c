@@ -171,7 +171,7 @@ static void next_turn(struct hart_loop *loop, usec_t now)
 
 static bool start_poll(struct hart_loop *loop, struct hart_request *request, usec_t now)
 {
-	if (!loop->cache.polling || now < loop->poll_at)
+	if (!loop->setup.polling || now < loop->poll_at)
 		return false;
 	if (loop->job.put_off && loop->job.node->device->online && loop->job.task->due <= now)
 		return start_task(loop->job.node, loop->job.task, request);
@@ -190,7 +190,7 @@ static usec_t next_due(const struct hart_loop *loop)
 {
 	usec_t due = NEVER;
 
-	if (!loop->cache.polling)
+	if (!loop->setup.polling)
 		return NEVER;
 	if (loop_now(loop) < loop->poll_at)
 		return loop->poll_at;

@@ -62,7 +62,7 @@ static uint64_t polling_address(const struct node *node)
 void search_start(struct node *node, struct hart_request *request)
 {
 	const struct conf_hart_device *conf = node->conf;
-	unsigned retries = (unsigned)node->loop->cache.retries;
+	unsigned retries = (unsigned)node->loop->setup.retries;
 
 	node->loop->job.searching = true;
 	*request = (struct hart_request){

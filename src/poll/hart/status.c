@@ -8,7 +8,7 @@
 
 static bool is_our_bit(const struct node *node, const struct hart_frame *frame)
 {
-	enum hart_role role = node->loop->cache.role;
+	enum hart_role role = node->loop->setup.role;
 
 	return role != HART_LISTEN && frame->primary == (role == HART_PRIMARY);
 }

@@ -180,7 +180,7 @@ void task_start(struct node *node, struct task *task, struct hart_request *reque
 	request->frame.type = HART_STX;
 	hart_message_write(&request->frame, &message);
 	node_address(node, request);
-	request->retries = is_in_doubt(node, task) ? 0 : (unsigned)node->loop->cache.retries;
+	request->retries = is_in_doubt(node, task) ? 0 : (unsigned)node->loop->setup.retries;
 }
 
 static usec_t interval_of(const struct node *node, const struct task *task)

@@ -223,7 +223,7 @@ static bool job_reads_by_file(const struct hart_loop *loop)
 /* The mode `poll` is the default, so it vouches for nothing while polling is off. */
 bool writes_job_is_polled_read(const struct hart_loop *loop)
 {
-	return job_polls_values(loop) && (loop->cache.polling || job_reads_by_file(loop));
+	return job_polls_values(loop) && (loop->setup.polling || job_reads_by_file(loop));
 }
 
 /* A reset of a total may well answer with the old total. */
@@ -248,7 +248,7 @@ static bool job_writes(const struct hart_loop *loop, uint16_t command)
 	/* The end of a write has these sent again, so they must not set that off by themselves. */
 	if (job_reads_by_file(loop) && (loop->job.polling || !hart_command_sets_up(command)))
 		return false;
-	if (job_polls_values(loop) && (loop->cache.polling || task->user->points.count))
+	if (job_polls_values(loop) && (loop->setup.polling || task->user->points.count))
 		return false;
 	if (!loop->job.polling)
 		return loop->transaction.request.acts || hart_command_sets_up(command);

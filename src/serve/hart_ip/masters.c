@@ -40,12 +40,12 @@ static int in_file(const struct source *loop, enum key key)
 }
 
 /* The next loop, from channel `*at` on, that we are a master on. */
-static const struct source *next_master(const struct hip_server *server, size_t *at)
+static struct source *next_master(const struct hip_server *server, size_t *at)
 {
 	while (*at < server->channel_count) {
-		const struct source *loop = server->channels[(*at)++].loop;
+		struct source *loop = server->channels[(*at)++].loop;
 
-		if (loop && loop->cache->role != HART_LISTEN)
+		if (loop && loop->setup->role != HART_LISTEN)
 			return loop;
 	}
 	return NULL;
@@ -69,13 +69,12 @@ static int in_force(const json_t *changes, const struct source *loop, enum key k
 
 static void set_loops(struct hip_server *server, const json_t *changes)
 {
-	const struct source *loop;
+	struct source *loop;
 
 	for (size_t at = 0; (loop = next_master(server, &at));)
-		loop->cache->ops->set_master(loop->cache,
-					     in_force(changes, loop, KEY_ROLE) ? HART_PRIMARY :
-										 HART_SECONDARY,
-					     in_force(changes, loop, KEY_RETRIES));
+		loop->ops->set_master(
+			loop, in_force(changes, loop, KEY_ROLE) ? HART_PRIMARY : HART_SECONDARY,
+			in_force(changes, loop, KEY_RETRIES));
 }
 
 /* The changes that still hold, with `written` set to `value` unless it is KEY_COUNT. */
@@ -298,7 +297,7 @@ static int reported(const struct hip_server *server, enum key key)
 {
 	size_t at = 0;
 	const struct source *loop = next_master(server, &at);
-	int value = loop ? setting(key, loop->cache->role, loop->cache->retries) : keys[key].usual;
+	int value = loop ? setting(key, loop->setup->role, loop->setup->retries) : keys[key].usual;
 
 	return MIN(MAX(value, keys[key].least), keys[key].most);
 }

@@ -183,7 +183,7 @@ void hip_pass(struct hip_session *session, const struct hip_channel *channel,
 	session->call.conclude = conclude;
 	if (!hip_permit(session, frame, target))
 		finish(session, NULL, HART_ACCESS_RESTRICTED);
-	else if (channel->loop && channel->loop->cache->role == HART_LISTEN)
+	else if (channel->loop && channel->loop->setup->role == HART_LISTEN)
 		repeat_heard(session, device, frame);
 	else
 		submit(session, channel, *frame);

@@ -189,6 +189,7 @@ struct hart_loop {
 	enum hart_fault fault; /* of the latest attempt */
 	struct read_back read_back;
 	struct open_write bequest; /* during a reload: of a device that is set up anew */
+	struct loop_setup setup;
 	struct reply_cache cache;
 	struct hart_failure attempt; /* the latest, in case it fails */
 
@@ -239,7 +240,7 @@ static inline bool command_writes_initially(const struct conf_command *command)
 /* By its role, or because polling is switched off. */
 static inline bool loop_is_listening(const struct hart_loop *loop)
 {
-	return loop->conf->role == HART_LISTEN || !loop->cache.polling;
+	return loop->conf->role == HART_LISTEN || !loop->setup.polling;
 }
 
 /* A listener may have a device online that it knows only by its polling address. */
@@ -257,6 +258,7 @@ static inline bool node_is_faulty(const struct node *node, const struct hart_mes
 
 /* loop.c: there may be something new to send. */
 void loop_wake(struct hart_loop *loop);
+void loop_set_polling(struct source *source, bool polling);
 /* Gives the channel the loop's present name and time-out. */
 void loop_tune(struct hart_loop *loop);
 /* The points that are set from now on come from a reply with this stamp. */
@@ -481,7 +483,7 @@ void read_back_follow_flag(struct node *node, const struct hart_message *reply, 
 void read_back_follow_count(struct node *node);
 
 /* requests.c: writes and passed-through frames. */
-extern const struct source_ops hart_source_ops;
+enum request_status requests_accept(struct source *source, struct request *request);
 /* The request to send if it is the turn of one, or NULL. */
 struct request *requests_next(const struct hart_loop *loop);
 /* The initial write that has to go before this request, or NULL. `*node` is then its device. */
