@@ -4,8 +4,11 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
 
-#define ARENA_BLOCK_SIZE 8192
+#define FIRST_BLOCK_SIZE 256
+#define LARGEST_BLOCK_SIZE 8192
 
 struct arena_block {
 	struct arena_block *next;
@@ -33,33 +36,78 @@ void *must_grow(void *old, size_t count, size_t size)
 	return checked(reallocarray(old, MAX(count, 1), size));
 }
 
+/* The sanitizer checks bounds and counts memory only on the heap. */
+#ifdef __SANITIZE_ADDRESS__
+#define mmap(address, size, ...) must_alloc(1, size)
+#define munmap(table, size) free(table)
+#endif
+
+void *sparse_alloc(size_t size)
+{
+	void *table = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+	if (table == MAP_FAILED)
+		return checked(NULL);
+	/* Neighbouring tables could otherwise be merged into one huge page, all of it resident. */
+	madvise(table, size, MADV_NOHUGEPAGE);
+	return table;
+}
+
+void *sparse_double(void *old, size_t size)
+{
+	void *table = memcpy(sparse_alloc(2 * size), old, size);
+
+	sparse_free(old, size);
+	return table;
+}
+
+void sparse_free(void *table, size_t size)
+{
+	munmap(table, size);
+}
+
+/* What fills a block by itself goes behind the present block, whose room would else be wasted. */
+static struct arena_block *add_block(struct arena *arena, size_t wanted)
+{
+	struct arena_block *present = arena->blocks;
+	size_t room = present ? MIN(2 * present->size, LARGEST_BLOCK_SIZE) : FIRST_BLOCK_SIZE;
+	bool alone = wanted > LARGEST_BLOCK_SIZE / 8;
+	size_t size = alone ? wanted : MAX(wanted, room);
+	struct arena_block *block = must_alloc(1, sizeof(*block) + size);
+	struct arena_block **link = alone && present ? &present->next : &arena->blocks;
+
+	block->size = size;
+	block->next = *link;
+	*link = block;
+	return block;
+}
+
 void *arena_alloc(struct arena *arena, size_t count, size_t size)
 {
-	size_t wanted = roundup(count * size, _Alignof(max_align_t));
 	struct arena_block *block = arena->blocks;
+	size_t at = block ? roundup(block->used, _Alignof(max_align_t)) : 0;
 
-	if (!block || block->size - block->used < wanted) {
-		size_t room = MAX(wanted, ARENA_BLOCK_SIZE);
-
-		block = must_alloc(1, sizeof(*block) + room);
-		block->size = room;
-		block->next = arena->blocks;
-		arena->blocks = block;
+	if (!block || at + count * size > block->size) {
+		block = add_block(arena, count * size);
+		at = 0;
 	}
-	block->used += wanted;
-	return (char *)block->data + block->used - wanted;
+	block->used = at + count * size;
+	return (char *)block->data + at;
 }
 
 char *arena_printf(struct arena *arena, const char *format, ...)
 {
+	char usual[128];
 	va_list args;
 
 	va_start(args, format);
-	size_t size = (size_t)vsnprintf(NULL, 0, format, args) + 1;
+	size_t size = (size_t)vsnprintf(usual, sizeof(usual), format, args) + 1;
 	va_end(args);
 
 	char *text = arena_alloc(arena, size, 1);
 
+	if (size <= sizeof(usual))
+		return memcpy(text, usual, size);
 	va_start(args, format);
 	vsnprintf(text, size, format, args);
 	va_end(args);

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "hartgw/channel/delayed.h"
 
-#include <stdlib.h>
-
 #include "hartgw/base/util.h"
 #include "hartgw/hart/commands.h"
 
@@ -40,20 +38,26 @@ struct holder {
 };
 
 struct delayed {
-	struct result results[MOST_DEVICES];
-	struct holder holders[2 * MOST_DEVICES]; /* a ring */
-	size_t holder_count;
 	bool unflushed; /* the request on the wire needed a flush, and has gone without */
+	size_t holder_count;
+	struct holder holders[2 * MOST_DEVICES]; /* a ring */
+	size_t result_count; /* how many places have ever been in use */
+	struct result results[MOST_DEVICES];
 };
+
+#define RESULT_FOREACH(each, delayed) \
+	for (struct result *each = (delayed)->results; \
+	     each < (delayed)->results + (delayed)->result_count; each++)
 
 struct delayed *delayed_create(void)
 {
-	return must_alloc(1, sizeof(struct delayed));
+	return sparse_alloc(sizeof(struct delayed));
 }
 
 void delayed_destroy(struct delayed *delayed)
 {
-	free(delayed);
+	if (delayed)
+		sparse_free(delayed, sizeof(*delayed));
 }
 
 static struct holder *holder_of(struct delayed *delayed, uint64_t peer)
@@ -75,16 +79,14 @@ static bool is_held(const struct result *result, uint64_t peer)
 	       result->request.peer == peer;
 }
 
-/* The place of what the device holds for this request's command, or MOST_DEVICES. */
-static size_t find_held(const struct delayed *delayed, const struct message *request)
+/* What the device holds for this request's command, or NULL. */
+static struct result *find_held(struct delayed *delayed, const struct message *request)
 {
-	uint16_t command = hart_command_of(request);
-	size_t i = 0;
-
-	while (i < MOST_DEVICES && !(is_held(&delayed->results[i], request->peer) &&
-				     delayed->results[i].command == command))
-		i++;
-	return i;
+	RESULT_FOREACH(result, delayed) {
+		if (is_held(result, request->peer) && result->command == hart_command_of(request))
+			return result;
+	}
+	return NULL;
 }
 
 /* The gateway's own polls come round however long that takes. */
@@ -117,12 +119,11 @@ static bool is_awaited(const struct result *result, const struct source *source,
 }
 
 /* A flush drops all that the device holds, so it waits for each write, and a read for its rival. */
-static enum delayed_advice flush_or_wait(const struct delayed *delayed, const struct result *rival,
+static enum delayed_advice flush_or_wait(struct delayed *delayed, const struct result *rival,
 					 const struct message *request, const struct source *source,
 					 usec_t now)
 {
-	for (const struct result *result = delayed->results;
-	     result < delayed->results + MOST_DEVICES; result++) {
+	RESULT_FOREACH(result, delayed) {
 		if (is_held(result, request->peer) && is_awaited(result, source, now) &&
 		    (result->request.acts || (result == rival && !request->acts)))
 			return DELAYED_WAIT;
@@ -142,11 +143,10 @@ static bool may_undo(const struct message *request, const struct result *result)
 	       result->command != hart_command_of(request);
 }
 
-static bool must_let_finish(const struct delayed *delayed, const struct transaction *transaction,
+static bool must_let_finish(struct delayed *delayed, const struct transaction *transaction,
 			    const struct source *source, usec_t now)
 {
-	for (const struct result *result = delayed->results;
-	     result < delayed->results + MOST_DEVICES; result++) {
+	RESULT_FOREACH(result, delayed) {
 		if (may_undo(&transaction->request, result) && !result->orphan &&
 		    result->client != transaction->client && is_awaited(result, source, now))
 			return true;
@@ -157,8 +157,7 @@ static bool must_let_finish(const struct delayed *delayed, const struct transact
 /* After "close", the kept result of "open" would acknowledge a new "open" that is never done. */
 static void outdate_results(struct delayed *delayed, const struct message *request)
 {
-	for (struct result *result = delayed->results; result < delayed->results + MOST_DEVICES;
-	     result++) {
+	RESULT_FOREACH(result, delayed) {
 		if (!may_undo(request, result) || result->orphan)
 			continue;
 		result->orphan = true;
@@ -168,8 +167,7 @@ static void outdate_results(struct delayed *delayed, const struct message *reque
 
 static bool take_dropped(struct delayed *delayed, const struct transaction *transaction, usec_t now)
 {
-	for (struct result *result = delayed->results; result < delayed->results + MOST_DEVICES;
-	     result++) {
+	RESULT_FOREACH(result, delayed) {
 		if (result->dropped &&
 		    is_repeat(result, &transaction->request, transaction->client, now)) {
 			result->dropped = false;
@@ -183,8 +181,7 @@ enum delayed_advice delayed_advise(struct delayed *delayed, const struct transac
 				   const struct source *source, usec_t now)
 {
 	const struct message *request = &transaction->request;
-	size_t place = find_held(delayed, request);
-	const struct result *held = place < MOST_DEVICES ? &delayed->results[place] : NULL;
+	const struct result *held = find_held(delayed, request);
 	const struct holder *holder = holder_of(delayed, request->peer);
 
 	delayed->unflushed = false;
@@ -219,8 +216,7 @@ static void note_flush(struct delayed *delayed, uint64_t peer, uint64_t client,
 	if (reply && delayed_flush_failed(reply->code))
 		return;
 	holder->clean |= reply != NULL;
-	for (struct result *result = delayed->results; result < delayed->results + MOST_DEVICES;
-	     result++) {
+	RESULT_FOREACH(result, delayed) {
 		bool tell = result->request.acts && result->client && result->client != client;
 
 		if (!is_held(result, peer))
@@ -234,20 +230,29 @@ static void note_flush(struct delayed *delayed, uint64_t peer, uint64_t client,
 	}
 }
 
+/* A place that is free, or else that of the result that was asked for longest ago. */
+static struct result *find_place(struct delayed *delayed)
+{
+	struct result *oldest = delayed->results;
+
+	RESULT_FOREACH(result, delayed) {
+		if (result->state == RESULT_NONE && !result->dropped)
+			return result;
+		if (result->asked_at < oldest->asked_at)
+			oldest = result;
+	}
+	return delayed->result_count < MOST_DEVICES ? &delayed->results[delayed->result_count++] :
+						      oldest;
+}
+
 static void add(struct delayed *delayed, const struct result *result)
 {
-	size_t place = find_held(delayed, &result->request);
+	struct result *place = find_held(delayed, &result->request);
 
-	for (size_t i = 0, oldest = 0; place == MOST_DEVICES; i++) {
-		if (i == MOST_DEVICES)
-			place = oldest;
-		else if (delayed->results[i].state == RESULT_NONE && !delayed->results[i].dropped)
-			place = i;
-		else if (delayed->results[i].asked_at < delayed->results[oldest].asked_at)
-			oldest = i;
-	}
-	delayed->results[place] = *result;
-	delayed->results[place].asked_at = result->stamp.asked_at;
+	if (!place)
+		place = find_place(delayed);
+	*place = *result;
+	place->asked_at = result->stamp.asked_at;
 }
 
 /* The device has answered "running", or with a result, while it held this one. */
@@ -274,17 +279,16 @@ static bool believe_unflushed(struct holder *holder, const struct result *held,
 static void forget_flush(struct delayed *delayed, uint64_t peer)
 {
 	holder_of(delayed, peer)->ignored = false;
-	for (size_t i = 0; i < MOST_DEVICES; i++)
-		delayed->results[i].unflushable &= delayed->results[i].request.peer != peer;
+	RESULT_FOREACH(result, delayed)
+		result->unflushable &= result->request.peer != peer;
 }
 
 bool delayed_note(struct delayed *delayed, const struct message *request, uint64_t client,
 		  const struct hart_message *reply, struct stamp *stamp)
 {
 	struct result asked = { RESULT_OPEN, *request, hart_command_of(request), client, *stamp };
-	size_t place = find_held(delayed, request);
 	bool unflushed = delayed->unflushed;
-	struct result *held = place < MOST_DEVICES ? &delayed->results[place] : NULL;
+	struct result *held = find_held(delayed, request);
 	uint8_t code = reply ? reply->code : HART_BUSY;
 	bool repeated = held && message_equal(&held->request, request) && !unflushed;
 	bool ours = repeated || !held;
@@ -316,7 +320,7 @@ void delayed_note_spare(struct delayed *delayed, const struct message *request, 
 	struct result spare = { RESULT_MAYBE, *request, hart_command_of(request), .stamp = stamp,
 				.orphan = true };
 
-	if (find_held(delayed, request) == MOST_DEVICES && !hart_command_is_read(spare.command) &&
+	if (!find_held(delayed, request) && !hart_command_is_read(spare.command) &&
 	    spare.command != HART_CMD_FLUSH_DELAYED)
 		add(delayed, &spare);
 }
@@ -336,7 +340,7 @@ void delayed_note_copy(struct delayed *delayed, const struct message *request,
 void delayed_note_late(struct delayed *delayed, const struct message *reply, uint8_t code,
 		       usec_t now)
 {
-	size_t place = find_held(delayed, reply);
+	struct result *held = find_held(delayed, reply);
 
 	if (hart_command_of(reply) == HART_CMD_FLUSH_DELAYED) {
 		holder_of(delayed, reply->peer)->can_delay |= code != HART_NOT_IMPLEMENTED;
@@ -344,11 +348,8 @@ void delayed_note_late(struct delayed *delayed, const struct message *reply, uin
 	}
 	if (code == HART_DELAY_STARTED || code == HART_DELAY_RUNNING)
 		delayed_note_spare(delayed, reply, (struct stamp){ .asked_at = now });
-	if (place == MOST_DEVICES || hart_code_is_wait(code))
+	if (!held || hart_code_is_wait(code))
 		return;
-
-	struct result *held = &delayed->results[place];
-
 	held->state = RESULT_MAYBE;
 	held->orphan = true;
 	held->dropped = held->request.acts;

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "hartgw/channel/peers.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 #include "hartgw/base/util.h"
@@ -11,16 +10,16 @@
 
 void peers_init(struct peers *peers, size_t requests)
 {
-	peers->usual = must_alloc(requests, sizeof(*peers->usual));
+	peers->usual = sparse_alloc(requests * sizeof(*peers->usual));
 	peers->usual_count = requests;
 	peers->room = USUAL_ROOM;
-	peers->items = must_grow(NULL, peers->room, sizeof(*peers->items));
+	peers->items = sparse_alloc(peers->room * sizeof(*peers->items));
 }
 
 void peers_release(struct peers *peers)
 {
-	free(peers->usual);
-	free(peers->items);
+	sparse_free(peers->usual, peers->usual_count * sizeof(*peers->usual));
+	sparse_free(peers->items, peers->room * sizeof(*peers->items));
 }
 
 static size_t place_of(const struct peers *peers, uint64_t address)
@@ -69,8 +68,8 @@ struct peer *peers_get(struct peers *peers, uint64_t address, usec_t now)
 	if (peers->count == peers->room)
 		forget_idle(peers, now);
 	if (peers->count == peers->room) {
+		peers->items = sparse_double(peers->items, peers->room * sizeof(*peer));
 		peers->room *= 2;
-		peers->items = must_grow(peers->items, peers->room, sizeof(*peer));
 	}
 
 	size_t place = place_of(peers, address);

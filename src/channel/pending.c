@@ -69,7 +69,7 @@ struct pending *pending_create(const struct pending_rules *rules, usec_t unknown
 	pending->rules = rules;
 	pending->unknown_until = rules->tagged ? 0 : unknown_until;
 	pending->room = USUAL_ROOM;
-	pending->items = must_grow(NULL, pending->room, sizeof(*pending->items));
+	pending->items = sparse_alloc(pending->room * sizeof(*pending->items));
 	peers_init(&pending->peers, requests_to_expect(rules));
 	return pending;
 }
@@ -79,7 +79,7 @@ void pending_destroy(struct pending *pending)
 	if (!pending)
 		return;
 	peers_release(&pending->peers);
-	free(pending->items);
+	sparse_free(pending->items, pending->room * sizeof(*pending->items));
 	free(pending);
 }
 
@@ -256,8 +256,9 @@ void pending_add(struct pending *pending, const struct attempt *attempt)
 
 	drop_expired(pending, attempt->stamp.asked_at);
 	if (pending->count == pending->room) {
+		pending->items =
+			sparse_double(pending->items, pending->room * sizeof(*pending->items));
 		pending->room *= 2;
-		pending->items = must_grow(pending->items, pending->room, sizeof(*pending->items));
 	}
 	pending->items[pending->count++] = (struct unanswered){ *attempt, expires };
 	pending->copy_bound = attempt->overtaking ? attempt->overtaking : attempt->bound;

@@ -7,9 +7,9 @@
 
 /* Either a text, or two descriptions of which the order counts. It never changes once made. */
 struct conf_description {
-	const char *text;
 	const struct conf_description *first;
 	const struct conf_description *second;
+	char text[]; /* empty in a pair */
 };
 
 struct text {
@@ -90,10 +90,13 @@ static void put_setting(struct text *text, const config_setting_t *setting)
 	free(members);
 }
 
-static const struct conf_description *keep(struct arena *arena, struct conf_description description)
+static struct conf_description *keep(struct arena *arena, const char *text)
 {
-	return memcpy(arena_alloc(arena, 1, sizeof(description)), &description,
-		      sizeof(description));
+	size_t size = strlen(text) + 1;
+	struct conf_description *kept = arena_alloc(arena, 1, sizeof(*kept) + size);
+
+	memcpy(kept->text, text, size);
+	return kept;
 }
 
 const struct conf_description *conf_describe(struct arena *arena, const config_setting_t *setting)
@@ -102,29 +105,33 @@ const struct conf_description *conf_describe(struct arena *arena, const config_s
 
 	put_setting(&text, setting);
 
-	const char *kept = arena_printf(arena, "%s", text.chars);
+	const struct conf_description *kept = keep(arena, text.chars);
 
 	free(text.chars);
-	return keep(arena, (struct conf_description){ kept });
+	return kept;
 }
 
 const struct conf_description *conf_describe_number(struct arena *arena, long long number)
 {
-	return keep(arena, (struct conf_description){ arena_printf(arena, "%lld", number) });
+	return keep(arena, arena_printf(arena, "%lld", number));
 }
 
 void conf_take_in(struct arena *arena, const struct conf_description **description,
 		  const struct conf_description *more)
 {
-	*description = keep(arena, (struct conf_description){ NULL, *description, more });
+	struct conf_description *pair = keep(arena, "");
+
+	pair->first = *description;
+	pair->second = more;
+	*description = pair;
 }
 
 static bool are_equal(const struct conf_description *a, const struct conf_description *b)
 {
 	if (!a || !b)
 		return a == b;
-	if (a->text || b->text)
-		return a->text && b->text && strcmp(a->text, b->text) == 0;
+	if (*a->text || *b->text)
+		return strcmp(a->text, b->text) == 0;
 	return are_equal(a->first, b->first) && are_equal(a->second, b->second);
 }
 

@@ -171,13 +171,22 @@ static size_t count_points(const struct conf_hart_device *device)
 	return count;
 }
 
-static void declare_points(struct conf_reader *reader, struct conf_hart_device *device)
+/* Devices with no points of their own share the declaration of `*plain`, the latest such device. */
+static void declare_points(struct conf_reader *reader, struct conf_hart_device *device,
+			   const struct conf_hart_device **plain)
 {
 	struct device_spec *spec = &device->spec;
 	struct declaring declaring = { .reader = reader, .spec = spec };
 
-	spec->points = arena_alloc(reader->arena, count_points(device), sizeof(*spec->points));
 	spec->point_count = HP_COUNT;
+	if (count_points(device) == HP_COUNT) {
+		if (*plain && (*plain)->max_age == device->max_age) {
+			spec->points = (*plain)->spec.points;
+			return;
+		}
+		*plain = device;
+	}
+	spec->points = arena_alloc(reader->arena, count_points(device), sizeof(*spec->points));
 	hart_points_declare(spec->points, device->max_age);
 	for (size_t i = 0; i < HP_COUNT; i++)
 		conf_claim(reader, &declaring.names, 0, "point name '%s'", spec->points[i].name);
@@ -188,7 +197,8 @@ static void declare_points(struct conf_reader *reader, struct conf_hart_device *
 	conf_claims_release(&declaring.names);
 }
 
-static void declare_loop(struct conf_survey *survey, struct conf_hart_loop *loop)
+static void declare_loop(struct conf_survey *survey, struct conf_hart_loop *loop,
+			 const struct conf_hart_device **plain)
 {
 	size_t status_scans = count_status_scans(survey->conf, loop);
 	usec_t round = longest_round(loop) + (usec_t)status_scans * AGE_FOR_STATUS;
@@ -207,13 +217,15 @@ static void declare_loop(struct conf_survey *survey, struct conf_hart_loop *loop
 		device->spec.name = device->item.name;
 		device->spec.source = loop->item.name ? loop->item.name : "";
 		device->spec.kind = DEVICE_HART;
-		declare_points(survey->reader, device);
+		declare_points(survey->reader, device, plain);
 		conf_declare_device(survey, &device->spec, device->item.line);
 	}
 }
 
 void conf_declare_hart_loops(struct conf_survey *survey)
 {
+	const struct conf_hart_device *plain = NULL;
+
 	for (size_t i = 0; i < survey->conf->hart_loops.count; i++)
-		declare_loop(survey, &survey->conf->hart_loops.items[i]);
+		declare_loop(survey, &survey->conf->hart_loops.items[i], &plain);
 }

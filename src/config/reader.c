@@ -243,8 +243,10 @@ static void read_member(struct conf_reader *reader, const struct conf_section *s
 	if (section->defaults)
 		memcpy(item, section->defaults, section->size);
 	item->line = conf_line_of(setting);
-	item->description = conf_describe(reader->arena, setting);
-	item->fingerprint = fingerprint(setting);
+	if (!section->undescribed) {
+		item->description = conf_describe(reader->arena, setting);
+		item->fingerprint = fingerprint(setting);
+	}
 	if (!section->shorthand || config_setting_is_group(setting)) {
 		item->faulty = !read_group(reader, section, setting, item);
 		return;

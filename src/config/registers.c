@@ -132,6 +132,7 @@ const struct conf_section conf_register_section = {
 	.defaults = &(const struct conf_register){ .quality_address = CONF_NO_ADDRESS,
 						   .form = { .scaling.scale = 1,
 							     .point_bit = CONF_NO_BIT } },
+	.undescribed = true,
 	.check = check_register,
 };
 

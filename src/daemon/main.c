@@ -21,7 +21,6 @@
 #include "hartgw/serve/control/socket.h"
 
 #define EXIT_USAGE 2
-#define LARGE_TABLE (20 * 1024)
 #define MAX_FAULTS_LOGGED 50
 
 static const char usage[] =
@@ -78,11 +77,11 @@ static void write_warnings(const struct conf_warning *warning, FILE *out)
 /* Writes to `errors` why it has failed, or else any warnings. */
 static bool apply(struct daemon *daemon, struct conf *conf, bool may_move, FILE *errors)
 {
-	/* Reading the file and comparing the slots take far more memory than running does. */
-	malloc_trim(0);
 	if (!conf ||
 	    !(may_move ? gateway_apply_with_moves : gateway_apply)(daemon->gateway, conf, errors))
 		return false;
+	/* The parsed file and the old settings have been freed, and glibc would keep their pages.
+	 */
 	malloc_trim(0);
 	log_setup(conf->log_level);
 	write_warnings(conf->warnings, errors);
@@ -94,9 +93,6 @@ static int load_first(struct daemon *daemon)
 {
 	struct text_stream errors;
 
-	/* A channel's tables are mostly empty, and cost nothing while they have pages of their own.
-	 */
-	mallopt(M_MMAP_THRESHOLD, LARGE_TABLE);
 	text_stream_open(&errors);
 	gateway_remember_slots(daemon->gateway);
 

@@ -81,13 +81,13 @@ struct device *device_create(const struct device_spec *spec)
 	attach_spec(device, spec);
 	device->identity = device->epoch = sequence_next();
 	device->replied_at = NO_TIME;
+	device->texts = must_alloc(point_specs_with(spec->points, spec->point_count, POINT_TEXT),
+				   POINT_TEXT_SIZE);
+	if (point_specs_with(spec->points, spec->point_count, POINT_WRITABLE))
+		device->writes = must_alloc(spec->point_count, sizeof(*device->writes));
 	for (size_t i = 0; i < spec->point_count; i++) {
-		struct point *point = &device->points[i];
-
-		point->device = device;
-		if (point->spec->flags & POINT_TEXT)
-			point->text = must_alloc(1, POINT_TEXT_SIZE);
-		point_forget(point);
+		device->points[i].device = device;
+		point_forget(&device->points[i]);
 	}
 	return device;
 }
@@ -95,13 +95,12 @@ struct device *device_create(const struct device_spec *spec)
 void device_destroy(struct device *device)
 {
 	feed_forget(device);
-	for (size_t i = 0; i < device->spec->point_count; i++) {
-		while (!LIST_EMPTY(&device->points[i].watches))
-			point_unwatch(LIST_FIRST(&device->points[i].watches));
-		free(device->points[i].text);
-	}
+	while (!LIST_EMPTY(&device->point_watches))
+		point_unwatch(LIST_FIRST(&device->point_watches));
 	while (!LIST_EMPTY(&device->register_watches))
 		device_unwatch_registers(LIST_FIRST(&device->register_watches));
+	free(device->writes);
+	free(device->texts);
 	free(device);
 }
 
@@ -111,7 +110,7 @@ static bool have_same_points(const struct device_spec *a, const struct device_sp
 		return false;
 	for (size_t i = 0; i < a->point_count; i++) {
 		if (strcmp(a->points[i].name, b->points[i].name) != 0 ||
-		    (a->points[i].flags ^ b->points[i].flags) & POINT_TEXT)
+		    (a->points[i].flags ^ b->points[i].flags) & (POINT_TEXT | POINT_WRITABLE))
 			return false;
 	}
 	return true;
@@ -124,18 +123,29 @@ void device_respec(struct device *device, const struct device_spec *spec)
 	attach_spec(device, spec);
 }
 
+static struct point *find_point(struct device *device, const char *name, size_t length)
+{
+	for (size_t i = 0; i < device->spec->point_count; i++) {
+		const char *own = device->spec->points[i].name;
+
+		if (*own == *name && strncmp(name, own, length) == 0 && !own[length])
+			return &device->points[i];
+	}
+	return NULL;
+}
+
 bool device_find(struct device *device, const char *name, struct point_ref *ref)
 {
 	for (enum aspect aspect = 0; aspect < ASPECT_COUNT; aspect++) {
-		for (size_t i = 0; i < device->spec->point_count; i++) {
-			const char *own = device->spec->points[i].name;
-			size_t length = strlen(own);
+		const char *suffix =
+			aspect == ASPECT_VALUE ? strchr(name, '\0') : strrchr(name, '.');
+		bool ends_so = suffix && strcmp(suffix, aspect_suffixes[aspect]) == 0;
+		struct point *point =
+			ends_so ? find_point(device, name, (size_t)(suffix - name)) : NULL;
 
-			if (strncmp(name, own, length) == 0 &&
-			    strcmp(name + length, aspect_suffixes[aspect]) == 0) {
-				*ref = (struct point_ref){ &device->points[i], aspect };
-				return true;
-			}
+		if (point) {
+			*ref = (struct point_ref){ point, aspect };
+			return true;
 		}
 	}
 	return false;

@@ -247,14 +247,13 @@ static void on_timer(void *owner)
 static void keep_texts(struct followed *followed, const struct device *device)
 {
 	size_t size = strlen(device->spec->name) + 1;
-	size_t texts = 0;
+	size_t texts =
+		point_specs_with(device->spec->points, device->spec->point_count, POINT_TEXT);
 
-	for (size_t i = 0; i < device->spec->point_count; i++)
-		texts += device->points[i].text != NULL;
 	followed->name = must_alloc(1, size + texts * POINT_TEXT_SIZE);
 	memcpy(followed->name, device->spec->name, size);
 	for (size_t i = 0; i < device->spec->point_count; i++) {
-		if (device->points[i].text)
+		if (device->spec->points[i].flags & POINT_TEXT)
 			followed->entries[i].text =
 				followed->name + size + --texts * POINT_TEXT_SIZE;
 	}

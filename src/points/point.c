@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "hartgw/points/point.h"
 
+#include <assert.h>
 #include <math.h>
 #include <string.h>
 
@@ -12,6 +13,25 @@
 #define OLDEST_AGE 6553.5
 
 const char *const aspect_suffixes[ASPECT_COUNT] = { "", ".quality", ".age", ".units" };
+
+size_t point_specs_with(const struct point_spec *specs, size_t count, enum point_flag flag)
+{
+	size_t found = 0;
+
+	for (size_t i = 0; i < count; i++)
+		found += (specs[i].flags & flag) != 0;
+	return found;
+}
+
+struct point_writes *point_writes(const struct point *point)
+{
+	static struct point_writes none;
+
+	if (point->spec->flags & POINT_WRITABLE)
+		return &point->device->writes[point - point->device->points];
+	none = (struct point_writes){ 0 };
+	return &none;
+}
 
 static bool is_superseded(const struct point *point)
 {
@@ -49,8 +69,8 @@ usec_t point_stale_at(const struct point *point, const struct sample *sample, us
 void point_watch(struct point_watch *watch, struct point *point, void (*changed)(void *),
 		 void *owner)
 {
-	*watch = (struct point_watch){ changed, owner };
-	LIST_INSERT_HEAD(&point->watches, watch, link);
+	*watch = (struct point_watch){ changed, owner, point };
+	LIST_INSERT_HEAD(&point->device->point_watches, watch, link);
 }
 
 void point_unwatch(struct point_watch *watch)
@@ -64,8 +84,12 @@ static void tell_watches(const struct point *point)
 {
 	const struct point_watch *watch;
 
-	LIST_FOREACH(watch, &point->watches, link)
-		watch->changed(watch->owner);
+	if (point->spec->flags & POINT_UNLISTED)
+		return;
+	LIST_FOREACH(watch, &point->device->point_watches, link) {
+		if (watch->point == point)
+			watch->changed(watch->owner);
+	}
 	feed_touch(point);
 }
 
@@ -82,6 +106,17 @@ static bool has_value(const struct point *point, struct value value, unit_t unit
 					  stored->value.whole == value.whole;
 }
 
+static const char *keep_text(const struct point *point, const char *text)
+{
+	const struct device *device = point->device;
+	size_t index = (size_t)(point - device->points);
+	char *kept = device->texts[point_specs_with(device->spec->points, index, POINT_TEXT)];
+
+	assert(point->spec->flags & POINT_TEXT);
+	text_copy(kept, POINT_TEXT_SIZE, text);
+	return kept;
+}
+
 static void store(struct point *point, struct value value, unit_t unit, const struct stamp *stamp,
 		  usec_t set_at)
 {
@@ -91,12 +126,11 @@ static void store(struct point *point, struct value value, unit_t unit, const st
 	}
 	if (!has_value(point, value, unit) || is_superseded(point))
 		point->steady_since = stamp->sequence;
-	if (value.kind == VALUE_TEXT) {
-		text_copy(point->text, POINT_TEXT_SIZE, value.text);
-		value.text = point->text;
-	}
+	if (value.kind == VALUE_TEXT)
+		value.text = keep_text(point, value.text);
 	point->stored = sample_now(value, unit, stamp->asked_at);
-	point->stamp = *stamp;
+	point->stamp.epoch = stamp->epoch;
+	point->stamp.sequence = stamp->sequence;
 	point->set_at = set_at;
 	tell_watches(point);
 }
@@ -141,7 +175,7 @@ void point_spoil(struct point *point, enum quality quality)
 void point_forget(struct point *point)
 {
 	point->stored = (struct sample){
-		.value = point->text ? value_text("") : value_real(NAN),
+		.value = point->spec->flags & POINT_TEXT ? value_text("") : value_real(NAN),
 		.time = NO_TIME,
 		.unit = point->spec->unit == UNIT_VARIES ? UNIT_NONE : point->spec->unit,
 		.quality = QUALITY_NOT_READ,

@@ -38,7 +38,7 @@ void hart_record_outdate(struct hart_record *record)
 /* Zeros that only pad the request to its room do not make it another. */
 void hart_record_set_request(struct hart_record *record, const uint8_t *bytes, size_t length)
 {
-	uint8_t padded[sizeof(record->request)] = { 0 };
+	uint8_t padded[REPLY_CACHE_MAX_DATA] = { 0 };
 
 	if (length)
 		memcpy(padded, bytes, length);

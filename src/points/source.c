@@ -22,10 +22,12 @@ enum request_status request_submit(struct source *source, struct request *reques
 
 	if (status == REQUEST_OK) {
 		request->identity = device_of(request) ? device_of(request)->identity : 0;
-		if (request->kind == REQUEST_WRITE)
-			request->point->asked =
-				MAX(request->point->asked,
-				    request->order ? request->order : sequence_next());
+		if (request->kind == REQUEST_WRITE) {
+			struct point_writes *writes = point_writes(request->point);
+			uint64_t order = request->order ? request->order : sequence_next();
+
+			writes->asked = MAX(writes->asked, order);
+		}
 		request->source = source;
 		request->code = 0;
 		request->turns = 0;
@@ -107,7 +109,7 @@ void request_finish(struct request *request, enum request_status status)
 	request_cancel(request);
 	request->status = status;
 	if (request->kind == REQUEST_WRITE && status == REQUEST_OK)
-		request->point->taken = sequence_next();
+		point_writes(request->point)->taken = sequence_next();
 	request->done(request->owner, request);
 }
 

@@ -25,7 +25,7 @@ static bool is_being_written(const struct point *point)
 	const struct write_group *group;
 
 	LIST_FOREACH(group, &under_way, link) {
-		if (group->number == point->write_group)
+		if (group->number == point_writes(point)->group)
 			return true;
 	}
 	return false;
@@ -50,12 +50,14 @@ bool points_together(struct point *const *points, size_t count, usec_t now)
 
 bool write_group_add(struct write_group *group, struct point *point)
 {
+	struct point_writes *writes = point_writes(point);
+
 	if (!group->number) {
 		group->number = sequence_next();
 		LIST_INSERT_HEAD(&under_way, group, link);
 	}
-	point->write_group = MAX(point->write_group, group->number);
-	return point->write_group == group->number;
+	writes->group = MAX(writes->group, group->number);
+	return writes->group == group->number;
 }
 
 void write_group_end(struct write_group *group)

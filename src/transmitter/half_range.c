@@ -266,10 +266,10 @@ static uint64_t taken_at(const struct point *point)
 		const struct point *listed = &device->points[i];
 
 		if (point->written && listed->written == point->written &&
-		    listed->taken > listed->written)
-			return listed->taken;
+		    point_writes(listed)->taken > listed->written)
+			return point_writes(listed)->taken;
 	}
-	return point->taken;
+	return point_writes(point)->taken;
 }
 
 /* Somebody else may have written that end since. A write that may have failed decides nothing. */

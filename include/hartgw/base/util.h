@@ -20,6 +20,14 @@
 void *must_alloc(size_t count, size_t size) __attribute__((returns_nonnull));
 void *must_grow(void *old, size_t count, size_t size) __attribute__((returns_nonnull));
 
+/*
+ * The same for a table that is sized for the worst case and mostly empty. Its pages take memory
+ * only once they are written to. Its size is needed again to grow or free it.
+ */
+void *sparse_alloc(size_t size) __attribute__((returns_nonnull));
+void *sparse_double(void *old, size_t size) __attribute__((returns_nonnull));
+void sparse_free(void *table, size_t size);
+
 /* Many allocations that are released together. A zeroed struct is an empty arena. */
 struct arena {
 	struct arena_block *blocks;

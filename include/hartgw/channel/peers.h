@@ -12,24 +12,24 @@ struct peer {
 	usec_t hold; /* it is not asked before this */
 	usec_t needed_until; /* after this, forgetting it loses nothing that safety rests on */
 	bool fenced; /* it has answered two fences, so it owes nothing from before the start */
-	unsigned first_fence; /* the kind of the first of those plus 1, or 0 */
 	bool has_backlog; /* replies from before the start have shown, so no fence proves that */
-	unsigned silent_polls; /* the requests, but for fences, up to its first reply */
+	unsigned first_fence; /* the kind of the first fence that it has answered plus 1, or 0 */
 	uint64_t requests;
 	uint64_t replies;
 
 	struct message reply; /* its latest; of length 0 if there has been none */
 	uint64_t answered; /* a hash of the request that drew it, or 0 if that is not certain */
-	bool repeated; /* it was the same as the one before, so a stray one after it shows a copy */
 	usec_t copy_until; /* a copy of it may come */
 	usec_t doubles_until; /* it is known to send copies */
+	bool repeated; /* it was the same as the one before, so a stray one after it shows a copy */
 
-	unsigned fence_kind; /* the one to send next */
-	unsigned fence_tries; /* since the way was last clear */
 	bool ignores_fences;
 	bool answers_reads; /* it has answered or refused at least one */
 	bool guarded; /* a fence has gone before the next write */
 	unsigned guards_missed; /* in a row */
+	unsigned fence_kind; /* the one to send next */
+	unsigned fence_tries; /* since the way was last clear */
+	unsigned silent_polls; /* the requests, but for fences, up to its first reply */
 };
 
 struct usual_reply {

@@ -59,6 +59,7 @@ struct conf_section {
 	size_t size;
 	const void *defaults; /* for a list's members and for extensions; NULL means zeros */
 	bool shorthand; /* a list's member may be just the value of the first option */
+	bool undescribed; /* a list's members are many, and compared only as part of their parent */
 	/* What involves several options. Called only if each of them was acceptable by itself. */
 	void (*check)(struct conf_reader *reader, void *item);
 };

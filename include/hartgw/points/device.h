@@ -65,6 +65,9 @@ struct device {
 	struct counters counters;
 	struct followed *followed; /* the change feed's, while that has a subscriber */
 	LIST_HEAD(, register_watch) register_watches;
+	LIST_HEAD(, point_watch) point_watches;
+	struct point_writes *writes; /* one for each point, or NULL if none is writable */
+	char (*texts)[POINT_TEXT_SIZE]; /* one for each point that is text */
 	struct point points[]; /* in the order of spec->points */
 };
 

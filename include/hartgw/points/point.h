@@ -49,27 +49,40 @@ struct point_spec {
 	usec_t (*stale_at)(const struct point *point, usec_t now);
 };
 
-/* Someone who is told whenever a point is set or spoilt. `changed` may only note that. */
+/* How many of the first `count` declarations have the flag. */
+size_t point_specs_with(const struct point_spec *specs, size_t count, enum point_flag flag);
+
+/* Someone who is told whenever a point is set or marked bad. `changed` may only note that. */
 struct point_watch {
 	void (*changed)(void *owner);
 	void *owner;
+	const struct point *point;
 	LIST_ENTRY(point_watch) link;
 };
 
+/* Points are most of a plant's memory, so what only a few of them need is kept by their device. */
 struct point {
 	const struct point_spec *spec;
 	struct device *device;
 	struct sample stored; /* read it through point_read(), which judges its stamp */
 	usec_t set_at; /* what `max_age` counts from */
-	struct stamp stamp;
+	struct {
+		uint64_t epoch;
+		uint64_t sequence;
+	} stamp; /* its time is in `stored` */
 	uint64_t steady_since; /* the sequence number of the first reading with this value */
 	uint64_t written; /* that of the latest write that could have changed it */
-	uint64_t taken; /* that of the latest write to it that its instrument has acknowledged */
-	uint64_t asked; /* that of the latest write to it that anyone has asked for */
-	uint64_t write_group; /* see points/together.h */
-	char *text;
-	LIST_HEAD(, point_watch) watches;
 };
+
+/* The sequence numbers of the latest writes to a writable point. */
+struct point_writes {
+	uint64_t asked; /* that anyone has asked for */
+	uint64_t taken; /* that its instrument has acknowledged */
+	uint64_t group; /* see points/together.h */
+};
+
+/* All are 0 for a point that is not writable, and what is stored for it is lost. */
+struct point_writes *point_writes(const struct point *point);
 
 /*
  * A sample is good only if it is fresh, of its device's present epoch, and was asked for after the

@@ -47,8 +47,9 @@ struct hart_record {
 	struct device *device;
 	const struct conf_command *user; /* NULL for commands 0 and 3 */
 	uint16_t command;
-	uint8_t request[REPLY_CACHE_MAX_DATA]; /* what is sent, and what an overheard request must
-						  be */
+	/* What is sent, and what an overheard request must be. Only a user command has room for it.
+	 */
+	uint8_t *request;
 	size_t request_length;
 	bool on_demand;
 	bool selects; /* its reply may be about what its request names, such as a variable */

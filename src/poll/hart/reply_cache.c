@@ -41,7 +41,13 @@ void cache_place_node(struct node *node)
 
 void cache_add_node(struct node *node)
 {
-	node->records = must_alloc(record_count(node), sizeof(*node->records));
+	size_t users = node->conf->commands.count;
+
+	node->records = must_alloc(1, record_count(node) * sizeof(*node->records) +
+					      users * REPLY_CACHE_MAX_DATA);
+	for (size_t i = 0; i < users; i++)
+		node->records[RECORD_FIRST_USER + i].request =
+			(uint8_t *)&node->records[record_count(node)] + i * REPLY_CACHE_MAX_DATA;
 	node->records[RECORD_DYNAMIC].command = HART_CMD_DYNAMIC_VARIABLES;
 	for (size_t i = 0; i < record_count(node); i++)
 		node->records[i].device = node->device;

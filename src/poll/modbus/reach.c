@@ -49,7 +49,8 @@ void reach_note_asked(struct instrument *instrument, const struct write_reach *r
 
 	for (size_t i = 0; reach->span.count && i < conf->points.count; i++) {
 		if (reach_covers(reach, &conf->points.items[i]))
-			instrument->device->points[DEVICE_POINT_COUNT + i].asked = reach->before;
+			point_writes(&instrument->device->points[DEVICE_POINT_COUNT + i])->asked =
+				reach->before;
 	}
 }
 

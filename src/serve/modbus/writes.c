@@ -167,7 +167,7 @@ static bool is_for_same_instrument(struct pending_write *write)
  */
 static bool is_superseded(const struct pending_write *write)
 {
-	uint64_t asked = write->place.point->asked;
+	uint64_t asked = point_writes(write->place.point)->asked;
 
 	if (write->exchange)
 		return write->exchange->heard && asked >= write->accepted;
