@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The options of a HART device's `commands`, and of the points in their replies. */
 #include "hartgw/config/hart_loops.h"
+#include "hartgw/config/maps.h"
 #include "hartgw/hart/commands.h"
 
 #define REPLY_POINT(key, kind, ...) CONF_OPTION(key, kind, struct conf_reply_point, __VA_ARGS__)
@@ -64,11 +65,24 @@ static const struct conf_section reply_point_section = {
 	.check = check_reply_point,
 };
 
+static const struct conf_section *next_layout_keys(size_t *at)
+{
+	const struct layout_options *layout;
+
+	while ((layout = conf_next_layout(at)) && !layout->command_keys)
+		continue;
+	return layout ? layout->command_keys : NULL;
+}
+
 static void check_command(struct conf_reader *reader, void *item)
 {
 	struct conf_command *command = item;
+	const struct layout_options *layout;
 
-	conf_check_hrt710_command(reader, command);
+	for (size_t at = 0; (layout = conf_next_layout(&at));) {
+		if (layout->check_command)
+			layout->check_command(reader, command);
+	}
 
 	struct hart_frame frame = { .type = HART_STX };
 	struct hart_message message = { (uint16_t)command->number, .data = command->request.data,
@@ -98,16 +112,13 @@ static const struct conf_option command_options[] = {
 	COMMAND("interval", conf_seconds, interval, .max = 86400),
 	COMMAND("max_age", conf_seconds, max_age, .min = 0.1, .max = 604800),
 	COMMAND("points", conf_list, points, .max = 256, .section = &reply_point_section),
-	COMMAND(NULL, NULL, hrt710, .section = &conf_hrt710_command_section),
+	COMMAND(NULL, NULL, extensions, .extensions = next_layout_keys),
 };
 
 const struct conf_section conf_command_section = {
 	"a command",
 	CONF_OPTIONS(command_options),
 	.size = sizeof(struct conf_command),
-	.defaults = &(const struct conf_command){ .hrt710 = { CONF_UNSET, CONF_UNSET, CONF_UNSET,
-							      .in_address = CONF_UNSET,
-							      .out_address = CONF_UNSET } },
 	.check = check_command,
 };
 

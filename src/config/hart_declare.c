@@ -25,13 +25,12 @@ struct declaring {
 	struct conf_claims names;
 };
 
-/* The hrt710 layout has its loop scanned with command 3, whatever `scan` says. */
-static bool has_hrt710(const struct conf *conf, const struct conf_hart_loop *loop)
+static bool layout_forces_command_3(const struct conf *conf, const struct conf_hart_loop *loop)
 {
 	for (size_t i = 0; i < conf->maps.count && loop->item.name; i++) {
 		const struct conf_map *map = &conf->maps.items[i];
 
-		if (map->layout == LAYOUT_HRT710 && map->loop.name &&
+		if (map->layout->scans_with_command_3 && map->loop.name &&
 		    strcmp(map->loop.name, loop->item.name) == 0)
 			return true;
 	}
@@ -43,7 +42,7 @@ static size_t count_status_scans(const struct conf *conf, const struct conf_hart
 {
 	size_t count = 0;
 
-	if (loop->role == HART_LISTEN || !loop->auto_poll || has_hrt710(conf, loop))
+	if (loop->role == HART_LISTEN || !loop->auto_poll || layout_forces_command_3(conf, loop))
 		return 0;
 	for (size_t i = 0; i < loop->devices.count; i++)
 		count += loop->devices.items[i].scan != SCAN_COMMAND_3;

@@ -6,8 +6,54 @@
 #include "hartgw/config/budget.h"
 #include "hartgw/config/conf.h"
 #include "hartgw/config/hart_loops.h"
+#include "hartgw/config/product.h"
 
+#define MAX_LAYOUTS 16
 #define MAP(key, kind, ...) CONF_OPTION(key, kind, struct conf_map, __VA_ARGS__)
+
+const struct layout_options *conf_next_layout(size_t *at)
+{
+	while (products[*at] && !products[*at]->layout)
+		++*at;
+	return products[*at] ? products[(*at)++]->layout : NULL;
+}
+
+static const struct conf_section *next_map_keys(size_t *at)
+{
+	const struct layout_options *layout = conf_next_layout(at);
+
+	return layout ? layout->map_keys : NULL;
+}
+
+static bool read_layout(struct conf_reader *reader, const struct conf_option *option,
+			const struct config_setting_t *setting, void *field)
+{
+	const struct layout_options *layouts[MAX_LAYOUTS] = { &conf_standard_layout };
+	const char *names[MAX_LAYOUTS + 1] = { conf_standard_layout.name };
+	unsigned choice;
+
+	for (size_t i = 1, at = 0; i < MAX_LAYOUTS && (layouts[i] = conf_next_layout(&at)); i++)
+		names[i] = layouts[i]->name;
+	if (!conf_choice(reader, &(struct conf_option){ option->key, .choices = names }, setting,
+			 &choice))
+		return false;
+	*(const struct layout_options **)field = layouts[choice];
+	return true;
+}
+
+static void check_product_keys(struct conf_reader *reader, struct conf_map *map)
+{
+	const struct layout_options *layout;
+	char when[64];
+
+	for (size_t at = 0; (layout = conf_next_layout(&at));) {
+		snprintf(when, sizeof(when), "with layout = \"%s\"", layout->name);
+		if (layout == map->layout)
+			layout->check_map(reader, map);
+		else
+			conf_only_section(reader, layout->map_keys, when);
+	}
+}
 
 static void check_map(struct conf_reader *reader, void *item)
 {
@@ -20,39 +66,29 @@ static void check_map(struct conf_reader *reader, void *item)
 		conf_error(reader, map->item.line,
 			   "a map needs exactly one of 'layout', 'registers' and 'forward'");
 	if (conf_has(reader, "forward")) {
-		map->layout = LAYOUT_FORWARD;
+		map->layout = &conf_forward_layout;
 		conf_only(reader, "order", "without 'forward'");
 		conf_only(reader, "bad", "without 'forward'");
 	}
 	if (conf_has(reader, "registers")) {
-		map->layout = LAYOUT_REGISTERS;
+		map->layout = &conf_registers_layout;
 		conf_check_overlaps(reader, map->registers.items, map->registers.count);
 	} else {
 		conf_only(reader, "gaps", "with 'registers'");
 	}
-	if (map->layout == LAYOUT_STANDARD || !conf_has(reader, "layout"))
+	if (map->layout == &conf_standard_layout || !conf_has(reader, "layout"))
 		conf_only(reader, "loop", "to a layout that shows one loop");
-	conf_check_hrt710(reader, map);
-	conf_check_nrf590(reader, map);
+	check_product_keys(reader, map);
 }
 
-static const char *const layouts[] = { "standard", "hrt710", "nrf590", NULL };
 static const char *const gaps[] = { "zero", "exception", NULL };
-
-const char *conf_layout_name(enum conf_layout layout)
-{
-	if (layout < LAYOUT_REGISTERS)
-		return layouts[layout];
-	return layout == LAYOUT_REGISTERS ? "registers" : "forward";
-}
 
 static const struct conf_option map_options[] = {
 	MAP("unit_id", conf_int, unit_id, .required = true, .max = UINT8_MAX),
-	MAP("layout", conf_choice, layout, .choices = layouts),
+	MAP("layout", read_layout, layout),
 	MAP("forward", conf_reference, forward),
 	MAP("loop", conf_reference, loop),
-	MAP(NULL, NULL, hrt710, .section = &conf_hrt710_section),
-	MAP(NULL, NULL, nrf590, .section = &conf_nrf590_section),
+	MAP(NULL, NULL, extensions, .extensions = next_map_keys),
 	MAP("order", conf_choice, order, .choices = mb_order_names),
 	MAP("bad", conf_bad_choice, bad),
 	MAP("gaps", conf_choice, gaps, .choices = gaps),
@@ -64,11 +100,11 @@ const struct conf_section conf_map_section = {
 	"a map",
 	CONF_OPTIONS(map_options),
 	.size = sizeof(struct conf_map),
+	.defaults = &(const struct conf_map){ .layout = &conf_standard_layout },
 	.check = check_map,
 };
 
-const struct conf_hart_loop *conf_loop_of_map(struct conf_survey *survey,
-					      const struct conf_map *map)
+const struct conf_hart_loop *conf_resolve_map_loop(struct conf_survey *survey, struct conf_map *map)
 {
 	if (!map->loop.name)
 		return NULL;
@@ -76,7 +112,7 @@ const struct conf_hart_loop *conf_loop_of_map(struct conf_survey *survey,
 		const struct conf_hart_loop *loop = &survey->conf->hart_loops.items[i];
 
 		if (loop->item.name && strcmp(loop->item.name, map->loop.name) == 0)
-			return loop;
+			return map->hart_loop = loop;
 	}
 	conf_error(survey->reader, map->loop.line, "there is no HART loop named '%s'",
 		   map->loop.name);
@@ -123,17 +159,16 @@ static void resolve_forward(struct conf_survey *survey, struct conf_map *map)
 			map->forward.name);
 }
 
-static void (*const resolvers[LAYOUT_COUNT])(struct conf_survey *, struct conf_map *) = {
-	[LAYOUT_STANDARD] = resolve_standard,  [LAYOUT_HRT710] = conf_resolve_hrt710,
-	[LAYOUT_NRF590] = conf_resolve_nrf590, [LAYOUT_REGISTERS] = resolve_registers,
-	[LAYOUT_FORWARD] = resolve_forward,
-};
+const struct layout_options conf_standard_layout = { "standard", resolve_standard };
+const struct layout_options conf_registers_layout = { "registers", resolve_registers };
+const struct layout_options conf_forward_layout = { "forward", resolve_forward };
 
 static void add_default_map(struct conf *conf)
 {
 	conf->maps.items = arena_alloc(&conf->arena, 1, sizeof(struct conf_map));
-	conf->maps.items[0] =
-		(struct conf_map){ .item.name = "any unit_id", .unit_id = CONF_ANY_UNIT };
+	conf->maps.items[0] = (struct conf_map){ .item.name = "any unit_id",
+						 .unit_id = CONF_ANY_UNIT,
+						 .layout = &conf_standard_layout };
 	conf->maps.count = 1;
 }
 
@@ -151,6 +186,6 @@ void conf_resolve_maps(struct conf_survey *survey)
 			continue;
 		}
 		conf_claim(survey->reader, &survey->claims, map->item.line, "%s", map->item.name);
-		resolvers[map->layout](survey, map);
+		map->layout->resolve(survey, map);
 	}
 }

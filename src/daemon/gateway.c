@@ -11,6 +11,7 @@
 #include "hartgw/modbus/request_encoder.h"
 #include "hartgw/serve/modbus/service.h"
 #include "hartgw/serve/modbus/slots.h"
+#include "hartgw/serve/modbus/writes.h"
 
 struct running {
 	const struct part_type *type;
@@ -268,6 +269,7 @@ void gateway_destroy(struct gateway *gateway)
 {
 	stop_outdated(gateway, NULL);
 	slots_close(gateway->runtime.slots);
+	writes_drop_abandoned(gateway->runtime.modbus);
 	modbus_service_destroy(gateway->runtime.modbus);
 	channels_destroy(gateway->runtime.channels);
 	mb_request_encoder_destroy(gateway->runtime.request_encoder);

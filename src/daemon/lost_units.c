@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "hartgw/config/modbus_servers.h"
 #include "hartgw/serve/modbus/service.h"
 
 static bool is_listed(const struct conf_modbus_server *server, int unit)

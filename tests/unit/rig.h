@@ -10,7 +10,7 @@
 
 #include "hartgw/config/hart_loops.h"
 #include "hartgw/daemon/gateway.h"
-#include "hartgw/serve/modbus/service.h"
+#include "hartgw/serve/modbus/exchange.h"
 #include "hartgw/sim/sim.h"
 #include "suite.h"
 

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: MIT
 /* Ways in which a write to a HART device could be lost, be done twice, or be reported wrongly. */
-#include "hrt710_rig.h"
+#include "talker.h"
 
-#define DEVICE_D \
-	"{ name = 'd'; variables = 10.0; replies = ({ command = 140; }, { command = 141; }); }"
+#define SIM \
+	"hart_loops = { port = 'hart'; devices = { name = 'd'; variables = 10.0;" \
+	"replies = ({ command = 140; }, { command = 141; }); } };"
 
 static struct talker other;
 static struct exchange exchange;
@@ -54,7 +55,7 @@ static const struct {
 /* A client that is told of a failure will write again. */
 START_TEST(a_reload_fails_only_a_write_whose_rest_it_has_changed)
 {
-	hrt_sim(DEVICE_D);
+	rig_sim(SIM);
 	start_writing(reloads[_i].request);
 	load(reloads[_i].first, reloads[_i].second, reloads[_i].unit_id);
 	rig.server.writable = reloads[_i].writable;
@@ -72,7 +73,7 @@ static const struct {
 /* The device keeps the result for the next such request, which it then does not carry out. */
 START_TEST(an_abandoned_delayed_response_does_not_answer_a_later_write)
 {
-	hrt_sim(DEVICE_D);
+	rig_sim(SIM);
 	start_writing("05 0000 FF00");
 	rig_change("d replies = { command = 140; code = 33; }");
 	while (!rig.sent[140])
@@ -86,49 +87,6 @@ START_TEST(an_abandoned_delayed_response_does_not_answer_a_later_write)
 		ck_assert_uint_eq(rig.sent[106], comebacks[_i].flushes);
 		rig_run(60);
 	}
-}
-
-#define MANUAL COMMAND("number = 140; mode = 'manual'; in_size = 2;")
-#define SWAP "swap = 'byte';"
-
-static void make_noise(double seconds)
-{
-	for (usec_t end = rig_now() + (usec_t)(seconds * SECOND); rig_now() < end; rig_run(0.08))
-		talker_say_hex(&other, "55 55");
-}
-
-/* The line stays blocked, or the map is removed for a while. An edit of the map drops nothing. */
-static const struct {
-	bool removed;
-	const char *map;
-	double noise;
-	unsigned sent;
-	const char *status;
-} maps_after[] = {
-	{ false, SWAP, 25, 1, "02 01" },
-	{ true, SWAP, 1, 1, "02 01" },
-	{ false, SWAP "bad = 'sentinel';", 1, 2, "00 01" },
-};
-
-START_TEST(a_dropped_trigger_does_not_keep_the_status_of_the_one_before)
-{
-	hrt_sim(DEVICE_D);
-	hrt_start(MANUAL, SWAP);
-	talker_open(&other, "hart", 1200);
-	hrt_write(502, "0100");
-	rig_run(5);
-	assert_input(1050, "00 01");
-	make_noise(5);
-	hrt_write(502, "0200");
-	if (maps_after[_i].removed)
-		rig_gateway("hart_loops = { name = 'l'; port = 'hart'; " MANUAL " };");
-	hrt_load(MANUAL, maps_after[_i].map);
-	make_noise(maps_after[_i].noise);
-	rig_run(20);
-	ck_assert_uint_eq(rig.sent[140], maps_after[_i].sent);
-	ck_assert_str_eq(hrt_read(1050, 1), maps_after[_i].status);
-	port_close(other.port);
-	hrt_stop();
 }
 
 /* Command 1, when the line is quiet. */
@@ -152,7 +110,7 @@ static const char *const finders[] = { "address = 0;", "tag = 'd';" };
 /* Each master has a "cold start" flag of its own, which waits for it however long that takes. */
 START_TEST(an_initial_command_runs_once_for_each_restart)
 {
-	hrt_sim(DEVICE_D);
+	rig_sim(SIM);
 	talker_open(&other, "hart", 1200);
 	rig_gateway("hart_loops = { name = 'l'; port = 'hart'; devices = { name = 'd'; %s interval "
 		    "= 100; commands = { name = 'c'; number = 140; request = '01'; mode = "
@@ -173,5 +131,4 @@ START_TEST(an_initial_command_runs_once_for_each_restart)
 
 SUITE(hart_writes, FOR_EACH(a_reload_fails_only_a_write_whose_rest_it_has_changed, reloads),
       FOR_EACH(an_abandoned_delayed_response_does_not_answer_a_later_write, comebacks),
-      FOR_EACH(a_dropped_trigger_does_not_keep_the_status_of_the_one_before, maps_after),
       FOR_EACH(an_initial_command_runs_once_for_each_restart, finders))

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* The frames, numbers and scenarios that the HRT-710's manual prints, under its own headings. */
+#include "../../src/compat/hrt710/plan.h"
 #include "hartgw/base/text.h"
 #include "hrt710_rig.h"
 

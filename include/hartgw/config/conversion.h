@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The options of a word conversion, which registers and the nrf590 layout share. */
+/* The options of a word conversion, which custom registers and vendors' layouts share. */
 #ifndef HARTGW_CONFIG_CONVERSION_H
 #define HARTGW_CONFIG_CONVERSION_H
 

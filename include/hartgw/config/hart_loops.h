@@ -3,7 +3,6 @@
 #ifndef HARTGW_CONFIG_HART_LOOPS_H
 #define HARTGW_CONFIG_HART_LOOPS_H
 
-#include "hartgw/config/hrt710.h"
 #include "hartgw/config/ports.h"
 #include "hartgw/config/survey.h"
 #include "hartgw/hart/master.h"
@@ -39,7 +38,7 @@ struct conf_command {
 	usec_t max_age;
 	CONF_LIST(struct conf_reply_point) points;
 	size_t first_point;
-	struct conf_hrt710_command hrt710;
+	struct conf_extension *extensions; /* the `command_keys` of the layouts */
 };
 
 /* A device variable has two points: its value, and its status byte. */

@@ -3,44 +3,51 @@
 #ifndef HARTGW_CONFIG_MAPS_H
 #define HARTGW_CONFIG_MAPS_H
 
-#include "hartgw/config/hrt710.h"
-#include "hartgw/config/nrf590.h"
 #include "hartgw/config/registers.h"
 
 #define CONF_ANY_UNIT (-1)
 
-enum conf_layout {
-	LAYOUT_STANDARD,
-	LAYOUT_HRT710,
-	LAYOUT_NRF590,
-	/* Those above are the choices of `layout`, in order. */
-	LAYOUT_REGISTERS,
-	LAYOUT_FORWARD,
-	LAYOUT_COUNT
-};
+struct conf_command;
+
 enum conf_gaps { GAPS_ZERO, GAPS_EXCEPTION };
 
 struct conf_map {
 	struct conf_item item; /* named after its unit id */
 	int unit_id;
-	enum conf_layout layout;
+	const struct layout_options *layout;
 	enum mb_order order;
 	struct bad_choice bad;
 	enum conf_gaps gaps;
 	CONF_LIST(struct conf_register) registers;
 	struct conf_reference forward;
 	struct conf_reference loop;
-	struct conf_hrt710 hrt710;
-	struct conf_nrf590 nrf590;
+	const struct conf_hart_loop *hart_loop; /* `loop` as this file has it, or NULL */
+	struct conf_extension *extensions;
 };
 
+/* A kind of map, as the file has it. A vendor's product brings one through config/product.h. */
+struct layout_options {
+	const char *name; /* the value of `layout`; or "registers" or "forward", after their keys */
+	/* Checks one of its maps against the rest of the file, once all devices are known. */
+	void (*resolve)(struct conf_survey *survey, struct conf_map *map);
+
+	/* The rest is for products. Maps of other layouts refuse these keys. */
+	const struct conf_section *map_keys;
+	void (*check_map)(struct conf_reader *reader, struct conf_map *map);
+	/* Optional, as a pair. Every HART command takes these keys, whichever maps there are. */
+	const struct conf_section *command_keys;
+	void (*check_command)(struct conf_reader *reader, struct conf_command *command);
+	bool scans_with_command_3; /* on the map's loop, whatever its devices' `scan` says */
+};
+
+extern const struct layout_options conf_standard_layout, conf_registers_layout, conf_forward_layout;
 extern const struct conf_section conf_map_section;
 
-/* As in the file: "standard", or "registers" and "forward" after their keys. */
-const char *conf_layout_name(enum conf_layout layout);
+/* Walks the layouts that products bring, from `*at` = 0. NULL after the last. */
+const struct layout_options *conf_next_layout(size_t *at);
 void conf_resolve_maps(struct conf_survey *survey);
-/* The loop that a map names. NULL if it names none, or after reporting that there is no such. */
-const struct conf_hart_loop *conf_loop_of_map(struct conf_survey *survey,
-					      const struct conf_map *map);
+/* Sets and returns `hart_loop`. NULL if the map names none, or after reporting an unknown name. */
+const struct conf_hart_loop *conf_resolve_map_loop(struct conf_survey *survey,
+						   struct conf_map *map);
 
 #endif

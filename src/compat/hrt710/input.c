@@ -1,22 +1,12 @@
 // SPDX-License-Identifier: MIT
-/* The input area of the hrt710 layout. */
+#include "input.h"
+
 #include <string.h>
 
 #include "hartgw/base/text.h"
-#include "hartgw/config/hart_loops.h"
 #include "hartgw/hart/codes.h"
-#include "hartgw/serve/modbus/hrt710.h"
+#include "output.h"
 
-#define STATE HRT710_LOW(500)
-#define FAILURES HRT710_LOW(826)
-#define DEFAULT_STATUS HRT710_LOW(1000)
-#define USER_STATUS HRT710_LOW(1050)
-#define MODULE_ID HRT710_LOW(1100)
-#define MODULE_NAME HRT710_LOW(1102)
-#define MODULE_VERSION HRT710_LOW(1110)
-#define THROUGH HRT710_LOW(1150)
-
-#define FAILURE_SIZE 116
 #define FAILURE_SENT_SIZE 53
 #define FAILURE_RECEIVED_SIZE 55
 /* NaN as a float at any place and in any order, and a communication error as a response code. */
@@ -24,16 +14,16 @@
 /* The module's own statuses end at 9. */
 #define STATUS_MOVED 10
 
-/* What each device has, one after the other. */
+/* The replies that every device has. Each is an array, by module index. */
 static const struct {
 	size_t at;
 	size_t size;
 	size_t record;
-	struct conf_hrt710_command form;
+	struct hrt710_command form;
 } defaults[] = {
-	{ HRT710_LOW(506), 14, RECORD_IDENTITY },
-	{ HRT710_LOW(618), 26, RECORD_DYNAMIC },
-	{ HRT710_LOW(1300), 20, RECORD_DYNAMIC, { .format = FORMAT_SIMPLE } },
+	{ IN_IDENTITY, IDENTITY_SIZE, RECORD_IDENTITY },
+	{ IN_DYNAMIC, DYNAMIC_SIZE, RECORD_DYNAMIC },
+	{ IN_SIMPLE, SIMPLE_SIZE, RECORD_DYNAMIC, { .format = FORMAT_SIMPLE } },
 };
 
 /* The floats of the simple format: the byte in the reply, the variable, and its status bit. */
@@ -41,7 +31,7 @@ static const struct simple_float {
 	uint16_t command;
 	uint8_t byte;
 	uint8_t code;
-	uint8_t spoiled_by;
+	uint8_t bad_if;
 } simple_floats[] = {
 	{ HART_CMD_PV, 1, HART_CODE_PV, HART_PV_OUT_OF_LIMITS },
 	{ HART_CMD_CURRENT, 0, HART_CODE_CURRENT },
@@ -62,7 +52,7 @@ struct drawing {
 	bool refused;
 };
 
-static void spoil(struct drawing *drawing, size_t at, size_t size, bool refusable)
+static void draw_bad(struct drawing *drawing, size_t at, size_t size, bool refusable)
 {
 	enum bad_policy policy = drawing->layout->map.conf->bad.policy;
 
@@ -72,15 +62,15 @@ static void spoil(struct drawing *drawing, size_t at, size_t size, bool refusabl
 		drawing->refused = true;
 }
 
-/* Whatever `bad` says, there is no last value to keep: it would be the other instrument's. */
+/* A held place has no last value, whatever `bad` says: it would be the other instrument's. */
 static void draw_held(struct drawing *drawing, size_t at, size_t size, size_t status_at)
 {
-	spoil(drawing, at, size, true);
+	draw_bad(drawing, at, size, true);
 	memset(drawing->area + at, SENTINEL, size);
 	drawing->area[status_at] = STATUS_MOVED;
 }
 
-/* To a write, the same response code means that the nearest value was taken. */
+/* Only reads count: to a write, the same response code means that the nearest value was taken. */
 static bool is_not_updated(const struct hart_record *record)
 {
 	static const uint8_t reads[] = { HART_CMD_PV, HART_CMD_CURRENT, HART_CMD_DYNAMIC_VARIABLES,
@@ -106,7 +96,7 @@ static bool is_doubted(const struct hart_record *record, unsigned code)
 	       (record->unjudged && code != HART_CODE_CURRENT);
 }
 
-/* This format drops the status bytes, so what they say has to count here. */
+/* The simple format drops the status bytes, so a float that they speak against is drawn as bad. */
 static void draw_simple(struct drawing *drawing, const struct hart_record *record, uint8_t status,
 			size_t at, size_t size)
 {
@@ -119,12 +109,12 @@ static void draw_simple(struct drawing *drawing, const struct hart_record *recor
 		if (field->command != record->command)
 			continue;
 		if (field->byte + (size_t)HRT710_FLOAT_SIZE > record->length) {
-			spoil(drawing, at, part, false);
+			draw_bad(drawing, at, part, false);
 		} else {
 			memcpy(drawing->area + at, record->data + field->byte, part);
-			if (status & (HART_MALFUNCTION | field->spoiled_by) ||
+			if (status & (HART_MALFUNCTION | field->bad_if) ||
 			    is_doubted(record, field->code))
-				spoil(drawing, at, part, !record->on_demand);
+				draw_bad(drawing, at, part, !record->on_demand);
 		}
 		at += part;
 	}
@@ -140,11 +130,11 @@ static void draw_normal(struct drawing *drawing, const struct hart_record *recor
 	if (skipped < record->length)
 		write_bytes(&out, record->data + skipped,
 			    MIN(record->length - skipped, size - out.length));
-	spoil(drawing, at + out.length, size - out.length, false);
+	draw_bad(drawing, at + out.length, size - out.length, false);
 }
 
 static void draw_record(struct drawing *drawing, size_t device, const struct hart_record *record,
-			const struct conf_hrt710_command *form, size_t at, size_t size)
+			const struct hrt710_command *form, size_t at, size_t size)
 {
 	int ignored = drawing->cache->conf->devices.items[device].ignore_status;
 	enum hart_outcome outcome = status_of(drawing, record);
@@ -159,27 +149,27 @@ static void draw_record(struct drawing *drawing, size_t device, const struct har
 	else
 		draw_normal(drawing, record, (size_t)form->in_offset, at, size);
 	if (outcome != OUTCOME_OK)
-		spoil(drawing, at + kept, size - kept, !record->on_demand);
+		draw_bad(drawing, at + kept, size - kept, !record->on_demand);
 }
 
 static void draw_devices(struct drawing *drawing)
 {
-	memset(drawing->area + DEFAULT_STATUS, OUTCOME_NEVER_RUN, HRT710_LOW(HRT710_DEVICES));
+	memset(drawing->area + IN_DEVICE_STATUS, OUTCOME_NEVER_RUN, HRT710_LOW(HRT710_DEVICES));
 	for (size_t index = 0; index < HRT710_DEVICES; index++) {
 		int device = drawing->layout->devices[index];
 
 		for (size_t i = 0; i < ARRAY_SIZE(defaults); i++) {
 			size_t at = defaults[i].at + index * defaults[i].size;
 			size_t which = defaults[i].record;
-			size_t status_at = DEFAULT_STATUS + HRT710_LOW(index) + which;
+			size_t status_at = IN_DEVICE_STATUS + HRT710_LOW(index) + which;
 
 			if (device == CONF_UNSET) {
-				spoil(drawing, at, defaults[i].size, false);
-				if (index < drawing->layout->map.history.devices)
+				draw_bad(drawing, at, defaults[i].size, false);
+				if (index < drawing->layout->devices_used)
 					memset(drawing->area + at, SENTINEL, defaults[i].size);
 				continue;
 			}
-			if (drawing->layout->map.held.devices[index]) {
+			if (drawing->layout->held_devices[index]) {
 				draw_held(drawing, at, defaults[i].size, status_at);
 				continue;
 			}
@@ -200,7 +190,7 @@ static void draw_devices(struct drawing *drawing)
 static void draw_vacated(struct drawing *drawing)
 {
 	const struct hrt710 *layout = drawing->layout;
-	size_t end = HRT710_LOW(layout->map.history.replies);
+	size_t end = HRT710_LOW(layout->reply_registers_used);
 	bool alone = drawing->window.end <= end;
 
 	memset(drawing->area, SENTINEL, end);
@@ -215,29 +205,29 @@ static void draw_vacated(struct drawing *drawing)
 
 static void draw_user_commands(struct drawing *drawing)
 {
-	memset(drawing->area + USER_STATUS, OUTCOME_NEVER_RUN, HRT710_COMMANDS);
+	memset(drawing->area + IN_USER_STATUS, OUTCOME_NEVER_RUN, HRT710_COMMANDS);
 	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
 		const struct hrt710_place *place = &drawing->layout->plan.places[i];
 
 		if (!place->conf)
 			continue;
-		if (drawing->layout->map.held.commands[i]) {
-			draw_held(drawing, place->in_at, place->in_size, USER_STATUS + i);
+		if (drawing->layout->held_commands[i]) {
+			draw_held(drawing, place->in_at, place->in_size, IN_USER_STATUS + i);
 			continue;
 		}
 
 		const struct hart_record *record = hrt710_record(drawing->layout, place);
 
-		draw_record(drawing, place->device, record, &place->conf->hrt710, place->in_at,
+		draw_record(drawing, place->device, record, place->options, place->in_at,
 			    place->in_size);
-		drawing->area[USER_STATUS + i] = status_of(drawing, record);
+		drawing->area[IN_USER_STATUS + i] = status_of(drawing, record);
 	}
 }
 
 static void draw_state(struct drawing *drawing)
 {
 	const struct hart_tally *tally = &drawing->cache->tally;
-	struct writer out = writer_of(drawing->area + STATE, HRT710_LOW(3));
+	struct writer out = writer_of(drawing->area + IN_STATE, HRT710_LOW(3));
 	unsigned failed = HRT710_NO_COMMAND;
 
 	for (unsigned i = 0; i < HRT710_COMMANDS && tally->last_failed; i++) {
@@ -268,7 +258,7 @@ static void draw_failures(struct drawing *drawing)
 	for (size_t i = 0; i < MIN(drawing->cache->failure_count, REPLY_CACHE_FAILURES); i++) {
 		const struct hart_failure *failure = &drawing->cache->failures[i];
 		struct writer out =
-			writer_of(drawing->area + FAILURES + i * FAILURE_SIZE, FAILURE_SIZE);
+			writer_of(drawing->area + IN_FAILURES + i * FAILURE_SIZE, FAILURE_SIZE);
 
 		write_frame(&out, &failure->sent, FAILURE_SENT_SIZE);
 		write_frame(&out, &failure->received, FAILURE_RECEIVED_SIZE);
@@ -279,13 +269,15 @@ static void draw_failures(struct drawing *drawing)
 
 static void draw_module(struct drawing *drawing)
 {
-	const struct conf_hrt710 *conf = &drawing->layout->map.conf->hrt710;
-	const struct hrt710_through *through = &drawing->layout->through;
-	struct writer out = writer_of(drawing->area + THROUGH, HRT710_LOW(3) + HRT710_THROUGH_SIZE);
+	const struct hrt710_options *conf = drawing->layout->options;
+	const struct hrt710_through *through = hrt710_output_through(drawing->layout->output);
+	struct writer out =
+		writer_of(drawing->area + IN_THROUGH, HRT710_LOW(3) + HRT710_THROUGH_SIZE);
 
-	text_to_latin1(drawing->area + MODULE_ID, MODULE_NAME - MODULE_ID, "HART");
-	text_to_latin1(drawing->area + MODULE_NAME, HRT710_NAME_SIZE, conf->module_name);
-	text_to_latin1(drawing->area + MODULE_VERSION, HRT710_VERSION_SIZE, conf->module_version);
+	text_to_latin1(drawing->area + IN_MODULE_ID, IN_MODULE_NAME - IN_MODULE_ID, "HART");
+	text_to_latin1(drawing->area + IN_MODULE_NAME, HRT710_NAME_SIZE, conf->module_name);
+	text_to_latin1(drawing->area + IN_MODULE_VERSION, HRT710_VERSION_SIZE,
+		       conf->module_version);
 	write_u8(&out, through->sent);
 	write_u8(&out, through->received);
 	write_u8(&out, through->errors);

@@ -1,51 +1,46 @@
 // SPDX-License-Identifier: MIT
-/* The hrt710 layout as rows. Places are in bytes, as in its areas. */
+#include "listing.h"
+
 #include <stdarg.h>
 
 #include "hartgw/base/text.h"
-#include "hartgw/config/hart_loops.h"
 #include "hartgw/hart/codes.h"
 #include "hartgw/points/hart_points.h"
-#include "hartgw/serve/modbus/hrt710.h"
 #include "hartgw/serve/modbus/listing.h"
 
-#define IDENTITY_AT(device) (HRT710_LOW(506) + 14 * (device))
-#define DYNAMIC_AT(device) (HRT710_LOW(618) + 26 * (device))
-#define STATUS_AT(device) HRT710_LOW(1000 + (device))
-#define USER_STATUS_AT(index) (HRT710_LOW(1050) + (index))
-#define SIMPLE_AT(device) HRT710_LOW(1300 + 10 * (device))
 #define STATUS_NOTE "0 is good"
 
+/* `at` and `size` are in bytes. */
 static const struct fixed {
 	enum mb_table table;
 	size_t at, size;
 	const char *type;
 	const char *name;
 } fixed_rows[] = {
-	{ MB_INPUT, HRT710_LOW(500), 1, "u8", "state" },
-	{ MB_INPUT, HRT710_HIGH(500), 1, "u8", "requests" },
-	{ MB_INPUT, HRT710_LOW(501), 1, "u8", "replies" },
-	{ MB_INPUT, HRT710_HIGH(501), 1, "u8", "errors" },
-	{ MB_INPUT, HRT710_LOW(502), 1, "u8", "last_error" },
-	{ MB_INPUT, HRT710_HIGH(502), 1, "u8", "last_error_index" },
-	{ MB_INPUT, HRT710_LOW(826), 116, "bytes", "error_record0" },
-	{ MB_INPUT, HRT710_LOW(884), 116, "bytes", "error_record1" },
-	{ MB_INPUT, HRT710_LOW(942), 116, "bytes", "error_record2" },
-	{ MB_INPUT, HRT710_LOW(1100), 4, "text", "module_id" },
-	{ MB_INPUT, HRT710_LOW(1102), HRT710_NAME_SIZE, "text", "module_name" },
-	{ MB_INPUT, HRT710_LOW(1110), HRT710_VERSION_SIZE, "text", "module_version" },
-	{ MB_INPUT, HRT710_LOW(1150), 1, "u8", "through.sent" },
-	{ MB_INPUT, HRT710_HIGH(1150), 1, "u8", "through.received" },
-	{ MB_INPUT, HRT710_LOW(1151), 1, "u8", "through.errors" },
-	{ MB_INPUT, HRT710_LOW(1152), 2, "u16", "through.reply_length" },
-	{ MB_INPUT, HRT710_LOW(1153), HRT710_THROUGH_SIZE, "bytes", "through.reply" },
-	{ MB_HOLDING, HRT710_LOW(500), 1, "u8", "reset_counters" },
-	{ MB_HOLDING, HRT710_LOW(501), 1, "u8", "auto_poll" },
-	{ MB_HOLDING, HRT710_LOW(502), 1, "u8", "trigger" },
-	{ MB_HOLDING, HRT710_HIGH(502), 1, "u8", "trigger_index" },
-	{ MB_HOLDING, HRT710_LOW(1900), 1, "u8", "through.channel" },
-	{ MB_HOLDING, HRT710_LOW(1901), 2, "u16", "through.request_length" },
-	{ MB_HOLDING, HRT710_LOW(1902), HRT710_THROUGH_SIZE, "bytes", "through.request" },
+	{ MB_INPUT, IN_STATE, 1, "u8", "state" },
+	{ MB_INPUT, IN_STATE + 1, 1, "u8", "requests" },
+	{ MB_INPUT, IN_STATE + 2, 1, "u8", "replies" },
+	{ MB_INPUT, IN_STATE + 3, 1, "u8", "errors" },
+	{ MB_INPUT, IN_STATE + 4, 1, "u8", "last_error" },
+	{ MB_INPUT, IN_STATE + 5, 1, "u8", "last_error_index" },
+	{ MB_INPUT, IN_FAILURES, FAILURE_SIZE, "bytes", "error_record0" },
+	{ MB_INPUT, IN_FAILURES + FAILURE_SIZE, FAILURE_SIZE, "bytes", "error_record1" },
+	{ MB_INPUT, IN_FAILURES + 2 * FAILURE_SIZE, FAILURE_SIZE, "bytes", "error_record2" },
+	{ MB_INPUT, IN_MODULE_ID, 4, "text", "module_id" },
+	{ MB_INPUT, IN_MODULE_NAME, HRT710_NAME_SIZE, "text", "module_name" },
+	{ MB_INPUT, IN_MODULE_VERSION, HRT710_VERSION_SIZE, "text", "module_version" },
+	{ MB_INPUT, IN_THROUGH, 1, "u8", "through.sent" },
+	{ MB_INPUT, IN_THROUGH + 1, 1, "u8", "through.received" },
+	{ MB_INPUT, IN_THROUGH + 2, 1, "u8", "through.errors" },
+	{ MB_INPUT, IN_THROUGH + 4, 2, "u16", "through.reply_length" },
+	{ MB_INPUT, IN_THROUGH + 6, HRT710_THROUGH_SIZE, "bytes", "through.reply" },
+	{ MB_HOLDING, OUT_RESET, 1, "u8", "reset_counters" },
+	{ MB_HOLDING, OUT_AUTO_POLL, 1, "u8", "auto_poll" },
+	{ MB_HOLDING, OUT_TRIGGER, 1, "u8", "trigger" },
+	{ MB_HOLDING, OUT_TRIGGER_INDEX, 1, "u8", "trigger_index" },
+	{ MB_HOLDING, OUT_THROUGH_CHANNEL, 1, "u8", "through.channel" },
+	{ MB_HOLDING, OUT_THROUGH_LENGTH, 2, "u16", "through.request_length" },
+	{ MB_HOLDING, OUT_THROUGH_DATA, HRT710_THROUGH_SIZE, "bytes", "through.request" },
 };
 
 /* The floats of commands 1, 2 and 3 in the simple format. */
@@ -67,7 +62,7 @@ struct lister {
 PRINTF_LIKE(3, 4)
 static struct map_row *begin(struct lister *lister, struct fixed place, const char *format, ...)
 {
-	enum mb_order swap = lister->layout->map.conf->hrt710.swap;
+	enum mb_order swap = lister->layout->options->swap;
 	bool high = place.at % 2 != (swap & MB_BADC ? 1 : 0);
 	struct map_row *row = &lister->row;
 	va_list args;
@@ -93,17 +88,15 @@ static void show(struct lister *lister, const char *note)
 	struct map_row *row = &lister->row;
 
 	text_copy(row->note, sizeof(row->note), note);
-	if (lister->layout->map.conf->hrt710.swap & MB_CDAB)
-		text_append(row->note, sizeof(row->note), "%s%s", *note ? "; " : "",
-			    row->count == 1 ? "read or write it alone" :
-					      "words swap in pairs from the request's start");
+	if (lister->layout->options->swap & MB_CDAB)
+		row_add_note(row, row->count == 1 ? "read or write it alone" :
+						    "words swap in pairs from the request's start");
 	if (lister->held)
-		text_append(row->note, sizeof(row->note), "%s" ROW_HELD_NOTE,
-			    *row->note ? "; " : "");
+		row_add_note(row, ROW_HELD_NOTE);
 	lister->visit(lister->owner, row);
 }
 
-/* For what comes from a device. */
+/* Shows a row that comes from a device, and so can be bad. */
 static void show_data(struct lister *lister, const char *note)
 {
 	enum bad_policy policy = lister->layout->map.conf->bad.policy;
@@ -141,18 +134,22 @@ static void list_device(struct lister *lister, size_t index)
 {
 	struct device *device = device_at(lister, (size_t)lister->layout->devices[index]);
 	const char *name = device->spec->name;
+	const struct fixed identity = { MB_INPUT, IN_IDENTITY + IDENTITY_SIZE * index,
+					IDENTITY_SIZE, "bytes" };
+	const struct fixed dynamic = { MB_INPUT, IN_DYNAMIC + DYNAMIC_SIZE * index, DYNAMIC_SIZE,
+				       "bytes" };
+	size_t status = IN_DEVICE_STATUS + HRT710_LOW(index);
 
-	list_simple(lister, device, "", HART_CMD_DYNAMIC_VARIABLES, SIMPLE_AT(index), SIZE_MAX);
-	begin(lister, (struct fixed){ MB_INPUT, IDENTITY_AT(index), 14, "bytes" }, "%s.command0",
-	      name);
+	list_simple(lister, device, "", HART_CMD_DYNAMIC_VARIABLES, IN_SIMPLE + SIMPLE_SIZE * index,
+		    SIMPLE_SIZE);
+	begin(lister, identity, "%s.command0", name);
 	show_data(lister, "two status bytes, then the reply");
-	begin(lister, (struct fixed){ MB_INPUT, DYNAMIC_AT(index), 26, "bytes" }, "%s.command3",
-	      name);
+	begin(lister, dynamic, "%s.command3", name);
 	show_data(lister, "two status bytes, then the reply");
-	begin(lister, (struct fixed){ MB_INPUT, STATUS_AT(index) + RECORD_IDENTITY, 1, "u8" },
+	begin(lister, (struct fixed){ MB_INPUT, status + RECORD_IDENTITY, 1, "u8" },
 	      "%s.command0.status", name);
 	show(lister, STATUS_NOTE);
-	begin(lister, (struct fixed){ MB_INPUT, STATUS_AT(index) + RECORD_DYNAMIC, 1, "u8" },
+	begin(lister, (struct fixed){ MB_INPUT, status + RECORD_DYNAMIC, 1, "u8" },
 	      "%s.command3.status", name);
 	show(lister, STATUS_NOTE);
 }
@@ -165,7 +162,7 @@ static void list_reply_points(struct lister *lister, const struct hrt710_place *
 
 	for (size_t i = 0; i < command->points.count; i++) {
 		const struct conf_reply_point *point = &command->points.items[i];
-		int byte = point->byte - command->hrt710.in_offset;
+		int byte = point->byte - place->options->in_offset;
 		size_t at = HRT710_STATUS_BYTES + (size_t)byte;
 		size_t size = type_size(point->type);
 
@@ -194,18 +191,18 @@ static void list_command(struct lister *lister, size_t index)
 	char note[96];
 
 	snprintf(infix, sizeof(infix), "%s.", command->item.name);
-	if (command->hrt710.format == FORMAT_SIMPLE) {
+	if (place->options->format == FORMAT_SIMPLE) {
 		list_simple(lister, device, infix, command->number, place->in_at, place->in_size);
 	} else {
 		begin(lister, (struct fixed){ MB_INPUT, place->in_at, place->in_size, "bytes" },
 		      "%s.%sreply", name, infix);
 		snprintf(note, sizeof(note),
 			 "two status bytes, then command %d's reply from byte %d", command->number,
-			 command->hrt710.in_offset);
+			 place->options->in_offset);
 		show_data(lister, note);
 		list_reply_points(lister, place);
 	}
-	begin(lister, (struct fixed){ MB_INPUT, USER_STATUS_AT(index), 1, "u8" }, "%s.%sstatus",
+	begin(lister, (struct fixed){ MB_INPUT, IN_USER_STATUS + index, 1, "u8" }, "%s.%sstatus",
 	      name, infix);
 	snprintf(note, sizeof(note), STATUS_NOTE "; trigger_index %zu", index);
 	show(lister, note);
@@ -221,12 +218,12 @@ void hrt710_describe(struct map *map, row_visitor *visit, void *owner)
 	struct lister lister = { CONTAINER_OF(map, struct hrt710, map), visit, owner };
 
 	for (size_t i = 0; i < HRT710_DEVICES; i++) {
-		lister.held = map->held.devices[i];
+		lister.held = lister.layout->held_devices[i];
 		if (lister.layout->devices[i] != CONF_UNSET)
 			list_device(&lister, i);
 	}
 	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
-		lister.held = map->held.commands[i];
+		lister.held = lister.layout->held_commands[i];
 		if (lister.layout->plan.places[i].conf)
 			list_command(&lister, i);
 	}

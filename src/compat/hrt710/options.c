@@ -1,20 +1,13 @@
 // SPDX-License-Identifier: MIT
-#include "hartgw/config/hrt710.h"
+#include "options.h"
 
-#include <string.h>
+#include "plan.h"
 
-#include "hartgw/config/conf.h"
-#include "hartgw/config/hart_loops.h"
-#include "hartgw/config/maps.h"
-#include "hartgw/hart/codes.h"
-
-#define MAP(key, kind, ...) CONF_OPTION(key, kind, struct conf_hrt710, __VA_ARGS__)
-#define COMMAND(key, kind, ...) CONF_OPTION(key, kind, struct conf_hrt710_command, __VA_ARGS__)
+#define MAP(key, kind, ...) CONF_OPTION(key, kind, struct hrt710_options, __VA_ARGS__)
 
 static const char *const swaps[] = {
 	[MB_ABCD] = "none", [MB_CDAB] = "word", [MB_BADC] = "byte", [MB_DCBA] = "both", NULL
 };
-static const char *const formats[] = { "normal", "simple", NULL };
 
 static const struct conf_option map_options[] = {
 	MAP("swap", conf_choice, swap, .choices = swaps),
@@ -22,55 +15,20 @@ static const struct conf_option map_options[] = {
 	MAP("module_version", conf_text, module_version, .max = HRT710_VERSION_SIZE),
 };
 
-const struct conf_section conf_hrt710_section = { "a map", CONF_OPTIONS(map_options) };
-
-static const struct conf_option command_options[] = {
-	COMMAND("index", conf_int, index, .max = HRT710_COMMANDS - 1),
-	COMMAND("in_size", conf_int, in_size, .min = HRT710_STATUS_BYTES, .max = HART_MAX_DATA),
-	COMMAND("out_size", conf_int, out_size, .max = HART_MAX_DATA),
-	COMMAND("in_offset", conf_int, in_offset, .max = HART_MAX_DATA - HRT710_STATUS_BYTES - 1),
-	COMMAND("in_address", conf_int, in_address, .max = HRT710_LAST_USER_REGISTER),
-	COMMAND("out_address", conf_int, out_address, .max = HRT710_LAST_USER_REGISTER),
-	COMMAND("format", conf_choice, format, .choices = formats),
+static const struct conf_section map_keys = {
+	"a map",
+	CONF_OPTIONS(map_options),
+	.size = sizeof(struct hrt710_options),
+	.defaults = &(const struct hrt710_options){ MB_ABCD, "HRT-710", "V01.5" },
 };
 
-const struct conf_section conf_hrt710_command_section = { "a command",
-							  CONF_OPTIONS(command_options) };
-
-static void pad_request(struct conf_reader *reader, struct conf_bytes *request, size_t size)
+const struct hrt710_options *hrt710_options_of(const struct conf_map *map)
 {
-	if (request->length > size) {
-		conf_error(reader, conf_line(reader, "request"),
-			   "'request' has %zu bytes, but 'out_size' is %zu", request->length, size);
-		return;
-	}
-
-	uint8_t *padded = arena_alloc(reader->arena, HART_MAX_DATA, 1);
-
-	if (request->length)
-		memcpy(padded, request->data, request->length);
-	*request = (struct conf_bytes){ padded, size };
+	return conf_extension(map->extensions, &map_keys);
 }
 
-void conf_check_hrt710_command(struct conf_reader *reader, struct conf_command *command)
+static void check_map(struct conf_reader *reader, struct conf_map *map)
 {
-	if (command->hrt710.out_size != CONF_UNSET)
-		pad_request(reader, &command->request, (size_t)command->hrt710.out_size);
-	if (command->hrt710.format != FORMAT_SIMPLE)
-		return;
-	conf_only(reader, "in_offset", "with format = \"normal\"");
-	if (command->number < HART_CMD_PV || command->number > HART_CMD_DYNAMIC_VARIABLES)
-		conf_error(reader, conf_line(reader, "format"),
-			   "only commands 1, 2 and 3 have a simple format");
-}
-
-void conf_check_hrt710(struct conf_reader *reader, struct conf_map *map)
-{
-	if (map->layout != LAYOUT_HRT710) {
-		for (size_t i = 0; i < ARRAY_SIZE(map_options); i++)
-			conf_only(reader, map_options[i].key, "with layout = \"hrt710\"");
-		return;
-	}
 	conf_only(reader, "order", "to other layouts; this one has 'swap'");
 	if (!map->loop.name)
 		conf_error(reader, map->item.line, "layout \"hrt710\" needs 'loop'");
@@ -79,10 +37,6 @@ void conf_check_hrt710(struct conf_reader *reader, struct conf_map *map)
 	if (map->bad.policy == BAD_CONSTANT)
 		conf_error(reader, conf_line(reader, "bad"),
 			   "in this layout 'bad' is \"last\", \"sentinel\" or \"exception\"");
-	if (!map->hrt710.module_name)
-		map->hrt710.module_name = "HRT-710";
-	if (!map->hrt710.module_version)
-		map->hrt710.module_version = "V01.5";
 }
 
 static void check_counts(struct conf_survey *survey, const struct conf_hart_loop *loop,
@@ -94,11 +48,11 @@ static void check_counts(struct conf_survey *survey, const struct conf_hart_loop
 		for (size_t j = 0; j < loop->devices.items[i].commands.count; j++, count++) {
 			const struct conf_command *command =
 				&loop->devices.items[i].commands.items[j];
+			int index = hrt710_command_of(command)->index;
 
-			if (command->hrt710.index != CONF_UNSET)
+			if (index != CONF_UNSET)
 				conf_claim(survey->reader, &survey->claims, command->item.line,
-					   "index %d of %s", command->hrt710.index,
-					   loop->item.name);
+					   "index %d of %s", index, loop->item.name);
 		}
 	}
 	if (loop->devices.count > HRT710_DEVICES || count > HRT710_COMMANDS)
@@ -172,16 +126,25 @@ static void check_places(struct conf_reader *reader, const struct conf_hart_loop
 	}
 }
 
-void conf_resolve_hrt710(struct conf_survey *survey, struct conf_map *map)
+static void resolve_map(struct conf_survey *survey, struct conf_map *map)
 {
-	const struct conf_hart_loop *loop = conf_loop_of_map(survey, map);
+	const struct conf_hart_loop *loop = conf_resolve_map_loop(survey, map);
 
 	/* Two maps would fight over the requests and the polling switch. */
 	if (!loop || !conf_claim(survey->reader, &survey->claims, map->loop.line,
 				 "the hrt710 layout of %s", loop->item.name))
 		return;
-	map->hrt710.wire = loop->port.path;
 	check_counts(survey, loop, map->loop.line);
 	check_indexes(survey->reader, loop);
 	check_places(survey->reader, loop);
 }
+
+const struct layout_options hrt710_layout_options = {
+	.name = "hrt710",
+	.resolve = resolve_map,
+	.map_keys = &map_keys,
+	.check_map = check_map,
+	.command_keys = &hrt710_command_keys,
+	.check_command = hrt710_check_command,
+	.scans_with_command_3 = true,
+};

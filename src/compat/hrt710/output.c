@@ -1,99 +1,147 @@
 // SPDX-License-Identifier: MIT
-/* The output area of the hrt710 layout: request bytes, the switches, the trigger, through mode. */
+#include "output.h"
+
+#include <stdlib.h>
 #include <string.h>
 
-#include "hartgw/config/hart_loops.h"
-#include "hartgw/serve/modbus/hrt710.h"
-#include "hartgw/serve/modbus/places.h"
+#include "areas.h"
+#include "hartgw/base/log.h"
 
-#define RESET HRT710_LOW(500)
-#define AUTO_POLL HRT710_LOW(501)
-#define TRIGGER HRT710_LOW(502)
-#define TRIGGER_INDEX HRT710_HIGH(502)
-#define SETUP_TOOL HRT710_LOW(506)
-#define THROUGH_CHANNEL HRT710_LOW(1900)
-#define THROUGH_LENGTH HRT710_LOW(1901)
-#define THROUGH_DATA HRT710_LOW(1902)
+#define MAX_TRIGGERS 16
 
-#define layout_log(layout, level, format, ...) \
-	log_limited(&(layout)->log, evloop_now((layout)->map.runtime->events), level, \
-		    "%s: " format, (layout)->map.conf->item.name, __VA_ARGS__)
+/* A triggered command or frame. It is free while its request is not outstanding. */
+struct trigger {
+	struct request request;
+	struct hrt710_output *output;
+	struct hart_record *record; /* NULL in through mode */
+};
 
-static void hand_over_requests(struct hrt710 *layout)
+/* What the area was laid out for. It is a copy, because a reload ends the loop's settings. */
+struct loop_snapshot {
+	const char *port;
+	bool auto_poll;
+	const char *commands[HRT710_COMMANDS]; /* their connections, as in areas.h; or empty */
+	size_t out_at[HRT710_COMMANDS];
+	struct arena arena;
+};
+
+struct hrt710_output {
+	const struct hrt710 *layout;
+	uint8_t bytes[HRT710_OUTPUT_SIZE];
+	struct loop_snapshot snapshot;
+	struct hrt710_through through;
+	struct trigger triggers[MAX_TRIGGERS];
+	struct log_limit log;
+};
+
+#define output_log(output, level, format, ...) \
+	log_limited(&(output)->log, evloop_now((output)->layout->map.runtime->events), level, \
+		    "%s: " format, (output)->layout->map.conf->item.name, __VA_ARGS__)
+
+struct hrt710_output *hrt710_output_create(const struct hrt710 *layout)
+{
+	struct hrt710_output *output = must_alloc(1, sizeof(*output));
+
+	output->layout = layout;
+	return output;
+}
+
+void hrt710_output_destroy(struct hrt710_output *output)
+{
+	arena_release(&output->snapshot.arena);
+	free(output);
+}
+
+const uint8_t *hrt710_output_bytes(const struct hrt710_output *output)
+{
+	return output->bytes;
+}
+
+const struct hrt710_through *hrt710_output_through(const struct hrt710_output *output)
+{
+	return &output->through;
+}
+
+const char *hrt710_output_port(const struct hrt710_output *output)
+{
+	return output->snapshot.port;
+}
+
+static void hand_over_requests(struct hrt710_output *output)
 {
 	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
-		const struct hrt710_place *place = &layout->plan.places[i];
+		const struct hrt710_place *place = &output->layout->plan.places[i];
 
 		if (place->conf)
-			hart_record_set_request(hrt710_record(layout, place),
-						layout->output + place->out_at, place->out_size);
+			hart_record_set_request(hrt710_record(output->layout, place),
+						output->bytes + place->out_at, place->out_size);
 	}
 }
 
-static struct hrt710_purpose purpose_of(const struct hrt710 *layout)
+static struct loop_snapshot take_snapshot(const struct hrt710_output *output)
 {
-	const struct conf_hart_loop *loop = layout->loop->cache->conf;
-	struct hrt710_purpose purpose = { .auto_poll = loop->auto_poll };
+	const struct conf_hart_loop *loop = output->layout->loop->cache->conf;
+	struct loop_snapshot snapshot = { .auto_poll = loop->auto_poll };
 	char text[PLACE_TEXT_SIZE];
 
-	purpose.wire = arena_printf(&purpose.arena, "%s", loop->port.path);
+	snapshot.port = arena_printf(&snapshot.arena, "%s", loop->port.path);
 	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
-		const struct hrt710_place *place = &layout->plan.places[i];
+		const struct hrt710_place *place = &output->layout->plan.places[i];
 
 		*text = '\0';
 		if (place->conf)
-			place_describe_command(text, loop, place);
-		purpose.commands[i] = arena_printf(&purpose.arena, "%s", text);
-		purpose.out_at[i] = place->out_at;
+			hrt710_describe_command(text, loop, place);
+		snapshot.commands[i] = arena_printf(&snapshot.arena, "%s", text);
+		snapshot.out_at[i] = place->out_at;
 	}
-	return purpose;
+	return snapshot;
 }
 
 /* A device or a loop that a reload has started anew has only what the file says. */
-static void restore_written(struct hrt710 *layout, const struct hrt710_purpose *now)
+static void restore_written(struct hrt710_output *output, const struct loop_snapshot *now)
 {
-	const struct hrt710_purpose *before = &layout->purpose;
-	bool same = strcmp(before->wire, now->wire) == 0 && before->auto_poll == now->auto_poll;
+	const struct loop_snapshot *before = &output->snapshot;
+	struct source *loop = output->layout->loop;
+	bool same = strcmp(before->port, now->port) == 0 && before->auto_poll == now->auto_poll;
 
 	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
-		const struct hrt710_place *place = &layout->plan.places[i];
+		const struct hrt710_place *place = &output->layout->plan.places[i];
 
 		if (strcmp(before->commands[i], now->commands[i]) != 0)
 			same = false;
 		else if (place->conf)
-			hart_record_set_request(hrt710_record(layout, place),
-						layout->output + before->out_at[i],
-						place->out_size);
+			hart_record_set_request(hrt710_record(output->layout, place),
+						output->bytes + before->out_at[i], place->out_size);
 	}
 	if (same)
-		layout->loop->ops->set_polling(layout->loop, layout->output[AUTO_POLL] != 0);
+		loop->ops->set_polling(loop, output->bytes[OUT_AUTO_POLL] != 0);
 }
 
 /* The trigger keeps its value, or a PLC that writes it over and over would set it off. */
-void hrt710_load_output(struct hrt710 *layout)
+void hrt710_output_load(struct hrt710_output *output)
 {
-	struct hrt710_purpose purpose = purpose_of(layout);
+	struct loop_snapshot snapshot = take_snapshot(output);
 
-	if (layout->purpose.wire)
-		restore_written(layout, &purpose);
-	arena_release(&layout->purpose.arena);
-	layout->purpose = purpose;
-	memset(layout->output, 0, HRT710_USER_BYTES);
+	if (output->snapshot.port)
+		restore_written(output, &snapshot);
+	arena_release(&output->snapshot.arena);
+	output->snapshot = snapshot;
+	memset(output->bytes, 0, HRT710_USER_BYTES);
 	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
-		const struct hrt710_place *place = &layout->plan.places[i];
+		const struct hrt710_place *place = &output->layout->plan.places[i];
 
 		if (place->conf)
-			memcpy(layout->output + place->out_at,
-			       hrt710_record(layout, place)->request, place->out_size);
+			memcpy(output->bytes + place->out_at,
+			       hrt710_record(output->layout, place)->request, place->out_size);
 	}
-	layout->output[AUTO_POLL] = layout->loop->setup->polling;
-	hand_over_requests(layout);
+	output->bytes[OUT_AUTO_POLL] = output->layout->loop->setup->polling;
+	hand_over_requests(output);
 }
 
 static void on_through_done(void *owner, struct request *request)
 {
-	struct hrt710_trigger *trigger = owner;
-	struct hrt710_through *through = &trigger->layout->through;
+	struct trigger *trigger = owner;
+	struct hrt710_through *through = &trigger->output->through;
 	struct writer out = writer_of(through->reply, sizeof(through->reply));
 
 	if (request->status == REQUEST_OK) {
@@ -107,9 +155,9 @@ static void on_through_done(void *owner, struct request *request)
 }
 
 /* The status of the run before must not stand for a command that was not sent. */
-static void fail_unsent(struct hrt710_trigger *trigger)
+static void fail_unsent(struct trigger *trigger)
 {
-	struct reply_cache *cache = trigger->layout->loop->cache;
+	struct reply_cache *cache = trigger->output->layout->loop->cache;
 
 	cache->tally.errors++;
 	reply_cache_fail(cache, trigger->record, OUTCOME_TIMEOUT);
@@ -118,19 +166,20 @@ static void fail_unsent(struct hrt710_trigger *trigger)
 /* The loop counts the attempts that it made, and then puts a more exact status in place of this. */
 static void on_command_done(void *owner, struct request *request)
 {
-	struct hrt710_trigger *trigger = owner;
+	struct trigger *trigger = owner;
 
 	if (request->status == REQUEST_PORT_DOWN ||
 	    (request->status == REQUEST_NO_REPLY && !request->turns))
 		fail_unsent(trigger);
 	else if (request->status == REQUEST_NO_REPLY)
-		reply_cache_fail(trigger->layout->loop->cache, trigger->record, OUTCOME_TIMEOUT);
+		reply_cache_fail(trigger->output->layout->loop->cache, trigger->record,
+				 OUTCOME_TIMEOUT);
 }
 
-void hrt710_drop_triggers(struct hrt710 *layout)
+void hrt710_output_drop_triggers(struct hrt710_output *output)
 {
-	for (size_t i = 0; i < HRT710_MAX_TRIGGERS; i++) {
-		struct hrt710_trigger *trigger = &layout->triggers[i];
+	for (size_t i = 0; i < MAX_TRIGGERS; i++) {
+		struct trigger *trigger = &output->triggers[i];
 
 		if (!trigger->request.source)
 			continue;
@@ -140,24 +189,24 @@ void hrt710_drop_triggers(struct hrt710 *layout)
 	}
 }
 
-static bool submit(struct hrt710_trigger *trigger, const char *what, const char *where)
+static bool submit(struct trigger *trigger, const char *what, const char *where)
 {
 	struct request *request = &trigger->request;
 
 	request->owner = trigger;
-	request->status = request_submit(trigger->layout->loop, request);
+	request->status = request_submit(trigger->output->layout->loop, request);
 	if (request->status == REQUEST_OK)
-		layout_log(trigger->layout, LOG_NOTICE, "the trigger sends %s to %s", what, where);
+		output_log(trigger->output, LOG_NOTICE, "the trigger sends %s to %s", what, where);
 	else
-		layout_log(trigger->layout, LOG_WARNING, "the trigger cannot send %s to %s: %s",
+		output_log(trigger->output, LOG_WARNING, "the trigger cannot send %s to %s: %s",
 			   what, where, request_status_text(request->status));
 	return request->status == REQUEST_OK;
 }
 
 /* The bytes are taken now, so the PLC may go on to write those of its next trigger. */
-static void start_command(struct hrt710_trigger *trigger, const struct hrt710_place *place)
+static void start_command(struct trigger *trigger, const struct hrt710_place *place)
 {
-	struct hart_record *record = hrt710_record(trigger->layout, place);
+	struct hart_record *record = hrt710_record(trigger->output->layout, place);
 
 	trigger->record = record;
 	trigger->request = (struct request){
@@ -174,13 +223,13 @@ static void start_command(struct hrt710_trigger *trigger, const struct hrt710_pl
 }
 
 /* The preambles are the link's business, and the check byte may be left out. */
-static bool read_through_frame(const uint8_t *output, struct request *request)
+static bool read_through_frame(const uint8_t *area, struct request *request)
 {
-	size_t length = output[THROUGH_LENGTH] | (size_t)output[THROUGH_LENGTH + 1] << 8;
-	const uint8_t *bytes = output + THROUGH_DATA;
+	size_t length = area[OUT_THROUGH_LENGTH] | (size_t)area[OUT_THROUGH_LENGTH + 1] << 8;
+	const uint8_t *bytes = area + OUT_THROUGH_DATA;
 	struct hart_frame frame;
 
-	if (output[THROUGH_CHANNEL] != 0 || length > HRT710_THROUGH_SIZE)
+	if (area[OUT_THROUGH_CHANNEL] != 0 || length > HRT710_THROUGH_SIZE)
 		return false;
 	for (; length && bytes[0] == HART_PREAMBLE; length--)
 		bytes++;
@@ -193,90 +242,90 @@ static bool read_through_frame(const uint8_t *output, struct request *request)
 	       hart_check_byte(request->bytes, request->length) == 0;
 }
 
-static void start_through(struct hrt710_trigger *trigger)
+static void start_through(struct trigger *trigger)
 {
-	struct hrt710 *layout = trigger->layout;
+	struct hrt710_output *output = trigger->output;
 	struct request *request = &trigger->request;
 
 	*request = (struct request){ .kind = REQUEST_HART_FRAME,
 				     .no_retries = true,
 				     .done = on_through_done,
 				     .status = REQUEST_INVALID };
-	layout->through.sent++;
-	if (!read_through_frame(layout->output, request))
-		layout_log(layout, LOG_WARNING, "%s",
+	output->through.sent++;
+	if (!read_through_frame(output->bytes, request))
+		output_log(output, LOG_WARNING, "%s",
 			   "through mode needs channel 0 and one whole HART request");
-	else if (submit(trigger, "a frame", layout->loop->name))
+	else if (submit(trigger, "a frame", output->layout->loop->name))
 		return;
 	on_through_done(trigger, request);
 }
 
-static struct hrt710_trigger *free_trigger(struct hrt710 *layout)
+static struct trigger *free_trigger(struct hrt710_output *output)
 {
-	for (size_t i = 0; i < HRT710_MAX_TRIGGERS; i++) {
-		if (!layout->triggers[i].request.source)
-			return &layout->triggers[i];
+	for (size_t i = 0; i < MAX_TRIGGERS; i++) {
+		if (!output->triggers[i].request.source)
+			return &output->triggers[i];
 	}
 	return NULL;
 }
 
-static enum mb_exception check_trigger(struct hrt710 *layout, unsigned index)
+static enum mb_exception check_trigger(struct hrt710_output *output, unsigned index)
 {
-	if (index < HRT710_COMMANDS && layout->map.held.commands[index])
+	if (index < HRT710_COMMANDS && output->layout->held_commands[index])
 		return MB_NO_PATH;
 	if (index == HRT710_NO_COMMAND ||
-	    (index < HRT710_COMMANDS && layout->plan.places[index].conf))
-		return free_trigger(layout) ? MB_OK : MB_DEVICE_BUSY;
-	layout_log(layout, LOG_WARNING,
+	    (index < HRT710_COMMANDS && output->layout->plan.places[index].conf))
+		return free_trigger(output) ? MB_OK : MB_DEVICE_BUSY;
+	output_log(output, LOG_WARNING,
 		   "refused the trigger, because no command has index %u; check 'swap'", index);
 	return MB_ILLEGAL_VALUE;
 }
 
-static void pull_trigger(struct hrt710 *layout, unsigned index)
+static void start_trigger(struct hrt710_output *output, unsigned index)
 {
-	struct hrt710_trigger *trigger = free_trigger(layout);
+	struct trigger *trigger = free_trigger(output);
 
-	trigger->layout = layout;
+	trigger->output = output;
 	if (index == HRT710_NO_COMMAND)
 		start_through(trigger);
 	else
-		start_command(trigger, &layout->plan.places[index]);
+		start_command(trigger, &output->layout->plan.places[index]);
 }
 
-static bool touches_held(const struct hrt710 *layout, struct hrt710_window window)
+static bool touches_held(const struct hrt710_output *output, struct hrt710_window window)
 {
 	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
-		const struct hrt710_place *place = &layout->plan.places[i];
+		const struct hrt710_place *place = &output->layout->plan.places[i];
 
-		if (layout->map.held.commands[i] &&
+		if (output->layout->held_commands[i] &&
 		    hrt710_touches(window, place->out_at, place->out_size))
 			return true;
 	}
 	return false;
 }
 
-enum mb_exception hrt710_take_output(struct hrt710 *layout, struct hrt710_window window,
-				     const uint8_t area[HRT710_OUTPUT_SIZE])
+enum mb_exception hrt710_output_write(struct hrt710_output *output, struct hrt710_window window,
+				      const uint8_t area[HRT710_OUTPUT_SIZE])
 {
-	struct reply_cache *cache = layout->loop->cache;
-	bool triggered = area[TRIGGER] != layout->output[TRIGGER];
+	struct source *loop = output->layout->loop;
+	bool triggered = area[OUT_TRIGGER] != output->bytes[OUT_TRIGGER];
 
-	if (hrt710_touches(window, SETUP_TOOL, THROUGH_CHANNEL - SETUP_TOOL))
+	if (hrt710_touches(window, OUT_SETUP_TOOL, OUT_THROUGH_CHANNEL - OUT_SETUP_TOOL))
 		return MB_ILLEGAL_ADDRESS;
-	if (touches_held(layout, window))
+	if (touches_held(output, window))
 		return MB_NO_PATH;
 
 	enum mb_exception exception =
-		triggered ? check_trigger(layout, area[TRIGGER_INDEX]) : MB_OK;
+		triggered ? check_trigger(output, area[OUT_TRIGGER_INDEX]) : MB_OK;
 
 	if (exception != MB_OK)
 		return exception;
-	memcpy(layout->output, area, HRT710_OUTPUT_SIZE);
-	hand_over_requests(layout);
-	if (hrt710_touches(window, RESET, 1) && area[RESET])
-		cache->tally = (struct hart_tally){ 0 };
-	layout->loop->ops->set_polling(layout->loop, area[AUTO_POLL] != 0);
+	memcpy(output->bytes, area, HRT710_OUTPUT_SIZE);
+	hand_over_requests(output);
+	if (hrt710_touches(window, OUT_RESET, 1) && area[OUT_RESET])
+		loop->cache->tally = (struct hart_tally){ 0 };
+	loop->ops->set_polling(loop, area[OUT_AUTO_POLL] != 0);
 	if (triggered)
-		pull_trigger(layout, area[TRIGGER_INDEX]);
+		start_trigger(output, area[OUT_TRIGGER_INDEX]);
 	return MB_OK;
 }

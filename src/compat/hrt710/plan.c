@@ -1,7 +1,66 @@
 // SPDX-License-Identifier: MIT
-/* The sizes and addresses of user commands in the hrt710 layout. */
-#include "hartgw/config/hart_loops.h"
+#include "plan.h"
+
+#include <string.h>
+
 #include "hartgw/hart/codes.h"
+
+#define COMMAND(key, kind, ...) CONF_OPTION(key, kind, struct hrt710_command, __VA_ARGS__)
+
+static const char *const formats[] = { "normal", "simple", NULL };
+
+static const struct conf_option command_options[] = {
+	COMMAND("index", conf_int, index, .max = HRT710_COMMANDS - 1),
+	COMMAND("in_size", conf_int, in_size, .min = HRT710_STATUS_BYTES, .max = HART_MAX_DATA),
+	COMMAND("out_size", conf_int, out_size, .max = HART_MAX_DATA),
+	COMMAND("in_offset", conf_int, in_offset, .max = HART_MAX_DATA - HRT710_STATUS_BYTES - 1),
+	COMMAND("in_address", conf_int, in_address, .max = HRT710_LAST_USER_REGISTER),
+	COMMAND("out_address", conf_int, out_address, .max = HRT710_LAST_USER_REGISTER),
+	COMMAND("format", conf_choice, format, .choices = formats),
+};
+
+static const struct hrt710_command unstated = { CONF_UNSET, CONF_UNSET, CONF_UNSET, CONF_UNSET,
+						CONF_UNSET };
+
+const struct conf_section hrt710_command_keys = { "a command", CONF_OPTIONS(command_options),
+						  sizeof(unstated), &unstated };
+
+const struct hrt710_command *hrt710_command_of(const struct conf_command *command)
+{
+	const struct hrt710_command *options =
+		conf_extension(command->extensions, &hrt710_command_keys);
+
+	return options ? options : &unstated;
+}
+
+static void pad_request(struct conf_reader *reader, struct conf_bytes *request, size_t size)
+{
+	if (request->length > size) {
+		conf_error(reader, conf_line(reader, "request"),
+			   "'request' has %zu bytes, but 'out_size' is %zu", request->length, size);
+		return;
+	}
+
+	uint8_t *padded = arena_alloc(reader->arena, HART_MAX_DATA, 1);
+
+	if (request->length)
+		memcpy(padded, request->data, request->length);
+	*request = (struct conf_bytes){ padded, size };
+}
+
+void hrt710_check_command(struct conf_reader *reader, struct conf_command *command)
+{
+	const struct hrt710_command *options = hrt710_command_of(command);
+
+	if (options->out_size != CONF_UNSET)
+		pad_request(reader, &command->request, (size_t)options->out_size);
+	if (options->format != FORMAT_SIMPLE)
+		return;
+	conf_only(reader, "in_offset", "with format = \"normal\"");
+	if (command->number < HART_CMD_PV || command->number > HART_CMD_DYNAMIC_VARIABLES)
+		conf_error(reader, conf_line(reader, "format"),
+			   "only commands 1, 2 and 3 have a simple format");
+}
 
 /* Data bytes. Where revisions differ these are HART 5's, which a PLC's addresses rest on. */
 static const struct standard {
@@ -31,34 +90,34 @@ static const struct standard *standard_of(const struct conf_command *command)
 	return NULL;
 }
 
-static size_t out_size(const struct conf_command *command)
+static size_t out_size(const struct hrt710_place *place)
 {
-	const struct standard *standard = standard_of(command);
+	const struct standard *standard = standard_of(place->conf);
 
-	if (command->request.length || command->hrt710.out_size != CONF_UNSET || !standard)
-		return command->request.length;
+	if (place->conf->request.length || place->options->out_size != CONF_UNSET || !standard)
+		return place->conf->request.length;
 	return standard->request;
 }
 
 /* A guess would move the commands that follow, so a size that is not known is 0. */
-static size_t in_size(const struct conf_command *command)
+static size_t in_size(const struct hrt710_place *place)
 {
-	const struct conf_hrt710_command *conf = &command->hrt710;
-	const struct standard *standard = standard_of(command);
+	const struct standard *standard = standard_of(place->conf);
 
-	if (conf->in_size != CONF_UNSET)
-		return (size_t)conf->in_size;
+	if (place->options->in_size != CONF_UNSET)
+		return (size_t)place->options->in_size;
 	if (!standard)
 		return 0;
-	if (conf->format == FORMAT_SIMPLE)
+	if (place->options->format == FORMAT_SIMPLE)
 		return standard->simple;
 
-	size_t data = standard->reply + standard->per_code * MIN(out_size(command), HART_MAX_SLOTS);
+	size_t data = standard->reply + standard->per_code * MIN(out_size(place), HART_MAX_SLOTS);
 
-	return HRT710_STATUS_BYTES + data - MIN(data, (size_t)conf->in_offset);
+	return HRT710_STATUS_BYTES + data - MIN(data, (size_t)place->options->in_offset);
 }
 
-static void seat(struct hrt710_plan *plan, const struct conf_hart_loop *loop, bool indexed)
+/* Places the commands that state an index, or else the others at the lowest that are free. */
+static void assign_indexes(struct hrt710_plan *plan, const struct conf_hart_loop *loop, bool stated)
 {
 	size_t lowest = 0;
 
@@ -66,15 +125,16 @@ static void seat(struct hrt710_plan *plan, const struct conf_hart_loop *loop, bo
 		for (size_t j = 0; j < loop->devices.items[i].commands.count; j++) {
 			const struct conf_command *command =
 				&loop->devices.items[i].commands.items[j];
+			const struct hrt710_command *options = hrt710_command_of(command);
 
 			while (lowest < HRT710_COMMANDS && plan->places[lowest].conf)
 				lowest++;
 
-			size_t index = indexed ? (size_t)command->hrt710.index : lowest;
+			size_t index = stated ? (size_t)options->index : lowest;
 
-			if (indexed == (command->hrt710.index != CONF_UNSET) &&
-			    index < HRT710_COMMANDS)
-				plan->places[index] = (struct hrt710_place){ command, i, j };
+			if (stated == (options->index != CONF_UNSET) && index < HRT710_COMMANDS)
+				plan->places[index] =
+					(struct hrt710_place){ command, options, i, j };
 		}
 	}
 }
@@ -90,8 +150,8 @@ static void size_by_points(struct hrt710_place *last)
 
 		end = MAX(end, MAX(point->byte + (int)point->size, point->units_byte + 1));
 	}
-	if (end > command->hrt710.in_offset)
-		last->in_size = HRT710_STATUS_BYTES + (size_t)(end - command->hrt710.in_offset);
+	if (end > last->options->in_offset)
+		last->in_size = HRT710_STATUS_BYTES + (size_t)(end - last->options->in_offset);
 }
 
 void hrt710_plan(struct hrt710_plan *plan, const struct conf_hart_loop *loop)
@@ -101,21 +161,21 @@ void hrt710_plan(struct hrt710_plan *plan, const struct conf_hart_loop *loop)
 	size_t out_at = 0;
 
 	*plan = (struct hrt710_plan){ 0 };
-	seat(plan, loop, true);
-	seat(plan, loop, false);
+	assign_indexes(plan, loop, true);
+	assign_indexes(plan, loop, false);
 	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
 		struct hrt710_place *place = &plan->places[i];
 
 		if (!place->conf)
 			continue;
-		if (place->conf->hrt710.in_address != CONF_UNSET)
-			in_at = 2 * (size_t)place->conf->hrt710.in_address;
-		if (place->conf->hrt710.out_address != CONF_UNSET)
-			out_at = 2 * (size_t)place->conf->hrt710.out_address;
+		if (place->options->in_address != CONF_UNSET)
+			in_at = 2 * (size_t)place->options->in_address;
+		if (place->options->out_address != CONF_UNSET)
+			out_at = 2 * (size_t)place->options->out_address;
 		place->in_at = in_at;
-		place->in_size = in_size(place->conf);
+		place->in_size = in_size(place);
 		place->out_at = out_at;
-		place->out_size = out_size(place->conf);
+		place->out_size = out_size(place);
 		in_at += place->in_size + place->in_size % 2;
 		out_at += place->out_size + place->out_size % 2;
 		last = place;

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* The registers of the Tank Side Monitor NRF590, by data address. */
-#include "hartgw/config/nrf590.h"
+#include "blocks.h"
 
 #define LEVEL 3179
 #define TEMPERATURE 3180
@@ -122,8 +122,8 @@ static struct nrf_unit unit_of_code(unit_t code)
 	return (struct nrf_unit){ code, 1 };
 }
 
-struct nrf_unit nrf_row_unit(const struct nrf_block_spec *spec, const struct conf_nrf_block *block,
-			     const struct nrf_row *row)
+struct nrf_unit nrf_row_unit(const struct nrf_block_spec *spec,
+			     const struct nrf_block_options *block, const struct nrf_row *row)
 {
 	if (row->kind == NRF_VOLTS || row->kind == NRF_OHMS)
 		return unit_of_code(unit_parse(row->kind == NRF_VOLTS ? "V" : "ohm"));

@@ -6,11 +6,12 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "hartgw/config/hart_loops.h"
 #include "hartgw/config/product.h"
 #include "hartgw/points/hart_points.h"
-#include "hartgw/serve/modbus/nrf590_status.h"
-#include "hartgw/serve/modbus/regmap.h"
+#include "hartgw/serve/modbus/map.h"
+#include "hartgw/serve/modbus/places.h"
+#include "options.h"
+#include "status.h"
 
 #define FIRST 3000
 #define REGISTERS 242
@@ -34,7 +35,8 @@ struct cell {
 
 struct nrf590 {
 	struct map map;
-	struct regmap regmap;
+	const struct nrf_options *options;
+	bool held[NRF_HART_BLOCKS]; /* see slots.h */
 	struct nrf_binding bindings[NRF_BLOCKS][NRF_MAX_ROWS];
 	struct nrf_binding hart[NRF_HART_BLOCKS][HP_PERCENT - HP_PV + 1];
 	struct cell cells[REGISTERS];
@@ -43,7 +45,7 @@ struct nrf590 {
 	struct device *own; /* has a point for each cell */
 };
 
-typedef struct sample computer(const struct point *point, usec_t now);
+typedef struct sample compute_fn(const struct point *point, usec_t now);
 
 static const struct nrf_binding unbound;
 
@@ -102,7 +104,7 @@ static struct sample read_switch(const struct point *point, usec_t now)
 
 /* A word with the cell's own point, until the caller says otherwise. */
 static struct cell *define(struct nrf590 *nrf, unsigned address, const char *block, const char *key,
-			   computer *compute)
+			   compute_fn *compute)
 {
 	struct cell *cell = &nrf->cells[address - FIRST];
 
@@ -119,7 +121,7 @@ static void add(struct nrf590 *nrf, const struct cell *cell, struct point_ref re
 
 	if (!ref.point)
 		ref = (struct point_ref){ &nrf->own->points[index] };
-	regmap_add(&nrf->regmap,
+	regmap_add(nrf->map.regmap,
 		   (struct map_entry){ ref, &cell->form, .address = FIRST + (unsigned)index,
 				       .tables = CONF_REGISTER_TABLES, .held = cell->held,
 				       .always_fits = ref.point->device == nrf->own });
@@ -137,13 +139,11 @@ static void add_computed(struct nrf590 *nrf, struct cell *cell, const struct nrf
 static void add_float(struct nrf590 *nrf, struct cell *cell, struct nrf_binding *binding,
 		      struct nrf_unit unit, bool expected)
 {
-	const struct conf_nrf590 *conf = &nrf->map.conf->nrf590;
-
-	cell->form = conf->form;
+	cell->form = nrf->options->form;
 	cell->form.unit = unit.unit;
 	cell->form.scaling.scale = unit.size;
 	if (!expected && cell->form.bad.policy == BAD_EXCEPTION)
-		cell->form.bad.policy = conf->ones ? BAD_ONES : BAD_SENTINEL;
+		cell->form.bad.policy = nrf->options->ones ? BAD_ONES : BAD_SENTINEL;
 	cell[1].defined = true;
 	cell->held = binding->held;
 	binding->form = &cell->form;
@@ -155,7 +155,7 @@ static void add_row(struct nrf590 *nrf, enum nrf_block block, size_t index)
 	const struct nrf_block_spec *spec = &nrf_blocks[block];
 	const struct nrf_row *row = &spec->rows[index];
 	struct nrf_binding *binding = &nrf->bindings[block][index];
-	const struct conf_nrf_block *conf = nrf->map.conf->nrf590.blocks[block];
+	const struct nrf_block_options *conf = nrf->options->blocks[block];
 	bool coded = row->kind == NRF_SWITCH || row->kind == NRF_COMMAND;
 	struct cell *cell =
 		define(nrf, row->address, spec->key, row->key, coded ? read_switch : read_nothing);
@@ -177,7 +177,7 @@ static void add_units(struct nrf590 *nrf, enum nrf_block block, size_t index)
 {
 	const struct nrf_block_spec *spec = &nrf_blocks[block];
 	const struct nrf_units *units = &spec->units[index];
-	const struct conf_nrf_block *conf = nrf->map.conf->nrf590.blocks[block];
+	const struct nrf_block_options *conf = nrf->options->blocks[block];
 	const struct nrf_binding *binding = &unbound;
 	unit_t unit = conf ? conf->units[index] : UNIT_NONE;
 
@@ -214,7 +214,7 @@ static struct point_ref default_ref(const struct nrf_row *rows, size_t index,
 static void add_block(struct nrf590 *nrf, enum nrf_block block)
 {
 	const struct nrf_block_spec *spec = &nrf_blocks[block];
-	const struct conf_nrf_block *conf = nrf->map.conf->nrf590.blocks[block];
+	const struct nrf_block_options *conf = nrf->options->blocks[block];
 	struct nrf_binding *bindings = nrf->bindings[block];
 
 	for (size_t i = 0; spec->rows[i].key; i++) {
@@ -261,7 +261,7 @@ static void add_hart_block(struct nrf590 *nrf, unsigned number, struct device *d
 	snprintf(name, sizeof(name), "hart%u", number);
 	for (size_t i = 0; i < ARRAY_SIZE(values); i++) {
 		bindings[i].ref.point = device ? &device->points[HP_PV + i] : NULL;
-		bindings[i].held = &nrf->map.held.devices[number];
+		bindings[i].held = &nrf->held[number];
 		add_float(nrf,
 			  define(nrf, values[i].address + values[i].step * number, name,
 				 values[i].key, read_nothing),
@@ -299,7 +299,6 @@ static void release(struct map *map)
 {
 	struct nrf590 *nrf = nrf_of(map);
 
-	regmap_clear(&nrf->regmap);
 	if (nrf->own)
 		device_destroy(nrf->own);
 }
@@ -309,6 +308,7 @@ static void bind_points(struct map *map)
 	struct nrf590 *nrf = nrf_of(map);
 
 	release(map);
+	nrf->options = nrf_options_of(map->conf);
 	nrf->spec = (struct device_spec){ .name = "nrf590",
 					  .source = "",
 					  .kind = DEVICE_INTERNAL,
@@ -320,7 +320,6 @@ static void bind_points(struct map *map)
 	add_hart_blocks(nrf);
 	add_computed(nrf, define(nrf, WEIGHTS_AND_MEASURES, "tank", "wm_status", read_constant),
 		     NULL, 0);
-	regmap_finish(&nrf->regmap, map);
 }
 
 static bool is_inside(enum mb_table table, struct mb_span span)
@@ -333,15 +332,13 @@ static bool is_inside(enum mb_table table, struct mb_span span)
 static enum mb_exception read_span(struct map *map, enum mb_table table, struct mb_span span,
 				   uint16_t *values, usec_t now)
 {
-	const struct regmap *regmap = &nrf_of(map)->regmap;
-
 	if (!is_inside(table, span))
 		return MB_ILLEGAL_ADDRESS;
 
-	enum mb_exception exception = regmap_read(regmap, table, span, values, now);
+	enum mb_exception exception = regmap_read(map->regmap, table, span, values, now);
 
-	for (unsigned i = 0; i < span.count && map->conf->nrf590.ones; i++) {
-		if (!regmap_coverage(regmap, table, (struct mb_span){ span.address + i, 1 }))
+	for (unsigned i = 0; i < span.count && nrf_of(map)->options->ones; i++) {
+		if (!regmap_coverage(map->regmap, table, (struct mb_span){ span.address + i, 1 }))
 			values[i] = UINT16_MAX;
 	}
 	return exception;
@@ -372,13 +369,26 @@ static enum mb_exception next_write(struct map *map, const struct mb_request *re
 	return MB_OK;
 }
 
-static void list(const struct map *map, map_visitor *visit, void *owner)
+static const struct area_type hart_block_area = { "nrf590-devices",    "generic HART device",
+						  "layout_index",      0,
+						  NRF_HART_BLOCKS - 1, places_fill_devices };
+
+static void mark(struct map *map, const struct places *running, const struct places *memory)
 {
-	regmap_list(&((const struct nrf590 *)(const void *)map)->regmap, visit, owner);
+	struct nrf590 *nrf = nrf_of(map);
+
+	memset(nrf->held, 0, sizeof(nrf->held));
+	area_mark_held(places_area(running, &hart_block_area, map->conf->unit_id), nrf->held);
 }
 
-const struct map_ops nrf590_layout = {
-	sizeof(struct nrf590), bind_points, release, read_span, next_write, list
+static const struct map_ops ops = {
+	.size = sizeof(struct nrf590),
+	.bind = bind_points,
+	.release = release,
+	.read = read_span,
+	.next_write = next_write,
+	.areas = (const struct area_type *const[]){ &hart_block_area, NULL },
+	.mark = mark,
 };
 
-const struct product nrf590_product = { .map = &nrf590_layout };
+const struct product nrf590_product = { .layout = &nrf_layout_options, .map = &ops };

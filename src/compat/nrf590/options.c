@@ -1,12 +1,11 @@
 // SPDX-License-Identifier: MIT
-#include "hartgw/config/nrf590.h"
+#include "options.h"
 
 #include <string.h>
 
 #include "hartgw/config/conversion.h"
-#include "hartgw/config/maps.h"
 
-#define NRF(key, kind, ...) CONF_OPTION(key, kind, struct conf_nrf590, __VA_ARGS__)
+#define NRF(key, kind, ...) CONF_OPTION(key, kind, struct nrf_options, __VA_ARGS__)
 
 static const char *const float_modes[] = { "default", "swap", "ww_swap", NULL };
 static const enum mb_order float_orders[] = { MB_ABCD, MB_DCBA, MB_CDAB };
@@ -26,21 +25,21 @@ static bool read_block(struct conf_reader *reader, const struct conf_option *opt
 	const struct nrf_block_spec *spec = nrf_blocks;
 	struct conf_option options[NRF_MAX_ROWS + NRF_MAX_UNITS];
 	struct conf_section section = { arena_printf(reader->arena, "'%s'", option->key), options };
-	struct conf_nrf_block *block = arena_alloc(reader->arena, 1, sizeof(*block));
+	struct nrf_block_options *block = arena_alloc(reader->arena, 1, sizeof(*block));
 
 	while (strcmp(spec->key, option->key) != 0)
 		spec++;
 	for (size_t i = 0; spec->rows[i].key; i++)
 		options[section.option_count++] =
 			(struct conf_option){ spec->rows[i].key, conf_reference,
-					      offsetof(struct conf_nrf_block, points) +
+					      offsetof(struct nrf_block_options, points) +
 						      i * sizeof(*block->points) };
 	for (size_t i = 0; spec->units[i].key; i++)
 		options[section.option_count++] =
 			(struct conf_option){ spec->units[i].key, conf_units,
-					      offsetof(struct conf_nrf_block, units) +
+					      offsetof(struct nrf_block_options, units) +
 						      i * sizeof(*block->units) };
-	*(struct conf_nrf_block **)field = block;
+	*(struct nrf_block_options **)field = block;
 	return conf_group(reader, &(struct conf_option){ .section = &section }, setting, block);
 }
 
@@ -60,21 +59,17 @@ static const struct conf_option options[] = {
 	NRF("discrete1", read_block, blocks[NRF_DISCRETE1]),
 };
 
-const struct conf_section conf_nrf590_section = { "a map", CONF_OPTIONS(options) };
+static const struct conf_section map_keys = { "a map", CONF_OPTIONS(options),
+					      sizeof(struct nrf_options) };
 
-static void refuse_options(struct conf_reader *reader, const struct conf_section *section)
+const struct nrf_options *nrf_options_of(const struct conf_map *map)
 {
-	for (size_t i = 0; i < section->option_count; i++) {
-		if (section->options[i].key)
-			conf_only(reader, section->options[i].key, "with layout = \"nrf590\"");
-		else
-			refuse_options(reader, section->options[i].section);
-	}
+	return conf_extension(map->extensions, &map_keys);
 }
 
-static void make_form(struct conf_reader *reader, struct conf_map *map)
+static void make_form(struct conf_reader *reader, const struct conf_map *map,
+		      struct nrf_options *nrf)
 {
-	struct conf_nrf590 *nrf = &map->nrf590;
 	struct register_form *form = &nrf->form;
 	uint8_t bytes[sizeof(float)];
 
@@ -96,20 +91,16 @@ static void make_form(struct conf_reader *reader, struct conf_map *map)
 			   value_type_names[form->type], form->bad.constant);
 }
 
-void conf_check_nrf590(struct conf_reader *reader, struct conf_map *map)
+static void check_map(struct conf_reader *reader, struct conf_map *map)
 {
-	struct conf_nrf590 *nrf = &map->nrf590;
+	struct nrf_options *nrf = conf_extension(map->extensions, &map_keys);
 
-	if (map->layout != LAYOUT_NRF590) {
-		refuse_options(reader, &conf_nrf590_section);
-		return;
-	}
 	if (conf_has(reader, "float_mode"))
 		conf_only(reader, "order", "without 'float_mode'");
 	nrf->conversion.method = nrf->data_mode % METHODS;
 	nrf->ones = nrf->data_mode >= METHODS;
 	conf_check_conversion(reader, &nrf->conversion, "with a 'data_mode' that converts");
-	make_form(reader, map);
+	make_form(reader, map, nrf);
 }
 
 static void resolve_row(struct conf_survey *survey, const struct nrf_row *row,
@@ -134,7 +125,7 @@ static void resolve_row(struct conf_survey *survey, const struct nrf_row *row,
 
 /* One code cannot speak for several instruments unless their values are converted to it. */
 static void check_shared_units(struct conf_reader *reader, const struct nrf_block_spec *spec,
-			       const struct conf_nrf_block *block, const struct nrf_units *units)
+			       const struct nrf_block_options *block, const struct nrf_units *units)
 {
 	const struct nrf_row *first = NULL;
 
@@ -151,12 +142,13 @@ static void check_shared_units(struct conf_reader *reader, const struct nrf_bloc
 	}
 }
 
-void conf_resolve_nrf590(struct conf_survey *survey, struct conf_map *map)
+static void resolve_map(struct conf_survey *survey, struct conf_map *map)
 {
-	conf_loop_of_map(survey, map);
+	conf_resolve_map_loop(survey, map);
 	for (const struct nrf_block_spec *spec = nrf_blocks; spec < nrf_blocks + NRF_BLOCKS;
 	     spec++) {
-		const struct conf_nrf_block *block = map->nrf590.blocks[spec - nrf_blocks];
+		const struct nrf_block_options *block =
+			nrf_options_of(map)->blocks[spec - nrf_blocks];
 
 		for (size_t i = 0; block && spec->rows[i].key; i++)
 			resolve_row(survey, &spec->rows[i], &block->points[i],
@@ -167,3 +159,5 @@ void conf_resolve_nrf590(struct conf_survey *survey, struct conf_map *map)
 		}
 	}
 }
+
+const struct layout_options nrf_layout_options = { "nrf590", resolve_map, &map_keys, check_map };

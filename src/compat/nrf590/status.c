@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include "hartgw/serve/modbus/nrf590_status.h"
+#include "status.h"
 
 #include <math.h>
 
@@ -18,7 +18,7 @@
 #define OUT_OF_RANGE BIT(12)
 
 /* What can be the matter with a block's main value. Several can hold at once. */
-enum trouble {
+enum condition {
 	BAD,
 	UNBOUND,
 	SILENT,
@@ -29,10 +29,10 @@ enum trouble {
 	OVER,
 	UNDER,
 	LIMITS,
-	TROUBLES
+	CONDITIONS
 };
 
-static const unsigned troubles_by_quality[QUALITY_COUNT] = {
+static const unsigned conditions_by_quality[QUALITY_COUNT] = {
 	[QUALITY_NOT_READ] = BIT(SILENT),
 	[QUALITY_NO_REPLY] = BIT(SILENT) | BIT(UNSENT),
 	[QUALITY_PORT_DOWN] = BIT(SILENT) | BIT(PORT_DOWN),
@@ -53,7 +53,7 @@ static const unsigned troubles_by_quality[QUALITY_COUNT] = {
 	[PORT_DOWN] = INTERNAL
 
 /* Every block has a bit for BAD, so no bad value leaves its status clear. The tank has many. */
-static const uint16_t status_bits[NRF_HART + 1][TROUBLES] = {
+static const uint16_t status_bits[NRF_HART + 1][CONDITIONS] = {
 	[NRF_TANK] = { [OVER] = OUT_OF_RANGE,
 		       [UNDER] = OUT_OF_RANGE | BELOW_MINIMUM,
 		       [LIMITS] = OUT_OF_RANGE },
@@ -86,8 +86,7 @@ struct sample nrf_binding_read(const struct nrf_binding *binding, usec_t now)
 
 	struct sample sample = sample_in_units(point_ref_read(binding->ref, now), binding->unit);
 
-	/* Like the monitor, it marks no word invalid that is held at its end or equals the
-	 * sentinel. */
+	/* As in the monitor, a word that is held at its end or equals the sentinel stays valid. */
 	if (binding->form && binding->form->conversion.method == CONVERSION_NONE &&
 	    !form_looks_bad(binding->form, sample))
 		sample.quality = form_quality(binding->form, sample);
@@ -114,8 +113,8 @@ static const struct nrf_binding *main_value(enum nrf_block block,
 	return bindings;
 }
 
-static unsigned percent_troubles(const struct nrf_row *rows, const struct nrf_binding *bindings,
-				 usec_t now)
+static unsigned percent_conditions(const struct nrf_row *rows, const struct nrf_binding *bindings,
+				   usec_t now)
 {
 	for (size_t i = 0; rows[i].key; i++) {
 		if (rows[i].kind != NRF_PERCENT)
@@ -150,20 +149,20 @@ uint16_t nrf_point_status(enum nrf_block block, const struct nrf_binding *bindin
 {
 	const struct nrf_binding *value = main_value(block, bindings);
 	enum quality quality = nrf_binding_read(value, now).quality;
-	unsigned troubles = troubles_by_quality[quality];
+	unsigned conditions = conditions_by_quality[quality];
 	unsigned status = 0;
 
 	if (quality != QUALITY_GOOD)
-		troubles |= BIT(BAD);
+		conditions |= BIT(BAD);
 	if (!value->ref.point)
-		troubles |= BIT(UNBOUND);
+		conditions |= BIT(UNBOUND);
 	if (block != NRF_HART)
-		troubles |= percent_troubles(nrf_blocks[block].rows, bindings, now);
+		conditions |= percent_conditions(nrf_blocks[block].rows, bindings, now);
 	if (block == NRF_TANK)
 		status = NO_WEIGHTS_AND_MEASURES |
 			 invalid_bits(nrf_blocks[block].rows, bindings, now);
-	for (size_t i = 0; i < TROUBLES; i++) {
-		if (troubles >> i & 1)
+	for (size_t i = 0; i < CONDITIONS; i++) {
+		if (conditions >> i & 1)
 			status |= status_bits[block][i];
 	}
 	return (uint16_t)status;

@@ -10,8 +10,8 @@ static void add_move(void *moves, const struct area *area, const struct map_plac
 		moves,
 		json_pack("{so? ss si ss ss}", "unit_id",
 			  area->unit_id == CONF_ANY_UNIT ? NULL : json_integer(area->unit_id),
-			  "place", area_types[area->kind].noun, "number", place->first, "name",
-			  place->name, "was", place->ousted->name));
+			  "place", area->type->noun, "number", place->first, "name", place->name,
+			  "was", place->displaced->name));
 }
 
 void control_accept_slots(struct control_client *client, json_t *request)

@@ -201,7 +201,7 @@ static json_t *describe_map(const struct map *map)
 
 	return json_pack("{so? ss}", "unit_id",
 			 unit_id == CONF_ANY_UNIT ? NULL : json_integer(unit_id), "layout",
-			 conf_layout_name(map->conf->layout));
+			 map->conf->layout->name);
 }
 
 static bool maps(struct document *document, FILE *out, usec_t now)

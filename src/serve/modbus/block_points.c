@@ -4,7 +4,10 @@
 #include <string.h>
 
 #include "hartgw/base/text.h"
-#include "hartgw/serve/modbus/map.h"
+
+/* A Modbus instrument's first floats come before the quality, and the rest from here. */
+#define FIRST_FLOATS 6
+#define MORE_FLOATS_AT 20
 
 #define DROPPED "!"
 #define HART_FLOATS "pv sv tv qv current percent"
@@ -14,6 +17,17 @@ struct name {
 	int length;
 	bool dropped;
 };
+
+bool block_shows(const struct point_spec *point)
+{
+	return !(point->flags & (POINT_TEXT | POINT_DETAIL));
+}
+
+unsigned block_float_address(unsigned slot, unsigned index)
+{
+	return slot * BLOCK_WIDTH +
+	       (index < FIRST_FLOATS ? 2 * index : MORE_FLOATS_AT + 2 * (index - FIRST_FLOATS));
+}
 
 /* Moves `*points` on. The length is 0 after the last. */
 static struct name next_name(const char **points)
@@ -35,8 +49,8 @@ void block_points_of(char text[PLACE_TEXT_SIZE], const struct device_spec *spec)
 		return;
 	}
 	*text = '\0';
-	for (size_t i = DEVICE_POINT_COUNT; i < spec->point_count && count < STANDARD_FLOATS; i++) {
-		if (standard_shows(&spec->points[i]))
+	for (size_t i = DEVICE_POINT_COUNT; i < spec->point_count && count < BLOCK_FLOATS; i++) {
+		if (block_shows(&spec->points[i]))
 			text_append(text, PLACE_TEXT_SIZE, "%s%s", count++ ? " " : "",
 				    spec->points[i].name);
 	}
@@ -45,7 +59,7 @@ void block_points_of(char text[PLACE_TEXT_SIZE], const struct device_spec *spec)
 void block_points_merge(char text[PLACE_TEXT_SIZE], const char *before, const char *now)
 {
 	text_copy(text, PLACE_TEXT_SIZE, now);
-	for (unsigned index = 0; *before && index < STANDARD_FLOATS; index++) {
+	for (unsigned index = 0; *before && index < BLOCK_FLOATS; index++) {
 		struct name old = next_name(&before);
 
 		if (!next_name(&now).length)
@@ -58,7 +72,7 @@ unsigned block_points_count(const char *points)
 {
 	unsigned count = 0;
 
-	while (count < STANDARD_FLOATS && next_name(&points).length)
+	while (count < BLOCK_FLOATS && next_name(&points).length)
 		count++;
 	return count;
 }
@@ -73,16 +87,15 @@ bool block_points_compare(char text[PLACE_TEXT_SIZE], const char *before,
 {
 	const char *now = place->points;
 
-	for (unsigned index = 0; *before && index < STANDARD_FLOATS; index++) {
+	for (unsigned index = 0; *before && index < BLOCK_FLOATS; index++) {
 		struct name old = next_name(&before), new = next_name(&now);
+		bool same =
+			old.length == new.length && !memcmp(old.text, new.text, (size_t)old.length);
 
-		if (new.length ? old.length ==
-					 new.length &&strncmp(old.text, new.text,
-							      (size_t)old.length) == 0 :
-				 old.dropped)
+		if (new.length ? same : old.dropped)
 			continue;
 		snprintf(text, PLACE_TEXT_SIZE, "register %u now shows ",
-			 standard_float_address(place->first, index));
+			 block_float_address(place->first, index));
 		if (new.length)
 			text_append(text, PLACE_TEXT_SIZE, "%s.%.*s", place->name, new.length,
 				    new.text);

@@ -6,7 +6,6 @@
 
 #include "hartgw/base/text.h"
 #include "hartgw/serve/modbus/form.h"
-#include "hartgw/serve/modbus/misfits.h"
 
 struct listing {
 	struct map *map;
@@ -52,7 +51,7 @@ static bool is_writable(struct map *map, const struct map_entry *entry)
 	return exception != MB_ILLEGAL_ADDRESS;
 }
 
-/* What the registers would hold, so that the listing cannot drift from what is served. */
+/* The text is read back from the registers, so the listing cannot drift from what is served. */
 static void describe_bad(const struct register_form *form, char *text, size_t size)
 {
 	const struct sample lost = { value_text(""), .quality = QUALITY_NO_REPLY };
@@ -96,32 +95,27 @@ static void fold_conversion(const struct conversion *c, struct map_row *row)
 	text_copy(row->note, sizeof(row->note), "held at the ends of its range");
 }
 
-static void add_note(struct map_row *row, const char *note)
+void row_add_note(struct map_row *row, const char *note)
 {
 	text_append(row->note, sizeof(row->note), "%s%s", *row->note ? "; " : "", note);
 }
 
 static void note_state(const struct map *map, const struct map_entry *entry, struct map_row *row)
 {
-	char misfit[MISFIT_TEXT_SIZE];
+	char no_fit[ENTRY_TEXT_SIZE];
 
-	if (entry->quality_in && map->conf->layout == LAYOUT_REGISTERS)
-		add_note(row, "the quality of the entry that shows the point");
-	if (entry->held && *entry->held)
-		add_note(row, ROW_HELD_NOTE);
-	if (misfit_describe(entry, evloop_now(map->runtime->events), misfit))
-		add_note(row, misfit);
+	if (entry->quality_in && map->conf->layout == &conf_registers_layout)
+		row_add_note(row, "the quality of the entry that shows the point");
+	if (map_entry_is_held(entry))
+		row_add_note(row, ROW_HELD_NOTE);
+	if (map_entry_describe_no_fit(entry, evloop_now(map->runtime->events), no_fit))
+		row_add_note(row, no_fit);
 }
 
-static void take_entry(void *owner, const struct map_entry *entry)
+static void show_entry(struct listing *listing, const struct map_entry *entry)
 {
-	struct listing *listing = owner;
 	const struct register_form *form = entry->form;
 	const struct point *point = entry->ref.point;
-
-	if (!wants_next(listing))
-		return;
-
 	struct map_row row = {
 		.address = entry->address,
 		.count = entry->width,
@@ -156,33 +150,16 @@ static void take_row(void *owner, const struct map_row *row)
 		listing->visit(listing->owner, row);
 }
 
-static void describe_forward(struct map *map, row_visitor *visit, void *owner)
-{
-	struct map_row row = { .count = MB_ADDRESSES,
-			       .tables = CONF_REGISTER_TABLES | CONF_BIT_TABLES,
-			       .bit = CONF_NO_BIT,
-			       .type = "forward",
-			       .scaling.scale = 1,
-			       .writable = true,
-			       .bad = "exception",
-			       .note = "the instrument's own registers; see its manual" };
-
-	text_copy(row.name, sizeof(row.name), map->conf->forward.name);
-	visit(owner, &row);
-}
-
 size_t map_describe(struct map *map, size_t first, size_t count, row_visitor *visit, void *owner)
 {
-	/* The layouts that are not made of points. */
-	static void (*const describers[LAYOUT_COUNT])(struct map *, row_visitor *, void *) = {
-		[LAYOUT_HRT710] = hrt710_describe,
-		[LAYOUT_FORWARD] = describe_forward,
-	};
 	struct listing listing = { map, first, count, visit, owner };
+	const struct map_entry *entry;
 
-	if (describers[map->conf->layout])
-		describers[map->conf->layout](map, take_row, &listing);
-	else
-		map->ops->list(map, take_entry, &listing);
+	if (map->ops->describe)
+		map->ops->describe(map, take_row, &listing);
+	for (size_t i = 0; map->regmap && (entry = regmap_entry(map->regmap, i)); i++) {
+		if (wants_next(&listing))
+			show_entry(&listing, entry);
+	}
 	return listing.seen;
 }

@@ -3,44 +3,41 @@
 
 #include <stdlib.h>
 
-#include "hartgw/config/conf.h"
-#include "hartgw/serve/modbus/misfits.h"
+#include "hartgw/config/product.h"
 #include "hartgw/serve/modbus/service.h"
 
-static const struct map_ops *const layouts[LAYOUT_COUNT] = {
-	[LAYOUT_STANDARD] = &standard_layout, [LAYOUT_HRT710] = &hrt710_layout,
-	[LAYOUT_NRF590] = &nrf590_layout,     [LAYOUT_REGISTERS] = &registers_layout,
-	[LAYOUT_FORWARD] = &forward_layout,
-};
-
-void map_list_nothing(const struct map *map, map_visitor *visit, void *owner)
+const struct map_ops *map_ops_of(const struct layout_options *layout)
 {
-}
-
-struct map *map_next(const struct modbus_service *service, size_t *at)
-{
-	struct map *map = NULL;
-
-	for (; !map && *at <= MB_UNITS; ++*at)
-		map = *at < MB_UNITS ? service->maps[*at] : service->any_unit;
-	return map;
+	for (size_t i = 0; products[i]; i++) {
+		if (products[i]->layout == layout)
+			return products[i]->map;
+	}
+	if (layout == &conf_standard_layout)
+		return &standard_layout;
+	return layout == &conf_registers_layout ? &registers_layout : &forward_layout;
 }
 
 static void rebind(void *part)
 {
 	struct map *map = part;
 
+	if (map->regmap)
+		regmap_clear(map->regmap);
 	map->ops->bind(map);
+	if (map->regmap)
+		regmap_finish(map->regmap);
 }
 
 static void *start(struct runtime *runtime, const void *item, FILE *errors)
 {
 	const struct conf_map *conf = item;
-	struct map *map = must_alloc(1, layouts[conf->layout]->size);
+	const struct map_ops *ops = map_ops_of(conf->layout);
+	struct map *map = must_alloc(1, ops->size);
 
-	*map = (struct map){ layouts[conf->layout], conf, runtime };
+	*map = (struct map){ ops, conf, runtime };
+	if (!ops->describe)
+		map->regmap = regmap_create(conf->item.name, runtime->events);
 	rebind(map);
-	misfits_start(map);
 	modbus_service_set_map(runtime->modbus, conf->unit_id, map);
 	return map;
 }
@@ -62,8 +59,10 @@ static void stop(void *part)
 	struct map *map = part;
 
 	modbus_service_set_map(map->runtime->modbus, map->conf->unit_id, NULL);
-	misfits_stop(map);
-	map->ops->release(map);
+	if (map->regmap)
+		regmap_destroy(map->regmap);
+	if (map->ops->release)
+		map->ops->release(map);
 	free(map);
 }
 

@@ -9,27 +9,27 @@
 #define MOVES_EXPLAINED 10
 #define NOWHERE (-1)
 
-enum likeness { SAME_NAME = 1, SAME_CONNECTION = 2, SAME_BOTH = 3 };
+enum match { SAME_NAME = 1, SAME_CONNECTION = 2, SAME_BOTH = 3 };
 
-static unsigned likeness(const struct map_place *a, const struct map_place *b)
+static unsigned match(const struct map_place *a, const struct map_place *b)
 {
 	return (strcmp(a->name, b->name) == 0 ? SAME_NAME : 0U) |
 	       (strcmp(a->connection, b->connection) == 0 ? SAME_CONNECTION : 0U);
 }
 
-/* The first in the area that has not left, and is at least so much like `place`. */
+/* The first in the area that has not left, and shares with `place` what `matched` names. */
 static const struct map_place *find(const struct area *area, const struct map_place *place,
-				    unsigned like)
+				    unsigned matched)
 {
 	for (size_t i = 0; i < area->count; i++) {
-		if (!area->items[i].vacant && (likeness(&area->items[i], place) & like) == like)
+		if (!area->items[i].vacant && (match(&area->items[i], place) & matched) == matched)
 			return &area->items[i];
 	}
 	return NULL;
 }
 
 /* Whether the connection of `place` belongs to one in `area` that has no equal in `other`. */
-static bool changes_hands(const struct map_place *place, const struct area *area,
+static bool is_reassigned(const struct map_place *place, const struct area *area,
 			  const struct area *other)
 {
 	const struct map_place *holder = find(area, place, SAME_CONNECTION);
@@ -45,23 +45,29 @@ static bool changes_hands(const struct map_place *place, const struct area *area
 static bool is_same_among(const struct area *remembered, const struct map_place *was,
 			  const struct area *area, const struct map_place *place)
 {
-	unsigned like = likeness(was, place);
+	unsigned matched = match(was, place);
 
-	if (like == SAME_BOTH || !like)
-		return like;
+	if (matched == SAME_BOTH || !matched)
+		return matched;
 	if (find(area, was, SAME_BOTH) || find(remembered, place, SAME_BOTH))
 		return false;
-	if (like == SAME_NAME)
-		return !changes_hands(was, area, remembered) &&
-		       !changes_hands(place, remembered, area);
+	if (matched == SAME_NAME)
+		return !is_reassigned(was, area, remembered) &&
+		       !is_reassigned(place, remembered, area);
 
 	const struct map_place *old_name = find(area, was, SAME_NAME);
 	const struct map_place *new_name = find(remembered, place, SAME_NAME);
 
 	/* A chain of new names looks just like instruments that have been given new addresses. */
 	if (old_name && new_name)
-		return !was->vacant && likeness(old_name, new_name) == SAME_CONNECTION;
+		return !was->vacant && match(old_name, new_name) == SAME_CONNECTION;
 	return !was->vacant && !old_name && !new_name;
+}
+
+static struct map_place device_of(const struct area *area, const struct map_place *place,
+				  char name[CONF_MAX_NAME + 1])
+{
+	return area->type->device_of ? area->type->device_of(place, name) : *place;
 }
 
 /* The other party to a move may be in another map, or in none. */
@@ -73,8 +79,8 @@ static bool is_same(const struct comparison *both, const struct map_place *was,
 	if (!is_same_among(both->remembered, was, both->area, place))
 		return false;
 
-	struct map_place old = place_device(both->area, was, names[0]);
-	struct map_place new = place_device(both->area, place, names[1]);
+	struct map_place old = device_of(both->area, was, names[0]);
+	struct map_place new = device_of(both->area, place, names[1]);
 
 	return is_same_among(both->remembered_devices, &old, both->devices, &new);
 }
@@ -86,12 +92,13 @@ void moves_find(const struct comparison *both, struct places *places)
 	for (size_t i = 0; i < area->count; i++) {
 		struct map_place *place = &area->items[i];
 
-		for (size_t j = 0; j < remembered->count && !place->stated && !place->ousted; j++) {
+		for (size_t j = 0; j < remembered->count && !place->stated && !place->displaced;
+		     j++) {
 			const struct map_place *was = &remembered->items[j];
 
 			if (places_overlap(was, place) &&
 			    (was->first != place->first || !is_same(both, was, place)))
-				place->ousted = places_keep(places, was);
+				place->displaced = places_keep(places, was);
 		}
 	}
 }
@@ -110,14 +117,14 @@ void moves_explain(const struct area *area, const char *path, FILE *out)
 
 	for (size_t i = 0; i < area->count; i++) {
 		const struct map_place *place = &area->items[i];
-		const struct map_place *was = place->ousted;
+		const struct map_place *was = place->displaced;
 
 		if (!was || count++ >= MOVES_EXPLAINED)
 			continue;
 		begin_line(area, place, path, out);
 		fprintf(out, "%s (%s) takes %s %u, where clients expect %s (%s)", place->name,
-			place->connection, area_types[area->kind].noun,
-			MAX(place->first, was->first), was->name, was->connection);
+			place->connection, area->type->noun, MAX(place->first, was->first),
+			was->name, was->connection);
 		if (was->first != place->first)
 			fprintf(out, ", which began at %u", was->first);
 		fputc('\n', out);
@@ -130,7 +137,7 @@ void moves_explain(const struct area *area, const char *path, FILE *out)
  * From the best reason to the worst for giving a device a number. One that could be either of two
  * gets an unused number, which is wrong for neither.
  */
-enum claim { CLAIM_PRESENT, CLAIM_FORMER, CLAIM_UNUSED, CLAIM_FREE, CLAIMS };
+enum preference { PREFER_PRESENT, PREFER_FORMER, PREFER_UNUSED, PREFER_FREE, PREFERENCES };
 
 struct advice {
 	const struct comparison *both;
@@ -147,7 +154,7 @@ static void mark(bool *numbers, unsigned first, unsigned count)
 static bool has_room(const struct advice *advice, const bool *numbers, unsigned first,
 		     unsigned count)
 {
-	return first + count <= area_types[advice->both->area->kind].highest + 1 &&
+	return first + count <= advice->both->area->type->highest + 1 &&
 	       !memchr(numbers + first, true, count);
 }
 
@@ -156,12 +163,12 @@ static bool has_room(const struct advice *advice, const bool *numbers, unsigned 
  * command that has grown waits until its neighbours have theirs.
  */
 static int former_number(const struct advice *advice, const struct map_place *place,
-			 enum claim claim)
+			 enum preference preference)
 {
 	for (size_t i = 0; i < advice->both->remembered->count; i++) {
 		const struct map_place *was = &advice->both->remembered->items[i];
 
-		if (claim == CLAIM_PRESENT && (was->vacant || was->count < place->count))
+		if (preference == PREFER_PRESENT && (was->vacant || was->count < place->count))
 			continue;
 		if (has_room(advice, advice->taken, was->first, place->count) &&
 		    is_same(advice->both, was, place))
@@ -170,13 +177,13 @@ static int former_number(const struct advice *advice, const struct map_place *pl
 	return NOWHERE;
 }
 
-static int free_number(const struct advice *advice, unsigned count, enum claim claim)
+static int free_number(const struct advice *advice, unsigned count, enum preference preference)
 {
-	const struct area_type *type = &area_types[advice->both->area->kind];
+	const struct area_type *type = advice->both->area->type;
 
 	for (unsigned number = type->lowest; number <= type->highest; number++) {
 		if (has_room(advice, advice->taken, number, count) &&
-		    (claim == CLAIM_FREE || has_room(advice, advice->used, number, count)))
+		    (preference == PREFER_FREE || has_room(advice, advice->used, number, count)))
 			return (int)number;
 	}
 	return NOWHERE;
@@ -198,7 +205,7 @@ static const struct map_place *known_place(const struct comparison *both,
 static void write_advice(const struct comparison *both, const struct map_place *place, int number,
 			 const char *path, FILE *out)
 {
-	const struct area_type *type = &area_types[both->area->kind];
+	const struct area_type *type = both->area->type;
 	const struct map_place *was = known_place(both, place);
 
 	if (number != NOWHERE)
@@ -225,15 +232,15 @@ void moves_advise(const struct comparison *both, const char *path, FILE *out)
 			mark(advice.taken, area->items[i].first, area->items[i].count);
 		numbers[i] = NOWHERE;
 	}
-	for (enum claim claim = 0; claim < CLAIMS; claim++) {
+	for (enum preference preference = 0; preference < PREFERENCES; preference++) {
 		for (size_t i = 0; i < area->count; i++) {
 			const struct map_place *place = &area->items[i];
 
 			if (place->stated || numbers[i] != NOWHERE)
 				continue;
-			numbers[i] = claim < CLAIM_UNUSED ?
-					     former_number(&advice, place, claim) :
-					     free_number(&advice, place->count, claim);
+			numbers[i] = preference < PREFER_UNUSED ?
+					     former_number(&advice, place, preference) :
+					     free_number(&advice, place->count, preference);
 			if (numbers[i] != NOWHERE)
 				mark(advice.taken, (unsigned)numbers[i], place->count);
 		}
@@ -245,8 +252,8 @@ void moves_advise(const struct comparison *both, const char *path, FILE *out)
 	free(numbers);
 }
 
-static void warn_of_stayer(const struct comparison *both, const struct map_place *was,
-			   const struct map_place *place, const char *path, FILE *out)
+static void warn_of_unmoved(const struct comparison *both, const struct map_place *was,
+			    const struct map_place *place, const char *path, FILE *out)
 {
 	const struct area *area = both->area;
 	char text[PLACE_TEXT_SIZE];
@@ -257,8 +264,7 @@ static void warn_of_stayer(const struct comparison *both, const struct map_place
 		fprintf(out,
 			"%s and %s have traded names, so %s %u now shows %s; if it is the "
 			"instruments that have traded places, check the clients' tags\n",
-			was->name, place->name, area_types[area->kind].noun, place->first,
-			place->name);
+			was->name, place->name, area->type->noun, place->first, place->name);
 	}
 	if (block_points_compare(text, was->points, place)) {
 		begin_line(area, place, path, out);
@@ -271,7 +277,8 @@ static const struct map_place *overlapping(const struct area *area, const struct
 					   bool held)
 {
 	for (size_t i = 0; i < area->count; i++) {
-		if (places_overlap(was, &area->items[i]) && (area->items[i].ousted != NULL) == held)
+		if (places_overlap(was, &area->items[i]) &&
+		    (area->items[i].displaced != NULL) == held)
 			return &area->items[i];
 	}
 	return NULL;
@@ -281,14 +288,14 @@ static void warn_of_place(const struct comparison *both, const struct map_place 
 			  const char *path, FILE *out)
 {
 	const struct area *remembered = both->remembered, *area = both->area;
-	const char *noun = area_types[area->kind].noun;
+	const char *noun = area->type->noun;
 
 	for (size_t i = 0; i < remembered->count; i++) {
 		const struct map_place *was = &remembered->items[i];
 		bool same = is_same(both, was, place);
 
 		if (same && was->first == place->first) {
-			warn_of_stayer(both, was, place, path, out);
+			warn_of_unmoved(both, was, place, path, out);
 		} else if (was->first == place->first) {
 			begin_line(area, place, path, out);
 			fprintf(out, "%s %u now shows %s, in place of %s\n", noun, place->first,
@@ -304,7 +311,7 @@ static void warn_of_place(const struct comparison *both, const struct map_place 
 void moves_warn(const struct comparison *both, const char *path, FILE *out)
 {
 	for (size_t i = 0; i < both->area->count; i++) {
-		if (!both->area->items[i].ousted)
+		if (!both->area->items[i].displaced)
 			warn_of_place(both, &both->area->items[i], path, out);
 	}
 }
@@ -316,13 +323,13 @@ static void remember(struct places *memory, struct area *kept, struct map_place 
 		if (kept->items[i].first == place.first)
 			return;
 	}
-	place.ousted = NULL;
+	place.displaced = NULL;
 	places_add(memory, kept, place);
 }
 
 void moves_remember(const struct area *remembered, const struct area *area, struct places *memory)
 {
-	struct area *kept = places_add_area(memory, area->kind, area->unit_id);
+	struct area *kept = places_add_area(memory, area->type, area->unit_id);
 	/* While a move is in question, those that it has displaced still count as present. */
 	bool settled = !area_held(area);
 	char points[PLACE_TEXT_SIZE];
@@ -330,18 +337,18 @@ void moves_remember(const struct area *remembered, const struct area *area, stru
 	kept->reach = remembered->reach;
 	for (size_t i = 0; i < remembered->count; i++) {
 		struct map_place was = remembered->items[i];
-		const struct map_place *heir = overlapping(area, &was, false);
+		const struct map_place *successor = overlapping(area, &was, false);
 
 		was.vacant |= settled;
-		if (heir && !overlapping(area, &was, true)) {
-			block_points_merge(points, was.points, heir->points);
-			was = *heir;
+		if (successor && !overlapping(area, &was, true)) {
+			block_points_merge(points, was.points, successor->points);
+			was = *successor;
 			was.points = points;
 		}
 		remember(memory, kept, was);
 	}
 	for (size_t i = 0; i < area->count; i++) {
-		if (!area->items[i].ousted)
+		if (!area->items[i].displaced)
 			remember(memory, kept, area->items[i]);
 	}
 }
@@ -351,13 +358,13 @@ static bool is_concerned(const struct area *area, const struct map_place *device
 	char names[2][CONF_MAX_NAME + 1];
 
 	for (size_t i = 0; i < area->count; i++) {
-		if (!area->items[i].ousted)
+		if (!area->items[i].displaced)
 			continue;
 
-		struct map_place held = place_device(area, &area->items[i], names[0]);
-		struct map_place ousted = place_device(area, area->items[i].ousted, names[1]);
+		struct map_place held = device_of(area, &area->items[i], names[0]);
+		struct map_place displaced = device_of(area, area->items[i].displaced, names[1]);
 
-		if (likeness(&held, device) || likeness(&ousted, device))
+		if (match(&held, device) || match(&displaced, device))
 			return true;
 	}
 	return false;

@@ -1,12 +1,121 @@
 // SPDX-License-Identifier: MIT
 #include "hartgw/serve/modbus/regmap.h"
 
-#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "hartgw/base/log.h"
+#include "hartgw/base/text.h"
 #include "hartgw/serve/modbus/form.h"
-#include "hartgw/serve/modbus/misfits.h"
+
+#define CHECK_PERIOD (2 * SECOND)
+#define CHECK_BATCH 512
+
+struct regmap {
+	const char *name;
+	struct evloop *events;
+	struct map_entry *entries;
+	size_t count, room;
+	size_t no_fit_count;
+	size_t next_checked;
+	struct timer check_timer;
+	struct log_limit log;
+};
+
+static void explain(const struct regmap *regmap, const struct map_entry *entry, const char *what,
+		    char *text, size_t size)
+{
+	const struct point *point = entry->ref.point;
+
+	snprintf(text, size, "%s, address %u, %s.%s%s", regmap->name, entry->address,
+		 point->device->spec->name, point->spec->name, aspect_suffixes[entry->ref.aspect]);
+	text_append(text, size, ": %s", what);
+}
+
+/* Takes note of whether what an entry is about to show fits, and logs a change. */
+static void note_fit(struct regmap *regmap, struct map_entry *entry, struct sample sample)
+{
+	bool no_fit = map_entry_fit(entry, sample) != QUALITY_GOOD;
+
+	if (no_fit == entry->no_fit)
+		return;
+
+	usec_t now = evloop_now(regmap->events);
+	char what[ENTRY_TEXT_SIZE] = "the value fits again", text[2 * ENTRY_TEXT_SIZE];
+
+	entry->no_fit = no_fit;
+	regmap->no_fit_count += no_fit ? 1 : (size_t)-1;
+	if (no_fit ? map_entry_describe_no_fit(entry, now, what) : sample.quality == QUALITY_GOOD) {
+		explain(regmap, entry, what, text, sizeof(text));
+		log_limited(&regmap->log, now, no_fit ? LOG_WARNING : LOG_NOTICE, "%s", text);
+	}
+}
+
+void regmap_check_fit(struct regmap *regmap)
+{
+	usec_t now = evloop_now(regmap->events);
+
+	for (size_t i = 0; i < MIN(regmap->count, CHECK_BATCH); i++) {
+		struct map_entry *entry = &regmap->entries[regmap->next_checked];
+
+		regmap->next_checked = (regmap->next_checked + 1) % regmap->count;
+		if (!entry->always_fits)
+			note_fit(regmap, entry, map_entry_read(entry, now));
+	}
+}
+
+size_t regmap_no_fit_count(const struct regmap *regmap)
+{
+	return regmap->no_fit_count;
+}
+
+bool regmap_next_no_fit(const struct regmap *regmap, size_t *at, char *text, size_t size)
+{
+	char what[ENTRY_TEXT_SIZE];
+
+	while (regmap->no_fit_count && *at < regmap->count) {
+		const struct map_entry *entry = &regmap->entries[(*at)++];
+
+		if (entry->no_fit &&
+		    map_entry_describe_no_fit(entry, evloop_now(regmap->events), what)) {
+			explain(regmap, entry, what, text, size);
+			return true;
+		}
+	}
+	return false;
+}
+
+static void on_check_timer(void *owner)
+{
+	struct regmap *regmap = owner;
+
+	regmap_check_fit(regmap);
+	timer_after(&regmap->check_timer, CHECK_PERIOD);
+}
+
+struct regmap *regmap_create(const char *name, struct evloop *events)
+{
+	struct regmap *regmap = must_alloc(1, sizeof(*regmap));
+
+	*regmap = (struct regmap){ name, events };
+	timer_init(&regmap->check_timer, events, on_check_timer, regmap);
+	timer_after(&regmap->check_timer, CHECK_PERIOD);
+	return regmap;
+}
+
+void regmap_destroy(struct regmap *regmap)
+{
+	timer_stop(&regmap->check_timer);
+	free(regmap->entries);
+	free(regmap);
+}
+
+void regmap_clear(struct regmap *regmap)
+{
+	free(regmap->entries);
+	regmap->entries = NULL;
+	regmap->count = regmap->room = regmap->no_fit_count = regmap->next_checked = 0;
+}
 
 void regmap_add(struct regmap *regmap, struct map_entry entry)
 {
@@ -29,73 +138,15 @@ static int by_place(const void *a, const void *b)
 	return (int)place_of(a) - (int)place_of(b);
 }
 
-void regmap_finish(struct regmap *regmap, struct map *map)
+void regmap_finish(struct regmap *regmap)
 {
-	regmap->map = map;
-	map->regmap = regmap;
 	if (regmap->count)
 		qsort(regmap->entries, regmap->count, sizeof(*regmap->entries), by_place);
 }
 
-void regmap_clear(struct regmap *regmap)
+const struct map_entry *regmap_entry(const struct regmap *regmap, size_t index)
 {
-	free(regmap->entries);
-	*regmap = (struct regmap){ 0 };
-}
-
-static bool is_held(const struct map_entry *entry)
-{
-	return entry->held && *entry->held;
-}
-
-static bool is_device_point(struct point_ref ref, enum device_point which)
-{
-	return ref.aspect == ASPECT_VALUE && ref.point == &ref.point->device->points[which];
-}
-
-/* It has no last value either, because that would be the other instrument's. */
-static struct sample read_held(struct point_ref ref, usec_t now)
-{
-	bool is_text = point_ref_spec(ref)->flags & POINT_TEXT;
-
-	if (ref.aspect == ASPECT_QUALITY || is_device_point(ref, DEVICE_QUALITY))
-		return sample_now(value_whole(QUALITY_MOVED), UNIT_NONE, now);
-	if (is_device_point(ref, DEVICE_ONLINE))
-		return sample_now(value_whole(0), UNIT_NONE, now);
-	return (struct sample){ is_text ? value_text("") : value_real(NAN), NO_TIME, UNIT_NONE,
-				QUALITY_MOVED };
-}
-
-/* A device's quality is that of the first of its headline points that is bad. */
-static enum quality shown_quality(const struct map_entry *entry, usec_t now)
-{
-	struct point *point = entry->ref.point;
-	const struct device *device = point->device;
-
-	if (entry->ref.aspect == ASPECT_QUALITY)
-		return form_quality(
-			entry->quality_in,
-			point_ref_read((struct point_ref){ point, entry->judged }, now));
-
-	enum quality quality = (enum quality)point_read(point, now).value.whole;
-
-	for (size_t i = DEVICE_POINT_COUNT;
-	     quality == QUALITY_GOOD && i < device->spec->point_count; i++) {
-		if ((device->spec->points[i].flags & (POINT_HEADLINE | POINT_TEXT)) ==
-		    POINT_HEADLINE)
-			quality = form_quality(entry->quality_in,
-					       point_read(&device->points[i], now));
-	}
-	return quality;
-}
-
-struct sample map_entry_read(const struct map_entry *entry, usec_t now)
-{
-	if (is_held(entry))
-		return read_held(entry->ref, now);
-	if (entry->quality_in)
-		return sample_now(value_whole(shown_quality(entry, now)), UNIT_NONE, now);
-	return point_ref_read(entry->ref, now);
+	return index < regmap->count ? &regmap->entries[index] : NULL;
 }
 
 /* Walks the entries of one table that overlap a span. */
@@ -152,7 +203,7 @@ unsigned regmap_coverage(const struct regmap *regmap, enum mb_table table, struc
 	return count;
 }
 
-enum mb_exception regmap_read(const struct regmap *regmap, enum mb_table table, struct mb_span span,
+enum mb_exception regmap_read(struct regmap *regmap, enum mb_table table, struct mb_span span,
 			      uint16_t *values, usec_t now)
 {
 	struct walk walk = walk_of(regmap, table, span);
@@ -165,7 +216,7 @@ enum mb_exception regmap_read(const struct regmap *regmap, enum mb_table table, 
 		struct sample sample = map_entry_read(entry, now);
 
 		if (!entry->always_fits)
-			misfits_note(regmap->map, entry, sample);
+			note_fit(regmap, entry, sample);
 		if (!form_show(entry->form, sample, registers))
 			return MB_NO_RESPONSE;
 		for (unsigned address = MAX(entry->address, span.address); address < end; address++)
@@ -202,17 +253,11 @@ enum mb_exception regmap_next_write(const struct regmap *regmap, const struct mb
 		return MB_OK;
 	if (!can_write(entry, request->write))
 		return MB_ILLEGAL_ADDRESS;
-	if (is_held(entry))
+	if (map_entry_is_held(entry))
 		return MB_NO_PATH;
 	for (unsigned i = 0; i < entry->width; i++)
 		registers[i] = mb_written(request, entry->address - request->write.address + i);
 	write->unit = entry->form->unit == UNIT_NONE ? UNIT_NONE : write->point->stored.unit;
 	return form_take(entry->form, registers, write->point, &write->value) ? MB_OK :
 										MB_ILLEGAL_VALUE;
-}
-
-void regmap_list(const struct regmap *regmap, map_visitor *visit, void *owner)
-{
-	for (size_t i = 0; i < regmap->count; i++)
-		visit(owner, &regmap->entries[i]);
 }

@@ -10,7 +10,7 @@
 
 #include "hartgw/base/stall.h"
 #include "hartgw/modbus/receiver.h"
-#include "hartgw/serve/modbus/service.h"
+#include "hartgw/serve/modbus/exchange.h"
 
 /* What a driver that lets go of the bus may leave on it. */
 #define STRAY_BYTES 2

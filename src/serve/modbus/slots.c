@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "hartgw/serve/modbus/block_points.h"
+#include "hartgw/serve/modbus/conf_places.h"
 #include "hartgw/serve/modbus/moves.h"
 #include "hartgw/serve/modbus/service.h"
 #include "hartgw/serve/modbus/slots_file.h"
@@ -35,13 +35,9 @@ void slots_close(struct slots *slots)
 	free(slots);
 }
 
-/* The area of `places` that corresponds to `area`, or else an empty one. */
 static const struct area *counterpart(const struct places *places, const struct area *area)
 {
-	static const struct area empty;
-	const struct area *found = places_area(places, area->kind, area->unit_id);
-
-	return found ? found : &empty;
+	return places_area(places, area->type, area->unit_id);
 }
 
 static struct comparison compare(const struct slots *slots, const struct places *places,
@@ -60,14 +56,14 @@ static void find_moves(const struct slots *slots, struct places *places)
 	}
 }
 
-/* A command's index decides its registers, so all three are stated together. */
+/* A command's index decides its registers, so a map's areas of commands are advised together. */
 static bool needs_advice(const struct places *places, const struct area *area)
 {
 	for (size_t i = 0; i < places->count; i++) {
 		const struct area *other = &places->areas[i];
 
 		if (other->unit_id == area->unit_id && area_held(other) &&
-		    area_types[other->kind].of_commands == area_types[area->kind].of_commands)
+		    other->type->device_of == area->type->device_of)
 			return true;
 	}
 	return false;
@@ -94,7 +90,7 @@ static bool is_held_already(const struct area *running, const struct map_place *
 	for (size_t i = 0; i < running->count; i++) {
 		const struct map_place *held = &running->items[i];
 
-		if (held->ousted && held->first == place->first &&
+		if (held->displaced && held->first == place->first &&
 		    (strcmp(held->name, place->name) == 0 ||
 		     strcmp(held->connection, place->connection) == 0))
 			return true;
@@ -115,7 +111,7 @@ bool slots_allow(const struct slots *slots, const struct conf *conf, FILE *error
 		const struct area *area = &places.areas[i];
 
 		for (size_t j = 0; j < area->count; j++)
-			allowed &= !area->items[j].ousted ||
+			allowed &= !area->items[j].displaced ||
 				   is_held_already(counterpart(&slots->running, area),
 						   &area->items[j]);
 	}
@@ -134,10 +130,10 @@ static void keep_unserved(const struct slots *slots, struct places *memory)
 	for (size_t i = 0; i < slots->memory.count; i++) {
 		const struct area *area = &slots->memory.areas[i];
 
-		if (places_area(memory, area->kind, area->unit_id))
+		if (counterpart(memory, area)->type)
 			continue;
 
-		struct area *kept = places_add_area(memory, area->kind, area->unit_id);
+		struct area *kept = places_add_area(memory, area->type, area->unit_id);
 
 		kept->reach = area->reach;
 		for (size_t j = 0; j < area->count; j++)
@@ -149,7 +145,7 @@ static void release_holds(struct places *places)
 {
 	for (size_t i = 0; i < places->count; i++) {
 		for (size_t j = 0; j < places->areas[i].count; j++)
-			places->areas[i].items[j].ousted = NULL;
+			places->areas[i].items[j].displaced = NULL;
 	}
 }
 
@@ -190,8 +186,7 @@ void slots_adopt(struct slots *slots, const struct conf *conf, bool accepted, FI
 	if (slots_held(slots, NULL, NULL)) {
 		explain(slots, &slots->running, conf->path, warnings);
 		fputs("the registers that have moved read bad and take no writes; if they are "
-		      "meant "
-		      "to move, run 'hartgwctl accept-slots'\n",
+		      "meant to move, run 'hartgwctl accept-slots'\n",
 		      warnings);
 	}
 	remember(slots, accepted);
@@ -206,40 +201,13 @@ void slots_accept(struct slots *slots)
 	remember(slots, true);
 }
 
-static void mark_place(void *owner, const struct area *area, const struct map_place *place)
-{
-	const struct area_type *type = &area_types[area->kind];
-	struct map *map = owner;
-
-	if (map->conf->layout == type->layout &&
-	    (area->unit_id == CONF_ANY_UNIT || area->unit_id == map->conf->unit_id))
-		(type->of_commands ? map->held.commands : map->held.devices)[place->number] = true;
-}
-
-static void mark_history(const struct places *memory, struct map *map)
-{
-	const struct area *blocks = places_area(memory, AREA_SLOTS, CONF_ANY_UNIT);
-	const struct area *devices = places_area(memory, AREA_HRT710_DEVICES, map->conf->unit_id);
-	const struct area *replies = places_area(memory, AREA_REPLIES, map->conf->unit_id);
-
-	map->history = (struct map_history){ .devices = devices ? devices->reach : 0,
-					     .replies = replies ? replies->reach : 0 };
-	for (size_t i = 0; blocks && i < blocks->count; i++) {
-		const struct map_place *block = &blocks->items[i];
-
-		map->history.floats[block->first] = (uint8_t)block_points_count(block->points);
-		map->history.is_hart[block->first] = block_points_are_hart(block->points);
-	}
-}
-
 void slots_mark_maps(const struct slots *slots)
 {
 	struct map *map;
 
-	for (size_t at = 0; slots && (map = map_next(slots->service, &at));) {
-		map->held = (struct map_holds){ 0 };
-		slots_held(slots, mark_place, map);
-		mark_history(&slots->memory, map);
+	for (size_t at = 0; slots && (map = modbus_service_next_map(slots->service, &at));) {
+		if (map->ops->mark)
+			map->ops->mark(map, &slots->running, &slots->memory);
 	}
 }
 
@@ -252,7 +220,7 @@ size_t slots_held(const struct slots *slots, place_visitor *visit, void *owner)
 
 		count += area_held(area);
 		for (size_t j = 0; visit && j < area->count; j++) {
-			if (area->items[j].ousted)
+			if (area->items[j].displaced)
 				visit(owner, area, &area->items[j]);
 		}
 	}
@@ -262,7 +230,7 @@ size_t slots_held(const struct slots *slots, place_visitor *visit, void *owner)
 bool slots_was_used(const struct slots *slots, unsigned slot)
 {
 	const struct area *area =
-		slots ? places_area(&slots->memory, AREA_SLOTS, CONF_ANY_UNIT) : NULL;
+		slots ? places_area(&slots->memory, &slot_area, CONF_ANY_UNIT) : NULL;
 
 	for (size_t i = 0; area && i < area->count; i++) {
 		if (area->items[i].first == slot)

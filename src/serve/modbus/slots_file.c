@@ -7,6 +7,8 @@
 #include <string.h>
 
 #include "hartgw/base/log.h"
+#include "hartgw/config/product.h"
+#include "hartgw/serve/modbus/map.h"
 
 /* No transmitter's file can have this name. */
 #define FILE_NAME "modbus.slots"
@@ -39,7 +41,7 @@ static bool has_record_at(const struct area *area, unsigned first)
 
 static bool take_place(struct places *memory, struct area *area, json_t *item)
 {
-	const struct area_type *type = &area_types[area->kind];
+	const struct area_type *type = area->type;
 	struct map_place place = { 0 };
 	int first, count, vacant;
 
@@ -56,9 +58,22 @@ static bool take_place(struct places *memory, struct area *area, json_t *item)
 	return true;
 }
 
+static const struct area_type *area_type_named(const char *name)
+{
+	for (size_t i = 0; products[i]; i++) {
+		const struct area_type *const *type =
+			products[i]->map ? products[i]->map->areas : NULL;
+
+		for (; type && *type; type++) {
+			if (strcmp((*type)->name, name) == 0)
+				return *type;
+		}
+	}
+	return strcmp(slot_area.name, name) == 0 ? &slot_area : NULL;
+}
+
 static bool take_area(struct places *memory, json_t *item)
 {
-	enum area_kind kind = 0;
 	const char *name;
 	json_t *list, *place;
 	int unit_id, reach = 0;
@@ -67,15 +82,15 @@ static bool take_area(struct places *memory, json_t *item)
 	if (json_unpack(item, "{ss si s?i so}", "area", &name, "unit_id", &unit_id, "reach", &reach,
 			"places", &list) < 0)
 		return false;
-	while (kind < AREA_KINDS && strcmp(area_types[kind].name, name) != 0)
-		kind++;
-	if (kind == AREA_KINDS || unit_id < CONF_ANY_UNIT || unit_id > UINT8_MAX ||
-	    (kind == AREA_SLOTS) != (unit_id == CONF_ANY_UNIT) || !json_is_array(list) ||
-	    reach < 0 || reach > (int)area_types[kind].highest + 1 ||
-	    places_area(memory, kind, unit_id))
+
+	const struct area_type *type = area_type_named(name);
+
+	if (!type || unit_id < CONF_ANY_UNIT || unit_id > UINT8_MAX ||
+	    (type == &slot_area) != (unit_id == CONF_ANY_UNIT) || !json_is_array(list) ||
+	    reach < 0 || reach > (int)type->highest + 1 || places_area(memory, type, unit_id)->type)
 		return false;
 
-	struct area *area = places_add_area(memory, kind, unit_id);
+	struct area *area = places_add_area(memory, type, unit_id);
 
 	area->reach = (unsigned)reach;
 	json_array_foreach(list, i, place) {
@@ -146,10 +161,10 @@ static char *text_of(const struct places *memory, bool lost)
 						place->points, "vacant", place->vacant));
 		}
 		if (area->count)
-			json_array_append_new(areas, json_pack("{ss si si sO}", "area",
-							       area_types[area->kind].name,
-							       "unit_id", area->unit_id, "reach",
-							       area->reach, "places", list));
+			json_array_append_new(areas,
+					      json_pack("{ss si si sO}", "area", area->type->name,
+							"unit_id", area->unit_id, "reach",
+							area->reach, "places", list));
 		json_decref(list);
 	}
 
@@ -246,8 +261,7 @@ struct slots_file *slots_file_open(const struct disk *disk, struct evloop *event
 		snprintf(file->loss, sizeof(file->loss),
 			 "%s/" FILE_NAME " could not be read (%s), so hartgw cannot tell whether "
 			 "registers have moved; check 'hartgwctl map' against the clients' tags, "
-			 "then "
-			 "run 'hartgwctl accept-slots'",
+			 "then run 'hartgwctl accept-slots'",
 			 disk->directory, damage ? damage : "at an earlier start");
 		log_line(LOG_ERR, "%s", file->loss);
 	}

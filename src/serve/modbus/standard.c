@@ -6,19 +6,17 @@
 
 #include "hartgw/base/log.h"
 #include "hartgw/points/hart_points.h"
+#include "hartgw/serve/modbus/block_points.h"
 #include "hartgw/serve/modbus/form.h"
-#include "hartgw/serve/modbus/regmap.h"
+#include "hartgw/serve/modbus/map.h"
 
-#define BLOCK 100
 #define LIVE_LIST 50
 #define LIVE_BITS 16
-/* A Modbus instrument's first floats come before the quality, and the rest from here. */
-#define FIRST_FLOATS 6
-#define MORE_FLOATS_AT 20
 
 enum shape {
 	MAIN_VALUE, /* follows the map's `bad` */
-	VALUE, /* too, but an absent QV must not turn each read of the block into an exception */
+	VALUE, /* the same, but never an exception: an absent QV would fail each read of the block
+		*/
 	FLOAT,
 	WORD,
 	LONG,
@@ -109,10 +107,16 @@ static const struct row hart_rows[] = {
 
 struct standard {
 	struct map map;
-	struct regmap regmap;
 	struct register_form forms[SHAPE_COUNT];
-	bool taken[MB_ADDRESSES / BLOCK + 1];
+	bool taken[MB_ADDRESSES / BLOCK_WIDTH + 1];
 	uint8_t floats[CONF_MAX_SLOT + 1]; /* how many are in use; a HART block has no spare ones */
+	bool held[CONF_MAX_SLOT + 1]; /* see slots.h */
+	/* What clients expect in each block. Where that has gone, it must not read as a good zero.
+	 */
+	struct {
+		uint8_t floats;
+		bool is_hart;
+	} history[CONF_MAX_SLOT + 1];
 };
 
 /* Single registers and text keep their byte order in any `order`. */
@@ -151,11 +155,11 @@ static void add(struct standard *standard, unsigned address, struct point_ref re
 	/* What a HART instrument sends is a float already, but a wider number may be too large. */
 	bool may_not_fit = device->spec->kind != DEVICE_HART;
 
-	regmap_add(&standard->regmap,
+	regmap_add(standard->map.regmap,
 		   (struct map_entry){
 			   ref, &standard->forms[shape], .address = address,
 			   .tables = CONF_REGISTER_TABLES,
-			   .held = &standard->map.held.devices[device->spec->slot],
+			   .held = &standard->held[device->spec->slot],
 			   .quality_in = is_quality && may_not_fit ? &standard->forms[VALUE] : NULL,
 			   .always_fits = shape > FLOAT || !may_not_fit });
 }
@@ -167,7 +171,7 @@ static void add_rows(struct standard *standard, struct device *device, const str
 
 	for (const struct row *row = rows; row < rows + count; row++) {
 		if (device_find(device, row->point, &ref))
-			add(standard, (unsigned)device->spec->slot * BLOCK + row->offset, ref,
+			add(standard, (unsigned)device->spec->slot * BLOCK_WIDTH + row->offset, ref,
 			    row->shape);
 	}
 }
@@ -180,17 +184,6 @@ static void add_hart_block(struct standard *standard, struct device *device, uns
 		    (struct point_ref){ &device->points[HP_MORE_STATUS + i] }, WORD);
 }
 
-bool standard_shows(const struct point_spec *point)
-{
-	return !(point->flags & (POINT_TEXT | POINT_DETAIL));
-}
-
-unsigned standard_float_address(unsigned slot, unsigned index)
-{
-	return slot * BLOCK +
-	       (index < FIRST_FLOATS ? 2 * index : MORE_FLOATS_AT + 2 * (index - FIRST_FLOATS));
-}
-
 static void add_floats(struct standard *standard, struct device *device, unsigned slot)
 {
 	unsigned count = 0;
@@ -198,16 +191,16 @@ static void add_floats(struct standard *standard, struct device *device, unsigne
 	for (size_t i = DEVICE_POINT_COUNT; i < device->spec->point_count; i++) {
 		const struct point_spec *point = &device->spec->points[i];
 
-		if (!standard_shows(point))
+		if (!block_shows(point))
 			continue;
-		if (count == STANDARD_FLOATS) {
+		if (count == BLOCK_FLOATS) {
 			log_line(LOG_NOTICE,
 				 "%s: the standard layout has no room for %s and later points; "
 				 "they need a custom map",
 				 device->spec->name, point->name);
 			return;
 		}
-		add(standard, standard_float_address(slot, count++),
+		add(standard, block_float_address(slot, count++),
 		    (struct point_ref){ &device->points[i] },
 		    point->flags & POINT_HEADLINE ? MAIN_VALUE : VALUE);
 		standard->floats[slot] = (uint8_t)count;
@@ -219,20 +212,15 @@ static void add_device(struct standard *standard, struct device *device)
 	unsigned slot = (unsigned)device->spec->slot;
 
 	standard->taken[slot] = true;
-	standard->floats[slot] = has_hart_points(device->spec->kind) ? STANDARD_FLOATS : 0;
+	standard->floats[slot] = has_hart_points(device->spec->kind) ? BLOCK_FLOATS : 0;
 	add(standard, LIVE_LIST + (slot - 1) / LIVE_BITS,
 	    (struct point_ref){ &device->points[DEVICE_ONLINE] },
 	    LIVE_BIT + (slot - 1) % LIVE_BITS);
 	add_rows(standard, device, device_rows, ARRAY_SIZE(device_rows));
 	if (has_hart_points(device->spec->kind))
-		add_hart_block(standard, device, slot * BLOCK);
+		add_hart_block(standard, device, slot * BLOCK_WIDTH);
 	else
 		add_floats(standard, device, slot);
-}
-
-static void release(struct map *map)
-{
-	regmap_clear(&CONTAINER_OF(map, struct standard, map)->regmap);
 }
 
 static void bind_points(struct map *map)
@@ -240,7 +228,6 @@ static void bind_points(struct map *map)
 	struct standard *standard = CONTAINER_OF(map, struct standard, map);
 	const struct table *table = map->runtime->table;
 
-	release(map);
 	make_forms(standard);
 	memset(standard->taken, 0, sizeof(standard->taken));
 	standard->taken[0] = true;
@@ -249,7 +236,6 @@ static void bind_points(struct map *map)
 		if (table->devices[i]->spec->slot > 0)
 			add_device(standard, table->devices[i]);
 	}
-	regmap_finish(&standard->regmap, map);
 }
 
 static void show_bad(const struct standard *standard, struct row row, struct mb_span span,
@@ -272,8 +258,8 @@ static void show_bad(const struct standard *standard, struct row row, struct mb_
 static void show_dropped(const struct standard *standard, unsigned slot, unsigned first,
 			 struct mb_span span, uint16_t *values)
 {
-	for (unsigned i = first; i < standard->map.history.floats[slot]; i++)
-		show_bad(standard, (struct row){ standard_float_address(slot, i), .shape = VALUE },
+	for (unsigned i = first; i < standard->history[slot].floats; i++)
+		show_bad(standard, (struct row){ block_float_address(slot, i), .shape = VALUE },
 			 span, values);
 }
 
@@ -283,7 +269,7 @@ static void show_held_hart(const struct standard *standard, unsigned slot, struc
 	for (size_t i = 0; i < ARRAY_SIZE(hart_rows); i++) {
 		struct row row = hart_rows[i];
 
-		row.offset += slot * BLOCK;
+		row.offset += slot * BLOCK_WIDTH;
 		if (row.shape <= FLOAT || strstr(row.point, ".quality"))
 			show_bad(standard, row, span, values);
 	}
@@ -293,9 +279,9 @@ static void show_held_hart(const struct standard *standard, unsigned slot, struc
 static void show_missing(const struct standard *standard, unsigned slot, struct mb_span span,
 			 uint16_t *values)
 {
-	if (!standard->map.held.devices[slot])
+	if (!standard->held[slot])
 		show_dropped(standard, slot, standard->floats[slot], span, values);
-	else if (standard->map.history.is_hart[slot])
+	else if (standard->history[slot].is_hart)
 		show_held_hart(standard, slot, span, values);
 	else
 		show_dropped(standard, slot, 0, span, values);
@@ -306,14 +292,15 @@ static enum mb_exception read_span(struct map *map, enum mb_table table, struct 
 				   uint16_t *values, usec_t now)
 {
 	const struct standard *standard = CONTAINER_OF(map, struct standard, map);
-	unsigned first = span.address / BLOCK, last = (span.address + span.count - 1) / BLOCK;
+	unsigned first = span.address / BLOCK_WIDTH,
+		 last = (span.address + span.count - 1) / BLOCK_WIDTH;
 
 	for (unsigned slot = first; slot <= last; slot++) {
 		if (!standard->taken[slot] || mb_table_is_bits(table))
 			return MB_ILLEGAL_ADDRESS;
 	}
 
-	enum mb_exception exception = regmap_read(&standard->regmap, table, span, values, now);
+	enum mb_exception exception = regmap_read(map->regmap, table, span, values, now);
 
 	for (unsigned slot = first; slot <= last; slot++)
 		show_missing(standard, slot, span, values);
@@ -323,14 +310,29 @@ static enum mb_exception read_span(struct map *map, enum mb_table table, struct 
 static enum mb_exception next_write(struct map *map, const struct mb_request *request,
 				    struct map_write *write)
 {
-	return regmap_next_write(&CONTAINER_OF(map, struct standard, map)->regmap, request, write);
+	return regmap_next_write(map->regmap, request, write);
 }
 
-static void list(const struct map *map, map_visitor *visit, void *owner)
+static void mark(struct map *map, const struct places *running, const struct places *memory)
 {
-	regmap_list(&((const struct standard *)(const void *)map)->regmap, visit, owner);
+	struct standard *standard = CONTAINER_OF(map, struct standard, map);
+	const struct area *blocks = places_area(memory, &slot_area, CONF_ANY_UNIT);
+
+	memset(standard->held, 0, sizeof(standard->held));
+	memset(standard->history, 0, sizeof(standard->history));
+	area_mark_held(places_area(running, &slot_area, CONF_ANY_UNIT), standard->held);
+	for (size_t i = 0; i < blocks->count; i++) {
+		const struct map_place *block = &blocks->items[i];
+
+		standard->history[block->first].floats = (uint8_t)block_points_count(block->points);
+		standard->history[block->first].is_hart = block_points_are_hart(block->points);
+	}
 }
 
 const struct map_ops standard_layout = {
-	sizeof(struct standard), bind_points, release, read_span, next_write, list
+	.size = sizeof(struct standard),
+	.bind = bind_points,
+	.read = read_span,
+	.next_write = next_write,
+	.mark = mark,
 };

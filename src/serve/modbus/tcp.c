@@ -16,7 +16,7 @@
 #include "hartgw/config/conf.h"
 #include "hartgw/hw/acceptor.h"
 #include "hartgw/hw/presence.h"
-#include "hartgw/serve/modbus/service.h"
+#include "hartgw/serve/modbus/exchange.h"
 
 /* It also bounds the work that one client gets done before the others have a turn. */
 #define INPUT_SIZE (2 * MB_MAX_ADU)

@@ -5,7 +5,7 @@
 
 #include "hartgw/base/text.h"
 #include "hartgw/config/hart_loops.h"
-#include "hartgw/serve/modbus/misfits.h"
+#include "hartgw/serve/modbus/service.h"
 #include "hartgw/serve/modbus/slots.h"
 #include "hartgw/serve/status/status.h"
 
@@ -22,30 +22,25 @@ static void add_held(void *warnings, const struct area *area, const struct map_p
 	if (area->unit_id != CONF_ANY_UNIT)
 		text_append(text, sizeof(text), "unit_id %d: ", area->unit_id);
 	text_append(text, sizeof(text), "%s %u is held, because %s has moved to where %s was",
-		    area_types[area->kind].noun, place->first, place->name, place->ousted->name);
+		    area->type->noun, place->first, place->name, place->displaced->name);
 	json_array_append_new(warnings, status_text(text));
 }
 
-static void add_misfits(json_t *warnings, const struct runtime *runtime)
+static void add_no_fits(json_t *warnings, const struct runtime *runtime)
 {
 	size_t end = json_array_size(warnings) + WARNINGS_OF_A_KIND;
 	size_t checked = 0;
 	struct map *map;
 	char text[512];
 
-	for (size_t at = 0; (map = map_next(runtime->modbus, &at));) {
-		const struct regmap *regmap = map->regmap;
+	for (size_t at = 0; (map = modbus_service_next_map(runtime->modbus, &at));) {
+		size_t entry = 0;
 
-		if (regmap && checked++ < MAPS_CHECKED)
-			misfits_check(map);
-		for (size_t i = 0; regmap && regmap->misfits && i < regmap->count &&
-				   json_array_size(warnings) < end;
-		     i++) {
-			if (regmap->entries[i].misfit &&
-			    misfit_explain(map, &regmap->entries[i], evloop_now(runtime->events),
-					   text, sizeof(text)))
-				json_array_append_new(warnings, status_text(text));
-		}
+		if (map->regmap && checked++ < MAPS_CHECKED)
+			regmap_check_fit(map->regmap);
+		while (map->regmap && json_array_size(warnings) < end &&
+		       regmap_next_no_fit(map->regmap, &entry, text, sizeof(text)))
+			json_array_append_new(warnings, status_text(text));
 	}
 }
 
@@ -54,8 +49,8 @@ size_t status_misfits(const struct runtime *runtime)
 	const struct map *map;
 	size_t count = 0;
 
-	for (size_t at = 0; (map = map_next(runtime->modbus, &at));)
-		count += map->regmap ? map->regmap->misfits : 0;
+	for (size_t at = 0; (map = modbus_service_next_map(runtime->modbus, &at));)
+		count += map->regmap ? regmap_no_fit_count(map->regmap) : 0;
 	return count;
 }
 
@@ -75,7 +70,7 @@ json_t *status_registers(const struct runtime *runtime)
 		if (problems[i])
 			json_array_append_new(warnings, status_text(problems[i]));
 	}
-	add_misfits(warnings, runtime);
+	add_no_fits(warnings, runtime);
 	return json_pack("{sI sI so}", "held", (json_int_t)held, "misfits",
 			 (json_int_t)status_misfits(runtime), "warnings", warnings);
 }

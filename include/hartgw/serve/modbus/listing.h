@@ -2,6 +2,7 @@
 /* A map as SCADA has to be told of it: one row for each thing that can be read or written. */
 #ifndef HARTGW_SERVE_MODBUS_LISTING_H
 #define HARTGW_SERVE_MODBUS_LISTING_H
+
 #include "hartgw/serve/modbus/map.h"
 
 #define ROW_NAME_SIZE 128
@@ -22,14 +23,11 @@ struct map_row {
 	char note[256];
 };
 
-typedef void row_visitor(void *owner, const struct map_row *row);
-
 /* Shows the rows from `first` on, at most `count` of them, and returns how many the map has. */
 size_t map_describe(struct map *map, size_t first, size_t count, row_visitor *visit, void *owner);
 
 /* For layouts: the units that the point has now. */
 unit_t row_unit(struct point_ref ref);
-/* hrt710_list.c */
-void hrt710_describe(struct map *map, row_visitor *visit, void *owner);
+void row_add_note(struct map_row *row, const char *note);
 
 #endif

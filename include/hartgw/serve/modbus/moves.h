@@ -14,9 +14,7 @@ struct comparison {
 	const struct area *remembered_devices, *devices;
 };
 
-/*
- * Sets `ousted` in each place that has taken another's without stating so. `places` has the area.
- */
+/* Sets `displaced` in each place that has taken another's unstated. `places` owns the area. */
 void moves_find(const struct comparison *both, struct places *places);
 /* Writes a "FILE:LINE: ..." line for the first few such places. */
 void moves_explain(const struct area *area, const char *path, FILE *out);

@@ -13,14 +13,11 @@
 struct slots *slots_open(const struct runtime *runtime);
 void slots_close(struct slots *slots);
 
-/*
- * Whether a reload may go ahead. If not, `errors` gets the moves and the settings that undo them.
- */
+/* Whether a reload may go ahead. If not, `errors` gets the moves and how to undo them. */
 bool slots_allow(const struct slots *slots, const struct conf *conf, FILE *errors);
 /* `conf` now runs. Its moves are held unless `accepted`, and are written to `warnings`. */
 void slots_adopt(struct slots *slots, const struct conf *conf, bool accepted, FILE *warnings);
-/* Tells the maps what is held and what has been in use. Needed whenever they may have been started
- * anew. */
+/* Tells the maps what is held and what has been in use. A map that is started anew needs this. */
 void slots_mark_maps(const struct slots *slots);
 /* Agrees to all that is held, and to the loss of a damaged file. */
 void slots_accept(struct slots *slots);

@@ -3,7 +3,7 @@
 #ifndef HARTGW_SERVE_MODBUS_WRITES_H
 #define HARTGW_SERVE_MODBUS_WRITES_H
 
-#include "hartgw/serve/modbus/service.h"
+#include "hartgw/serve/modbus/exchange.h"
 
 /* `exception` is MB_OK if every point has been written. */
 typedef void write_ended(struct exchange *exchange, unsigned exception);

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: MIT
 /* The nrf590 layout's point-status words, from the quality of what its blocks are bound to. */
-#ifndef HARTGW_SERVE_MODBUS_NRF590_STATUS_H
-#define HARTGW_SERVE_MODBUS_NRF590_STATUS_H
+#ifndef HARTGW_COMPAT_NRF590_STATUS_H
+#define HARTGW_COMPAT_NRF590_STATUS_H
 
-#include "hartgw/config/nrf590.h"
+#include "blocks.h"
 
 /* Beside enum nrf_block: any of the generic HART blocks. */
 #define NRF_HART NRF_BLOCKS

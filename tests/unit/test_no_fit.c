@@ -83,7 +83,7 @@ START_TEST(an_entry_has_a_quality_of_its_own)
 	ck_assert_uint_eq(word_at(20), entries[_i].quality);
 }
 
-START_TEST(a_misfit_is_logged_once_and_ends_with_its_cause)
+START_TEST(a_value_that_does_not_fit_is_logged_once_and_ends_with_its_cause)
 {
 	start_with_entry(entries[0].entry);
 	ck_assert_uint_eq(word_at(10), 0x8000);
@@ -153,8 +153,8 @@ START_TEST(a_quality_needs_an_address_of_its_own)
 			"the quality of 'gateway.test' at address 1 overlaps");
 }
 
-SUITE(misfits, FOR_EACH(an_entry_has_a_quality_of_its_own, entries),
-      ONCE(a_misfit_is_logged_once_and_ends_with_its_cause),
+SUITE(no_fit, FOR_EACH(an_entry_has_a_quality_of_its_own, entries),
+      ONCE(a_value_that_does_not_fit_is_logged_once_and_ends_with_its_cause),
       ONCE(the_standard_layouts_quality_says_so), ONCE(the_nrf590s_point_status_says_so),
       ONCE(a_word_of_the_nrf590_is_reported), ONCE(a_quality_needs_an_address_of_its_own),
       FOR_EACH(a_good_value_that_equals_the_sentinel_is_reported, lookalikes))

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
-/* The nrf590 layout: its blocks of registers, and the options that bind them to points. */
-#ifndef HARTGW_CONFIG_NRF590_H
-#define HARTGW_CONFIG_NRF590_H
+/* The nrf590 layout's blocks of registers, and how the file binds them to points. */
+#ifndef HARTGW_COMPAT_NRF590_BLOCKS_H
+#define HARTGW_COMPAT_NRF590_BLOCKS_H
 
 #include "hartgw/config/registers.h"
 
@@ -64,33 +64,13 @@ struct nrf_unit {
 	double size;
 };
 
-struct conf_nrf_block {
+struct nrf_block_options {
 	struct conf_reference points[NRF_MAX_ROWS];
 	unit_t units[NRF_MAX_UNITS]; /* UNIT_NONE: as the one point that is bound has them */
 };
 
-struct conf_nrf590 {
-	unsigned float_mode;
-	unsigned data_mode;
-	unsigned word_type;
-	struct conversion conversion;
-	struct conf_nrf_block *blocks[NRF_BLOCKS]; /* NULL for one that the file leaves out */
-
-	bool ones; /* reserved registers, and by default bad values, read FFFF */
-	struct register_form form; /* of every float */
-};
-
-struct conf_map;
-
-/* To take into a map's section. */
-extern const struct conf_section conf_nrf590_section;
-
-/* For the check of every map, whatever its layout. */
-void conf_check_nrf590(struct conf_reader *reader, struct conf_map *map);
-void conf_resolve_nrf590(struct conf_survey *survey, struct conf_map *map);
-
 /* The units in which a row is shown; UNIT_NONE for those of its point. */
-struct nrf_unit nrf_row_unit(const struct nrf_block_spec *spec, const struct conf_nrf_block *block,
-			     const struct nrf_row *row);
+struct nrf_unit nrf_row_unit(const struct nrf_block_spec *spec,
+			     const struct nrf_block_options *block, const struct nrf_row *row);
 
 #endif
