@@ -9,9 +9,9 @@
 #include "hartgw/channel/delayed.h"
 #include "hartgw/points/feed.h"
 
-#define PULSE (500 * MSEC)
+#define STALL_CHECK_PERIOD (500 * MSEC)
 /* Input that may have waited for longer than this would pass for newer than it is. */
-#define STALL (2 * PULSE)
+#define LONGEST_INPUT_WAIT (2 * STALL_CHECK_PERIOD)
 #define BACKLOG_TIME (100 * MSEC)
 
 struct channels {
@@ -57,26 +57,26 @@ void channels_destroy(struct channels *channels)
 }
 
 /* Takes over the unanswered requests of a closed channel on the same wire, if there is one. */
-static void inherit(struct channels *channels, struct channel *heir)
+static void inherit(struct channels *channels, struct channel *channel)
 {
-	const struct channel_type *type = heir->settings.type;
+	const struct channel_type *type = channel->settings.type;
 	struct attempt unknown = { 0 };
 	struct channel *old;
 
 	LIST_FOREACH(old, &channels->all, link) {
 		if (old->source || old->settings.type != type ||
-		    strcmp(old->where, heir->where) != 0)
+		    strcmp(old->where, channel->where) != 0)
 			continue;
-		heir->pending = old->pending;
-		pending_excuse_silence(heir->pending);
-		heir->delayed = old->delayed;
+		channel->pending = old->pending;
+		pending_excuse_silence(channel->pending);
+		channel->delayed = old->delayed;
 		old->pending = NULL;
 		old->delayed = NULL;
 		destroy(old);
 		return;
 	}
-	type->bound(heir, &unknown);
-	heir->pending = pending_create(type->rules, channel_now(heir) + unknown.bound);
+	type->bound(channel, &unknown);
+	channel->pending = pending_create(type->rules, channel_now(channel) + unknown.bound);
 }
 
 static void copy_settings(struct channel *channel, const struct channel_settings *settings)
@@ -146,12 +146,12 @@ struct channel *channel_open(struct channels *channels, const struct channel_set
 	LIST_INSERT_HEAD(&channels->all, channel, link);
 	timer_init(&channel->turn, channel->events, on_turn, channel);
 	timer_init(&channel->linger, channel->events, on_settled, channel);
-	stall_watch_start(&channel->stall, channel->events, PULSE, BACKLOG_TIME);
+	stall_watch_start(&channel->stall, channel->events, STALL_CHECK_PERIOD, BACKLOG_TIME);
 	settings->type->open(channel);
 	return channel;
 }
 
-/* The peer does not know that nobody is listening, and may still answer. */
+/* The peer may still answer the abandoned request, so it is not asked again for one timeout. */
 static void abandon(struct channel *channel)
 {
 	if (channel->busy && !channel->settings.type->rules->tagged)
@@ -217,7 +217,7 @@ usec_t channel_contested_until(const struct channels *channels, const struct cha
 	return until;
 }
 
-/* Puts the request in the attempt, or else what has to go before it. */
+/* Fills the attempt with the request, or with the fence or flush that has to go before it. */
 static enum submission choose_attempt(struct channel *channel, struct transaction *transaction)
 {
 	const struct channel_type *type = channel->settings.type;
@@ -373,7 +373,7 @@ bool channel_has_stalled(struct channel *channel, usec_t since)
 {
 	usec_t input_since = stall_input_since(&channel->stall);
 
-	return channel_now(channel) - MAX(input_since, since) > STALL;
+	return channel_now(channel) - MAX(input_since, since) > LONGEST_INPUT_WAIT;
 }
 
 static void count_reply(struct channel *channel)
@@ -387,7 +387,7 @@ static void count_reply(struct channel *channel)
 	device->replied_at = channel_now(channel);
 }
 
-/* Values that have waited in the kernel are old; an acknowledgement stays true. */
+/* After a stall, the reply to a read is too old to use, but a write's acknowledgement holds. */
 static void take_awaited(struct channel *channel, const struct message *reply,
 			 const struct reply_match *match)
 {

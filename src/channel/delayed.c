@@ -23,13 +23,13 @@ struct result {
 	uint64_t client;
 	struct stamp stamp; /* of its first request */
 	usec_t asked_at; /* the time of its latest */
-	bool orphan; /* nobody may collect it, not even by a repeat */
+	bool ownerless; /* nobody may collect it, not even by a repeat */
 	bool dropped; /* its client has yet to learn that it is gone, and must not begin it again */
 	bool unflushable; /* command 106 has been tried in vain */
 };
 
 /* What command 106 has shown of a device. */
-struct holder {
+struct device_state {
 	uint64_t peer;
 	bool clean; /* it holds nothing from before the start */
 	bool can_delay; /* it has answered that command, or delayed a response */
@@ -39,8 +39,8 @@ struct holder {
 
 struct delayed {
 	bool unflushed; /* the request on the wire needed a flush, and has gone without */
-	size_t holder_count;
-	struct holder holders[2 * MOST_DEVICES]; /* a ring */
+	size_t device_count;
+	struct device_state devices[2 * MOST_DEVICES]; /* a ring */
 	size_t result_count; /* how many places have ever been in use */
 	struct result results[MOST_DEVICES];
 };
@@ -60,17 +60,17 @@ void delayed_destroy(struct delayed *delayed)
 		sparse_free(delayed, sizeof(*delayed));
 }
 
-static struct holder *holder_of(struct delayed *delayed, uint64_t peer)
+static struct device_state *device_of(struct delayed *delayed, uint64_t peer)
 {
-	struct holder *holder = delayed->holders;
+	struct device_state *device = delayed->devices;
 
-	for (size_t i = 0; i < MIN(delayed->holder_count, ARRAY_SIZE(delayed->holders)); i++) {
-		if (holder[i].peer == peer)
-			return &holder[i];
+	for (size_t i = 0; i < MIN(delayed->device_count, ARRAY_SIZE(delayed->devices)); i++) {
+		if (device[i].peer == peer)
+			return &device[i];
 	}
-	holder += delayed->holder_count++ % ARRAY_SIZE(delayed->holders);
-	*holder = (struct holder){ peer };
-	return holder;
+	device += delayed->device_count++ % ARRAY_SIZE(delayed->devices);
+	*device = (struct device_state){ peer };
+	return device;
 }
 
 static bool is_held(const struct result *result, uint64_t peer)
@@ -89,7 +89,7 @@ static struct result *find_held(struct delayed *delayed, const struct message *r
 	return NULL;
 }
 
-/* The gateway's own polls come round however long that takes. */
+/* A client's repeat must come in time. The gateway's own reads are repeated however late. */
 static bool is_repeat(const struct result *result, const struct message *request, uint64_t client,
 		      usec_t now)
 {
@@ -118,7 +118,10 @@ static bool is_awaited(const struct result *result, const struct source *source,
 	return false;
 }
 
-/* A flush drops all that the device holds, so it waits for each write, and a read for its rival. */
+/*
+ * A flush drops every result that the device holds, so it waits while a client awaits that of a
+ * write. A read also waits for `rival`, the awaited result of the same command.
+ */
 static enum delayed_advice flush_or_wait(struct delayed *delayed, const struct result *rival,
 					 const struct message *request, const struct source *source,
 					 usec_t now)
@@ -147,7 +150,7 @@ static bool must_let_finish(struct delayed *delayed, const struct transaction *t
 			    const struct source *source, usec_t now)
 {
 	RESULT_FOREACH(result, delayed) {
-		if (may_undo(&transaction->request, result) && !result->orphan &&
+		if (may_undo(&transaction->request, result) && !result->ownerless &&
 		    result->client != transaction->client && is_awaited(result, source, now))
 			return true;
 	}
@@ -158,9 +161,9 @@ static bool must_let_finish(struct delayed *delayed, const struct transaction *t
 static void outdate_results(struct delayed *delayed, const struct message *request)
 {
 	RESULT_FOREACH(result, delayed) {
-		if (!may_undo(request, result) || result->orphan)
+		if (!may_undo(request, result) || result->ownerless)
 			continue;
-		result->orphan = true;
+		result->ownerless = true;
 		result->dropped = result->state == RESULT_OPEN;
 	}
 }
@@ -182,20 +185,20 @@ enum delayed_advice delayed_advise(struct delayed *delayed, const struct transac
 {
 	const struct message *request = &transaction->request;
 	const struct result *held = find_held(delayed, request);
-	const struct holder *holder = holder_of(delayed, request->peer);
+	const struct device_state *device = device_of(delayed, request->peer);
 
 	delayed->unflushed = false;
 	if (hart_command_of(request) == HART_CMD_FLUSH_DELAYED)
 		return DELAYED_SEND;
 	if (take_dropped(delayed, transaction, now))
 		return DELAYED_DROPPED;
-	if (held && !held->orphan && is_repeat(held, request, transaction->client, now))
+	if (held && !held->ownerless && is_repeat(held, request, transaction->client, now))
 		return DELAYED_SEND;
 	if (must_let_finish(delayed, transaction, source, now))
 		return DELAYED_WAIT;
-	if (!held && (!transaction->may_be_delayed || holder->clean))
+	if (!held && (!transaction->may_be_delayed || device->clean))
 		return DELAYED_SEND;
-	delayed->unflushed = held ? held->unflushable : holder->ignored;
+	delayed->unflushed = held ? held->unflushable : device->ignored;
 	return delayed->unflushed ? DELAYED_SEND :
 				    flush_or_wait(delayed, held, request, source, now);
 }
@@ -205,17 +208,20 @@ bool delayed_flush_failed(uint8_t code)
 	return hart_code_is_wait(code) || code == STILL_RUNNING;
 }
 
-/* A device with delayed responses must have command 106, so one without holds only what we saw. */
+/*
+ * Any device that delays responses must implement command 106. So a device that refuses the command
+ * holds nothing from before the start either.
+ */
 static void note_flush(struct delayed *delayed, uint64_t peer, uint64_t client,
 		       const struct hart_message *reply)
 {
-	struct holder *holder = holder_of(delayed, peer);
+	struct device_state *device = device_of(delayed, peer);
 
-	holder->ignored = !reply;
-	holder->can_delay |= reply && reply->code != HART_NOT_IMPLEMENTED;
+	device->ignored = !reply;
+	device->can_delay |= reply && reply->code != HART_NOT_IMPLEMENTED;
 	if (reply && delayed_flush_failed(reply->code))
 		return;
-	holder->clean |= reply != NULL;
+	device->clean |= reply != NULL;
 	RESULT_FOREACH(result, delayed) {
 		bool tell = result->request.acts && result->client && result->client != client;
 
@@ -266,19 +272,19 @@ static void take_answer(struct result *held, uint8_t code, bool repeated, struct
 	held->state = code == HART_DELAY_RUNNING ? RESULT_OPEN : RESULT_NONE;
 }
 
-/* After a flush in vain, a result is believed if the device never delays one, or held this one. */
-static bool believe_unflushed(struct holder *holder, const struct result *held,
+/* After a failed flush, a result is believed if the device never delays one, or held this one. */
+static bool believe_unflushed(struct device_state *device, const struct result *held,
 			      const struct result *asked)
 {
-	holder->clean |= !holder->can_delay;
-	return !holder->can_delay || (held && !held->orphan && held->client == asked->client &&
+	device->clean |= !device->can_delay;
+	return !device->can_delay || (held && !held->ownerless && held->client == asked->client &&
 				      message_equal(&held->request, &asked->request));
 }
 
-/* What has been given up on is tried anew for the next request. */
+/* Forgets that command 106 has failed, so that it is tried again before the next request. */
 static void forget_flush(struct delayed *delayed, uint64_t peer)
 {
-	holder_of(delayed, peer)->ignored = false;
+	device_of(delayed, peer)->ignored = false;
 	RESULT_FOREACH(result, delayed)
 		result->unflushable &= result->request.peer != peer;
 }
@@ -298,15 +304,15 @@ bool delayed_note(struct delayed *delayed, const struct message *request, uint64
 		return true;
 	}
 	if (code == HART_DELAY_STARTED || code == HART_DELAY_RUNNING)
-		holder_of(delayed, request->peer)->can_delay = true;
+		device_of(delayed, request->peer)->can_delay = true;
 	if (!reply || (code != HART_BUSY && code != HART_DELAY_CONFLICT))
 		outdate_results(delayed, request);
 	if (unflushed && reply)
-		ours = believe_unflushed(holder_of(delayed, request->peer), held, &asked);
+		ours = believe_unflushed(device_of(delayed, request->peer), held, &asked);
 	if (unflushed)
 		forget_flush(delayed, request->peer);
 	asked.state = reply ? RESULT_OPEN : RESULT_MAYBE;
-	asked.orphan = code == HART_DELAY_RUNNING && !ours;
+	asked.ownerless = code == HART_DELAY_RUNNING && !ours;
 	if (code == HART_DELAY_STARTED ||
 	    (!held && (reply ? code == HART_DELAY_RUNNING : !hart_command_is_read(asked.command))))
 		add(delayed, &asked);
@@ -315,26 +321,27 @@ bool delayed_note(struct delayed *delayed, const struct message *request, uint64
 	return ours || hart_code_is_wait(code);
 }
 
-void delayed_note_spare(struct delayed *delayed, const struct message *request, struct stamp stamp)
+void delayed_note_duplicate(struct delayed *delayed, const struct message *request,
+			    struct stamp stamp)
 {
-	struct result spare = { RESULT_MAYBE, *request, hart_command_of(request), .stamp = stamp,
-				.orphan = true };
+	struct result duplicate = { RESULT_MAYBE, *request, hart_command_of(request),
+				    .stamp = stamp, .ownerless = true };
 
-	if (!find_held(delayed, request) && !hart_command_is_read(spare.command) &&
-	    spare.command != HART_CMD_FLUSH_DELAYED)
-		add(delayed, &spare);
+	if (!find_held(delayed, request) && !hart_command_is_read(duplicate.command) &&
+	    duplicate.command != HART_CMD_FLUSH_DELAYED)
+		add(delayed, &duplicate);
 }
 
 /* A copy of the reply before may have stood in for a "started", which was then lost. */
 void delayed_note_copy(struct delayed *delayed, const struct message *request,
 		       const struct message *reply, struct stamp stamp)
 {
-	struct holder *holder = holder_of(delayed, request->peer);
+	struct device_state *device = device_of(delayed, request->peer);
 	uint64_t hash = hash_bytes(HASH_START, reply->bytes, reply->length);
 
-	if (holder->can_delay && hash == holder->last_reply)
-		delayed_note_spare(delayed, request, stamp);
-	holder->last_reply = hash;
+	if (device->can_delay && hash == device->last_reply)
+		delayed_note_duplicate(delayed, request, stamp);
+	device->last_reply = hash;
 }
 
 void delayed_note_late(struct delayed *delayed, const struct message *reply, uint8_t code,
@@ -343,14 +350,14 @@ void delayed_note_late(struct delayed *delayed, const struct message *reply, uin
 	struct result *held = find_held(delayed, reply);
 
 	if (hart_command_of(reply) == HART_CMD_FLUSH_DELAYED) {
-		holder_of(delayed, reply->peer)->can_delay |= code != HART_NOT_IMPLEMENTED;
+		device_of(delayed, reply->peer)->can_delay |= code != HART_NOT_IMPLEMENTED;
 		forget_flush(delayed, reply->peer);
 	}
 	if (code == HART_DELAY_STARTED || code == HART_DELAY_RUNNING)
-		delayed_note_spare(delayed, reply, (struct stamp){ .asked_at = now });
+		delayed_note_duplicate(delayed, reply, (struct stamp){ .asked_at = now });
 	if (!held || hart_code_is_wait(code))
 		return;
 	held->state = RESULT_MAYBE;
-	held->orphan = true;
+	held->ownerless = true;
 	held->dropped = held->request.acts;
 }

@@ -102,7 +102,7 @@ static bool misleads(const struct message *older, const struct message *request)
 const struct pending_rules hart_rules = { fits, confusable, make_fence, misleads, .is_slow = true };
 const struct pending_rules hart_overheard_rules = { fits, confusable, .trusts_repeats = true };
 
-/* A device that can be fenced is, for long after: that costs one request, and no waiting. */
+/* A device that can be fenced gets a long bound, because a fence costs a request but no wait. */
 void hart_bound(const struct channel *channel, struct attempt *attempt)
 {
 	attempt->overtaking =
@@ -164,9 +164,8 @@ static enum transaction_end conclude_fence(struct channel *channel, enum transac
 	return TRANSACTION_PUT_OFF;
 }
 
-/* Searches and fences never draw a delayed response, and are not what delayed_advise() was asked
- * about. */
-static bool is_followed(const struct channel *channel)
+/* Whether delayed.c is told of the attempt. Searches and fences draw no delayed response. */
+static bool concerns_delayed(const struct channel *channel)
 {
 	const struct attempt *attempt = &channel->attempt;
 	uint16_t command = hart_command_of(&attempt->request);
@@ -189,20 +188,20 @@ enum transaction_end hart_conclude(struct channel *channel, enum transaction_end
 	} else {
 		channel->stamp = attempt->stamp;
 	}
-	/* A search is a fence for the device that it finds. */
+	/* A device that answers a search is past all earlier requests, as after a fence. */
 	if (answered && hart_command_identifies(reply.command) &&
 	    hart_identity_read(&identity, reply.data, reply.length))
 		pending_overtake(channel->pending, hart_unique_id(&identity) | LONG_ADDRESS,
 				 channel->stamp.sequence);
-	if (is_followed(channel) &&
+	if (concerns_delayed(channel) &&
 	    !delayed_note(channel->delayed, &attempt->request, channel->client,
 			  answered ? &reply : NULL, &channel->stamp))
 		end = TRANSACTION_DOUBTFUL;
-	if (answered && is_followed(channel) && !hart_code_is_wait(reply.code))
+	if (answered && concerns_delayed(channel) && !hart_code_is_wait(reply.code))
 		delayed_note_copy(channel->delayed, &attempt->request, &channel->reply,
 				  attempt->stamp);
 	if (answered && pending_has(channel->pending, &attempt->request)) {
-		delayed_note_spare(channel->delayed, &attempt->request, attempt->stamp);
+		delayed_note_duplicate(channel->delayed, &attempt->request, attempt->stamp);
 		/* "Busy" would have the write repeated, though its retry may have been obeyed. */
 		if (attempt->request.acts &&
 		    (reply.code == HART_BUSY || reply.code == HART_DELAY_CONFLICT))
@@ -220,7 +219,7 @@ bool hart_take_late(struct channel *channel, const struct message *reply, uint8_
 
 void hart_abandon(struct channel *channel)
 {
-	if (is_followed(channel) && !channel->attempt.is_fence)
+	if (concerns_delayed(channel) && !channel->attempt.is_fence)
 		delayed_note(channel->delayed, &channel->attempt.request, channel->client, NULL,
 			     &channel->attempt.stamp);
 }

@@ -15,7 +15,7 @@ struct fsk {
 	uint64_t other_sequence;
 	usec_t other_ended;
 	uint64_t other_losses; /* the receiver's count at that time */
-	uint64_t upsets; /* those that the receiver does not count */
+	uint64_t disturbances; /* apart from those that the receiver counts as losses */
 };
 
 static void set_timer(struct channel *channel)
@@ -26,7 +26,7 @@ static void set_timer(struct channel *channel)
 	timer_at(&fsk->timer, channel->up ? hart_master_deadline(&fsk->master) : NEVER);
 }
 
-/* What has come between two attempts may have been a late reply to the first. */
+/* A write is not retried after noise, because that may have been a late reply to it. */
 static void give_up_write(struct channel *channel)
 {
 	struct fsk *fsk = channel->state;
@@ -75,13 +75,13 @@ static void send_request(struct channel *channel)
 	hart_frame_of(&request->frame, &channel->attempt.request);
 	request->preambles = transaction->preambles;
 	request->retries = transaction->retries;
-	/* A flush that is lost is taken for one that the device ignores. */
+	/* A lost flush would look like a device that ignores command 106, so it gets more tries. */
 	if (channel->attempt.is_fence)
 		request->retries = MAX(request->retries,
 				       request->frame.command == HART_CMD_FLUSH_DELAYED ? 2U : 1U);
 }
 
-/* A device cannot take a value before it has the whole request. */
+/* A value's age counts from the end of the request, since the device cannot sample earlier. */
 static void link_transmit(void *owner, const uint8_t *bytes, size_t length, size_t preambles)
 {
 	struct channel *channel = owner;
@@ -95,8 +95,7 @@ static void link_transmit(void *owner, const uint8_t *bytes, size_t length, size
 	channel_show(channel, TRAFFIC_HART, bytes + preambles, length - preambles, true, false);
 }
 
-/* A request that acts is not repeated after any sign of a reply, unless that says it arrived
- * damaged. */
+/* A write is not repeated after any sign of a reply, unless the device reports it damaged. */
 static void link_fault(void *owner, enum hart_fault fault)
 {
 	struct channel *channel = owner;
@@ -104,7 +103,7 @@ static void link_fault(void *owner, enum hart_fault fault)
 	const struct transaction *transaction = channel->transaction;
 	bool is_error = fault != HART_FAULT_SILENCE || !transaction || !transaction->probe;
 
-	fsk->upsets++;
+	fsk->disturbances++;
 	if (fault != HART_FAULT_SILENCE)
 		channel->fault = REPLY_DAMAGED;
 	channel->garbled |= fault != HART_FAULT_SILENCE && fault != HART_FAULT_REQUEST_DAMAGED;
@@ -188,7 +187,7 @@ static void hear_reply(struct channel *channel, struct hart_heard *heard)
 		heard->request = &fsk->other_request;
 	if (follows)
 		return;
-	fsk->upsets++;
+	fsk->disturbances++;
 	if (reply.tag == (fsk->master.role == HART_PRIMARY) && fsk->master.role != HART_LISTEN)
 		heard->late = hart_take_late(channel, &reply, code);
 	else if (code == HART_DELAY_STARTED || code == HART_DELAY_RUNNING)
@@ -220,7 +219,7 @@ static void link_received(void *owner, const uint8_t *bytes, size_t length, bool
 	channel->settings.listener->received(channel->owner);
 	if (!damaged)
 		return;
-	fsk->upsets++;
+	fsk->disturbances++;
 	/* It may have been a request, and then the next reply is not to the one that we hold. */
 	fsk->other_request.type = 0;
 	if (fsk->master.awaiting)
@@ -256,7 +255,7 @@ static void port_down(void *owner, const char *reason)
 	set_timer(owner);
 }
 
-/* Frames that have waited in the kernel would pass for new. */
+/* After a stall the input is discarded, because frames that have waited would pass for new. */
 static void port_received(void *owner, const uint8_t *bytes, const bool *damaged, size_t count)
 {
 	struct channel *channel = owner;
@@ -265,7 +264,7 @@ static void port_received(void *owner, const uint8_t *bytes, const bool *damaged
 
 	if (channel_has_stalled(channel, 0)) {
 		fsk->other_request.type = 0;
-		fsk->upsets++;
+		fsk->disturbances++;
 		channel->garbled = true;
 		if (channel->attempt.request.acts)
 			fsk->master.request.retries = 0;
@@ -352,12 +351,12 @@ usec_t hart_channel_waited(const struct channel *channel)
 	return hart_master_waited(hart_channel_master(channel), channel_now(channel));
 }
 
-uint64_t hart_channel_upsets(const struct channel *channel)
+uint64_t hart_channel_disturbances(const struct channel *channel)
 {
 	const struct fsk *fsk = channel->state;
 	const struct hart_receiver *receiver = &fsk->master.receiver;
 
-	return fsk->upsets + receiver->losses + hart_receiver_has_begun(receiver);
+	return fsk->disturbances + receiver->losses + hart_receiver_has_begun(receiver);
 }
 
 void hart_channel_give_up(struct channel *channel)

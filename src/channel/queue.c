@@ -4,7 +4,7 @@
 #include "hartgw/base/util.h"
 #include "hartgw/modbus/pdu.h"
 
-/* After a probe in vain, the others get this many times as long. */
+/* After an unanswered probe, the live devices get the wire for this many times as long. */
 #define PROBE_SHARE 9
 #define LONGEST_PROBE_WAIT (30 * SECOND)
 

@@ -62,7 +62,7 @@ static void write_ranges(const bool lost[MB_UNITS], FILE *out)
 	}
 }
 
-/* Such a file is given one map, for any unit id. */
+/* A file without `maps` is given one map, for any unit id. */
 static bool has_no_maps(const struct conf *conf)
 {
 	return conf->maps.items[0].unit_id == CONF_ANY_UNIT;

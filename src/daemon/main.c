@@ -41,7 +41,7 @@ struct daemon {
 	struct loader loader;
 	struct control *control;
 	struct notifier notifier;
-	uint64_t reload_with_moves; /* the number of the one that may move registers */
+	uint64_t reload_with_moves; /* the number of the reload that may move registers */
 };
 
 /*
@@ -238,7 +238,8 @@ static int check(const char *path)
 
 static int make_safe(const char *path)
 {
-	/* The log's reader may have gone with the daemon, and the next device is still to do. */
+	/* If the log's reader has gone with the daemon, the other devices must still be made safe.
+	 */
 	signal(SIGPIPE, SIG_IGN);
 	log_setup(LOG_NOTICE);
 	return failsafe_run(control_directory()) ? EXIT_SUCCESS : EXIT_FAILURE;

@@ -68,7 +68,7 @@ static bool update_status(struct notifier *notifier)
 	return true;
 }
 
-/* What the manager has no room for is said again a second later. */
+/* A message that does not fit the manager's socket is sent again a second later. */
 static void tell_status(struct notifier *notifier)
 {
 	char message[sizeof(notifier->status) + 32] = "";
@@ -88,7 +88,7 @@ static void on_status_timer(void *owner)
 	timer_after(&notifier->status_timer, STATUS_PERIOD);
 }
 
-/* From a timer of the event loop, so that a loop that has stalled is not fed. */
+/* This runs from a timer of the event loop, so the watchdog notices when the loop stalls. */
 static void feed_watchdog(void *owner)
 {
 	struct notifier *notifier = owner;

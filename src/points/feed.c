@@ -178,7 +178,7 @@ static void tell_points(struct followed *followed)
 		cause = MIN(cause, time);
 	}
 	STAILQ_FOREACH(entry, &followed->computed, link)
-	tell_if_changed(followed, entry, cause);
+		tell_if_changed(followed, entry, cause);
 	if (tell_if_changed(followed, &entries[DEVICE_ONLINE], now) != NEVER ||
 	    followed->quality_in_doubt)
 		tell_if_changed(followed, &entries[DEVICE_QUALITY], cause);
@@ -321,7 +321,7 @@ void feed_arrange(struct table *table)
 	}
 }
 
-/* What is so already is no news, so the feed starts as if it had told it. */
+/* The present values are not changes, so the feed starts as if it had told them already. */
 static void open_feed(struct table *table, struct evloop *events)
 {
 	struct feed *feed = must_alloc(1, sizeof(*feed));

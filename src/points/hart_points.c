@@ -36,7 +36,7 @@ static struct sample linear_percent(const struct point *point, usec_t now)
 	return result;
 }
 
-/* What the device itself has said, judged like any scanned value. It shares a fault of the PV. */
+/* The percent that the device itself reports. It ages like the PV, and shares the PV's faults. */
 static struct sample own_percent(const struct point *point, usec_t now)
 {
 	const struct point *pv = &point->device->points[HP_PV];

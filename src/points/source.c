@@ -122,7 +122,7 @@ void source_go_down(struct source *source, const char *problem, enum request_sta
 		request_finish(TAILQ_FIRST(&source->queue), status);
 }
 
-static struct request *first_orphan(const struct source *source)
+static struct request *first_for_released_device(const struct source *source)
 {
 	struct request *request;
 
@@ -139,7 +139,7 @@ void source_forget_released(struct source *source)
 {
 	struct request *request;
 
-	while ((request = first_orphan(source)))
+	while ((request = first_for_released_device(source)))
 		request_finish(request, REQUEST_ABORTED);
 	for (size_t i = 0; i < SOURCE_ERRORS_KEPT; i++) {
 		if (source->errors[i].device && !source->errors[i].device->source)

@@ -13,8 +13,7 @@
 struct channel_type {
 	size_t size; /* of its state, which starts zeroed at each opening */
 	const struct pending_rules *rules;
-	/* Sets `bound` and `overtaking`. A request of length 0 stands for any from before the
-	 * start. */
+	/* Sets `bound` and `overtaking`. An empty request stands for any from before the start. */
 	void (*bound)(const struct channel *channel, struct attempt *attempt);
 	void (*open)(struct channel *channel);
 	void (*close)(struct channel *channel);
@@ -102,8 +101,10 @@ enum reply_use {
 
 /* Takes every sound reply, awaited or not. */
 enum reply_use channel_take_reply(struct channel *channel, const struct message *reply);
-/* Ends the transaction without a reply, as an error unless `what` is NULL. Its peer is left alone
- * for `hold`. */
+/*
+ * Ends the transaction without a reply, as an error unless `what` is NULL. Its peer is not asked
+ * again for `hold`.
+ */
 void channel_fail(struct channel *channel, enum transaction_end end, const char *what, usec_t hold);
 
 /* hart.c: the rules, and the members of struct channel_type that all HART wires share. */

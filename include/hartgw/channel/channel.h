@@ -50,8 +50,7 @@ enum transaction_end {
 	TRANSACTION_SILENT,
 	TRANSACTION_GARBLED, /* the peer has answered, but nobody can tell what */
 	TRANSACTION_DOUBTFUL, /* no usable reply, and the peer is not to blame */
-	/* The last two were not sent, because an older request's reply might have passed for
-	   theirs. */
+	/* The last two were not sent, because a late reply might have passed for theirs. */
 	TRANSACTION_PUT_OFF, /* the way has been cleared: submit it again */
 	TRANSACTION_UNREACHED, /* the same, but the peer did not answer the fence */
 };
@@ -59,7 +58,7 @@ enum transaction_end {
 /* The caller owns it, and keeps it alive until `done` or channel_cancel(). */
 struct transaction {
 	struct message request;
-	struct device *device; /* NULL for a stranger */
+	struct device *device; /* NULL for an address that is not in the file */
 	uint64_t identity; /* the device's when the work was accepted; 0 for whichever is there */
 
 	/* HART only. */
@@ -89,8 +88,7 @@ struct channel_user {
 	/* The wire is free. Call channel_submit() now, or channel_wake() for a later turn. */
 	void (*turn)(void *owner);
 	void (*done)(void *owner, struct transaction *transaction);
-	/* Optional. A certain reply to the transaction with this `sequence`, which has ended or has
-	 * been cancelled. */
+	/* Optional. A certain reply to the ended or cancelled transaction with this `sequence`. */
 	void (*late)(void *owner, uint64_t sequence, const struct message *reply);
 };
 
@@ -123,10 +121,8 @@ usec_t channel_contested_until(const struct channels *channels, const struct cha
 			       const struct message *request);
 
 enum submission {
-	SUBMIT_STARTED, /* `done` will be called; in the other cases nothing is sent, and it is not
-			 */
-	SUBMIT_BLOCKED, /* another request's reply could pass for its own: try again at `not_before`
-			 */
+	SUBMIT_STARTED, /* only in this case is anything sent, and `done` called */
+	SUBMIT_BLOCKED, /* a late reply could pass for its own: try again at `not_before` */
 	SUBMIT_REPLACED, /* another instrument has taken the device's place */
 	SUBMIT_FLUSHED, /* it asks for a delayed response that has been dropped */
 };

@@ -34,7 +34,8 @@ enum delayed_advice delayed_advise(struct delayed *delayed, const struct transac
 bool delayed_note(struct delayed *delayed, const struct message *request, uint64_t client,
 		  const struct hart_message *reply, struct stamp *stamp);
 /* The request has been answered, but a retry of it has not, and may have begun it once more. */
-void delayed_note_spare(struct delayed *delayed, const struct message *request, struct stamp stamp);
+void delayed_note_duplicate(struct delayed *delayed, const struct message *request,
+			    struct stamp stamp);
 /* Takes each final reply, in case it is a copy of the one before. */
 void delayed_note_copy(struct delayed *delayed, const struct message *request,
 		       const struct message *reply, struct stamp stamp);

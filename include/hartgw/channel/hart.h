@@ -18,8 +18,7 @@ struct hart_heard {
 	const struct hart_frame *frame;
 	const struct hart_frame *request; /* what a reply answers, or NULL if that is not certain */
 	struct stamp stamp; /* without an epoch */
-	bool to_fence; /* it answers the channel's own request, and may have flags that come only
-			  once */
+	bool to_fence; /* it answers the channel's own request, and its flags may not come again */
 	bool late; /* it answers a transaction that has ended, or is a copy */
 };
 
@@ -36,8 +35,8 @@ void hart_channel_set_role(struct channel *channel, enum hart_role role);
 struct hart_timing hart_channel_timing(const struct channel *channel);
 /* For how long there has been no chance to send. */
 usec_t hart_channel_waited(const struct channel *channel);
-/* Changes with all that may be or hide a late reply: noise, damage, a stray, a failed attempt. */
-uint64_t hart_channel_upsets(const struct channel *channel);
+/* Counts what may be or hide a late reply: noise, damaged and stray frames, failed attempts. */
+uint64_t hart_channel_disturbances(const struct channel *channel);
 /* Fails a transaction that is waiting for its next attempt. */
 void hart_channel_give_up(struct channel *channel);
 /* The link layer, for those who show what it is doing. */

@@ -15,7 +15,7 @@ enum request_class {
 	CLASS_COUNT
 };
 
-/* A zeroed struct owes nobody anything. */
+/* It starts zeroed. */
 struct queue {
 	usec_t requests_at; /* before this, polls that are due go before any request */
 	usec_t probes_at; /* before this, live devices do not wait for a lost one */
@@ -37,7 +37,7 @@ void queue_give_back(struct queue *queue);
 
 /* Requests have had the wire for `took`, until `end`. The polls get as long. */
 void queue_charge_requests(struct queue *queue, usec_t took, usec_t end);
-/* When the next may go, after a probe that has had the wire for `took`, until `end`, in vain. */
+/* When the next probe may go, after an unanswered one that had the wire for `took`, until `end`. */
 usec_t queue_next_probe(usec_t took, usec_t end);
 
 #endif

@@ -11,7 +11,7 @@ struct notifier {
 	struct timer status_timer;
 	struct timer watchdog_timer;
 	usec_t watchdog_period;
-	bool refused; /* the latest reload was */
+	bool refused; /* the latest reload was refused */
 	bool owes_ready, owes_status; /* the manager has yet to hear these */
 	char status[160];
 };

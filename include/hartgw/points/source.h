@@ -50,8 +50,7 @@ struct request {
 	struct point *point;
 	struct value value;
 	unit_t unit; /* of `value`. A Modbus link puts the point's in place of UNIT_NONE */
-	uint64_t order; /* optional: from sequence_next() when its client asked, if that was earlier
-			 */
+	uint64_t order; /* optional: the sequence number from when its client asked */
 	uint8_t bytes[REQUEST_MAX_BYTES];
 	size_t length;
 	bool no_retries;
@@ -80,7 +79,7 @@ struct request {
 	struct stamp stamp; /* of the reply to a PDU; of the last acknowledgement of a write */
 	unsigned turns; /* HART: how often it has had the wire */
 	bool unanswered; /* HART: a passed-through write has met silence, */
-	uint64_t upsets; /* and this was hart_channel_upsets() at that time */
+	uint64_t disturbances; /* and this was hart_channel_disturbances() at that time */
 
 	usec_t not_before; /* HART: it has been put off until then, */
 	usec_t gives_up_at; /* and fails if that, or the device's "busy", lasts until this; or 0 */
@@ -115,8 +114,7 @@ struct loop_setup {
 };
 
 struct source_ops {
-	/* Whether the request can be carried, and has room. It joins the queue if this returns
-	 * REQUEST_OK. */
+	/* The request joins the queue only if this returns REQUEST_OK. */
 	enum request_status (*accept)(struct source *source, struct request *request);
 	/* Optional. See source_refresh(). */
 	void (*refresh)(struct source *source, struct point *point);

@@ -133,12 +133,13 @@ static void await_next_turn(struct hart_loop *loop, struct request *request)
 	if (!loop->transaction.request.acts || loop->transaction.end != TRANSACTION_SILENT)
 		return;
 	request->unanswered = true;
-	request->upsets = hart_channel_upsets(loop->channel);
+	request->disturbances = hart_channel_disturbances(loop->channel);
 }
 
 bool requests_may_have_been_answered(const struct hart_loop *loop, const struct request *request)
 {
-	return request->unanswered && request->upsets != hart_channel_upsets(loop->channel);
+	return request->unanswered &&
+	       request->disturbances != hart_channel_disturbances(loop->channel);
 }
 
 static void frame_done(struct hart_loop *loop, const struct job *job,
