@@ -16,6 +16,10 @@
 static struct quirks {
 	bool mute_writes; /* command 150 is obeyed, but not answered */
 	bool lacks_sv;
+	bool delays_writes; /* command 150 starts a delayed response */
+	usec_t obeys_after; /* if not 0, command 150 takes effect and is flagged this much later */
+	usec_t obeys_at;
+	float new_range;
 	usec_t busy_for; /* after a write of the damping */
 	usec_t busy_until;
 } quirks;
@@ -50,6 +54,17 @@ static bool serve(const struct hart_frame *request)
 	unsigned command = request->command;
 	char data[80];
 
+	if (quirks.obeys_at && rig_now() >= quirks.obeys_at) {
+		model.upper_range = quirks.new_range;
+		model.status = HART_CONFIG_CHANGED;
+		quirks.obeys_at = 0;
+	}
+	if (command == 150 && quirks.obeys_after) {
+		quirks.obeys_at = rig_now() + quirks.obeys_after;
+		quirks.new_range = float_of(request);
+		return quirks.mute_writes ||
+		       model_answer(command, quirks.delays_writes ? HART_DELAY_STARTED : 0, "");
+	}
 	if (rig_now() < quirks.busy_until)
 		return model_answer(command, HART_BUSY, "");
 	if (command == WRITE_DAMPING) {
@@ -321,7 +336,43 @@ START_TEST(a_polled_command_follows_a_write_of_a_text)
 }
 END_TEST
 
-SUITE(hart_read_back, { &a_write_under_a_standing_flag_ends_the_setup, 2 },
+static const struct {
+	struct quirks quirks;
+	uint8_t status; /* before the write */
+	double noticed_within; /* seconds after the client has had its answer */
+} unheard_flags[] = {
+	{ { .obeys_after = 1 }, 0, 0 },
+	{ { .obeys_after = 2 * SECOND }, 0, 7 },
+	{ { .obeys_after = 1, .mute_writes = true }, 0, 2 },
+	{ { .obeys_after = 1, .mute_writes = true }, HART_CONFIG_CHANGED, 0 },
+	{ { .obeys_after = 12 * SECOND, .mute_writes = true }, 0, 18 },
+	{ { .obeys_after = SECOND, .delays_writes = true }, 0, 8 },
+	{ { .obeys_after = 12 * SECOND, .delays_writes = true }, 0, 18 },
+};
+
+START_TEST(a_device_is_asked_for_its_flag_after_a_device_specific_write)
+{
+	open_device(6, unheard_flags[_i].status);
+	load("retries = 0;", COMMAND_3 "interval = 600;", WRITE, "");
+	quirks = unheard_flags[_i].quirks;
+	assert_value("d.upper_range", 100);
+
+	struct client client = ip_open(false);
+
+	if (quirks.delays_writes)
+		assert_starts(ip_ask(&client, ADDRESS, 150, float_hex(200)), "21");
+	else
+		model_run("d.w.run");
+	rig_run(unheard_flags[_i].noticed_within);
+	rig_watch("d.upper_range", 200, 15);
+	assert_value("d.upper_range", 200);
+	model_close();
+}
+END_TEST
+
+SUITE(hart_read_back,
+      FOR_EACH(a_device_is_asked_for_its_flag_after_a_device_specific_write, unheard_flags),
+      { &a_write_under_a_standing_flag_ends_the_setup, 2 },
       ONCE(an_initial_standard_read_with_request_bytes_follows_a_write),
       ONCE(the_hrt710_layout_shows_no_reply_from_before_a_write),
       { &a_write_whose_reply_is_lost_ends_the_polled_commands_values, 2 },

@@ -9,6 +9,8 @@
 
 /* Enough for a scan and a few user commands, and short of a client's usual time-out. */
 #define PATIENCE (2500 * MSEC)
+/* A device may acknowledge a write first, and store it and flag the change a little later. */
+#define LATE_FLAG (5 * SECOND)
 
 static bool leaves_values_alone(uint16_t command)
 {
@@ -113,8 +115,10 @@ void read_back_outdate(struct node *node, uint16_t command)
 
 void read_back_outdate_commands(struct node *node, uint16_t command)
 {
-	if (!leaves_values_alone(command))
-		outdate(node, &(struct aftermath){ sequence_next() });
+	if (leaves_values_alone(command))
+		return;
+	scan_call(node);
+	outdate(node, &(struct aftermath){ sequence_next() });
 }
 
 /* The other polled commands may be writes, which must not go more often for this. */
@@ -122,7 +126,7 @@ void read_back_call(struct node *node, uint16_t command)
 {
 	if (leaves_values_alone(command) || !node->device->online)
 		return;
-	if (hart_command_sets_up(command) && !leaves_measurements_alone(command))
+	if (!leaves_measurements_alone(command))
 		scan_call(node);
 	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++) {
 		const struct task *task = &node->tasks[i];
@@ -163,7 +167,7 @@ void read_back_follow_count(struct node *node)
  */
 void read_back_follow_flag(struct node *node, const struct hart_message *reply, bool ours)
 {
-	const struct hart_loop *loop = node->loop;
+	struct hart_loop *loop = node->loop;
 	const struct task *task = loop->job.task;
 	bool reads = hart_command_is_read(reply->command) ||
 		     (task && task->user && conf_command_reads(task->user));
@@ -172,6 +176,8 @@ void read_back_follow_flag(struct node *node, const struct hart_message *reply, 
 
 	if (loop->read_back.node != node)
 		follow_change(node, by_us, !by_us && (ours || loop_is_listening(loop)));
+	else if (loop->read_back.may_flag && !loop->read_back.gentle)
+		loop->read_back.measures = true;
 }
 
 usec_t read_back_time(const struct node *node)
@@ -196,6 +202,9 @@ void read_back_end(struct hart_loop *loop)
 		return;
 	read_back->node = NULL;
 	timer_stop(&read_back->overdue);
+	if (read_back->may_flag)
+		node->tasks->due =
+			MIN(node->tasks->due, loop_now(loop) + (read_back->step ? LATE_FLAG : 0));
 	/* The reply cache's own outlet has shown its trigger as done, as its original would. */
 	outdate(node, &(struct aftermath){ read_back->after, read_back->measures, read_back->step,
 					   .keeps_records = read_back->by_poll ||
@@ -211,7 +220,8 @@ static struct task *next_task(struct read_back *read_back)
 
 	for (; node->device->online && read_back->step < node->task_count; read_back->step++) {
 		struct task *task = &node->tasks[read_back->step];
-		bool scans = task->kind == TASK_SCAN && task->due != NEVER && read_back->measures;
+		bool scans = task->kind == TASK_SCAN && task->due != NEVER &&
+			     (read_back->measures || (read_back->may_flag && task == node->tasks));
 
 		if ((scans || is_read_back(node, task)) && !task->back_off)
 			return task;
@@ -256,7 +266,8 @@ void read_back_follow(struct hart_loop *loop)
 
 /*
  * Nothing says what a device-specific command does. It is taken to change what other such commands
- * read, and the measurements only if the device flags a change.
+ * read, and the measurements only if the device flags a change. That flag may rise just after the
+ * reply, so the first request of the scan is sent in any case.
  */
 void read_back_start(struct hart_loop *loop, struct node *node, const struct hart_message *reply)
 {
@@ -276,6 +287,7 @@ void read_back_start(struct hart_loop *loop, struct node *node, const struct har
 	read_back->after = loop->transaction.sequence - 1;
 	read_back->measures = may_measure && (hart_command_sets_up(reply->command) ||
 					      reply->status & HART_CONFIG_CHANGED);
+	read_back->may_flag = !read_back->measures && !leaves_measurements_alone(reply->command);
 	read_back->own = loop->job.polling;
 	read_back->by_poll = read_back->own && loop->job.task->kind == TASK_POLL;
 	read_back->gentle = gentle;

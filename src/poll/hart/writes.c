@@ -60,12 +60,14 @@ static void call_selecting_polls(struct node *node)
 	}
 }
 
-/* Nothing says what a device-specific command does, so it is taken to leave the scan alone. */
+/* A device-specific write is left to the "changed" flag, unless that stands and cannot rise. */
 static void end_values(struct node *node, uint16_t command)
 {
+	bool flagged = node->flags[node->loop->setup.role == HART_PRIMARY] & HART_CONFIG_CHANGED;
+
 	if (!node->device->online)
 		return;
-	if (hart_command_sets_up(command)) {
+	if (hart_command_sets_up(command) || (flagged && command != HART_CMD_RESET_CHANGED)) {
 		node_changed(node);
 		read_back_outdate(node, command);
 	} else {

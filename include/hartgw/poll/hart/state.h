@@ -165,6 +165,7 @@ struct read_back {
 	struct node *node; /* NULL while there is none */
 	uint64_t after; /* a sequence number from after the write */
 	bool measures; /* it may have changed what the scan reads, and not only the user commands */
+	bool may_flag; /* if not that, the device may yet flag a change in its next replies */
 	bool own; /* no request waits for it */
 	bool by_poll;
 	bool gentle; /* it may have been a read, so no value ends */
@@ -473,7 +474,7 @@ void read_back_follow(struct hart_loop *loop);
 void read_back_end(struct hart_loop *loop);
 /* Someone else has written to the device, or we may have. */
 void read_back_outdate(struct node *node, uint16_t command);
-/* The same for a device-specific write, which is taken to leave the measurements alone. */
+/* The same for a device-specific write, after which the scan is only read again. */
 void read_back_outdate_commands(struct node *node, uint16_t command);
 /* Has the same values read again, without ending them. */
 void read_back_call(struct node *node, uint16_t command);
