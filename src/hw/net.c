@@ -3,11 +3,9 @@
 
 #include <arpa/inet.h>
 #include <errno.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
-#include <sys/epoll.h>
 #include <unistd.h>
 
 #define V4_MAPPED_BITS 96
@@ -185,20 +183,4 @@ void net_explain_bind(FILE *errors, const char *name)
 {
 	fprintf(errors, "cannot listen on %s: %s%s", name, strerror(errno),
 		errno == EACCES ? " (a port below 1024 needs CAP_NET_BIND_SERVICE)" : "");
-}
-
-bool net_receive(int fd, uint32_t events, uint8_t *input, size_t size, size_t *length, bool *ended)
-{
-	if (events & (EPOLLERR | EPOLLHUP))
-		return false;
-	if (!(events & EPOLLIN))
-		return true;
-
-	ssize_t got = recv(fd, input + *length, size - *length, 0);
-
-	if (got < 0)
-		return errno == EAGAIN || errno == EINTR;
-	*length += (size_t)got;
-	*ended = got == 0;
-	return true;
 }

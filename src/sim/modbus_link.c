@@ -216,7 +216,7 @@ static void on_accepted(void *owner, int fd, const struct net_address *peer)
 
 static bool listen_on(struct line *line, FILE *errors)
 {
-	static const struct net_allow everyone;
+	static const struct accept_settings everyone;
 	char text[NET_ADDRESS_TEXT];
 
 	line->acceptor = (struct acceptor){ &everyone, .accepted = on_accepted, .owner = line };

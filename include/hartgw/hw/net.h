@@ -52,10 +52,4 @@ int net_bind(const struct net_address *address, int type);
 /* Says why `name` could not be bound, going by errno. */
 void net_explain_bind(FILE *errors, const char *name);
 
-/*
- * Takes a connection's epoll events, adding what has come to the `*length` bytes of `input`. False
- * if the connection has failed.
- */
-bool net_receive(int fd, uint32_t events, uint8_t *input, size_t size, size_t *length, bool *ended);
-
 #endif

@@ -30,7 +30,7 @@ static const struct conf_hart_loop *find_loop(struct control_client *client, con
 	return NULL;
 }
 
-/* 0 unless the device is online: until then nobody knows which one the name stands for. */
+/* Returns 0 unless the device is online: until then nobody knows which one the name stands for. */
 static json_int_t unique_id_of(struct control_client *client, const struct device *device)
 {
 	struct sample id =
@@ -87,7 +87,7 @@ struct device *control_find_device(struct control_client *client, const char *na
 	return device;
 }
 
-bool control_find_point(struct control_client *client, const char *name, struct point_ref *ref)
+static bool find_point(struct control_client *client, const char *name, struct point_ref *ref)
 {
 	char why[400];
 
@@ -96,6 +96,14 @@ bool control_find_point(struct control_client *client, const char *name, struct 
 	table_explain(client->runtime->table, name, why, sizeof(why));
 	control_fail(client, CONTROL_USAGE, "%s", why);
 	return false;
+}
+
+bool control_find(struct control_client *client, const char *name, struct device **device,
+		  struct point_ref *ref)
+{
+	*device = NULL;
+	return strchr(name, '.') ? find_point(client, name, ref) :
+				   (*device = control_find_device(client, name)) != NULL;
 }
 
 void control_locate(struct control_client *client, json_t *request)
@@ -125,15 +133,14 @@ void control_locate(struct control_client *client, json_t *request)
 static void report_failure(struct control_client *client, const struct source *source,
 			   enum request_status status)
 {
-	const char *text = request_status_text(status);
+	bool is_silent = status == REQUEST_PORT_DOWN || status == REQUEST_NO_REPLY;
 
 	if (status == REQUEST_PORT_DOWN && source)
 		control_fail(client, CONTROL_NO_REPLY, "cannot use %s: %s", source->port,
 			     source->problem);
-	else if (status == REQUEST_PORT_DOWN || status == REQUEST_NO_REPLY)
-		control_fail(client, CONTROL_NO_REPLY, "%s", text);
 	else
-		control_fail(client, CONTROL_FAILED, "%s", text);
+		control_fail(client, is_silent ? CONTROL_NO_REPLY : CONTROL_FAILED, "%s",
+			     request_status_text(status));
 }
 
 static void frame_done(void *owner, struct request *request)
@@ -163,7 +170,7 @@ static void log_command(struct control_client *client, const struct source *sour
 }
 
 /* A transmitter takes frames as if it were a loop with one device. */
-static struct source *find_carrier(struct control_client *client, const char *name)
+static struct source *find_source(struct control_client *client, const char *name)
 {
 	struct source *transmitter = control_transmitter(client, name);
 	const struct conf_hart_loop *loop = transmitter ? NULL : find_loop(client, name);
@@ -178,7 +185,7 @@ static struct source *find_carrier(struct control_client *client, const char *na
 
 void control_pass_frame(struct control_client *client, json_t *request)
 {
-	struct source *source = find_carrier(client, control_string(request, "loop"));
+	struct source *source = find_source(client, control_string(request, "loop"));
 	struct request *pending = &client->request;
 	bool probe = json_is_true(json_object_get(request, "probe"));
 
@@ -245,7 +252,7 @@ void control_write(struct control_client *client, json_t *request)
 	struct request *pending = &client->request;
 	struct point_ref ref;
 
-	if (!control_find_point(client, name, &ref))
+	if (!find_point(client, name, &ref))
 		return;
 	*pending = (struct request){ .kind = REQUEST_WRITE,
 				     .device = ref.point->device,

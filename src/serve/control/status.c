@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* Operations that only look. Devices come a few at a time, so that no answer holds up the loop. */
-#include <string.h>
-
 #include "hartgw/serve/control/client.h"
 #include "hartgw/serve/modbus/service.h"
 
@@ -56,7 +54,7 @@ static void list_point(json_t *rows, struct point_ref ref, usec_t now)
 	json_array_append_new(rows, row);
 }
 
-/* Few devices have all four variables, and that is no fault unless it is one that counts. */
+/* Few devices have all four variables, so a missing one is listed only if it is a main value. */
 static bool is_of_interest(const struct point *point, usec_t now)
 {
 	if (point->spec->flags & POINT_HEADLINE)
@@ -78,11 +76,10 @@ static void list_points(json_t *rows, struct device *device, const json_t *reque
 static void answer_named(struct control_client *client, const json_t *request, const char *name)
 {
 	usec_t now = evloop_now(client->runtime->events);
-	struct device *device = NULL;
+	struct device *device;
 	struct point_ref ref;
 
-	if (strchr(name, '.') ? !control_find_point(client, name, &ref) :
-				!(device = control_find_device(client, name)))
+	if (!control_find(client, name, &device, &ref))
 		return;
 
 	json_t *rows = json_array();

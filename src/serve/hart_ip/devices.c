@@ -1,14 +1,15 @@
 // SPDX-License-Identifier: MIT
-/* The I/O system's channels and sub-devices. */
+#include "hartgw/serve/hart_ip/devices.h"
+
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "hartgw/base/log.h"
 #include "hartgw/base/text.h"
 #include "hartgw/config/hart_loops.h"
 #include "hartgw/points/hart_points.h"
 #include "hartgw/points/reply_cache.h"
-#include "hartgw/serve/hart_ip/state.h"
 #include "hartgw/transmitter/transmitter.h"
 
 #define LOOP_CARD 0
@@ -17,31 +18,29 @@
 /* Command 48's standardized status 2. */
 enum { LIST_CHANGED = 0x01, DEVICE_MISSING = 0x04, DUPLICATE_ADDRESS = 0x08 };
 
-static const struct hip_device *end_of(const struct hip_server *server)
-{
-	return server->devices + server->device_count;
-}
+#define DEVICES_FOREACH(each, list) \
+	for (const struct hip_device *each = (list)->items; \
+	     (each) < (list)->items + (list)->count; (each)++)
 
-static void add_loop(struct hip_server *server, struct source *loop)
+static void add_loop(struct hip_devices *list, struct source *loop)
 {
 	if (!loop || !loop->cache)
 		return;
-	for (size_t i = 0; i < server->channel_count; i++) {
-		if (server->channels[i].loop == loop)
+	for (size_t i = 0; i < list->channel_count; i++) {
+		if (list->channels[i].loop == loop)
 			return;
 	}
 
-	struct hip_channel *channel = &server->channels[server->channel_count];
+	struct hip_channel *channel = &list->channels[list->channel_count];
 
-	*channel = (struct hip_channel){
-		{ LOOP_CARD, (uint8_t)server->channel_count++ }, loop->name, loop, loop
-	};
+	*channel =
+		(struct hip_channel){ { LOOP_CARD, (uint8_t)list->channel_count++ }, loop, loop };
 	for (size_t i = 0; i < loop->cache->conf->devices.count; i++)
-		server->devices[server->device_count++] =
+		list->items[list->count++] =
 			(struct hip_device){ channel, loop->cache->records[i]->device, i };
 }
 
-static void add_transmitters(struct hip_server *server, const struct table *table)
+static void add_transmitters(struct hip_devices *list, const struct table *table)
 {
 	uint8_t number = 0;
 
@@ -51,50 +50,48 @@ static void add_transmitters(struct hip_server *server, const struct table *tabl
 		if (device->spec->kind != DEVICE_TRANSMITTER || !device->source)
 			continue;
 
-		struct hip_channel *channel = &server->channels[server->channel_count++];
+		struct hip_channel *channel = &list->channels[list->channel_count++];
 
-		*channel = (struct hip_channel){ { TRANSMITTER_CARD, number++ },
-						 device->source->name,
-						 device->source };
-		server->devices[server->device_count++] = (struct hip_device){ channel, device };
+		*channel = (struct hip_channel){ { TRANSMITTER_CARD, number++ }, device->source };
+		list->items[list->count++] = (struct hip_device){ channel, device };
 	}
 }
 
 /* The table has its devices in the order of the file, but its sources in the order of starting. */
-void hip_devices_arrange(struct hip_server *server)
+void hip_devices_arrange(struct hip_devices *list, struct runtime *runtime, struct log_limit *log)
 {
-	struct table *table = server->runtime->table;
+	struct table *table = runtime->table;
 	struct source *source;
 	size_t most = table->device_count;
 
 	TAILQ_FOREACH(source, &table->sources, link)
 		most++;
-	hip_devices_release(server);
-	server->channels = must_alloc(most, sizeof(*server->channels));
-	server->devices = must_alloc(most, sizeof(*server->devices));
-	server->sorted = must_alloc(most, sizeof(*server->sorted));
+	hip_devices_release(list);
+	*list = (struct hip_devices){ runtime, log };
+	list->channels = must_alloc(most, sizeof(*list->channels));
+	list->items = must_alloc(most, sizeof(*list->items));
+	list->sorted = must_alloc(most, sizeof(*list->sorted));
 	for (size_t i = 0; i < table->device_count; i++)
-		add_loop(server, table->devices[i]->source);
+		add_loop(list, table->devices[i]->source);
 	TAILQ_FOREACH(source, &table->sources, link)
-		add_loop(server, source);
-	add_transmitters(server, table);
+		add_loop(list, source);
+	add_transmitters(list, table);
 }
 
-void hip_devices_release(struct hip_server *server)
+void hip_devices_release(struct hip_devices *list)
 {
-	free(server->channels);
-	free(server->devices);
-	free(server->sorted);
-	server->channel_count = server->device_count = 0;
+	free(list->channels);
+	free(list->items);
+	free(list->sorted);
 }
 
-uint8_t hip_channel_at(const struct hip_server *server, struct hart_place place,
+uint8_t hip_channel_at(const struct hip_devices *list, struct hart_place place,
 		       const struct hip_channel **channel)
 {
 	bool has_card = place.card == LOOP_CARD;
 
-	for (size_t i = 0; i < server->channel_count; i++) {
-		*channel = &server->channels[i];
+	for (size_t i = 0; i < list->channel_count; i++) {
+		*channel = &list->channels[i];
 		has_card |= (*channel)->place.card == place.card;
 		if ((*channel)->place.card == place.card &&
 		    (*channel)->place.channel == place.channel)
@@ -111,11 +108,6 @@ static struct hart_identity identity_of(const struct hip_device *device)
 		      transmitter_identity(device->channel->source);
 }
 
-static bool is_online(const struct hip_device *device)
-{
-	return device->device->online;
-}
-
 /* A lost device stays, so that the others keep their index and a host shows it as silent. */
 static bool is_listed(const struct hip_device *device)
 {
@@ -129,50 +121,52 @@ static uint64_t address_of(const struct hip_device *device)
 	return hart_unique_id(&identity);
 }
 
-size_t hip_device_count(const struct hip_server *server)
+size_t hip_device_count(const struct hip_devices *list)
 {
 	size_t count = 0;
 
-	for (const struct hip_device *device = server->devices; device < end_of(server); device++)
+	DEVICES_FOREACH(device, list)
 		count += is_listed(device);
 	return count;
 }
 
-const struct hip_device *hip_device_by_index(const struct hip_server *server, unsigned index)
+const struct hip_device *hip_device_by_index(const struct hip_devices *list, unsigned index)
 {
-	for (const struct hip_device *device = server->devices; device < end_of(server); device++) {
+	DEVICES_FOREACH(device, list) {
 		if (is_listed(device) && --index == 0)
 			return device;
 	}
 	return NULL;
 }
 
-/* A moved device is also listed where it was lost. Between two live ones we never guess. */
-const struct hip_device *hip_device_by_address(struct hip_server *server, uint64_t unique_id)
+/* A device that has moved is also listed where it was lost. Two live ones are both refused. */
+const struct hip_device *hip_device_by_address(const struct hip_devices *list, uint64_t unique_id)
 {
 	const struct hip_device *found = NULL;
 
-	for (const struct hip_device *device = server->devices; device < end_of(server); device++) {
+	DEVICES_FOREACH(device, list) {
 		if (!is_listed(device) || address_of(device) != unique_id)
 			continue;
-		if (!found || !is_online(found)) {
+		if (!found || !found->device->online) {
 			found = device;
-		} else if (is_online(device) && device->channel != found->channel) {
-			hip_warn(server,
-				 "%s and %s both have a device with unique_id %010" PRIX64
-				 ", so only command 77 reaches them",
-				 found->channel->name, device->channel->name, unique_id);
+		} else if (device->device->online && device->channel != found->channel) {
+			log_limited(
+				list->log, evloop_now(list->runtime->events), LOG_WARNING,
+				"hart_ip: %s and %s both have a device with unique_id %010" PRIX64
+				", so only command 77 reaches them",
+				found->channel->source->name, device->channel->source->name,
+				unique_id);
 			return NULL;
 		}
 	}
 	return found;
 }
 
-const struct hip_device *hip_device_on(const struct hip_server *server,
+const struct hip_device *hip_device_on(const struct hip_devices *list,
 				       const struct hip_channel *channel,
 				       struct hart_address address)
 {
-	for (const struct hip_device *device = server->devices; device < end_of(server); device++) {
+	DEVICES_FOREACH(device, list) {
 		if (device->channel == channel && address.is_long && is_listed(device) &&
 		    address_of(device) == address.value)
 			return device;
@@ -189,19 +183,19 @@ bool hip_has_tag(const struct hip_summary *summary, const struct hart_message *r
 	       memcmp(request->data, is_long ? summary->long_tag : summary->tag, size) == 0;
 }
 
-const struct hip_device *hip_device_by_tag(const struct hip_server *server,
+const struct hip_device *hip_device_by_tag(const struct hip_devices *list,
 					   const struct hart_message *request)
 {
-	for (const struct hip_device *device = server->devices; device < end_of(server); device++) {
+	DEVICES_FOREACH(device, list) {
 		struct hip_summary summary = hip_summarize(device);
 
-		if (is_listed(device) && is_online(device) && hip_has_tag(&summary, request))
+		if (is_listed(device) && device->device->online && hip_has_tag(&summary, request))
 			return device;
 	}
 	return NULL;
 }
 
-/* The latest that was read, even from a device that has been lost since. */
+/* Returns the latest text that was read, even from a device that has been lost since. */
 static const char *text_of(const struct device *device, enum hart_point point,
 			   const char *otherwise)
 {
@@ -215,8 +209,7 @@ struct hip_summary hip_summarize(const struct hip_device *listed)
 	const struct device *device = listed->device;
 	const struct sample *status = &device->points[HP_STATUS].stored;
 	const char *tag = text_of(device, HP_TAG, device->spec->name);
-	struct hip_summary summary = { listed->channel->place, identity_of(listed),
-				       .counters = device->counters };
+	struct hip_summary summary = { listed->channel->place, identity_of(listed) };
 
 	hart_pack(summary.tag, sizeof(summary.tag), tag);
 	text_to_latin1(summary.long_tag, sizeof(summary.long_tag),
@@ -230,11 +223,11 @@ struct hip_summary hip_summarize(const struct hip_device *listed)
 	return summary;
 }
 
-uint64_t hip_devices_hash(const struct hip_server *server)
+uint64_t hip_devices_hash(const struct hip_devices *list)
 {
 	uint64_t hash = HASH_START;
 
-	for (const struct hip_device *device = server->devices; device < end_of(server); device++) {
+	DEVICES_FOREACH(device, list) {
 		uint64_t address = address_of(device);
 
 		if (!is_listed(device))
@@ -250,21 +243,20 @@ static int by_value(const void *a, const void *b)
 	return memcmp(a, b, sizeof(uint64_t));
 }
 
-uint8_t hip_devices_flags(const struct hip_session *session)
+uint8_t hip_devices_flags(const struct hip_devices *list, uint64_t known_hash)
 {
-	struct hip_server *server = session->server;
-	uint8_t flags = session->listed == hip_devices_hash(server) ? 0 : LIST_CHANGED;
+	uint8_t flags = known_hash == hip_devices_hash(list) ? 0 : LIST_CHANGED;
 	size_t count = 0;
 
-	for (const struct hip_device *device = server->devices; device < end_of(server); device++) {
-		if (!is_online(device))
+	DEVICES_FOREACH(device, list) {
+		if (!device->device->online)
 			flags |= DEVICE_MISSING;
 		else if (is_listed(device))
-			server->sorted[count++] = address_of(device);
+			list->sorted[count++] = address_of(device);
 	}
-	qsort(server->sorted, count, sizeof(*server->sorted), by_value);
+	qsort(list->sorted, count, sizeof(*list->sorted), by_value);
 	for (size_t i = 1; i < count; i++) {
-		if (server->sorted[i] == server->sorted[i - 1])
+		if (list->sorted[i] == list->sorted[i - 1])
 			flags |= DUPLICATE_ADDRESS;
 	}
 	return flags;

@@ -1,120 +1,111 @@
 // SPDX-License-Identifier: MIT
-/* The commands that make the gateway an I/O system. */
+#include "hartgw/serve/hart_ip/io_system.h"
+
 #include "hartgw/points/hart_points.h"
-#include "hartgw/serve/hart_ip/state.h"
 
 #define DEVICES_PER_CHANNEL (HART_MAX_POLLING_ADDRESS + 1)
 /* The two status bytes count toward a frame's data. */
 #define MAX_REPLY_DATA (HART_MAX_DATA - 2)
 
-static struct hart_place place_in(struct hart_data request)
+static uint64_t asked_for(const struct hip_client *client, enum hart_field field)
 {
-	return (struct hart_place){ (uint8_t)hart_whole(request, HF_CARD),
-				    (uint8_t)hart_whole(request, HF_CHANNEL) };
+	return hart_whole(hart_request_data(&client->message), field);
 }
 
-/* The request that is being answered, for a reply that has had to wait. */
-static struct hart_data asked_data(const struct hip_session *session)
+static struct hart_place asked_place(const struct hip_client *client)
 {
-	const struct hart_frame *asked = &session->call.asked;
-
-	return (struct hart_data){ hart_command(asked->command)->request, asked->data,
-				   asked->length };
+	return (struct hart_place){ (uint8_t)asked_for(client, HF_CARD),
+				    (uint8_t)asked_for(client, HF_CHANNEL) };
 }
 
-static int read_capabilities(struct hip_session *session, const struct hart_message *request,
-			     struct writer *out)
+static int read_capabilities(struct hip_client *client, struct writer *out)
 {
-	const struct hip_server *server = session->server;
+	const struct hip_gateway *gateway = client->gateway;
 	struct hart_place last = { 0 };
 
-	for (size_t i = 0; i < server->channel_count; i++) {
-		last.card = MAX(last.card, server->channels[i].place.card);
-		last.channel = MAX(last.channel, server->channels[i].place.channel);
+	for (size_t i = 0; i < gateway->devices.channel_count; i++) {
+		last.card = MAX(last.card, gateway->devices.channels[i].place.card);
+		last.channel = MAX(last.channel, gateway->devices.channels[i].place.channel);
 	}
 	/* Each session may have one delayed response under way, and HART asks for at least two. */
 	HART_WRITE_REPLY(
-		out, request->command, { HF_CARDS, last.card + 1 },
+		out, HART_CMD_IO_CAPABILITIES, { HF_CARDS, last.card + 1 },
 		{ HF_CHANNELS, MIN(last.channel + 1, UINT8_MAX) },
 		{ HF_DEVICES_PER_CHANNEL, DEVICES_PER_CHANNEL },
-		{ HF_DEVICES, (double)(1 + hip_device_count(server)) },
-		{ HF_DELAYED_RESPONSES, MIN(MAX(server->conf->max_clients, 2), UINT8_MAX) },
-		{ HF_MASTER_MODE, hip_master_mode(server) }, { HF_RETRIES, hip_retries(server) });
-	session->listed = hip_devices_hash(server);
+		{ HF_DEVICES, (double)(1 + hip_device_count(&gateway->devices)) },
+		{ HF_DELAYED_RESPONSES, MIN(MAX(gateway->conf->max_clients, 2), UINT8_MAX) },
+		{ HF_MASTER_MODE, hip_masters_read(gateway->masters, HIP_ROLE) },
+		{ HF_RETRIES, hip_masters_read(gateway->masters, HIP_RETRIES) });
+	hip_gateway_note_listed(gateway, &client->seen);
 	return HART_SUCCESS;
 }
 
-static void conclude_poll(struct hip_session *session, const struct hart_frame *reply, uint8_t code)
+static void conclude_poll(struct hip_client *client, const struct hart_frame *reply, uint8_t code)
 {
 	struct hart_message identity;
 
 	if (reply && hart_message_read(&identity, reply))
-		hip_answer(session, identity.code, identity.data, identity.length);
+		hip_answer(client, identity.code, identity.data, identity.length);
 	else
-		hip_answer(session, code == HART_DELAY_DEAD ? HART_NOTHING_THERE : code, NULL, 0);
+		hip_answer(client, code == HART_DELAY_DEAD ? HART_NOTHING_THERE : code, NULL, 0);
 }
 
-static int poll_sub_device(struct hip_session *session, const struct hart_message *request,
-			   struct writer *out)
+static int poll_sub_device(struct hip_client *client, struct writer *out)
 {
-	struct hart_data asked = hart_request_data(request);
 	const struct hip_channel *channel;
-	uint8_t missing = hip_channel_at(session->server, place_in(asked), &channel);
+	uint8_t missing = hip_channel_at(&client->gateway->devices, asked_place(client), &channel);
 	struct hart_frame frame = { HART_STX,
-				    { false, hart_whole(asked, HF_POLLING_ADDRESS) },
-				    session->call.asked.primary };
+				    { false, asked_for(client, HF_POLLING_ADDRESS) },
+				    client->asked.primary };
 
 	if (missing || frame.address.value > HART_MAX_POLLING_ADDRESS)
 		return HART_BAD_SELECTION;
-	hip_pass(session, channel, &frame, conclude_poll);
-	return HIP_ANSWERED;
+	hip_pass_through(client, channel, &frame, conclude_poll);
+	return HIP_DEFERRED;
 }
 
-static void conclude_forward(struct hip_session *session, const struct hart_frame *reply,
+static void conclude_forward(struct hip_client *client, const struct hart_frame *reply,
 			     uint8_t code)
 {
 	uint8_t data[MAX_REPLY_DATA];
 	struct writer out = writer_of(data, sizeof(data));
 
 	if (reply)
-		hart_forward_write(&out, place_in(asked_data(session)), reply);
-	hip_answer(session, out.overrun ? HART_REPLY_TOO_LONG : code, data, out.length);
+		hart_forward_write(&out, asked_place(client), reply);
+	hip_answer(client, out.overrun ? HART_REPLY_TOO_LONG : code, data, out.length);
 }
 
-static int forward(struct hip_session *session, const struct hart_message *request,
-		   struct writer *out)
+static int forward(struct hip_client *client, struct writer *out)
 {
 	const struct hip_channel *channel;
 	struct hart_place place;
 	struct hart_frame inner;
-	uint8_t code = hart_forward_read(&place, &inner, request);
+	uint8_t code = hart_forward_read(&place, &inner, &client->message);
 
 	if (code == HART_SUCCESS)
-		code = hip_channel_at(session->server, place, &channel);
+		code = hip_channel_at(&client->gateway->devices, place, &channel);
 	if (code != HART_SUCCESS)
 		return code;
-	hip_pass(session, channel, &inner, conclude_forward);
-	return HIP_ANSWERED;
+	hip_pass_through(client, channel, &inner, conclude_forward);
+	return HIP_DEFERRED;
 }
 
-/* Index 0 is the gateway. False if there is no such index. */
-static bool summary_at(const struct hip_server *server, unsigned index, struct hip_summary *summary)
+/* Returns NULL if there is no such sub-device, and for index 0, which is the gateway. */
+static const struct hip_device *asked_device(const struct hip_client *client)
 {
-	const struct hip_device *device = index ? hip_device_by_index(server, index) : NULL;
-
-	*summary = device ? hip_summarize(device) : server->self;
-	return device || !index;
+	return hip_device_by_index(&client->gateway->devices,
+				   (unsigned)asked_for(client, HF_INDEX));
 }
 
-static void conclude_summary(struct hip_session *session, const struct hart_frame *reply,
+static void conclude_summary(struct hip_client *client, const struct hart_frame *reply,
 			     uint8_t code)
 {
 	uint8_t data[MAX_REPLY_DATA];
 	struct writer out = writer_of(data, sizeof(data));
-	unsigned index = (unsigned)hart_whole(asked_data(session), HF_INDEX);
-	struct hip_summary summary;
+	const struct hip_device *device = asked_device(client);
+	uint16_t index = (uint16_t)asked_for(client, HF_INDEX);
+	struct hip_summary summary = device ? hip_summarize(device) : client->gateway->self;
 	const struct hart_identity *identity = &summary.identity;
-	bool found = summary_at(session->server, index, &summary);
 
 	HART_WRITE_REPLY(
 		&out, HART_CMD_SUB_DEVICE, { HF_INDEX, index }, { HF_CARD, summary.place.card },
@@ -123,11 +114,11 @@ static void conclude_summary(struct hip_session *session, const struct hart_fram
 		{ HF_REVISION, identity->revision }, { HF_LONG_TAG, .bytes = summary.long_tag },
 		{ HF_DEVICE_REVISION, identity->device_revision },
 		{ HF_PROFILE, identity->profile }, { HF_DISTRIBUTOR, identity->distributor });
-	hip_answer(session, found ? HART_SUCCESS : HART_BAD_SELECTION, data, out.length);
+	hip_answer(client, device || !index ? HART_SUCCESS : HART_BAD_SELECTION, data, out.length);
 }
 
 /* A host keeps the tag that it first sees, so one that the scan has yet to read is fetched now. */
-static bool fetch_tag(struct hip_session *session, const struct hip_device *device)
+static bool fetch_tag(struct hip_client *client, const struct hip_device *device)
 {
 	struct hart_identity identity = hip_summarize(device).identity;
 	bool is_long = identity.revision >= 6;
@@ -139,34 +130,30 @@ static bool fetch_tag(struct hip_session *session, const struct hip_device *devi
 	    device->device->points[is_long ? HP_LONG_TAG : HP_TAG].stored.quality !=
 		    QUALITY_NOT_READ)
 		return false;
-	hip_pass(session, device->channel, &frame, conclude_summary);
+	hip_pass_through(client, device->channel, &frame, conclude_summary);
 	return true;
 }
 
-static int read_summary(struct hip_session *session, const struct hart_message *request,
-			struct writer *out)
+static int read_summary(struct hip_client *client, struct writer *out)
 {
-	unsigned index = (unsigned)hart_whole(hart_request_data(request), HF_INDEX);
-	const struct hip_device *device =
-		index ? hip_device_by_index(session->server, index) : NULL;
+	const struct hip_device *device = asked_device(client);
 
-	if (!device || !fetch_tag(session, device))
-		conclude_summary(session, NULL, HART_SUCCESS);
-	return HIP_ANSWERED;
+	if (!device || !fetch_tag(client, device))
+		conclude_summary(client, NULL, HART_SUCCESS);
+	return HIP_DEFERRED;
 }
 
-static int read_channel_counters(struct hip_session *session, const struct hart_message *request,
-				 struct writer *out)
+static int read_channel_counters(struct hip_client *client, struct writer *out)
 {
-	struct hart_place place = place_in(hart_request_data(request));
+	struct hart_place place = asked_place(client);
 	const struct hip_channel *channel;
 
-	if (hip_channel_at(session->server, place, &channel))
+	if (hip_channel_at(&client->gateway->devices, place, &channel))
 		return HART_BAD_SELECTION;
 
 	const struct source *source = channel->source;
 
-	HART_WRITE_REPLY(out, request->command, { HF_CARD, place.card },
+	HART_WRITE_REPLY(out, HART_CMD_CHANNEL_COUNTERS, { HF_CARD, place.card },
 			 { HF_CHANNEL, place.channel },
 			 { HF_REQUESTS, (uint16_t)source->counters.requests },
 			 { HF_REPLIES, (uint16_t)source->counters.replies },
@@ -176,32 +163,47 @@ static int read_channel_counters(struct hip_session *session, const struct hart_
 	return HART_SUCCESS;
 }
 
-static int read_device_counters(struct hip_session *session, const struct hart_message *request,
-				struct writer *out)
+static int read_device_counters(struct hip_client *client, struct writer *out)
 {
-	unsigned index = (unsigned)hart_whole(hart_request_data(request), HF_INDEX);
-	struct hip_summary summary;
+	const struct hip_device *device = asked_device(client);
 
-	if (!index || !summary_at(session->server, index, &summary))
+	if (!device)
 		return HART_BAD_SELECTION;
-	HART_WRITE_REPLY(out, request->command, { HF_INDEX, index },
-			 { HF_REQUESTS, (uint16_t)summary.counters.requests },
-			 { HF_REPLIES, (uint16_t)summary.counters.replies },
-			 { HF_BURSTS, (uint16_t)summary.counters.bursts });
+	HART_WRITE_REPLY(out, HART_CMD_SUB_DEVICE_COUNTERS,
+			 { HF_INDEX, (uint16_t)asked_for(client, HF_INDEX) },
+			 { HF_REQUESTS, (uint16_t)device->device->counters.requests },
+			 { HF_REPLIES, (uint16_t)device->device->counters.replies },
+			 { HF_BURSTS, (uint16_t)device->device->counters.bursts });
 	return HART_SUCCESS;
+}
+
+static int set_masters(struct hip_client *client, struct writer *out)
+{
+	hip_set_masters(client,
+			client->message.command == HART_CMD_WRITE_RETRIES ? HIP_RETRIES : HIP_ROLE);
+	return HIP_DEFERRED;
+}
+
+static int subscriptions(struct hip_client *client, struct writer *out)
+{
+	return hip_subscriptions_run(&client->subscriptions, &client->gateway->devices,
+				     &client->message, out);
 }
 
 /* A frame is answered when its outcome is known, so there is never a delayed response to drop. */
-static int flush_delayed(struct hip_session *session, const struct hart_message *request,
-			 struct writer *out)
+static int flush_delayed(struct hip_client *client, struct writer *out)
 {
 	return HART_SUCCESS;
 }
 
-/* What is not guarded changes nothing beyond the session; what 77 carries is guarded later. */
+/*
+ * A command that is not `guarded` changes nothing beyond the session. The frame that command 77
+ * carries is checked when it is passed through.
+ */
 static const struct {
 	uint16_t number;
-	hip_command *run;
+	/* Returns the response code, or HIP_DEFERRED if it has answered or will answer itself. */
+	int (*run)(struct hip_client *client, struct writer *out);
 	bool guarded;
 } commands[] = {
 	{ HART_CMD_IO_CAPABILITIES, read_capabilities },
@@ -210,17 +212,17 @@ static const struct {
 	{ HART_CMD_SUB_DEVICE, read_summary },
 	{ HART_CMD_CHANNEL_COUNTERS, read_channel_counters },
 	{ HART_CMD_SUB_DEVICE_COUNTERS, read_device_counters },
-	{ HART_CMD_WRITE_MASTER_MODE, hip_write_master_mode, true },
-	{ HART_CMD_WRITE_RETRIES, hip_write_retries, true },
+	{ HART_CMD_WRITE_MASTER_MODE, set_masters, true },
+	{ HART_CMD_WRITE_RETRIES, set_masters, true },
 	{ HART_CMD_FLUSH_DELAYED, flush_delayed },
-	{ HART_CMD_SUBSCRIPTION, hip_read_subscription },
-	{ HART_CMD_SUBSCRIBE, hip_write_subscription },
+	{ HART_CMD_SUBSCRIPTION, subscriptions },
+	{ HART_CMD_SUBSCRIBE, subscriptions },
 };
 
-int hip_run_command(struct hip_session *session, const struct hart_message *request,
-		    struct writer *out)
+static int run_command(struct hip_client *client, struct writer *out)
 {
-	const struct hart_frame *frame = &session->call.asked;
+	const struct hart_frame *frame = &client->asked;
+	const struct hart_message *request = &client->message;
 
 	if (frame->command == HART_CMD_EXTENDED && request->length == frame->length)
 		return HART_TOO_FEW_BYTES;
@@ -229,13 +231,62 @@ int hip_run_command(struct hip_session *session, const struct hart_message *requ
 	for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
 		if (commands[i].number != request->command)
 			continue;
-		if (commands[i].guarded && !hip_permit(session, frame, "the gateway"))
+		if (commands[i].guarded && !hip_permit(client, frame, "the gateway"))
 			return HART_ACCESS_RESTRICTED;
 		if (request->length < hart_least_request(request->command))
 			return HART_TOO_FEW_BYTES;
-		return commands[i].run(session, request, out);
+		return commands[i].run(client, out);
 	}
-	if (!hip_permit(session, frame, "the gateway"))
+	if (!hip_permit(client, frame, "the gateway"))
 		return HART_ACCESS_RESTRICTED;
-	return hip_run_universal(session, request, out);
+	return hip_gateway_run(client->gateway, &client->seen, request, out);
+}
+
+static bool is_broadcast(struct hart_address address)
+{
+	return address.is_long && address.value == HART_BROADCAST;
+}
+
+/* Clients that know nothing yet ask at polling address 0, or with command 0 to everyone. */
+static bool is_for_gateway(const struct hip_gateway *gateway, const struct hart_frame *frame,
+			   const struct hart_message *request)
+{
+	if (is_broadcast(frame->address))
+		return frame->command == HART_CMD_IDENTITY || hip_has_tag(&gateway->self, request);
+	return frame->address.value ==
+	       (frame->address.is_long ? hart_unique_id(&gateway->self.identity) : 0);
+}
+
+/* nmap sends these two commands with the check bytes that suit one vendor's address. */
+static bool is_from_nmap(const struct hart_frame *frame)
+{
+	return frame->command == HART_CMD_LONG_TAG || frame->command == HART_CMD_SUB_DEVICE;
+}
+
+void hip_route(struct hip_client *client, uint16_t sequence, const struct hart_frame *frame,
+	       bool sound)
+{
+	const struct hip_gateway *gateway = client->gateway;
+	const struct hip_device *device = NULL;
+
+	if (!hip_client_begin(client, sequence, frame))
+		return;
+	if (is_for_gateway(gateway, frame, &client->message) && (sound || is_from_nmap(frame))) {
+		uint8_t data[HART_MAX_DATA];
+		struct writer out = writer_of(data, sizeof(data));
+		int code = run_command(client, &out);
+
+		if (code != HIP_DEFERRED)
+			hip_answer(client, (uint8_t)code, data, out.length);
+		return;
+	}
+	if (is_broadcast(frame->address))
+		device = hip_device_by_tag(&gateway->devices, &client->message);
+	else if (frame->address.is_long)
+		device = hip_device_by_address(&gateway->devices, frame->address.value);
+	if (sound && device)
+		hip_pass_through(client, device->channel, frame, hip_relay);
+	else
+		hip_relay(client, NULL,
+			  HART_COMM_ERROR | (sound ? HART_COMM_FAILURE : HART_COMM_CHECK_BYTE));
 }

@@ -1,82 +1,180 @@
 // SPDX-License-Identifier: MIT
+/* Starts and reloads the server, and carries sessions over TCP, one to a connection. */
 #include "hartgw/serve/hart_ip/server.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-#include "hartgw/serve/hart_ip/state.h"
+#include "hartgw/hw/stream.h"
+#include "hartgw/serve/hart_ip/udp.h"
+
+/* Burst frames that wait for a slow reader grow old, so the kernel is not to hold many. */
+#define SEND_BUFFER 4096
+#define KEEPALIVE (30 * SECOND)
+/* A close that follows a write by less than this was sent with it, and not for want of a reply. */
+#define SENT_TOGETHER (500 * MSEC)
+/* A sub-device's reply may come while one other message is unsent. */
+#define BUFFER_SIZE ((size_t)2 * HART_IP_MAX_MESSAGE)
+
+struct server {
+	struct hip_gateway gateway;
+	struct connection_table connections;
+	struct tap tap;
+	struct hip_udp udp;
+};
+
+struct peer {
+	struct hip_session session;
+	struct stream *stream;
+};
+
+static struct peer *peer_of(struct hip_session *session)
+{
+	return CONTAINER_OF(session, struct peer, session);
+}
+
+static void send_message(struct hip_session *session, const uint8_t *bytes, size_t length,
+			 bool optional)
+{
+	struct stream *stream = peer_of(session)->stream;
+
+	if (!optional || stream_flush(stream))
+		stream_send(stream, bytes, length);
+}
+
+static void release(struct hip_session *session)
+{
+	stream_close(peer_of(session)->stream);
+	free(peer_of(session));
+}
+
+/*
+ * Requests are answered in order, and only a keep-alive overtakes one that is waiting. Every
+ * message of the server's starts with the version, so that byte can be sent ahead.
+ */
+static bool must_wait(struct peer *peer, const uint8_t *input, size_t length)
+{
+	struct hip_client *client = &peer->session.client;
+	struct hart_ip_message message;
+	struct hart_frame frame;
+	bool sound;
+
+	if (!hart_ip_read(&message, input, length))
+		return false;
+	if (client->waiting && client->writes && message.id == HART_IP_CLOSE &&
+	    stream_received_at(peer->stream) - client->asked_at >= SENT_TOGETHER)
+		hip_client_withdraw(client);
+	if (client->waiting)
+		return message.id != HART_IP_KEEP_ALIVE;
+	return message.type == HART_IP_REQUEST && message.id == HART_IP_FRAME &&
+	       hart_ip_read_frame(&frame, &sound, &message) &&
+	       hip_may_write(client->gateway, &frame) &&
+	       !stream_confirm_peer(peer->stream, HART_IP_VERSION);
+}
+
+static enum stream_step serve(struct connection *connection, const uint8_t *input, size_t available)
+{
+	struct peer *peer = peer_of(hip_session_of(connection));
+	const struct hip_client *client = &peer->session.client;
+	int length = hart_ip_measure(input, available);
+
+	if (peer->session.over) {
+		connection_drop(connection, NULL);
+		return STREAM_DROPPED;
+	}
+	if (length < 0) {
+		hip_trace(client->gateway, HIP_DAMAGED, input, MIN(available, HART_IP_MAX_MESSAGE));
+		connection_drop(connection, "it sent something that is not HART-IP, or too long");
+		return STREAM_DROPPED;
+	}
+	if (length && !must_wait(peer, input, (size_t)length)) {
+		hip_session_take(&peer->session, input, (size_t)length);
+		stream_consume(peer->stream, (size_t)length);
+		return STREAM_AGAIN;
+	}
+	if (client->waiting && client->writes)
+		stream_monitor_peer(peer->stream, HART_IP_VERSION);
+	if (length)
+		return STREAM_WAIT;
+	return client->waiting ? STREAM_READ_AND_WAIT : STREAM_READ;
+}
+
+static void on_accepted(void *owner, int fd, const struct net_address *address)
+{
+	static const struct hip_transport transport = { send_message, release };
+	static const struct stream_type type = { serve, BUFFER_SIZE, BUFFER_SIZE };
+	struct server *server = owner;
+	struct peer *peer = must_alloc(1, sizeof(*peer));
+
+	hip_session_add(&peer->session, &server->gateway, &server->connections, &transport,
+			address);
+	stream_open(&peer->stream, &type, &peer->session.connection, fd);
+}
+
+static void on_traffic(void *owner, const struct traffic *traffic)
+{
+	struct server *server = owner;
+
+	hip_publish(&server->gateway, &server->connections, traffic);
+}
 
 static void rebind(void *part)
 {
-	struct hip_server *server = part;
-	struct hip_session *session;
+	struct server *server = part;
 
-	hip_devices_arrange(server);
-	hip_masters_apply(server);
-	TAILQ_FOREACH(session, &server->sessions, link)
-		hip_call_review(session);
-}
-
-static void configure(struct hip_server *server, const struct conf_hart_ip *conf)
-{
-	server->conf = conf;
-	server->acceptor.allow = &conf->allow;
-	hip_self_configure(server);
+	hip_gateway_rebind(&server->gateway);
+	CONNECTIONS_FOREACH(connection, &server->connections)
+		hip_client_review(&hip_session_of(connection)->client);
 }
 
 static bool adopt(void *part, const void *item)
 {
-	struct hip_server *server = part;
+	struct server *server = part;
 	const struct conf_hart_ip *conf = item;
+	const struct connection_settings settings = {
+		"hart_ip", &server->gateway.log, conf->max_clients,
+		.accept = { conf->allow, KEEPALIVE, SEND_BUFFER }
+	};
 	char address[NET_ADDRESS_TEXT];
-	struct hip_session *next;
 
-	if (strcmp(net_format_address(address, &conf->listen), server->acceptor.name) != 0)
+	if (strcmp(net_format_address(address, &conf->listen), server->connections.acceptor.name) !=
+	    0)
 		return false;
-	configure(server, conf);
-	for (struct hip_session *session = TAILQ_FIRST(&server->sessions); session;
-	     session = next) {
-		next = TAILQ_NEXT(session, link);
-		if (!net_allows(&conf->allow, &session->address))
-			hip_session_end(session, "it is no longer in the allow list");
-	}
-	roster_set_limit(&server->acceptor.roster, (size_t)conf->max_clients);
+	hip_gateway_configure(&server->gateway, conf);
+	connections_configure(&server->connections, settings);
 	return true;
 }
 
 static void stop(void *part)
 {
-	struct hip_server *server = part;
+	struct server *server = part;
 
-	while (!TAILQ_EMPTY(&server->sessions))
-		hip_session_end(TAILQ_FIRST(&server->sessions), NULL);
-	TAILQ_REMOVE(&server->runtime->table->taps, &server->tap, link);
-	acceptor_stop(&server->acceptor);
-	watch_close(&server->udp);
-	hip_masters_release(server);
-	hip_devices_release(server);
+	connections_stop(&server->connections);
+	TAILQ_REMOVE(&server->gateway.runtime->table->taps, &server->tap, link);
+	watch_close(&server->udp.watch);
+	hip_gateway_release(&server->gateway);
 	free(server);
 }
 
 static void *start(struct runtime *runtime, const void *item, FILE *errors)
 {
-	struct hip_server *server = must_alloc(1, sizeof(*server));
+	const struct conf_hart_ip *conf = item;
+	struct server *server = must_alloc(1, sizeof(*server));
 	char address[NET_ADDRESS_TEXT];
 
-	server->runtime = runtime;
-	server->tap = (struct tap){ hip_publish, server };
-	TAILQ_INIT(&server->sessions);
+	server->gateway = (struct hip_gateway){ conf, runtime };
+	server->udp = (struct hip_udp){ &server->gateway, &server->connections };
+	server->tap = (struct tap){ on_traffic, server };
 	TAILQ_INSERT_TAIL(&runtime->table->taps, &server->tap, link);
-	configure(server, item);
-	roster_init(&server->acceptor.roster, runtime->events, &hip_roster_ops);
-	roster_set_limit(&server->acceptor.roster, (size_t)server->conf->max_clients);
-	net_format_address(address, &server->conf->listen);
-	if (hip_tcp_start(server) < 0 || hip_udp_start(server) < 0) {
+	connections_init(&server->connections, runtime->events, &hip_session_ops);
+	net_format_address(address, &conf->listen);
+	if (connections_listen(&server->connections, &conf->listen, on_accepted, server) < 0 ||
+	    hip_udp_start(&server->udp) < 0) {
 		net_explain_bind(errors, address);
 		stop(server);
 		return NULL;
 	}
-	hip_masters_load(server);
+	adopt(server, conf);
 	rebind(server);
 	return server;
 }

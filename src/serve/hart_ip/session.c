@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: MIT
-/* A session's life, whatever carries it: initiate, keep-alive, close and the inactivity limit. */
-#include "hartgw/serve/hart_ip/state.h"
+#include "hartgw/serve/hart_ip/session.h"
+
+#include <string.h>
+
+#include "hartgw/serve/hart_ip/io_system.h"
 
 #define TIME_TO_INITIATE (10 * SECOND)
 /* A host sends its first command as soon as it has a session. */
@@ -8,20 +11,20 @@
 #define SHORTEST_LIMIT SECOND
 #define PRIMARY_MASTER 1
 
-void hip_show(struct hip_server *server, const uint8_t *bytes, size_t length, bool sent,
-	      bool damaged)
+void hip_trace(const struct hip_gateway *gateway, enum hip_traffic kind, const uint8_t *bytes,
+	       size_t length)
 {
 	const struct traffic traffic = {
-		.channel = server->conf->item.name,
+		.channel = gateway->conf->item.name,
 		.protocol = TRAFFIC_HART_IP,
-		.sent = sent,
-		.damaged = damaged,
+		.sent = kind == HIP_SENT,
+		.damaged = kind == HIP_DAMAGED,
 		.bytes = bytes,
 		.length = length,
-		.time = hip_now(server),
+		.time = hip_now(gateway),
 	};
 
-	table_show_traffic(server->runtime->table, &traffic);
+	table_show_traffic(gateway->runtime->table, &traffic);
 }
 
 static void send_message(struct hip_session *session, struct hart_ip_message message)
@@ -29,84 +32,72 @@ static void send_message(struct hip_session *session, struct hart_ip_message mes
 	uint8_t bytes[HART_IP_MAX_MESSAGE];
 	struct writer out = writer_of(bytes, sizeof(bytes));
 
-	message.version = HART_IP_VERSION;
 	hart_ip_write(&out, &message);
 	session->transport->send(session, bytes, out.length, message.type == HART_IP_PUBLISH);
-	hip_show(session->server, bytes, out.length, true, false);
+	hip_trace(session->gateway, HIP_SENT, bytes, out.length);
 }
 
-void hip_send_frame(struct hip_session *session, enum hart_ip_type type, uint16_t sequence,
-		    const struct hart_frame *frame)
+/* The arguments are the message's type, id, status, sequence number, body and length. */
+#define SEND(session, ...) \
+	send_message(session, (struct hart_ip_message){ HART_IP_VERSION, __VA_ARGS__ })
+
+static void send_frame(struct hip_session *session, uint8_t type, uint16_t sequence,
+		       const struct hart_frame *frame)
 {
 	uint8_t body[HART_MAX_FRAME];
 	struct writer out = writer_of(body, sizeof(body));
 
 	hart_frame_write(&out, frame);
-	send_message(session, (struct hart_ip_message){ .type = (uint8_t)type,
-							.id = HART_IP_FRAME,
-							.sequence = sequence,
-							.body = body,
-							.length = out.length });
-}
-
-static void respond(struct hip_session *session, struct hart_ip_message request, uint8_t status,
-		    const uint8_t *body, size_t length)
-{
-	send_message(session, (struct hart_ip_message){ .type = HART_IP_RESPONSE,
-							request.id,
-							status,
-							request.sequence,
-							body,
-							length });
+	SEND(session, type, HART_IP_FRAME, HART_IP_OK, sequence, body, out.length);
 }
 
 static void refuse(struct hip_session *session, struct hart_ip_message request, uint8_t why)
 {
-	send_message(session,
-		     (struct hart_ip_message){
-			     .type = HART_IP_NAK, request.id, 0, request.sequence, &why, 1 });
+	SEND(session, HART_IP_NAK, request.id, HART_IP_OK, request.sequence, &why, 1);
 }
 
 void hip_session_touch(struct hip_session *session)
 {
-	if (session->open)
-		timer_after(&session->idle_timer, session->idle_limit);
+	usec_t deadline = hip_now(session->gateway) + session->idle_limit;
+
+	if (session->idle_limit)
+		connection_set_deadline(
+			&session->connection, session->client.waiting ? NEVER : deadline,
+			session->open ? "it was silent for its inactivity time" : NULL);
 }
 
-static void close_session(struct hip_session *session)
+static void send_answer(struct hip_client *client, uint16_t sequence,
+			const struct hart_frame *reply)
 {
-	session->server->runtime->table->hart_ip.clients -= session->open;
-	session->open = false;
-	session->subscription_count = 0;
-	hip_call_cancel(session);
-}
+	struct hip_session *session = CONTAINER_OF(client, struct hip_session, client);
 
-static void open_session(struct hip_session *session, usec_t limit)
-{
-	close_session(session);
-	session->server->runtime->table->hart_ip.clients++;
-	session->open = true;
-	session->number = sequence_next();
-	session->idle_limit = limit;
-	session->listed = hip_devices_hash(session->server);
 	hip_session_touch(session);
+	send_frame(session, HART_IP_RESPONSE, sequence, reply);
+}
+
+static void set_open(struct hip_session *session, bool open)
+{
+	struct table *table = session->gateway->runtime->table;
+
+	table->hart_ip.clients += open;
+	table->hart_ip.clients -= session->open;
+	session->open = open;
+	hip_client_reset(&session->client);
 }
 
 /* Over UDP a second initiate is a repeat, or a client that has restarted on the same port. */
 static uint8_t why_not_open(struct hip_session *session, bool too_short, uint8_t master)
 {
-	struct hip_server *server = session->server;
-
 	if (too_short)
 		return HART_IP_TOO_SHORT;
 	if (master > PRIMARY_MASTER)
 		return HART_IP_BAD_MASTER_TYPE;
 	if (session->open)
 		return session->transport->datagrams ? HART_IP_OK : HART_IP_ALREADY_OPEN;
-	if (roster_note_request(&session->member))
+	if (connection_note_request(&session->connection))
 		return HART_IP_OK;
-	hip_warn(server, "refused %s: all %d sessions of 'max_clients' are in use", session->peer,
-		 server->conf->max_clients);
+	hip_warn(session->gateway, "refused %s: all %d sessions of 'max_clients' are in use",
+		 session->client.peer, session->gateway->conf->max_clients);
 	return HART_IP_NO_FREE_SESSION;
 }
 
@@ -115,21 +106,24 @@ static void initiate(struct hip_session *session, struct hart_ip_message request
 	struct reader in = reader_of(request.body, request.length);
 	uint8_t master = read_u8(&in);
 	usec_t asked = (usec_t)read_uint(&in, 4) * MSEC;
-	usec_t most = session->server->conf->idle_timeout;
+	usec_t most = session->gateway->conf->idle_timeout;
 	usec_t granted = asked ? MIN(MAX(asked, SHORTEST_LIMIT), most) : most;
 	uint8_t status = why_not_open(session, in.overrun, master);
 	uint8_t body[5];
 	struct writer out = writer_of(body, sizeof(body));
 
-	if (status == HART_IP_OK)
-		open_session(session, granted);
+	if (status == HART_IP_OK) {
+		set_open(session, true);
+		session->idle_limit = granted;
+		hip_gateway_note_listed(session->gateway, &session->client.seen);
+	}
 	if (status == HART_IP_OK && request.version != HART_IP_VERSION)
 		status = HART_IP_OTHER_VERSION;
 	if (status == HART_IP_OK && granted != asked)
 		status = HART_IP_TIME_CHANGED;
 	write_u8(&out, master);
 	write_uint(&out, (uint64_t)((session->open ? session->idle_limit : granted) / MSEC), 4);
-	respond(session, request, status, body, out.length);
+	SEND(session, HART_IP_RESPONSE, request.id, status, request.sequence, body, out.length);
 }
 
 static void take_frame(struct hip_session *session, struct hart_ip_message request)
@@ -139,24 +133,23 @@ static void take_frame(struct hip_session *session, struct hart_ip_message reque
 
 	if (!hart_ip_read_frame(&frame, &sound, &request) || frame.type != HART_STX ||
 	    frame.expansion) {
-		hip_warn(session->server, "%s sent a message that does not hold one HART request",
-			 session->peer);
+		hip_warn(session->gateway, "%s sent a message that does not hold one HART request",
+			 session->client.peer);
 		refuse(session, request, HART_IP_NO_SERVICE);
 		return;
 	}
-	session->server->runtime->table->hart_ip.requests++;
-	hip_route(session, request.sequence, &frame, sound);
+	session->gateway->runtime->table->hart_ip.requests++;
+	hip_route(&session->client, request.sequence, &frame, sound);
 }
 
 void hip_session_take(struct hip_session *session, const uint8_t *bytes, size_t length)
 {
 	struct hart_ip_message request;
 
-	hip_show(session->server, bytes, length, false, false);
+	hip_trace(session->gateway, HIP_RECEIVED, bytes, length);
 	/* Answering anything else could set two servers talking to each other for ever. */
 	if (!hart_ip_read(&request, bytes, length) || request.type != HART_IP_REQUEST)
 		return;
-	hip_session_touch(session);
 	session->used |= session->open && request.id != HART_IP_INITIATE;
 	if (request.id == HART_IP_INITIATE)
 		initiate(session, request);
@@ -165,62 +158,69 @@ void hip_session_take(struct hip_session *session, const uint8_t *bytes, size_t 
 	else if (request.id == HART_IP_FRAME)
 		take_frame(session, request);
 	else if (request.id == HART_IP_KEEP_ALIVE || request.id == HART_IP_CLOSE)
-		respond(session, request, HART_IP_OK, NULL, 0);
+		SEND(session, HART_IP_RESPONSE, request.id, HART_IP_OK, request.sequence);
 	else
 		refuse(session, request, HART_IP_NO_SERVICE);
 	if (request.id == HART_IP_CLOSE) {
-		close_session(session);
+		set_open(session, false);
 		session->over = true;
 	}
+	hip_session_touch(session);
 }
 
-/* A client that is waiting for us is not idle. Its answer starts the time again. */
-static void on_idle(void *owner)
+void hip_session_add(struct hip_session *session, struct hip_gateway *gateway,
+		     struct connection_table *table, const struct hip_transport *transport,
+		     const struct net_address *peer)
 {
-	struct hip_session *session = owner;
+	struct connection *connection = &session->connection;
 
-	if (!session->call.waiting)
-		hip_session_end(session,
-				session->open ? "it was silent for its inactivity time" : NULL);
-}
-
-void hip_session_add(struct hip_session *session, struct hip_server *server,
-		     const struct hip_transport *transport, const struct net_address *peer)
-{
-	session->server = server;
+	session->gateway = gateway;
 	session->transport = transport;
-	session->address = *peer;
-	net_format_address(session->peer, peer);
-	roster_add(&server->acceptor.roster, &session->member);
-	timer_init(&session->idle_timer, server->runtime->events, on_idle, session);
-	timer_after(&session->idle_timer, TIME_TO_INITIATE);
-	hip_call_init(session);
-	TAILQ_INSERT_TAIL(&server->sessions, session, link);
+	hip_client_init(&session->client, gateway, connection->peer, send_answer);
+	connection_add(table, connection, peer);
+	connection_set_deadline(connection, connection->active_at + TIME_TO_INITIATE, NULL);
 }
 
-void hip_session_end(struct hip_session *session, const char *why)
+static void release(struct connection *connection, const char *why)
 {
-	if (why)
-		hip_warn(session->server, "disconnected %s: %s", session->peer, why);
-	close_session(session);
-	timer_stop(&session->idle_timer);
-	roster_remove(&session->member);
-	TAILQ_REMOVE(&session->server->sessions, session, link);
+	struct hip_session *session = hip_session_of(connection);
+
+	set_open(session, false);
 	session->transport->release(session);
 }
 
-static void evict(struct member *member, const char *why)
-{
-	hip_session_end(CONTAINER_OF(member, struct hip_session, member), why);
-}
-
 /* The protocol has an answer for "full", so a session that is in use is never pushed out. */
-static enum claim claim_of(struct member *member)
+static enum eviction eviction(struct connection *connection)
 {
-	const struct hip_session *session = CONTAINER_OF(member, struct hip_session, member);
-	bool is_new = hip_now(session->server) - member->active_at < TIME_TO_USE;
+	const struct hip_session *session = hip_session_of(connection);
+	bool is_new = hip_now(session->gateway) - connection->active_at < TIME_TO_USE;
 
-	return session->open && (session->used || is_new) ? CLAIM_KEPT : CLAIM_NONE;
+	return session->open && (session->used || is_new) ? EVICT_NEVER : EVICT_FIRST;
 }
 
-const struct roster_ops hip_roster_ops = { claim_of, evict };
+const struct connection_ops hip_session_ops = { eviction, release };
+
+void hip_publish(const struct hip_gateway *gateway, const struct connection_table *table,
+		 const struct traffic *traffic)
+{
+	struct hart_frame frame;
+	struct hart_message burst;
+
+	if (traffic->protocol != TRAFFIC_HART || traffic->damaged || !connections_count(table) ||
+	    !hart_frame_read(&frame, traffic->bytes, traffic->length) || frame.type != HART_BACK ||
+	    !frame.address.is_long || !hart_message_read(&burst, &frame))
+		return;
+
+	/* A subscriber knows a device only by its address, which another loop may have too. */
+	uint64_t address = frame.address.value;
+	const struct hip_device *device = hip_device_by_address(&gateway->devices, address);
+
+	if (!device || strcmp(device->channel->source->name, traffic->channel) != 0)
+		return;
+	CONNECTIONS_FOREACH(connection, table) {
+		struct hip_session *session = hip_session_of(connection);
+
+		if (hip_is_subscribed(&session->client.subscriptions, address, burst.command))
+			send_frame(session, HART_IP_PUBLISH, ++session->published, &frame);
+	}
+}

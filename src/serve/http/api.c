@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The JSON documents. Jansson writes every value; only the brackets around long lists are ours. */
+/* The JSON documents. Jansson writes every value; only long lists are bracketed here. */
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>

@@ -102,7 +102,7 @@ static void served(const struct subject *s)
 
 static void http_clients(const struct subject *s)
 {
-	plain(s, s->site->clients);
+	plain(s, connections_count(s->site->connections));
 }
 
 static void held_blocks(const struct subject *s)
@@ -183,7 +183,7 @@ static void transmitter_state(const struct subject *s)
 	json_decref(status);
 }
 
-/* A series that is left out goes stale in Prometheus at once. NaN would spoil every sum. */
+/* A series that is left out goes stale in Prometheus at once. NaN would ruin every sum. */
 static void point_value(const struct subject *s)
 {
 	struct sample sample = point_read(s->point, s->now);

@@ -6,7 +6,6 @@
 #include <string.h>
 
 #include "hartgw/base/text.h"
-#include "hartgw/serve/http/query.h"
 #include "hartgw/serve/modbus/service.h"
 #include "hartgw/serve/modbus/slots.h"
 #include "hartgw/serve/status/health.h"
@@ -17,17 +16,28 @@
 #define TEXT "text/plain; charset=utf-8"
 #define METRICS "text/plain; version=0.0.4; charset=utf-8"
 
-/* The page may reach only us, and cannot turn a string into markup even by mistake. */
+/* The page may reach only this server, and cannot turn a string into markup even by mistake. */
 #define POLICY \
 	"default-src 'none'; connect-src 'self'; img-src data:; style-src 'unsafe-inline'; " \
 	"script-src 'unsafe-inline'; base-uri 'none'; form-action 'none'; " \
 	"require-trusted-types-for 'script'"
+
+enum query_parameter {
+	QUERY_POINTS = 1,
+	QUERY_FIRST = 2,
+	QUERY_COUNT = 4,
+	QUERY_MATCH = 8,
+	QUERY_ATTENTION = 16,
+	QUERY_STRICT = 32,
+	QUERY_IGNORED = 64, /* none is read, and so none is refused */
+};
 
 struct call {
 	struct MHD_Connection *connection;
 	const struct route *route;
 	const char *name; /* what follows the route's path */
 	struct document document;
+	char fault[256]; /* what is wrong with the query; or empty */
 };
 
 struct route {
@@ -38,6 +48,80 @@ struct route {
 	unsigned parameters;
 	enum status_points points;
 };
+
+/* Takes up to nine digits, and nothing else. */
+static bool read_number(const char *text, void *field)
+{
+	size_t digits = strspn(text, "0123456789");
+
+	*(size_t *)field = strtoul(text, NULL, 10);
+	return digits > 0 && digits <= 9 && !text[digits];
+}
+
+static bool read_flag(const char *text, void *field)
+{
+	*(bool *)field = !*text || strcmp(text, "1") == 0 || strcmp(text, "true") == 0;
+	return *(bool *)field || strcmp(text, "0") == 0 || strcmp(text, "false") == 0;
+}
+
+static bool read_match(const char *text, void *field)
+{
+	text_copy(field, QUERY_MATCH_SIZE, text);
+	return strlen(text) < QUERY_MATCH_SIZE;
+}
+
+static bool read_points(const char *text, void *field)
+{
+	static const char *const names[] = { [STATUS_NO_POINTS] = "none",
+					     [STATUS_PROCESS_POINTS] = "process",
+					     [STATUS_ALL_POINTS] = "all" };
+
+	for (enum status_points which = 0; which < ARRAY_SIZE(names); which++) {
+		if (strcmp(text, names[which]) == 0) {
+			*(enum status_points *)field = which;
+			return true;
+		}
+	}
+	return false;
+}
+
+#define PARAMETER(bit, member, read, wanted) \
+	{ \
+		bit, #member, offsetof(struct query, member), read, wanted \
+	}
+
+static const struct parameter {
+	unsigned bit;
+	const char *name;
+	size_t offset;
+	bool (*read)(const char *text, void *field);
+	const char *wanted;
+} parameters[] = {
+	PARAMETER(QUERY_POINTS, points, read_points, "none, process or all"),
+	PARAMETER(QUERY_FIRST, first, read_number, "a whole number"),
+	PARAMETER(QUERY_COUNT, count, read_number, "a whole number"),
+	PARAMETER(QUERY_MATCH, match, read_match, "shorter"),
+	PARAMETER(QUERY_ATTENTION, attention, read_flag, "1 or 0"),
+	PARAMETER(QUERY_STRICT, strict, read_flag, "1 or 0"),
+};
+
+/* Returns MHD_NO, after writing `fault`, for a bad or unexpected parameter. */
+static enum MHD_Result take_parameter(void *owner, enum MHD_ValueKind kind, const char *key,
+				      const char *text)
+{
+	struct call *call = owner;
+
+	for (const struct parameter *p = parameters; p < parameters + ARRAY_SIZE(parameters); p++) {
+		if (!(call->route->parameters & p->bit) || strcmp(key, p->name) != 0)
+			continue;
+		if (p->read(text ? text : "", (char *)&call->document.query + p->offset))
+			return MHD_YES;
+		snprintf(call->fault, sizeof(call->fault), "'%s' must be %s", key, p->wanted);
+		return MHD_NO;
+	}
+	snprintf(call->fault, sizeof(call->fault), "this path takes no parameter '%.80s'", key);
+	return MHD_NO;
+}
 
 static enum MHD_Result reply(struct MHD_Connection *connection, unsigned status, const char *type,
 			     struct MHD_Response *response)
@@ -154,7 +238,7 @@ static enum MHD_Result map(struct call *call)
 {
 	size_t unit_id;
 
-	if (query_number(call->name, &unit_id) && unit_id < MB_UNITS)
+	if (read_number(call->name, &unit_id) && unit_id < MB_UNITS)
 		call->document.map =
 			modbus_service_map(call->document.site->runtime->modbus, (uint8_t)unit_id);
 	if (!call->document.map)
@@ -175,12 +259,11 @@ static bool find_trouble(const struct runtime *runtime, FILE *out)
 				       quality_reason(QUALITY_PORT_DOWN));
 	}
 	for (size_t i = 0; i < runtime->table->device_count; i++) {
-		const struct device *instrument = runtime->table->devices[i];
-		enum quality quality = device_health(instrument, now).quality;
+		const struct device *each = runtime->table->devices[i];
+		enum quality quality = device_health(each, now).quality;
 
 		if (quality != QUALITY_GOOD)
-			return fprintf(out, "%s: %s", instrument->spec->name,
-				       quality_reason(quality));
+			return fprintf(out, "%s: %s", each->spec->name, quality_reason(quality));
 	}
 	if (slots_held(runtime->slots, NULL, NULL))
 		return fputs("registers have moved, and are held", out) != EOF;
@@ -233,7 +316,6 @@ enum MHD_Result routes_answer(struct site *site, struct MHD_Connection *connecti
 			      const char *path)
 {
 	struct call call = { .connection = connection };
-	char why[QUERY_FAULT_SIZE];
 
 	if (!find_route(&call, path))
 		return routes_refuse(
@@ -244,7 +326,9 @@ enum MHD_Result routes_answer(struct site *site, struct MHD_Connection *connecti
 		.query = { .points = call.route->points, .count = SIZE_MAX },
 		.steps = call.route->steps,
 	};
-	if (!query_read(&call.document.query, connection, call.route->parameters, why))
-		return routes_refuse(connection, MHD_HTTP_BAD_REQUEST, "%s", why);
+	if (!(call.route->parameters & QUERY_IGNORED))
+		MHD_get_connection_values(connection, MHD_GET_ARGUMENT_KIND, take_parameter, &call);
+	if (*call.fault)
+		return routes_refuse(connection, MHD_HTTP_BAD_REQUEST, "%s", call.fault);
 	return call.route->answer(&call);
 }

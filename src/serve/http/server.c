@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: MIT
 /*
- * We accept the connections and keep their time limits; libmicrohttpd speaks HTTP on them. It has
- * no thread: our loop watches its epoll descriptor, and lets it work a little at a time.
+ * The connection table accepts, evicts and times out. libmicrohttpd reads and writes the sockets
+ * itself, so they have no stream. It has no thread: the event loop watches its epoll descriptor,
+ * and lets it work a little at a time.
  */
 #include "hartgw/serve/http/server.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-#include "hartgw/hw/acceptor.h"
 #include "hartgw/serve/http/routes.h"
 
 /* For a request's line and headers, and then for each piece of the reply. */
@@ -19,17 +19,14 @@
 #define TURN (1 * MSEC)
 
 struct client {
-	struct server *server;
+	struct connection connection;
 	int fd; /* libmicrohttpd closes it */
-	struct net_address address;
 	bool answering;
-	struct timer deadline;
-	struct member member; /* in the roster until it is dropped */
 };
 
 struct server {
 	struct site site;
-	struct acceptor acceptor;
+	struct connection_table connections;
 	struct MHD_Daemon *daemon;
 	struct watch watch;
 	struct timer again;
@@ -56,95 +53,67 @@ static void on_ready(void *owner, uint32_t what)
 		timer_after(&server->again, 0);
 }
 
-static struct client *member_client(struct member *member)
-{
-	return CONTAINER_OF(member, struct client, member);
-}
-
 static bool is_dropped(const struct client *client)
 {
-	return !client->member.roster;
+	return !client->connection.table;
 }
 
-static void unlist(struct client *client)
+/* libmicrohttpd then finds the connection ended, and has the client freed. */
+static void release(struct connection *connection, const char *why)
 {
-	if (is_dropped(client))
-		return;
-	timer_stop(&client->deadline);
-	roster_remove(&client->member);
-	client->server->site.clients--;
+	shutdown(CONTAINER_OF(connection, struct client, connection)->fd, SHUT_RDWR);
 }
 
-/* libmicrohttpd then finds the connection ended. `why` is NULL when there is nothing to report. */
-static void drop(struct client *client, const char *why)
+static enum eviction eviction(struct connection *connection)
 {
-	struct server *server = client->server;
-	char peer[NET_ADDRESS_TEXT];
+	const struct client *client = CONTAINER_OF(connection, struct client, connection);
 
-	if (why)
-		log_limited(&server->log, evloop_now(server->site.runtime->events), LOG_WARNING,
-			    "%s: disconnected %s: %s", server->acceptor.name,
-			    net_format_address(peer, &client->address), why);
-	shutdown(client->fd, SHUT_RDWR);
-	unlist(client);
+	return client->answering ? EVICT_LAST : EVICT_FIRST;
 }
 
 /* Browsers leave connections open for later, so an idle one is not worth a line in the log. */
-static void on_deadline(void *owner)
+static void set_deadline(const struct server *server, struct client *client)
 {
-	struct client *client = owner;
-
-	drop(client, client->answering ? "its reply took longer than 'timeout'" : NULL);
+	connection_set_deadline(&client->connection,
+				client->connection.active_at + server->site.conf->timeout,
+				client->answering ? "its reply took longer than 'timeout'" : NULL);
 }
 
 /* The limit is on a whole request or reply, so trickling bytes does not put it off. */
-static void begin_phase(struct client *client, bool answering)
+static void begin_phase(const struct server *server, struct client *client, bool answering)
 {
 	if (is_dropped(client))
 		return;
 	client->answering = answering;
-	timer_after(&client->deadline, client->server->site.conf->timeout);
-	roster_note_request(&client->member);
-}
-
-static void evict(struct member *member, const char *why)
-{
-	drop(member_client(member), why);
-}
-
-static enum claim claim_of(struct member *member)
-{
-	return member_client(member)->answering ? CLAIM_BUSY : CLAIM_NONE;
+	connection_note_request(&client->connection);
+	set_deadline(server, client);
 }
 
 static struct client *add_client(struct server *server, struct MHD_Connection *connection)
 {
 	struct client *client = must_alloc(1, sizeof(*client));
-	const struct sockaddr *peer =
+	const struct sockaddr *from =
 		MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS)
 			->client_addr;
+	struct net_address peer = { 0 };
 
-	client->server = server;
+	peer.length = from->sa_family == AF_INET6 ? sizeof(peer.v6) : sizeof(peer.v4);
+	memcpy(&peer, from, peer.length);
 	client->fd =
 		MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
-	client->address.length = peer->sa_family == AF_INET6 ? sizeof(client->address.v6) :
-							       sizeof(client->address.v4);
-	memcpy(&client->address, peer, client->address.length);
-	timer_init(&client->deadline, server->site.runtime->events, on_deadline, client);
-	timer_after(&client->deadline, server->site.conf->timeout);
-	roster_add(&server->acceptor.roster, &client->member);
-	server->site.clients++;
+	connection_add(&server->connections, &client->connection, &peer);
+	set_deadline(server, client);
 	return client;
 }
 
-static void on_connection(void *server, struct MHD_Connection *connection, void **client,
+static void on_connection(void *server, struct MHD_Connection *connection, void **context,
 			  enum MHD_ConnectionNotificationCode code)
 {
 	if (code == MHD_CONNECTION_NOTIFY_STARTED) {
-		*client = add_client(server, connection);
-	} else if (*client) {
-		unlist(*client);
-		free(*client);
+		*context = add_client(server, connection);
+	} else if (*context) {
+		connection_remove(&((struct client *)*context)->connection);
+		free(*context);
 	}
 }
 
@@ -175,7 +144,7 @@ static enum MHD_Result on_request(void *owner, struct MHD_Connection *connection
 	if (*begun)
 		return routes_answer(&server->site, connection, path);
 	*begun = server;
-	begin_phase(client_of(connection), true);
+	begin_phase(server, client_of(connection), true);
 	if (strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0)
 		return routes_refuse(connection, MHD_HTTP_METHOD_NOT_ALLOWED,
 				     "this server is read-only: it takes GET and HEAD");
@@ -188,7 +157,7 @@ static enum MHD_Result on_request(void *owner, struct MHD_Connection *connection
 static void on_answered(void *owner, struct MHD_Connection *connection, void **begun,
 			enum MHD_RequestTerminationCode code)
 {
-	begin_phase(client_of(connection), false);
+	begin_phase(owner, client_of(connection), false);
 }
 
 static void on_accepted(void *owner, int fd, const struct net_address *peer)
@@ -204,17 +173,13 @@ static bool adopt(void *part, const void *item)
 {
 	struct server *server = part;
 	const struct conf_http *conf = item;
-	struct roster *roster = &server->acceptor.roster;
-	struct member *next;
+	const struct connection_settings settings = {
+		server->connections.acceptor.name, &server->log, conf->max_clients,
+		.accept = { conf->allow, .send_buffer = SEND_BUFFER }
+	};
 
 	server->site.conf = conf;
-	server->acceptor.allow = &conf->allow;
-	for (struct member *member = roster_first(roster); member; member = next) {
-		next = roster_next(member);
-		if (!net_allows(&conf->allow, &member_client(member)->address))
-			evict(member, "it is no longer in the allow list");
-	}
-	roster_set_limit(roster, (size_t)conf->max_clients);
+	connections_configure(&server->connections, settings);
 	return true;
 }
 
@@ -229,7 +194,7 @@ static void stop(void *part)
 {
 	struct server *server = part;
 
-	acceptor_stop(&server->acceptor);
+	connections_stop(&server->connections);
 	watch_stop(&server->watch);
 	if (server->daemon)
 		MHD_stop_daemon(server->daemon);
@@ -243,7 +208,7 @@ static bool start_daemon(struct server *server)
 	/* Its own limit leaves room for dropped connections that it has yet to close. */
 	server->daemon = MHD_start_daemon(
 		MHD_USE_EPOLL | MHD_USE_NO_LISTEN_SOCKET, 0, NULL, NULL, on_request, server,
-		MHD_OPTION_CONNECTION_LIMIT, 2U * (CONF_MAX_HTTP_CLIENTS + ROSTER_WAITING_ROOM),
+		MHD_OPTION_CONNECTION_LIMIT, 2U * (CONF_MAX_HTTP_CLIENTS + MAX_WAITING_CONNECTIONS),
 		MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)CONNECTION_MEMORY,
 		MHD_OPTION_NOTIFY_CONNECTION, on_connection, server, MHD_OPTION_NOTIFY_COMPLETED,
 		on_answered, server, MHD_OPTION_END);
@@ -255,21 +220,19 @@ static bool start_daemon(struct server *server)
 
 static void *start(struct runtime *runtime, const void *item, FILE *errors)
 {
-	static const struct roster_ops policy = { claim_of, evict };
+	static const struct connection_ops ops = { eviction, release };
 	const struct conf_http *conf = item;
 	struct server *server = must_alloc(1, sizeof(*server));
 
 	server->site.runtime = runtime;
-	server->acceptor = (struct acceptor){ .send_buffer = SEND_BUFFER,
-					      .accepted = on_accepted,
-					      .owner = server };
+	server->site.connections = &server->connections;
 	TAILQ_INIT(&server->site.waiting);
-	roster_init(&server->acceptor.roster, runtime->events, &policy);
+	connections_init(&server->connections, runtime->events, &ops);
 	timer_init(&server->again, runtime->events, run, server);
 	trends_start(&server->site.trends, runtime);
 	adopt(server, conf);
 	if (start_daemon(server) &&
-	    acceptor_start(&server->acceptor, runtime->events, &conf->listen) == 0)
+	    connections_listen(&server->connections, &conf->listen, on_accepted, server) == 0)
 		return server;
 	net_explain_bind(errors, conf->item.name);
 	stop(server);

@@ -15,7 +15,7 @@ struct trend {
 	const struct point *point; /* or NULL */
 	uint64_t identity; /* of the instrument that the values came from */
 	unit_t unit;
-	bool spoilt; /* it has been bad in this period */
+	bool was_bad; /* at some time in this period */
 	float values[TREND_LENGTH]; /* a ring, by period; NaN is a gap */
 };
 
@@ -35,8 +35,8 @@ static void record(struct trend *trend, int64_t period, struct sample sample)
 		trend->unit = sample.unit;
 		clear(trend);
 	}
-	trend->spoilt |= sample.quality != QUALITY_GOOD || fabs(real) > FLT_MAX;
-	trend->values[period % TREND_LENGTH] = trend->spoilt ? NAN : (float)real;
+	trend->was_bad |= sample.quality != QUALITY_GOOD || fabs(real) > FLT_MAX;
+	trend->values[period % TREND_LENGTH] = trend->was_bad ? NAN : (float)real;
 }
 
 static void begin_period(struct trend *trend, int64_t last, int64_t period, usec_t now)
@@ -44,7 +44,7 @@ static void begin_period(struct trend *trend, int64_t last, int64_t period, usec
 	/* More than one has begun if the computer was suspended. */
 	for (int64_t begun = MAX(last, period - TREND_LENGTH) + 1; begun <= period; begun++)
 		trend->values[begun % TREND_LENGTH] = NAN;
-	trend->spoilt = false;
+	trend->was_bad = false;
 	record(trend, period, point_read(trend->point, now));
 }
 
@@ -144,7 +144,7 @@ void trends_stop(struct trends *trends)
 	free(trends->items);
 }
 
-/* Without the digits that a float does not have, which would double the size of a reply. */
+/* Leaves out the digits that a float does not have, which would double the size of a reply. */
 static json_t *short_real(float value)
 {
 	char text[24];

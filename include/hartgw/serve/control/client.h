@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: MIT
-/* What the files of serve/control/ share: a connection, and the operations that it can ask for. */
+/* A client of the control socket, and the operations that it can ask for. */
 #ifndef HARTGW_SERVE_CONTROL_CLIENT_H
 #define HARTGW_SERVE_CONTROL_CLIENT_H
 #include <jansson.h>
 
-#include "hartgw/base/log.h"
-#include "hartgw/hw/roster.h"
+#include "hartgw/hw/stream.h"
 #include "hartgw/serve/control/server.h"
 #include "hartgw/serve/status/status.h"
 
@@ -13,44 +12,32 @@ struct control_client {
 	struct control *control;
 	struct runtime *runtime;
 	uint64_t number; /* for `client` in its requests */
-	struct watch watch;
-	char input[CONTROL_MAX_REQUEST];
-	size_t input_length;
-	char *output;
-	size_t output_length;
-	size_t output_sent;
+	struct connection connection;
+	struct stream *stream;
 	bool busy; /* a request has not had its answer */
 
-	uint64_t reload; /* the one that it waits for, or 0 */
+	uint64_t reload; /* the number of the reload that it waits for, or 0 */
 	struct request request;
-	struct tap tap; /* in the table while `seen` is set */
-	char channel[256]; /* the one to trace; empty for all */
-	uint64_t missed; /* frames that it was too slow for */
-	struct change_stream *changes; /* or NULL */
-	struct member member;
-	TAILQ_ENTRY(control_client) link;
+	struct control_feed *feed; /* or NULL */
 };
 
 struct control {
 	struct control_host host;
-	struct watch listener;
+	struct acceptor acceptor;
 	int lock;
-	struct timer pause;
-	TAILQ_HEAD(, control_client) clients;
-	struct roster roster;
+	struct connection_table connections;
 	struct log_limit log;
 };
 
 /* Each ends with control_answer() or control_fail(), at once or later. */
 typedef void control_op(struct control_client *client, json_t *request);
 
-/* ops.c: finds the operation, and runs it. */
-control_op control_dispatch;
 /* devices.c */
 control_op control_describe_loop, control_locate, control_pass_frame, control_write;
-/* Both have failed the request if there is none. */
+/* Both have failed the request if there is none. The second leaves `*device` NULL for a point. */
 struct device *control_find_device(struct control_client *client, const char *name);
-bool control_find_point(struct control_client *client, const char *name, struct point_ref *ref);
+bool control_find(struct control_client *client, const char *name, struct device **device,
+		  struct point_ref *ref);
 /* status.c */
 control_op control_status, control_list_devices, control_list_points;
 typedef void device_lister(json_t *rows, struct device *device, const json_t *request, usec_t now);
@@ -62,12 +49,11 @@ control_op control_list_transmitters, control_list_overrides, control_forget;
 struct source *control_transmitter(struct control_client *client, const char *name);
 /* slots.c */
 control_op control_accept_slots, control_slots_saved;
-/* map.c and trace.c */
-control_op control_list_map, control_trace;
-/* changes.c */
-control_op control_stream_changes;
-/* Accepts a client that has no such stream. */
-void control_end_changes(struct control_client *client);
+/* map.c */
+control_op control_list_map;
+/* feeds.c */
+control_op control_trace, control_stream_changes;
+void control_end_feed(struct control_client *client);
 
 static inline const struct conf *control_conf(const struct control_client *client)
 {

@@ -11,6 +11,7 @@
 
 #include "hartgw/base/text_stream.h"
 #include "hartgw/config/http.h"
+#include "hartgw/hw/connections.h"
 #include "hartgw/serve/http/trends.h"
 #include "hartgw/serve/status/status.h"
 
@@ -22,7 +23,7 @@ struct site {
 	const struct runtime *runtime;
 	const struct conf_http *conf;
 	struct trends trends;
-	int clients;
+	const struct connection_table *connections;
 	/* Those that want to take steps, which they do in turn. */
 	TAILQ_HEAD(, document) waiting;
 	/* Nobody takes a step after this time, until the server sets it anew. */

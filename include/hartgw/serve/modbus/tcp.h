@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The Modbus TCP server. */
+/* The Modbus TCP server. It answers a client's requests one at a time. */
 #ifndef HARTGW_SERVE_MODBUS_TCP_H
 #define HARTGW_SERVE_MODBUS_TCP_H
 

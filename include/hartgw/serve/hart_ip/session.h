@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: MIT
+/* A session's life, whatever carries it: initiate, keep-alive, close and the inactivity limit. */
+#ifndef HARTGW_SERVE_HART_IP_SESSION_H
+#define HARTGW_SERVE_HART_IP_SESSION_H
+
+#include "hartgw/hw/connections.h"
+#include "hartgw/serve/hart_ip/client.h"
+
+struct hip_session;
+
+struct hip_transport {
+	/* Never ends the session. What is `optional` is dropped if the client is behind. */
+	void (*send)(struct hip_session *session, const uint8_t *bytes, size_t length,
+		     bool optional);
+	/* Frees the memory that holds the session. */
+	void (*release)(struct hip_session *session);
+	bool datagrams;
+};
+
+/* It lives inside its transport's record of a peer, and ends by connection_drop(). */
+struct hip_session {
+	struct connection connection; /* to its table, the request to initiate is the first */
+	struct hip_gateway *gateway;
+	const struct hip_transport *transport;
+	struct hip_client client;
+	bool open; /* it has been initiated, and not closed */
+	bool used; /* it has sent something more than the request to initiate it */
+	bool over; /* the transport ends it, once it has sent what there is */
+	usec_t idle_limit; /* 0 until it has been initiated */
+	uint16_t published; /* the sequence number of the latest burst frame */
+};
+
+extern const struct connection_ops hip_session_ops;
+
+static inline struct hip_session *hip_session_of(struct connection *connection)
+{
+	return CONTAINER_OF(connection, struct hip_session, connection);
+}
+
+void hip_session_add(struct hip_session *session, struct hip_gateway *gateway,
+		     struct connection_table *table, const struct hip_transport *transport,
+		     const struct net_address *peer);
+/* Takes one whole message. It may set `over`, and never frees the session. */
+void hip_session_take(struct hip_session *session, const uint8_t *bytes, size_t length);
+/* Restarts the inactivity time, which does not run while the client waits for an answer. */
+void hip_session_touch(struct hip_session *session);
+/* Sends a burst frame to the sessions in `table` that have subscribed to it. */
+void hip_publish(const struct hip_gateway *gateway, const struct connection_table *table,
+		 const struct traffic *traffic);
+
+enum hip_traffic { HIP_RECEIVED, HIP_SENT, HIP_DAMAGED };
+
+/* Shows a message to those who trace the server. */
+void hip_trace(const struct hip_gateway *gateway, enum hip_traffic kind, const uint8_t *bytes,
+	       size_t length);
+
+#endif
