@@ -45,8 +45,7 @@ void conf_declare_transmitters(struct conf_survey *survey)
 	}
 }
 
-/* NULL if it is left out, or after reporting why it will not do. */
-static const struct point_spec *find_number(struct conf_survey *survey,
+const struct point_spec *conf_find_tx_input(struct conf_survey *survey,
 					    const struct conf_reference *name)
 {
 	struct point_ref ref;
@@ -101,7 +100,7 @@ static void resolve_variable(struct conf_survey *survey, struct conf_transmitter
 {
 	const struct tx_variable_settings *variable = &tx->settings.variables[index];
 	const struct conf_reference *name = &tx->inputs[index];
-	const struct point_spec *spec = find_number(survey, name);
+	const struct point_spec *spec = conf_find_tx_input(survey, name);
 
 	if (!spec)
 		return;
@@ -114,27 +113,24 @@ static void resolve_variable(struct conf_survey *survey, struct conf_transmitter
 		check_within_limits(survey, tx, own);
 }
 
-static void resolve_code(struct conf_survey *survey, const struct conf_t004_code *code)
-{
-	const struct point_spec *spec = find_number(survey, &code->point);
-
-	if (spec && !isnan(code->execute) && !(spec->flags & POINT_WRITABLE))
-		conf_error(survey->reader, code->point.line,
-			   "%s is not writable, so it cannot execute a function", code->point.name);
-}
-
 static void resolve(struct conf_survey *survey, struct conf_transmitter *tx)
 {
 	tx->file = survey->conf;
 	for (size_t i = 0; i < TX_MAX_VARIABLES; i++)
 		resolve_variable(survey, tx, i);
 	for (size_t i = TX_MAX_VARIABLES; i < TX_INPUTS; i++)
-		find_number(survey, &tx->inputs[i]);
-	for (size_t i = 0; i < tx->codes.count; i++)
-		resolve_code(survey, &tx->codes.items[i]);
-	if (tx->profile == PROFILE_T310)
-		conf_resolve_t310(survey, tx);
-	conf_resolve_sites(survey, tx);
+		conf_find_tx_input(survey, &tx->inputs[i]);
+	if (tx->profile->resolve)
+		tx->profile->resolve(survey, tx);
+
+	uint64_t site = conf_take_in_site(survey, tx, tx->instrument);
+
+	tx->range_site = hash_bytes(HASH_START, &site, sizeof(site));
+	for (size_t i = 0; i < TX_INPUTS; i++) {
+		site = conf_take_in_site(survey, tx, tx->inputs[i].name);
+		if (i == TX_IN_LOWER || i == TX_IN_UPPER)
+			tx->range_site = hash_bytes(tx->range_site, &site, sizeof(site));
+	}
 }
 
 void conf_resolve_transmitters(struct conf_survey *survey)

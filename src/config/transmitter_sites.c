@@ -165,34 +165,18 @@ uint64_t tx_site(const struct conf *file, const char *name)
 	return site ? site : add_text(HASH_START, name);
 }
 
-static uint64_t take_in_site(struct conf_survey *survey, struct conf_transmitter *tx,
-			     const char *name)
+/* A transmitter that a reload leaves alone keeps its old file, whose sites must still be true. */
+uint64_t conf_take_in_site(struct conf_survey *survey, struct conf_transmitter *tx,
+			   const char *name)
 {
 	struct arena *arena = survey->reader->arena;
 
-	if (!name)
+	/* A file with faults may have devices that are only half declared. */
+	if (!name || survey->reader->fault_count)
 		return 0;
 
 	uint64_t site = tx_site(survey->conf, name);
 
 	conf_take_in(arena, &tx->item.description, conf_describe_number(arena, (long long)site));
 	return site;
-}
-
-/* A transmitter that a reload leaves alone keeps its old file, whose sites must still be true. */
-void conf_resolve_sites(struct conf_survey *survey, struct conf_transmitter *tx)
-{
-	/* A file with faults may have devices that are only half declared. */
-	if (survey->reader->fault_count)
-		return;
-	tx->range_site =
-		add_number(HASH_START, (int64_t)take_in_site(survey, tx, tx->instrument.name));
-	for (size_t i = 0; i < TX_INPUTS; i++) {
-		uint64_t site = take_in_site(survey, tx, tx->inputs[i].name);
-
-		if (i == TX_IN_LOWER || i == TX_IN_UPPER)
-			tx->range_site = add_number(tx->range_site, (int64_t)site);
-	}
-	for (size_t i = 0; i < tx->codes.count; i++)
-		take_in_site(survey, tx, tx->codes.items[i].point.name);
 }

@@ -8,13 +8,11 @@
 #include "hartgw/base/text.h"
 #include "hartgw/config/dac.h"
 #include "hartgw/config/ports.h"
-#include "hartgw/hart/frame.h"
-#include "hartgw/modbus/pdu.h"
+#include "hartgw/config/product.h"
 
 #define TX(key, kind, ...) CONF_OPTION(key, kind, struct conf_transmitter, __VA_ARGS__)
 #define LIMIT(key, kind, ...) CONF_OPTION(key, kind, struct tx_limits, __VA_ARGS__)
 #define VARIABLE(key, kind, ...) CONF_OPTION(key, kind, struct conf_tx_variable, __VA_ARGS__)
-#define CODE(key, kind, ...) CONF_OPTION(key, kind, struct conf_t004_code, __VA_ARGS__)
 #define MASK(key, mask) TX(key, conf_int, settings.masks[mask], .max = INT32_MAX)
 /* What a HART float can hold. */
 #define ANY_FLOAT .min = -3.4e38, .max = 3.4e38
@@ -25,17 +23,40 @@
 #define ALARM_LOW 3.5
 #define ALARM_HIGH 21.5
 
-static const char *const profile_names[] = { "standard", "t310", "t004", NULL };
+#define MAX_PROFILES 16
 
-static const struct profile {
-	size_t max_variables;
-	int device_type; /* under manufacturer 250, "not used" */
-	double alarm_high;
-} profiles[PROFILE_COUNT] = {
-	[PROFILE_STANDARD] = { TX_MAX_VARIABLES, 0xFA01, ALARM_HIGH },
-	[PROFILE_T310] = { T310_VARIABLES, 0xFA02, 21.0 },
-	[PROFILE_T004] = { T004_VARIABLES, 0, ALARM_HIGH },
-};
+/* Its device type is under manufacturer 250, "not used". */
+static const struct profile_options standard = { "standard", TX_MAX_VARIABLES, 0xFA01 };
+
+const struct profile_options *conf_next_profile(size_t *at)
+{
+	while (products[*at] && !products[*at]->profile)
+		++*at;
+	return products[*at] ? products[(*at)++]->profile : NULL;
+}
+
+static const struct conf_section *next_profile_keys(size_t *at)
+{
+	const struct profile_options *profile = conf_next_profile(at);
+
+	return profile ? profile->keys : NULL;
+}
+
+static bool read_profile(struct conf_reader *reader, const struct conf_option *option,
+			 const struct config_setting_t *setting, void *field)
+{
+	const struct profile_options *profiles[MAX_PROFILES] = { &standard };
+	const char *names[MAX_PROFILES + 1] = { standard.name };
+	unsigned choice;
+
+	for (size_t i = 1, at = 0; i < MAX_PROFILES && (profiles[i] = conf_next_profile(&at)); i++)
+		names[i] = profiles[i]->name;
+	if (!conf_choice(reader, &(struct conf_option){ option->key, .choices = names }, setting,
+			 &choice))
+		return false;
+	*(const struct profile_options **)field = profiles[choice];
+	return true;
+}
 
 /* `max` is the number of characters. */
 static bool read_packed(struct conf_reader *reader, const struct conf_option *option,
@@ -144,19 +165,6 @@ static const struct conf_section variable_section = {
 	.shorthand = true,
 };
 
-static const struct conf_option code_options[] = {
-	CODE("code", conf_int, code, .required = true, .max = UINT8_MAX),
-	CODE("point", conf_reference, point, .required = true),
-	CODE("execute", conf_real, execute),
-};
-
-static const struct conf_section code_section = {
-	"an analyser's code",
-	CONF_OPTIONS(code_options),
-	.size = sizeof(struct conf_t004_code),
-	.defaults = &(const struct conf_t004_code){ .execute = NAN },
-};
-
 static const struct conf_option identity_options[] = {
 	TX("manufacturer", conf_int, identity.manufacturer, .max = UINT16_MAX),
 	TX("device_type", conf_int, identity.device_type, .max = UINT16_MAX),
@@ -171,34 +179,32 @@ static const struct conf_section identity_section = { "an identity",
 
 static void check_profile(struct conf_reader *reader, struct conf_transmitter *tx)
 {
-	const struct profile *profile = &profiles[tx->profile];
+	const struct profile_options *profile = tx->profile;
+	const struct profile_options *other;
+	char when[64];
 
-	if (tx->profile == PROFILE_T004)
-		conf_check_t004(reader, tx);
-	else
-		conf_only(reader, "codes", "to profile \"t004\"");
-	if (tx->profile != PROFILE_T310)
-		conf_only(reader, "instrument", "to profile \"t310\"");
-	if (tx->profile != PROFILE_T310 && !tx->variables.count)
+	tx->options = conf_extension(tx->extensions, profile->keys);
+	if (profile->check)
+		profile->check(reader, tx);
+	for (size_t at = 0; (other = conf_next_profile(&at));) {
+		snprintf(when, sizeof(when), "to profile \"%s\"", other->name);
+		if (other != profile)
+			conf_only_section(reader, other->keys, when);
+	}
+	if (!profile->is_set_up_by_hart && !tx->variables.count)
 		conf_error(reader, tx->item.line, "a transmitter needs 'variables'");
 	if (tx->variables.count > profile->max_variables)
 		conf_error(reader, conf_line(reader, "variables"),
-			   "profile \"%s\" has at most %zu variables", profile_names[tx->profile],
+			   "profile \"%s\" has at most %zu variables", profile->name,
 			   profile->max_variables);
 	if (!conf_has(reader, "device_type"))
 		tx->identity.device_type = profile->device_type;
-	if (!conf_has(reader, "alarm_high"))
+	if (!conf_has(reader, "alarm_high") && profile->alarm_high)
 		tx->alarm_high = profile->alarm_high;
 	if (tx->settings.masks[TX_MASK_FAILURE] == TX_MASK_UNSET)
 		tx->settings.masks[TX_MASK_FAILURE] = 0;
 	if (tx->settings.masks[TX_MASK_ALARM] == TX_MASK_UNSET)
 		tx->settings.masks[TX_MASK_ALARM] = tx->settings.masks[TX_MASK_FAILURE];
-}
-
-static struct tx_feed feed_of(const struct conf_reference *point)
-{
-	return (struct tx_feed){ point->name ? TX_FROM_POINT : TX_FROM_NOWHERE, MB_READ_HOLDING,
-				 .scaling.scale = 1 };
 }
 
 /* The transmitter's own `units` and `limits` are those of variable 0. */
@@ -223,11 +229,9 @@ static void take_variables(struct conf_reader *reader, struct conf_transmitter *
 			variable.limits.range.unit = variable.unit;
 		tx->inputs[i] = variable.point;
 		settings->variables[i] =
-			(struct tx_variable_settings){ feed_of(&variable.point), variable.class,
-						       variable.unit, variable.unit,
+			(struct tx_variable_settings){ variable.class, variable.unit, variable.unit,
 						       variable.limits };
 	}
-	settings->status = feed_of(&tx->inputs[TX_IN_STATUS]);
 	if (settings->range.unit == UNIT_NONE)
 		settings->range.unit = settings->variables[0].unit;
 	if (!conf_has(reader, "range"))
@@ -264,7 +268,7 @@ static void check_output(struct conf_reader *reader, struct conf_transmitter *tx
 		conf_has(reader, "loop_current") ? tx->loop_current : settings->address == 0;
 	if (tx->inputs[TX_IN_DAMPING].name)
 		conf_only(reader, "damping", "without 'damping_point'");
-	if (tx->dac.device && tx->profile != PROFILE_T310 && !conf_has(reader, "range") &&
+	if (tx->dac.device && !tx->profile->is_set_up_by_hart && !conf_has(reader, "range") &&
 	    isnan(settings->range.lower))
 		conf_error(reader, tx->item.line, "a transmitter with a 'dac' needs a 'range'");
 	conf_check_dac_alarm(reader, conf_line(reader, "dac"), &tx->dac,
@@ -278,8 +282,8 @@ static void check_transmitter(struct conf_reader *reader, void *item)
 	check_profile(reader, tx);
 	take_variables(reader, tx);
 	name_defaults(reader, tx);
-	if (tx->profile == PROFILE_T004)
-		conf_default_t004(reader, tx);
+	if (tx->profile->complete)
+		tx->profile->complete(reader, tx);
 	check_output(reader, tx);
 	for (size_t i = 0; i < TX_BURST_MESSAGES; i++) {
 		struct tx_burst_settings *burst = &tx->settings.bursts[i];
@@ -299,7 +303,7 @@ static const char *const alarms[] = { "high", "low", NULL };
 static const struct conf_option options[] = {
 	TX("name", conf_name, item.name, .required = true),
 	TX(NULL, NULL, port, .section = &conf_hart_port_section),
-	TX("profile", conf_choice, profile, .choices = profile_names),
+	TX("profile", read_profile, profile),
 	TX("address", conf_int, settings.address, .max = HART_MAX_POLLING_ADDRESS),
 	TX("loop_current", conf_bool, loop_current),
 	TX("preambles", conf_int, settings.preambles, .min = 5, .max = HART_SAFE_PREAMBLES),
@@ -324,12 +328,12 @@ static const struct conf_option options[] = {
 	TX("write_protect_point", conf_reference, inputs[TX_IN_PROTECT]),
 	TX("dac", conf_group, dac, .section = &conf_dac_section),
 	TX("slot", conf_int, spec.slot, .max = CONF_MAX_SLOT),
-	TX("instrument", conf_reference, instrument),
-	TX("codes", conf_list, codes, .max = UINT8_MAX + 1, .section = &code_section),
+	TX(NULL, NULL, extensions, .extensions = next_profile_keys),
 };
 
 static const struct conf_transmitter defaults = {
 	.port = CONF_HART_PORT_DEFAULTS,
+	.profile = &standard,
 	.identity = { .manufacturer = HART_NOT_USED,
 		      .device_revision = 1,
 		      .software_revision = 1,
@@ -345,6 +349,7 @@ static const struct conf_transmitter defaults = {
 				 [TX_MASK_ALARM] = TX_MASK_UNSET,
 				 [TX_MASK_MORE_STATUS] = UINT16_MAX } },
 	.alarm_low = ALARM_LOW,
+	.alarm_high = ALARM_HIGH,
 	.startup_current = NAN,
 	.limits = NO_LIMITS,
 };

@@ -182,7 +182,7 @@ static void carry_range(struct tx_call *call, unsigned own)
 
 /*
  * Command 50 shows a variable that does not exist as not used, and writing that back is no choice
- * to be kept. In a t310 it is one, since a master can make the variable later.
+ * to be kept. It is one if a master can make the variable later.
  */
 static bool keeps_assignment(const struct tx_call *call)
 {
@@ -191,7 +191,7 @@ static bool keeps_assignment(const struct tx_call *call)
 		    tx_own_code(call->tx, call->settings->assigned[i]))
 			return false;
 	}
-	return call->tx->conf->profile != PROFILE_T310;
+	return !call->tx->conf->profile->is_set_up_by_hart;
 }
 
 static uint8_t write_assignment(struct tx_call *call)

@@ -33,12 +33,18 @@ static enum request_status pass_frame(struct transmitter *tx, struct request *re
 static uint8_t forget_key(struct tx_call *call, const char *key)
 {
 	const struct conf_transmitter *conf = call->tx->conf;
+	const struct tx_own_settings *own = conf->profile->saved;
 
-	if (!tx_forget_key(conf, key, call->draft))
+	if (!tx_key_exists(conf, key))
 		return HART_BAD_SELECTION;
-	if (tx_strands_range(conf, call->settings, call->draft))
-		log_line(LOG_NOTICE, "%s: clearing %s also clears %s", call->tx->name, key,
-			 tx_drop_range_registers(conf, call->draft));
+	tx_key_clear(conf, key, call->draft);
+
+	const char *also = own && own->after_clearing ?
+				   own->after_clearing(conf, call->settings, call->draft) :
+				   NULL;
+
+	if (also)
+		log_line(LOG_NOTICE, "%s: clearing %s also clears %s", call->tx->name, key, also);
 	return HART_SUCCESS;
 }
 
@@ -53,7 +59,7 @@ static uint8_t forget(struct tx_call *call)
 		tx_half_dismiss(call->tx);
 	/* Another point becomes the PV, and the range was not written for that one. */
 	if (strcmp(key, "assignment") == 0 && call->settings->assigned[0] != 0)
-		tx_forget_key(conf, "range", call->draft);
+		tx_key_clear(conf, "range", call->draft);
 	if (*key)
 		return forget_key(call, key);
 	*call->draft = conf->settings;

@@ -22,24 +22,24 @@ static uint64_t hash_name(uint64_t hash, const char *name)
 
 uint64_t tx_range_place(const struct transmitter *tx)
 {
-	const struct tx_settings *settings = &tx->memory.settings;
-	const struct tx_remote_range *remote = &settings->remote;
+	const struct tx_remote_range *remote = &tx->memory.settings.remote;
+	uint64_t site = 0;
 	const int numbers[] = { remote->active, remote->upper_address, remote->lower_address,
-				settings->link.unit_id };
+				tx->profile->locate ? tx->profile->locate(tx, &site) : 0 };
 	uint64_t hash = hash_bytes(HASH_START, numbers, sizeof(numbers));
 
-	hash = hash_name(hash, tx->conf->instrument.name);
+	hash = hash_name(hash, tx->conf->instrument);
 	hash = hash_name(hash, tx->conf->inputs[TX_IN_UPPER].name);
 	return hash_name(hash, tx->conf->inputs[TX_IN_LOWER].name);
 }
 
 uint64_t tx_range_site(const struct transmitter *tx)
 {
-	const struct tx_link_settings *link = &tx->memory.settings.link;
-	uint64_t hash = hash_bytes(tx->conf->range_site, link->peer, sizeof(link->peer));
+	uint64_t site = tx->conf->range_site;
 
-	return link->tcp ? hash_bytes(hash, &link->tcp_port, sizeof(link->tcp_port)) :
-			   tx->conf->range_site;
+	if (tx->profile->locate)
+		tx->profile->locate(tx, &site);
+	return site;
 }
 
 bool tx_is_for_range(const struct transmitter *tx, const struct tx_range_write *write)
@@ -256,7 +256,7 @@ static const struct point *point_of(struct transmitter *tx, bool upper)
 	return tx_input_point(tx, upper ? TX_IN_UPPER : TX_IN_LOWER);
 }
 
-/* A t310's own register is written through one of its instrument's points, by the same write. */
+/* A profile's own register is written through one of its instrument's points, by the same write. */
 static uint64_t taken_at(const struct point *point)
 {
 	const struct device *device = point->device;

@@ -371,7 +371,7 @@ static void carry_out(struct transmitter *tx)
 	struct tx_job *job = &tx->job;
 
 	tx_outcome_aim(tx, job->outcome, job->steps, job->step_count);
-	if (tx_settings_differ(&job->draft.settings, &tx->memory.settings))
+	if (tx_settings_differ(tx->conf, &job->draft.settings, &tx->memory.settings))
 		tx_memory_note_change(&job->draft);
 	if (!tx_writes_both_ends(job)) {
 		advance(tx);

@@ -48,23 +48,17 @@ void tx_refresh(struct transmitter *tx, size_t input)
 		source_refresh(tx->refs[input].point);
 }
 
-/* A register at the point's own address is the same channel, however it is read. */
-bool tx_first_is_replaced(const struct transmitter *tx)
+static bool has_input(struct transmitter *tx, size_t input)
 {
-	const struct tx_feed *feed = &tx->memory.settings.variables[0].feed;
-	int own = tx->conf->described[0].address;
-
-	if (!tx->conf->inputs[0].name)
-		return false;
-	if (feed->origin != TX_FROM_REGISTER)
-		return feed->origin == TX_FROM_NOWHERE;
-	return own == T310_NO_REGISTER || feed->address != own;
+	return tx->profile->has_input ? tx->profile->has_input(tx, input) :
+					tx->conf->inputs[input].name != NULL;
 }
 
 bool tx_pv_is_files(const struct transmitter *tx)
 {
-	return (tx->memory.settings.assigned[0] == 0 && !tx_first_is_replaced(tx)) ||
-	       !tx->conf->inputs[0].name;
+	bool is_replaced = tx->profile->replaces_first && tx->profile->replaces_first(tx);
+
+	return (tx->memory.settings.assigned[0] == 0 && !is_replaced) || !tx->conf->inputs[0].name;
 }
 
 bool tx_instrument_damps(const struct transmitter *tx)
@@ -95,13 +89,6 @@ bool tx_knows_units(struct transmitter *tx, unsigned code)
 	return tx_input(tx, own).quality == QUALITY_GOOD;
 }
 
-bool tx_is_same_feed(const struct tx_feed *a, const struct tx_feed *b)
-{
-	return a->origin == b->origin && a->function == b->function && a->address == b->address &&
-	       a->format == b->format && a->scaling.scale == b->scaling.scale &&
-	       a->scaling.offset == b->scaling.offset;
-}
-
 /*
  * A first-order lag, exact for an input that steps. It starts afresh at the first good value, so
  * the loop never creeps up from an alarm, another register or other units. An instrument that has
@@ -111,18 +98,17 @@ static double damp(struct transmitter *tx, size_t variable, struct sample sample
 {
 	struct tx_damper *damper = &tx->damper;
 	double seconds = tx_instrument_damps(tx) ? 0 : tx->memory.settings.damping;
-	const struct tx_feed *feed = &tx->memory.settings.variables[variable].feed;
 	double input = value_to_real(sample.value);
 	usec_t now = tx_now(tx);
 	double output = input;
 
 	if (seconds > 0 && damper->running && damper->variable == variable &&
-	    tx_is_same_feed(&damper->feed, feed) && damper->unit == sample.unit)
+	    damper->unit == sample.unit)
 		output =
 			damper->input + (damper->output - damper->input) *
 						exp(-usec_to_seconds(now - damper->time) / seconds);
 	*damper = (struct tx_damper){
-		sample.quality == QUALITY_GOOD, variable, *feed, sample.unit, input, output, now
+		sample.quality == QUALITY_GOOD, variable, sample.unit, input, output, now
 	};
 	return output;
 }
@@ -183,8 +169,7 @@ static struct tx_variable measure_variable(struct transmitter *tx, size_t index)
 {
 	const struct tx_variable_settings *settings = &tx->memory.settings.variables[index];
 
-	if (settings->feed.origin == TX_FROM_NOWHERE ||
-	    (tx->profile->has_variable && !tx->profile->has_variable(tx, index)))
+	if (!has_input(tx, index))
 		return absent;
 
 	struct sample sample = tx_input(tx, index);
@@ -352,7 +337,7 @@ static void measure_word(struct transmitter *tx)
 
 	reading->word = 0;
 	reading->word_quality = QUALITY_GOOD;
-	if (tx->memory.settings.status.origin == TX_FROM_NOWHERE) {
+	if (!has_input(tx, TX_IN_STATUS)) {
 		tx->recovery = (struct tx_recovery){ 0 };
 		return;
 	}
@@ -422,7 +407,7 @@ void tx_measure(struct transmitter *tx)
 {
 	struct tx_reading *reading = &tx->reading;
 
-	reading->held = false;
+	reading->held = reading->relayed = false;
 	for (size_t i = 0; i < TX_MAX_VARIABLES; i++)
 		reading->variables[i] = measure_variable(tx, i);
 	tx->damper.running &= tx_variable(tx, HART_CODE_PV).exists;

@@ -11,8 +11,6 @@
 #include "hartgw/config/description.h"
 #include "hartgw/transmitter/state.h"
 
-#define DROPPED_SIZE 512
-
 void tx_memory_note_change(struct tx_memory *memory)
 {
 	memory->change_count = (memory->change_count + 1) & UINT16_MAX;
@@ -42,16 +40,12 @@ uint64_t tx_dac_id(const struct conf_transmitter *conf)
 static void fit_trim(struct transmitter *tx, struct tx_memory *memory,
 		     const struct conf_transmitter *conf, char *dropped)
 {
-	const struct tx_settings before = memory->settings;
 	uint64_t dac = tx_dac_id(conf);
 
 	if (!conf->dac.device || memory->dac == dac)
 		return;
-	if (memory->dac)
-		tx_forget_key(conf, "trim", &memory->settings);
-	if (tx_settings_differ(&before, &memory->settings))
-		text_append(dropped, DROPPED_SIZE, "%strim, which was for another DAC",
-			    *dropped ? ", " : "");
+	if (memory->dac && tx_key_clear(conf, "trim", &memory->settings))
+		tx_note_dropped(dropped, "trim, which was for another DAC");
 	memory->dac = dac;
 	tx->save_at = 0;
 }
@@ -83,15 +77,14 @@ void tx_memory_load(struct transmitter *tx)
 {
 	const struct disk *disk = &tx->runtime->disk;
 	char *text = must_alloc(1, TX_STATE_MAX_SIZE);
-	char dropped[DROPPED_SIZE] = "";
+	char dropped[TX_DROPPED_SIZE] = "";
 	size_t length = 0;
 
 	snprintf(tx->file_name, sizeof(tx->file_name), "%s.state", tx->name);
 
 	int error = disk->load(disk, tx->file_name, text, TX_STATE_MAX_SIZE, &length);
 	const char *damage = error ? strerror(error) :
-				     tx_state_read(tx->conf, text, length, &tx->memory, dropped,
-						   sizeof(dropped));
+				     tx_state_read(tx->conf, text, length, &tx->memory, dropped);
 
 	free(text);
 	if (damage) {
@@ -103,7 +96,8 @@ void tx_memory_load(struct transmitter *tx)
 	if (tx->memory.fingerprint != tx->conf->item.fingerprint)
 		note_edit(tx, &tx->memory, tx->conf->item.fingerprint);
 	/* The next edit may come while hartgw is stopped, and only names can show what it moves. */
-	if (!tx->memory.has_names && tx_settings_differ(&tx->memory.settings, &tx->conf->settings))
+	if (!tx->memory.has_names &&
+	    tx_settings_differ(tx->conf, &tx->memory.settings, &tx->conf->settings))
 		tx->save_at = 0;
 }
 
@@ -114,7 +108,7 @@ static void rebase(struct transmitter *tx, struct tx_memory *memory,
 	json_t *names = tx_names(tx->conf, &memory->settings);
 
 	*dropped = '\0';
-	tx_override(conf, overrides, names, &memory->settings, dropped, DROPPED_SIZE);
+	tx_rebase(conf, overrides, names, &memory->settings, dropped);
 	json_decref(names);
 	json_decref(overrides);
 	fit_trim(tx, memory, conf, dropped);
@@ -130,10 +124,10 @@ void tx_memory_keep_edit(struct transmitter *tx)
 
 void tx_memory_adopt(struct transmitter *tx, const struct conf_transmitter *conf)
 {
-	char dropped[DROPPED_SIZE];
+	char dropped[TX_DROPPED_SIZE];
 
 	if (tx->edit.before && conf_same_settings(&tx->edit.before->item, &conf->item)) {
-		if (tx_settings_differ(&tx->memory.settings, &tx->edit.memory.settings))
+		if (tx_settings_differ(tx->conf, &tx->memory.settings, &tx->edit.memory.settings))
 			log_line(LOG_NOTICE,
 				 "%s: has all its settings from before the reload again", tx->name);
 		tx->memory = tx->edit.memory;

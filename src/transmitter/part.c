@@ -6,14 +6,20 @@
 
 #include "hartgw/base/text.h"
 #include "hartgw/config/conf.h"
+#include "hartgw/config/product.h"
 #include "hartgw/transmitter/state.h"
 
-const struct tx_profile tx_standard = { "standard", 7,
-					.tables = { tx_universal_commands, tx_common_commands,
-						    tx_range_commands, tx_burst_commands } };
+const struct tx_profile tx_standard = { 7, .tables = { tx_universal_commands, tx_common_commands,
+						       tx_range_commands, tx_burst_commands } };
 
-static const struct tx_profile *const profiles[PROFILE_COUNT] = { &tx_standard, &tx_t310,
-								  &tx_t004 };
+static const struct tx_profile *profile_of(const struct conf_transmitter *conf)
+{
+	for (const struct product *const *product = products; *product; product++) {
+		if ((*product)->profile == conf->profile)
+			return (*product)->transmitter;
+	}
+	return &tx_standard;
+}
 
 const struct transmitter *tx_of(const struct source *source)
 {
@@ -103,7 +109,7 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 	struct transmitter *tx = must_alloc(1, sizeof(*tx));
 
 	tx->conf = item;
-	tx->profile = profiles[tx->conf->profile];
+	tx->profile = profile_of(tx->conf);
 	tx->own = must_alloc(1, tx->profile->own_size);
 	tx->runtime = runtime;
 	tx->cold = TX_ALL_MASTERS;

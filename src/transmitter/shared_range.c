@@ -23,18 +23,18 @@ static bool has_address(const struct tx_remote_range *remote, int address)
 	return remote->lower_address == address || remote->upper_address == address;
 }
 
-/* Any point of a t310's instrument may be one of the registers that a master has chosen. */
+/* Any point of a profile's instrument may be one of the registers that a master has chosen. */
 static bool shares_end(const struct transmitter *tx, size_t end, const struct transmitter *other)
 {
 	const struct tx_remote_range *own = &tx->memory.settings.remote;
 	const struct tx_remote_range *others = &other->memory.settings.remote;
-	const char *name = own->active ? tx->conf->instrument.name : tx->conf->inputs[end].name;
+	const char *name = own->active ? tx->conf->instrument : tx->conf->inputs[end].name;
 
 	if (!name)
 		return false;
 	if (!others->active)
 		return !own->active && has_site(other->conf, tx_site(tx->conf->file, name));
-	return tx_name_after(name, other->conf->instrument.name) &&
+	return tx_name_after(name, other->conf->instrument) &&
 	       (!own->active ||
 		has_address(others, end == TX_IN_UPPER ? own->upper_address : own->lower_address));
 }

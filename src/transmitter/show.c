@@ -77,13 +77,12 @@ static enum quality quality_of(const struct transmitter *tx, const struct tx_var
 static enum quality current_quality(const struct transmitter *tx)
 {
 	const struct tx_reading *reading = &tx->reading;
-	bool is_analysers = tx->conf->profile == PROFILE_T004 && !tx->dac;
 
 	if (tx->dac && dac_faults(tx->dac) & DAC_FAULTS_OUTPUT)
 		return QUALITY_DEVICE_FAULT;
 	if (reading->held)
 		return QUALITY_NOT_UPDATED;
-	if (reading->alarm || reading->fixed || is_analysers || isnan(reading->current))
+	if (reading->alarm || reading->fixed || reading->relayed || isnan(reading->current))
 		return QUALITY_GOOD;
 	return tx_variable(tx, HART_CODE_PV).quality;
 }
@@ -199,7 +198,7 @@ json_t *transmitter_status(const struct source *source)
 	const struct tx_reading *reading = &tx->reading;
 
 	return json_pack("{ss ss si so so so so so sb sb sb sb so so so sb sb}", "name", tx->name,
-			 "profile", tx->profile->name, "address", tx->memory.settings.address,
+			 "profile", tx->conf->profile->name, "address", tx->memory.settings.address,
 			 "current", sample_of(tx, HP_CURRENT), "percent", sample_of(tx, HP_PERCENT),
 			 "pv", sample_of(tx, HP_PV), "lower_range", sample_of(tx, HP_LOWER_RANGE),
 			 "upper_range", sample_of(tx, HP_UPPER_RANGE), "alarm", reading->alarm,

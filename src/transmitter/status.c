@@ -5,7 +5,7 @@
 
 #include "hartgw/transmitter/state.h"
 
-/* Command 48. Its first four bytes are the T310's. */
+/* Command 48. docs/transmitter-commands.md describes its bytes. */
 enum more_byte {
 	MORE_WORD = 0,
 	MORE_LINK = 2,
@@ -34,6 +34,7 @@ enum own_flag {
 	OWN_OUT_OF_SERVICE = 0x08
 };
 
+#define LINK_VARIABLES 8
 #define STANDARD_MEMORY_DEFECT 0x02
 #define STANDARD_ELECTRONIC_DEFECT 0x40
 
@@ -44,11 +45,12 @@ static bool is_masked(const struct transmitter *tx, enum tx_mask mask)
 	return tx->reading.word & (uint32_t)tx->memory.settings.masks[mask];
 }
 
-static const char *name_of(const struct transmitter *tx, size_t input, const struct tx_feed *feed)
+static const char *name_of(struct transmitter *tx, size_t input)
 {
-	const char *name = tx->conf->inputs[input].name;
+	const struct point *point = tx_input_point(tx, input);
 
-	return name && feed->origin != TX_FROM_REGISTER ? name : "its register";
+	return point && point->spec->flags & POINT_UNLISTED ? "its register" :
+							      tx->conf->inputs[input].name;
 }
 
 /* A status word that cannot be read may be hiding any failure. */
@@ -59,8 +61,7 @@ static bool judge_word(struct transmitter *tx)
 	bool alarms = settings->alarm != TX_ALARM_NONE && settings->masks[TX_MASK_ALARM];
 
 	if (reading->word_quality != QUALITY_GOOD && (alarms || settings->masks[TX_MASK_FAILURE])) {
-		SAY(reading, "the status word, %s: %s",
-		    name_of(tx, TX_IN_STATUS, &settings->status),
+		SAY(reading, "the status word, %s: %s", name_of(tx, TX_IN_STATUS),
 		    quality_reason(reading->word_quality));
 		return alarms;
 	}
@@ -116,9 +117,7 @@ void tx_status_judge(struct transmitter *tx)
 	else if (!pv.exists)
 		SAY(reading, "no device variable is assigned to the PV");
 	else if (pv.quality != QUALITY_GOOD)
-		SAY(reading, "the PV, %s: %s",
-		    name_of(tx, code, &tx->memory.settings.variables[code].feed),
-		    quality_reason(pv.quality));
+		SAY(reading, "the PV, %s: %s", name_of(tx, code), quality_reason(pv.quality));
 	else if (tx_half_is_stuck(tx))
 		SAY(reading,
 		    "the instrument has half of a new range, from a write that failed; write "
@@ -147,7 +146,7 @@ static unsigned link_flags(struct transmitter *tx)
 
 	for (unsigned i = 0; i < TX_MAX_VARIABLES; i++)
 		flags |= link_flag(reading->variables[i].quality,
-				   i < T310_VARIABLES ? (unsigned)LINK_FIRST_VARIABLE << i : 0);
+				   i < LINK_VARIABLES ? (unsigned)LINK_FIRST_VARIABLE << i : 0);
 	if (tx->memory.settings.remote.chosen)
 		flags |= link_flag(tx_input(tx, TX_IN_UPPER).quality, LINK_UPPER) |
 			 link_flag(tx_input(tx, TX_IN_LOWER).quality, LINK_LOWER);

@@ -68,7 +68,8 @@ void profile_check_and_stop(unsigned choice)
 	tx = profile_transmitter();
 	ck_assert_msg(before.lost || !tx->memory.lost, "it cannot read its own %s",
 		      rig_file("tx.state.damaged"));
-	ck_assert_msg(!settled || !tx_settings_differ(&before.settings, &tx->memory.settings),
+	ck_assert_msg(!settled ||
+			      !tx_settings_differ(tx->conf, &before.settings, &tx->memory.settings),
 		      "a restart changes the settings of %s", rig_file("tx.state"));
 	port_close(host.talker.port);
 }

@@ -14,10 +14,7 @@
 /* HART's times count in 1/32 ms. */
 #define TX_SHORTEST_PERIOD (HART_TICKS_PER_SECOND / 2)
 #define TX_LONGEST_PERIOD (3600 * HART_TICKS_PER_SECOND)
-#define T310_VARIABLES 8
-#define T310_FORMATS 16
-#define T004_VARIABLES 7
-#define T004_STORE_SIZE 256
+#define TX_OWN_SIZE 352
 
 /* These are in state files, and most of them on the wire too. */
 enum tx_alarm { TX_ALARM_HIGH = 0, TX_ALARM_LOW = 1, TX_ALARM_NONE = 251 };
@@ -25,7 +22,7 @@ enum tx_protection { TX_UNPROTECTED = 0, TX_PROTECTED = 1, TX_NO_PROTECTION = 25
 enum tx_burst_control { TX_BURST_OFF = 0, TX_BURST_WIRE = 1, TX_BURST_IP = 4 };
 enum tx_trigger { TX_CONTINUOUS, TX_WINDOW, TX_RISING, TX_FALLING, TX_ON_CHANGE };
 
-/* The first four are in the order of the T310's command 221. */
+/* The first four are NAMUR NE 107's, and profiles use their numbers on the wire. */
 enum tx_mask {
 	TX_MASK_MAINTENANCE,
 	TX_MASK_FAILURE,
@@ -34,13 +31,6 @@ enum tx_mask {
 	TX_MASK_ALARM,
 	TX_MASK_MORE_STATUS,
 	TX_MASKS
-};
-
-enum tx_origin {
-	TX_FROM_NOWHERE = 0,
-	TX_FROM_REGISTER = 1, /* as a master has set it up */
-	TX_FROM_POINT = 2, /* as the file names it */
-	TX_FROM_PLAIN_POINT = 3, /* the same, and the register's settings describe it in full */
 };
 
 /* The ends are NaN if there is none. UNIT_NONE stands for the variable's own units. */
@@ -55,17 +45,7 @@ struct tx_limits {
 	double min_span;
 };
 
-/* Where a value comes from. Only the t310 profile uses more than `origin`. */
-struct tx_feed {
-	int origin; /* an enum tx_origin */
-	int function;
-	int address;
-	int format; /* the T310's data type code */
-	struct scaling scaling;
-};
-
 struct tx_variable_settings {
-	struct tx_feed feed;
 	int class; /* 0: the usual one for its units */
 	unit_t own_unit; /* of a value that comes without any */
 	unit_t unit; /* to show it in; UNIT_NONE for its own */
@@ -89,29 +69,10 @@ struct tx_burst_settings {
 struct tx_remote_range {
 	int chosen;
 	int read_only;
-	int active; /* the registers below; if not, the file's points */
+	int active; /* a profile reads it from the registers below, not the file's points */
 	int upper_address;
 	int lower_address;
 	int variable;
-};
-
-/* The t310 profile's Modbus link. Times are in milliseconds. */
-struct tx_link_settings {
-	int unit_id;
-	int baud;
-	int parity; /* an enum port_parity */
-	int data_bits;
-	int stop_bits;
-	int reverse_crc;
-	int timeout;
-	int request_delay;
-	int write_delay;
-	int termination;
-	int tcp;
-	uint8_t peer[4]; /* zeros for the file's */
-	int tcp_port;
-	int tcp_timeout;
-	int tcp_delay;
 };
 
 struct tx_settings {
@@ -138,12 +99,10 @@ struct tx_settings {
 	int alarm; /* an enum tx_alarm */
 	double trim_4; /* what the DAC is told, for 4 mA and for 20 mA in the loop */
 	double trim_20;
-	struct tx_feed status;
 	int masks[TX_MASKS];
 
 	struct tx_burst_settings bursts[TX_BURST_MESSAGES];
-	struct tx_link_settings link;
-	uint8_t store[T004_STORE_SIZE];
+	_Alignas(double) char own[TX_OWN_SIZE]; /* the profile's; it starts as zeros */
 };
 
 #endif

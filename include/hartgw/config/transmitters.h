@@ -7,9 +7,6 @@
 #include "hartgw/config/transmitter_settings.h"
 #include "hartgw/hw/dac.h"
 #include "hartgw/hw/port.h"
-#include "hartgw/modbus/order.h"
-
-enum tx_profile_id { PROFILE_STANDARD, PROFILE_T310, PROFILE_T004, PROFILE_COUNT };
 
 /* What a transmitter reads: its device variables, and then these. */
 enum tx_input {
@@ -21,12 +18,6 @@ enum tx_input {
 	TX_INPUTS
 };
 
-/* The analyser's codes that the t004 profile reads by itself. */
-enum t004_code { T004_CURRENT = 3, T004_CALIBRATION = 5, T004_TYPE = 26, T004_CO_CALIBRATION = 27 };
-
-/* In the analyser's status. */
-#define T004_WARMING_UP (1 << 30)
-
 /* A mask that the file has left out, until the check fills it in. */
 #define TX_MASK_UNSET (-1)
 
@@ -36,14 +27,6 @@ struct conf_tx_variable {
 	unit_t unit;
 	int class;
 	struct tx_limits limits;
-};
-
-/* A parameter of the analyser or, with `execute`, a function. */
-struct conf_t004_code {
-	struct conf_item item;
-	int code;
-	struct conf_reference point;
-	double execute; /* what command 208 writes; NaN for a parameter */
 };
 
 struct conf_tx_identity {
@@ -59,7 +42,8 @@ struct conf_transmitter {
 	struct conf_item item;
 	struct conf *file; /* that it is a part of */
 	struct port_settings port;
-	enum tx_profile_id profile;
+	const struct profile_options *profile;
+	void *options; /* the profile's own */
 	struct conf_tx_identity identity;
 	struct tx_settings settings;
 	struct conf_reference inputs[TX_INPUTS];
@@ -71,49 +55,45 @@ struct conf_transmitter {
 	struct dac_settings dac;
 	struct device_spec spec;
 
-	/* The t310 profile's. */
-	struct conf_reference instrument;
+	const char
+		*instrument; /* the device whose registers the profile reads by itself, or NULL */
 	const char *host; /* that its link connects to, or NULL */
-	bool owns_link; /* the instrument is alone on it */
-	usec_t interval;
-	enum mb_order order; /* the instrument's */
-	/*
-	 * For an input with TX_FROM_POINT, as much as the T310's commands can say of its point. It
-	 * is no part of `settings`, against which state files keep their overrides.
-	 */
-	struct tx_feed described[TX_IN_STATUS + 1];
-
-	/* The t004 profile's. */
-	CONF_LIST(struct conf_t004_code) codes;
 
 	/* As the file has them; the check moves them into `settings` and `inputs`. */
 	CONF_LIST(struct conf_tx_variable) variables;
 	unit_t unit;
 	struct tx_limits limits;
 	bool loop_current;
+	struct conf_extension *extensions;
 };
 
-/* In `described`, with the format HART_NOT_USED and a scaling of NaN: "cannot say". */
-#define T310_NO_REGISTER 0xFFFF
-
-/* The T310's data types, by their code. */
-struct t310_format {
-	enum value_type type;
-	enum mb_order order;
+/* What a choice of `profile` means for the file. Every pointer but `name` is optional. */
+struct profile_options {
+	const char *name;
+	size_t max_variables;
+	int device_type;
+	double alarm_high; /* 0 for the usual one */
+	bool is_set_up_by_hart; /* a master can make its variables, so the file needs none */
+	const struct conf_section *keys; /* in the file, read into conf_transmitter.options */
+	const struct tx_own_settings *saved; /* in the state file */
+	/* These two run before and after the common defaults are filled in. */
+	void (*check)(struct conf_reader *reader, struct conf_transmitter *tx);
+	void (*complete)(struct conf_reader *reader, struct conf_transmitter *tx);
+	void (*resolve)(struct conf_survey *survey, struct conf_transmitter *tx);
 };
 
-extern const struct t310_format t310_formats[T310_FORMATS];
 extern const struct conf_section conf_transmitter_section;
 
+/* Walks the products' profiles from `*at` = 0, and returns NULL after the last. */
+const struct profile_options *conf_next_profile(size_t *at);
 void conf_declare_transmitters(struct conf_survey *survey);
 void conf_resolve_transmitters(struct conf_survey *survey);
-/* Finds the instrument, and takes the settings that HART can change from its link and points. */
-void conf_resolve_t310(struct conf_survey *survey, struct conf_transmitter *tx);
-/* Makes it an edit of the transmitter if one of its names leads somewhere else. */
-void conf_resolve_sites(struct conf_survey *survey, struct conf_transmitter *tx);
-/* Before the defaults of every profile are filled in, and after. */
-void conf_check_t004(struct conf_reader *reader, struct conf_transmitter *tx);
-void conf_default_t004(struct conf_reader *reader, struct conf_transmitter *tx);
+/* The point that a reference names. NULL if it is left out, or is reported as unfit. */
+const struct point_spec *conf_find_tx_input(struct conf_survey *survey,
+					    const struct conf_reference *name);
+/* Makes it an edit of the transmitter if this name comes to lead elsewhere. Returns its site. */
+uint64_t conf_take_in_site(struct conf_survey *survey, struct conf_transmitter *tx,
+			   const char *name);
 
 /* A hash of the wire and the address behind a name; 0 if the file lacks the name. */
 uint64_t tx_site(const struct conf *file, const char *name);

@@ -9,7 +9,7 @@
 #include "hartgw/hart/slave.h"
 #include "hartgw/modbus/pdu.h"
 #include "hartgw/points/together.h"
-#include "hartgw/transmitter/saved.h"
+#include "hartgw/transmitter/settings/state_file.h"
 #include "hartgw/transmitter/transmitter.h"
 
 #define TX_MAX_REPLY (HART_MAX_DATA - 4)
@@ -47,6 +47,7 @@ struct tx_reading {
 	uint32_t word; /* the instrument's status */
 	enum quality word_quality;
 	bool alarm, saturated, fixed;
+	bool relayed; /* the current is the instrument's own, which a profile has read */
 	bool held; /* a profile is showing old values, with a warning */
 	char problem[TX_PROBLEM_SIZE]; /* why it reports a malfunction; empty if it does not */
 	uint8_t status; /* without the bits that each master has for itself */
@@ -153,7 +154,6 @@ struct tx_burst {
 struct tx_damper {
 	bool running;
 	size_t variable;
-	struct tx_feed feed;
 	unit_t unit;
 	double input, output;
 	usec_t time;
@@ -325,7 +325,6 @@ static inline struct hart_data tx_request(const struct tx_call *call)
 
 /* What sets a kind of transmitter apart. Every function is optional. */
 struct tx_profile {
-	const char *name;
 	uint8_t revision;
 	const struct tx_command *tables[8]; /* searched in order, ending with NULL */
 	const uint8_t *only; /* if set, the `only_count` commands that it has */
@@ -337,8 +336,14 @@ struct tx_profile {
 	void (*rebind)(struct transmitter *tx);
 	/* The settings have changed. */
 	void (*apply)(struct transmitter *tx);
-	/* Whether a variable that the settings have is to be shown. */
-	bool (*has_variable)(struct transmitter *tx, size_t index);
+	/* Whether a variable or the status word exists. Without this, it does if the file names it.
+	 */
+	bool (*has_input)(struct transmitter *tx, size_t input);
+	/* Whether a master has switched off the file's variable 0, or made it another channel. */
+	bool (*replaces_first)(const struct transmitter *tx);
+	/* Gives the unit id that a master has chosen, and mixes its choice of a peer into `site`.
+	 */
+	int (*locate)(const struct transmitter *tx, uint64_t *site);
 	/* Command 48's flags for replies that came damaged. */
 	uint8_t (*link_damage)(const struct transmitter *tx);
 	/* Stands in for tx_point_input(). */
@@ -357,7 +362,7 @@ struct tx_profile {
 	uint8_t (*write_end)(struct tx_call *call, enum tx_input end, double value, unit_t unit);
 };
 
-extern const struct tx_profile tx_standard, tx_t310, tx_t004;
+extern const struct tx_profile tx_standard;
 extern const struct tx_command tx_universal_commands[], tx_common_commands[], tx_range_commands[],
 	tx_burst_commands[];
 
@@ -393,9 +398,7 @@ unsigned tx_own_code(const struct transmitter *tx, unsigned code);
 bool tx_knows_units(struct transmitter *tx, unsigned code);
 /* Whether the status word reports a failure, or may be hiding one. */
 bool tx_may_have_failed(const struct transmitter *tx);
-bool tx_is_same_feed(const struct tx_feed *a, const struct tx_feed *b);
-/* Whether a master has switched off the file's variable 0, or made it another channel. */
-bool tx_first_is_replaced(const struct transmitter *tx);
+
 /* Whether the PV is the file's variable 0, which the file's range and damping points are for. */
 bool tx_pv_is_files(const struct transmitter *tx);
 /* If it does not, the damping is that of the settings. */

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "hartgw/transmitter/t004.h"
+#include "t004.h"
 
 #define MAX_DAMPING 55
 #define MODULE_DATA_SIZE 13
@@ -63,9 +63,9 @@ static uint8_t use_store(struct tx_call *call)
 	if (address + size > T004_STORE_SIZE)
 		return HART_BAD_SELECTION;
 	if (call->draft)
-		memcpy(call->draft->store + address, read_bytes(&call->in, size), size);
+		memcpy(call->draft->own + address, read_bytes(&call->in, size), size);
 	else
-		write_bytes(&call->out, call->settings->store + address, size);
+		write_bytes(&call->out, call->settings->own + address, size);
 	return HART_SUCCESS;
 }
 

@@ -1,14 +1,38 @@
 // SPDX-License-Identifier: MIT
 /* What the t004 profile asks of a transmitter's options, and the defaults of a T004. */
+#include "options.h"
+
 #include <math.h>
 
-#include "hartgw/config/transmitters.h"
-#include "hartgw/hart/data.h"
+#include "hartgw/transmitter/settings/keys.h"
+
+#define CODE(key, kind, ...) CONF_OPTION(key, kind, struct conf_t004_code, __VA_ARGS__)
 
 #define LAST_ADDRESS 15
 /* Every bit of the low word but the two limit alarms and the held value. */
 #define OXYGEN_ERRORS 0xA7FF
 #define CO_ERRORS 0x070000
+
+static const struct conf_option code_options[] = {
+	CODE("code", conf_int, code, .required = true, .max = UINT8_MAX),
+	CODE("point", conf_reference, point, .required = true),
+	CODE("execute", conf_real, execute),
+};
+
+static const struct conf_section code_section = {
+	"an analyser's code",
+	CONF_OPTIONS(code_options),
+	.size = sizeof(struct conf_t004_code),
+	.defaults = &(const struct conf_t004_code){ .execute = NAN },
+};
+
+static const struct conf_option keys[] = {
+	CONF_OPTION("codes", conf_list, struct t004_options, codes, .max = UINT8_MAX + 1,
+		    .section = &code_section),
+};
+
+static const struct conf_section section = { "a transmitter", CONF_OPTIONS(keys),
+					     sizeof(struct t004_options) };
 
 static bool is_read_by_profile(int code)
 {
@@ -16,13 +40,13 @@ static bool is_read_by_profile(int code)
 	       code == T004_CO_CALIBRATION;
 }
 
-static void check_codes(struct conf_reader *reader, const struct conf_transmitter *tx)
+static void check_codes(struct conf_reader *reader, const struct t004_options *options)
 {
 	struct conf_claims claims = { 0 };
 	bool has_type = false;
 
-	for (size_t i = 0; i < tx->codes.count; i++) {
-		const struct conf_t004_code *code = &tx->codes.items[i];
+	for (size_t i = 0; i < options->codes.count; i++) {
+		const struct conf_t004_code *code = &options->codes.items[i];
 
 		has_type |= code->code == T004_TYPE || code->item.faulty;
 		if (code->item.faulty)
@@ -64,9 +88,9 @@ static void default_units(struct conf_transmitter *tx)
 	}
 }
 
-void conf_check_t004(struct conf_reader *reader, struct conf_transmitter *tx)
+static void check(struct conf_reader *reader, struct conf_transmitter *tx)
 {
-	check_codes(reader, tx);
+	check_codes(reader, tx->options);
 	if (tx->identity.manufacturer > UINT8_MAX || tx->settings.address > LAST_ADDRESS)
 		conf_error(reader, tx->item.line,
 			   "HART 5 has manufacturers up to 255 and addresses up to 15");
@@ -76,7 +100,7 @@ void conf_check_t004(struct conf_reader *reader, struct conf_transmitter *tx)
 }
 
 /* These limits come after the range's default, because they say nothing of the analyser's range. */
-void conf_default_t004(struct conf_reader *reader, struct conf_transmitter *tx)
+static void complete(struct conf_reader *reader, struct conf_transmitter *tx)
 {
 	struct tx_settings *settings = &tx->settings;
 	struct tx_variable_settings *oxygen = &settings->variables[0];
@@ -92,3 +116,34 @@ void conf_default_t004(struct conf_reader *reader, struct conf_transmitter *tx)
 	if (!conf_has(reader, "hardware_revision"))
 		tx->identity.hardware_revision = 3;
 }
+
+static void resolve(struct conf_survey *survey, struct conf_transmitter *tx)
+{
+	const struct t004_options *options = tx->options;
+
+	for (size_t i = 0; i < options->codes.count; i++) {
+		const struct conf_t004_code *code = &options->codes.items[i];
+		const struct point_spec *spec = conf_find_tx_input(survey, &code->point);
+
+		if (spec && !isnan(code->execute) && !(spec->flags & POINT_WRITABLE))
+			conf_error(survey->reader, code->point.line,
+				   "%s is not writable, so it cannot execute a function",
+				   code->point.name);
+		conf_take_in_site(survey, tx, code->point.name);
+	}
+}
+
+static const struct tx_key saved_keys[] = {
+	{ "store", { { NULL, TX_BYTES, offsetof(struct tx_settings, own), T004_STORE_SIZE } } },
+	{ 0 },
+};
+
+const struct profile_options t004_profile_options = {
+	"t004",
+	T004_VARIABLES,
+	.keys = &section,
+	.saved = &(const struct tx_own_settings){ saved_keys },
+	.check = check,
+	.complete = complete,
+	.resolve = resolve
+};

@@ -5,7 +5,7 @@
 #include <syslog.h>
 
 #include "hartgw/config/product.h"
-#include "hartgw/transmitter/t004.h"
+#include "t004.h"
 
 #define OXITEC 0xEC
 #define COMTEC 0xEE
@@ -17,10 +17,10 @@
 
 struct point_ref t004_point(const struct transmitter *tx, unsigned code, double *execute)
 {
-	struct point_ref ref = { 0 };
+	const struct t004_options *options = tx->conf->options;
 
-	for (size_t i = 0; i < tx->conf->codes.count; i++) {
-		const struct conf_t004_code *row = &tx->conf->codes.items[i];
+	for (size_t i = 0; i < options->codes.count; i++) {
+		const struct conf_t004_code *row = &options->codes.items[i];
 
 		if ((unsigned)row->code != code || !execute != (bool)isnan(row->execute))
 			continue;
@@ -28,7 +28,7 @@ struct point_ref t004_point(const struct transmitter *tx, unsigned code, double 
 			*execute = row->execute;
 		return ((const struct t004 *)tx->own)->refs[code];
 	}
-	return ref;
+	return (struct point_ref){ 0 };
 }
 
 struct tx_limits t004_limits(const struct transmitter *tx)
@@ -146,10 +146,13 @@ static void learn_type(struct transmitter *tx)
 	tx->cold = TX_ALL_MASTERS;
 }
 
-static bool has_variable(struct transmitter *tx, size_t index)
+static bool has_input(struct transmitter *tx, size_t index)
 {
+	if (!tx->conf->inputs[index].name)
+		return false;
 	learn_type(tx);
-	return index < OXITEC_VARIABLES || ((const struct t004 *)tx->own)->type == COMTEC;
+	return index < OXITEC_VARIABLES || index == TX_IN_STATUS ||
+	       ((const struct t004 *)tx->own)->type == COMTEC;
 }
 
 static void explain_silence(const struct transmitter *tx, struct tx_reading *reading)
@@ -178,6 +181,7 @@ static void take_current(struct transmitter *tx, struct tx_reading *reading)
 	} else {
 		reading->current = *reading->problem ? NAN : tx_signal_current(percent);
 	}
+	reading->relayed = true;
 	reading->fixed = reading->alarm = false;
 	reading->saturated = (float)percent < 0 || (float)percent > 100;
 	reading->status &= (uint8_t) ~(HART_CURRENT_FIXED | HART_CURRENT_SATURATED);
@@ -235,10 +239,11 @@ static void identify(const struct transmitter *tx, struct hart_identity *identit
 
 static void rebind(struct transmitter *tx)
 {
+	const struct t004_options *options = tx->conf->options;
 	struct t004 *t004 = tx->own;
 
-	for (size_t i = 0; i < tx->conf->codes.count; i++) {
-		const struct conf_t004_code *row = &tx->conf->codes.items[i];
+	for (size_t i = 0; i < options->codes.count; i++) {
+		const struct conf_t004_code *row = &options->codes.items[i];
 
 		table_find(tx->runtime->table, row->point.name, &t004->refs[row->code]);
 	}
@@ -248,18 +253,17 @@ static const uint8_t commands[] = { 0,	 1,   2,   3,	6,   11,  12,  13,  14,	 15
 				    18,	 19,  33,  34,	35,  42,  48,  49,  59,	 108, 109, 165,
 				    166, 167, 168, 175, 200, 201, 202, 203, 204, 208, 253 };
 
-const struct tx_profile tx_t004 = {
-	"t004",
+static const struct tx_profile profile = {
 	5,
 	.tables = { t004_commands, tx_universal_commands, tx_common_commands, tx_burst_commands },
 	.only = commands,
 	.only_count = sizeof(commands),
 	.own_size = sizeof(struct t004),
 	.rebind = rebind,
-	.has_variable = has_variable,
+	.has_input = has_input,
 	.input = input,
 	.review = review,
 	.identify = identify,
 };
 
-const struct product t004_product = { .transmitter = &tx_t004 };
+const struct product t004_product = { .profile = &t004_profile_options, .transmitter = &profile };

@@ -6,7 +6,7 @@
 
 #include "hartgw/hw/host.h"
 #include "hartgw/hw/tty.h"
-#include "hartgw/transmitter/t310.h"
+#include "t310.h"
 
 #define RS485 1
 #define ADDRESS_SIZE 4
@@ -22,7 +22,8 @@ static struct source *link_of(const struct transmitter *tx)
 	return device ? device->source : NULL;
 }
 
-static struct link_setup setup_of(const struct transmitter *tx, const struct tx_link_settings *link)
+static struct link_setup setup_of(const struct transmitter *tx,
+				  const struct t310_link_settings *link)
 {
 	static const uint8_t nobody[ADDRESS_SIZE];
 	struct link_setup setup = {
@@ -36,7 +37,9 @@ static struct link_setup setup_of(const struct transmitter *tx, const struct tx_
 		.timeout = MSEC * (link->tcp ? link->tcp_timeout : link->timeout),
 		.request_delay = MSEC * (link->tcp ? link->tcp_delay : link->request_delay),
 		.write_delay = MSEC * link->write_delay,
-		.unit_id = link->unit_id == tx->conf->settings.link.unit_id ? 0 : link->unit_id,
+		.unit_id = link->unit_id == t310_settings(&tx->conf->settings)->link.unit_id ?
+				   0 :
+				   link->unit_id,
 	};
 
 	if (memcmp(link->peer, nobody, sizeof(nobody)) != 0)
@@ -46,10 +49,10 @@ static struct link_setup setup_of(const struct transmitter *tx, const struct tx_
 	return setup;
 }
 
-static bool is_files(const struct transmitter *tx, struct tx_link_settings link)
+static bool is_files(const struct transmitter *tx, struct t310_link_settings link)
 {
-	link.termination = tx->conf->settings.link.termination;
-	return memcmp(&link, &tx->conf->settings.link, sizeof(link)) == 0;
+	link.termination = t310_settings(&tx->conf->settings)->link.termination;
+	return memcmp(&link, &t310_settings(&tx->conf->settings)->link, sizeof(link)) == 0;
 }
 
 void t310_link_restore(struct transmitter *tx)
@@ -65,13 +68,13 @@ void t310_link_restore(struct transmitter *tx)
 void t310_link_apply(struct transmitter *tx)
 {
 	struct t310 *t310 = tx->own;
-	const struct tx_link_settings *link = &tx->memory.settings.link;
+	const struct t310_link_settings *link = &t310_settings(&tx->memory.settings)->link;
 	struct link_setup setup = setup_of(tx, link);
 
 	t310->link_refused = false;
 	if (is_files(tx, *link)) {
 		t310_link_restore(tx);
-	} else if (tx->conf->owns_link && source_set_up(link_of(tx), &setup)) {
+	} else if (t310_options(tx->conf)->owns_link && source_set_up(link_of(tx), &setup)) {
 		t310->link_changed = true;
 	} else {
 		t310_link_restore(tx);
@@ -86,12 +89,12 @@ void t310_link_apply(struct transmitter *tx)
 /* The other devices on a shared link would be cut off. */
 static uint8_t check_link(const struct tx_call *call)
 {
-	const struct tx_link_settings *link = &call->draft->link;
+	const struct t310_link_settings *link = &t310_draft(call->draft)->link;
 	struct link_setup setup = setup_of(call->tx, link);
 
 	if (is_files(call->tx, *link))
 		return HART_SUCCESS;
-	if (!call->tx->conf->owns_link)
+	if (!t310_options(call->tx->conf)->owns_link)
 		return HART_ACCESS_RESTRICTED;
 	return source_can_set_up(link_of(call->tx), &setup) ? HART_SUCCESS : HART_BAD_SELECTION;
 }
@@ -110,23 +113,23 @@ static uint8_t put_byte(struct tx_call *call, int value)
 
 static uint8_t write_termination(struct tx_call *call)
 {
-	return write_flag(call, &call->draft->link.termination);
+	return write_flag(call, &t310_draft(call->draft)->link.termination);
 }
 
 static uint8_t read_unit_id(struct tx_call *call)
 {
-	return put_byte(call, call->settings->link.unit_id);
+	return put_byte(call, t310_settings(call->settings)->link.unit_id);
 }
 
 static uint8_t write_unit_id(struct tx_call *call)
 {
-	call->draft->link.unit_id = read_u8(&call->in);
-	return call->draft->link.unit_id ? check_link(call) : HART_BAD_SELECTION;
+	t310_draft(call->draft)->link.unit_id = read_u8(&call->in);
+	return t310_draft(call->draft)->link.unit_id ? check_link(call) : HART_BAD_SELECTION;
 }
 
 static uint8_t read_line(struct tx_call *call)
 {
-	const struct tx_link_settings *link = &call->settings->link;
+	const struct t310_link_settings *link = &t310_settings(call->settings)->link;
 	unsigned parity = 0;
 
 	while (parity + 1 < ARRAY_SIZE(parities) && parities[parity] != link->parity)
@@ -141,7 +144,7 @@ static uint8_t read_line(struct tx_call *call)
 /* Nine data bits are eight and the parity bit. */
 static uint8_t write_line(struct tx_call *call)
 {
-	struct tx_link_settings *link = &call->draft->link;
+	struct t310_link_settings *link = &t310_draft(call->draft)->link;
 	uint16_t baud = read_u16(&call->in);
 	uint8_t parity = read_u8(&call->in);
 	uint8_t bits = read_u8(&call->in);
@@ -160,17 +163,17 @@ static uint8_t write_line(struct tx_call *call)
 
 static uint8_t read_crc_order(struct tx_call *call)
 {
-	return put_byte(call, call->settings->link.reverse_crc);
+	return put_byte(call, t310_settings(call->settings)->link.reverse_crc);
 }
 
 static uint8_t write_crc_order(struct tx_call *call)
 {
-	return write_flag(call, &call->draft->link.reverse_crc);
+	return write_flag(call, &t310_draft(call->draft)->link.reverse_crc);
 }
 
 static uint8_t write_timing(struct tx_call *call)
 {
-	struct tx_link_settings *link = &call->draft->link;
+	struct t310_link_settings *link = &t310_draft(call->draft)->link;
 
 	link->timeout = read_u16(&call->in);
 	link->request_delay = read_u16(&call->in);
@@ -184,25 +187,25 @@ static uint8_t write_timing(struct tx_call *call)
 
 static uint8_t read_timing(struct tx_call *call)
 {
-	write_u16(&call->out, (unsigned)call->settings->link.timeout);
-	write_u16(&call->out, (unsigned)call->settings->link.request_delay);
-	write_u16(&call->out, (unsigned)call->settings->link.write_delay);
+	write_u16(&call->out, (unsigned)t310_settings(call->settings)->link.timeout);
+	write_u16(&call->out, (unsigned)t310_settings(call->settings)->link.request_delay);
+	write_u16(&call->out, (unsigned)t310_settings(call->settings)->link.write_delay);
 	return HART_SUCCESS;
 }
 
 static uint8_t read_interface(struct tx_call *call)
 {
-	return put_byte(call, call->settings->link.tcp);
+	return put_byte(call, t310_settings(call->settings)->link.tcp);
 }
 
 static uint8_t write_interface(struct tx_call *call)
 {
-	return write_flag(call, &call->draft->link.tcp);
+	return write_flag(call, &t310_draft(call->draft)->link.tcp);
 }
 
 static uint8_t read_tcp(struct tx_call *call)
 {
-	const struct tx_link_settings *link = &call->settings->link;
+	const struct t310_link_settings *link = &t310_settings(call->settings)->link;
 	struct host_addressing own = host_addressing();
 
 	write_bytes(&call->out, own.address, ADDRESS_SIZE);
@@ -227,7 +230,7 @@ static bool keeps(struct tx_call *call, const uint8_t *own)
 /* The computer's own addressing belongs to its operating system. */
 static uint8_t write_tcp(struct tx_call *call)
 {
-	struct tx_link_settings *link = &call->draft->link;
+	struct t310_link_settings *link = &t310_draft(call->draft)->link;
 	struct host_addressing own = host_addressing();
 	bool kept = keeps(call, own.address);
 

@@ -7,15 +7,8 @@
 #include "hartgw/config/conf.h"
 #include "hartgw/config/description.h"
 #include "hartgw/config/modbus_links.h"
-#include "hartgw/config/transmitters.h"
 #include "hartgw/modbus/mbap.h"
-
-const struct t310_format t310_formats[T310_FORMATS] = {
-	{ TYPE_F32, MB_ABCD }, { TYPE_F32, MB_CDAB }, { TYPE_F32, MB_BADC }, { TYPE_F32, MB_DCBA },
-	{ TYPE_I16, MB_ABCD }, { TYPE_I16, MB_BADC }, { TYPE_U16, MB_ABCD }, { TYPE_U16, MB_BADC },
-	{ TYPE_I32, MB_ABCD }, { TYPE_I32, MB_CDAB }, { TYPE_I32, MB_BADC }, { TYPE_I32, MB_DCBA },
-	{ TYPE_U32, MB_ABCD }, { TYPE_U32, MB_CDAB }, { TYPE_U32, MB_BADC }, { TYPE_U32, MB_DCBA },
-};
+#include "settings.h"
 
 struct place {
 	const struct conf_modbus_link *link;
@@ -47,10 +40,10 @@ static int milliseconds(usec_t time)
 	return (int)((time + MSEC / 2) / MSEC);
 }
 
-static struct tx_link_settings link_settings(const struct place *place)
+static struct t310_link_settings link_settings(const struct place *place)
 {
 	const struct conf_modbus_link *link = place->link;
-	struct tx_link_settings settings = {
+	struct t310_link_settings settings = {
 		.unit_id = place->device->unit_id,
 		.baud = link->port.baud,
 		.parity = (int)link->port.parity,
@@ -112,14 +105,16 @@ static int format_of(const struct conf_modbus_point *point)
 
 /* Lets a master read back, and go on from, what the file has set up. */
 static void describe_feed(struct conf_survey *survey, const struct conf_modbus_device *device,
-			  struct conf_transmitter *tx, size_t input, struct tx_feed *feed)
+			  struct conf_transmitter *tx, size_t input, struct t310_feed *feed)
 {
 	const struct conf_modbus_point *point =
 		find_register(survey, device, tx->inputs[input].name);
-	struct tx_feed *described = &tx->described[input];
+	struct t310_feed *described = &((struct t310_options *)tx->options)->described[input];
 
-	*described = (struct tx_feed){
-		TX_FROM_POINT, MB_READ_HOLDING, T310_NO_REGISTER, HART_NOT_USED, { NAN, NAN }
+	*feed = (struct t310_feed){ tx->inputs[input].name ? T310_FROM_POINT : T310_FROM_NOWHERE,
+				    MB_READ_HOLDING, .scaling.scale = 1 };
+	*described = (struct t310_feed){
+		T310_FROM_POINT, MB_READ_HOLDING, T310_NO_REGISTER, HART_NOT_USED, { NAN, NAN }
 	};
 	if (!point)
 		return;
@@ -132,7 +127,7 @@ static void describe_feed(struct conf_survey *survey, const struct conf_modbus_d
 	if (point->invalid.count)
 		return;
 	*feed = *described;
-	feed->origin = TX_FROM_PLAIN_POINT;
+	feed->origin = T310_FROM_PLAIN_POINT;
 }
 
 static void describe_variable(struct conf_survey *survey, const struct conf_modbus_device *device,
@@ -142,7 +137,7 @@ static void describe_variable(struct conf_survey *survey, const struct conf_modb
 	const char *name = tx->inputs[code].name;
 	struct point_ref ref;
 
-	describe_feed(survey, device, tx, code, &variable->feed);
+	describe_feed(survey, device, tx, code, &t310_draft(&tx->settings)->feeds[code]);
 	if (!name || !table_find(survey->table, name, &ref))
 		return;
 
@@ -163,9 +158,10 @@ static void take_in_sources(struct arena *arena, struct conf_transmitter *tx,
 	tx->item.fingerprint ^= link->item.fingerprint;
 }
 
-void conf_resolve_t310(struct conf_survey *survey, struct conf_transmitter *tx)
+static void resolve(struct conf_survey *survey, struct conf_transmitter *tx)
 {
-	const char *name = tx->instrument.name;
+	struct t310_options *options = tx->options;
+	const char *name = options->instrument.name;
 	struct point_ref first;
 	struct place place = { 0 };
 
@@ -173,20 +169,36 @@ void conf_resolve_t310(struct conf_survey *survey, struct conf_transmitter *tx)
 		name = first.point->device->spec->name;
 	if (!find_instrument(survey->conf, name, &place)) {
 		conf_error(survey->reader,
-			   tx->instrument.name ? tx->instrument.line : tx->item.line,
+			   options->instrument.name ? options->instrument.line : tx->item.line,
 			   "profile \"t310\" needs 'instrument' to name a device on a Modbus link");
 		return;
 	}
-	tx->instrument.name = place.device->item.name;
+	tx->instrument = place.device->item.name;
 	tx->host = place.link->connect.host;
-	tx->interval = place.device->interval;
-	tx->order = (enum mb_order)place.device->instrument.order;
-	tx->owns_link = place.link->devices.count == 1;
-	tx->settings.link = link_settings(&place);
+	options->interval = place.device->interval;
+	options->order = (enum mb_order)place.device->instrument.order;
+	options->owns_link = place.link->devices.count == 1;
+	t310_draft(&tx->settings)->link = link_settings(&place);
 	for (size_t i = 0; i < T310_VARIABLES; i++)
 		describe_variable(survey, place.device, tx, i);
-	describe_feed(survey, place.device, tx, TX_IN_STATUS, &tx->settings.status);
+	describe_feed(survey, place.device, tx, TX_IN_STATUS, &t310_draft(&tx->settings)->status);
 	conf_claim(survey->reader, &survey->claims, tx->item.line, "%s as a t310's instrument",
-		   tx->instrument.name);
+		   tx->instrument);
 	take_in_sources(survey->reader->arena, tx, place.link);
 }
+
+static const struct conf_option keys[] = {
+	CONF_OPTION("instrument", conf_reference, struct t310_options, instrument),
+};
+
+static const struct conf_section section = { "a transmitter", CONF_OPTIONS(keys),
+					     sizeof(struct t310_options) };
+
+const struct profile_options t310_profile_options = { "t310",
+						      T310_VARIABLES,
+						      .device_type = 0xFA02,
+						      .alarm_high = 21,
+						      .is_set_up_by_hart = true,
+						      .keys = &section,
+						      .saved = &t310_saved,
+						      .resolve = resolve };

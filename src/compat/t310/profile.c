@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The t310 profile. It polls the registers that a master has set up, one after the other. */
 #include "hartgw/config/product.h"
-#include "hartgw/transmitter/t310.h"
+#include "t310.h"
 
 #include <string.h>
 
@@ -74,13 +74,14 @@ static size_t next_in_round(struct transmitter *tx)
 	if (tx_now(tx) < t310->round_began)
 		return TX_INPUTS;
 	while (t310->next < TX_INPUTS &&
-	       t310->registers[t310->next].feed.origin != TX_FROM_REGISTER)
+	       t310->registers[t310->next].feed.origin != T310_FROM_REGISTER)
 		t310->next++;
 	if (t310->next < TX_INPUTS)
 		return t310->next++;
 	t310->next = 0;
 	t310->round_began =
-		MAX(t310->round_began + MAX(tx->conf->interval, SHORTEST_ROUND), tx_now(tx));
+		MAX(t310->round_began + MAX(t310_options(tx->conf)->interval, SHORTEST_ROUND),
+		    tx_now(tx));
 	return TX_INPUTS;
 }
 
@@ -139,7 +140,7 @@ static struct point *own_point(struct transmitter *tx, size_t index)
 {
 	struct t310_register *own = &((struct t310 *)tx->own)->registers[index];
 
-	return own->feed.origin == TX_FROM_REGISTER ? &own->point : NULL;
+	return own->feed.origin == T310_FROM_REGISTER ? &own->point : NULL;
 }
 
 static void refresh(struct transmitter *tx, size_t index)
@@ -178,34 +179,40 @@ static void on_write(void *owner, unsigned address, unsigned count, uint64_t seq
 static usec_t life_of(const struct transmitter *tx)
 {
 	const struct t310 *t310 = tx->own;
-	const struct tx_link_settings *link = &tx->memory.settings.link;
+	const struct t310_link_settings *link = &t310_settings(&tx->memory.settings)->link;
 	usec_t round = 0;
 
 	for (size_t i = 0; i < TX_INPUTS; i++) {
-		if (t310->registers[i].feed.origin == TX_FROM_REGISTER)
+		if (t310->registers[i].feed.origin == T310_FROM_REGISTER)
 			round += MSEC * (link->tcp ? link->tcp_delay : link->request_delay);
 	}
 	return SHORTEST_LIFE + MSEC * (link->tcp ? link->tcp_timeout : link->timeout) +
-	       3 * MAX(round, tx->conf->interval);
+	       3 * MAX(round, t310_options(tx->conf)->interval);
 }
 
 /* What was read under other settings is not this register's value. */
 static void apply(struct transmitter *tx)
 {
 	struct t310 *t310 = tx->own;
-	const struct tx_link_settings *link = &tx->memory.settings.link;
-	bool moved = link->unit_id != t310->link.unit_id || link->tcp != t310->link.tcp ||
-		     link->tcp_port != t310->link.tcp_port ||
-		     memcmp(link->peer, t310->link.peer, sizeof(link->peer)) != 0;
+	const struct t310_settings *settings = t310_settings(&tx->memory.settings);
+	const struct t310_link_settings *link = &settings->link;
+	uint8_t pv = tx->memory.settings.assigned[0];
+	bool moved = link->unit_id != t310->applied.link.unit_id ||
+		     link->tcp != t310->applied.link.tcp ||
+		     link->tcp_port != t310->applied.link.tcp_port ||
+		     memcmp(link->peer, t310->applied.link.peer, sizeof(link->peer)) != 0;
 
 	t310_link_apply(tx);
-	t310->link = *link;
+	if (pv < T310_VARIABLES &&
+	    !t310_is_same_feed(&settings->feeds[pv], &t310->applied.feeds[pv]))
+		tx->damper.running = false;
+	t310->applied = *settings;
 	if (moved)
 		tx_outcomes_note_write(tx, (struct mb_span){ 0, MB_ADDRESSES });
 	for (size_t i = 0; i < TX_INPUTS; i++) {
-		struct tx_feed feed = t310_feed(tx->conf, &tx->memory.settings, i);
+		struct t310_feed feed = t310_register_of(tx->conf, &tx->memory.settings, i);
 
-		if (!moved && !is_halted(tx) && tx_is_same_feed(&feed, &t310->registers[i].feed))
+		if (!moved && !is_halted(tx) && t310_is_same_feed(&feed, &t310->registers[i].feed))
 			continue;
 		if (i == t310->asked)
 			request_cancel(&t310->request);
@@ -218,20 +225,48 @@ static void apply(struct transmitter *tx)
 	timer_after(&t310->timer, 0);
 }
 
-/* The file's ends are for its variable 0, and serve another PV only through units that are known.
- */
+/* A register at the point's own address is the same channel, however it is read. */
+static bool replaces_first(const struct transmitter *tx)
+{
+	const struct t310_feed *feed = &t310_settings(&tx->memory.settings)->feeds[0];
+	int own = t310_options(tx->conf)->described[0].address;
+
+	if (!tx->conf->inputs[0].name)
+		return false;
+	if (feed->origin != T310_FROM_REGISTER)
+		return feed->origin == T310_FROM_NOWHERE;
+	return own == T310_NO_REGISTER || feed->address != own;
+}
+
+static bool has_input(struct transmitter *tx, size_t input)
+{
+	return (input < T310_VARIABLES || input == TX_IN_STATUS) &&
+	       t310_view(tx->conf, &tx->memory.settings, input).origin != T310_FROM_NOWHERE;
+}
+
+static int locate(const struct transmitter *tx, uint64_t *site)
+{
+	const struct t310_link_settings *link = &t310_settings(&tx->memory.settings)->link;
+
+	if (link->tcp)
+		*site = hash_bytes(hash_bytes(*site, link->peer, sizeof(link->peer)),
+				   &link->tcp_port, sizeof(link->tcp_port));
+	return link->unit_id;
+}
+
+/* The file's ends are for its variable 0, and serve another PV only through known units. */
 static bool is_end_void(const struct transmitter *tx, unit_t unit)
 {
 	const struct tx_settings *settings = &tx->memory.settings;
 
 	return settings->remote.active ||
-	       (tx_first_is_replaced(tx) && (settings->assigned[0] == 0 || unit == UNIT_NONE));
+	       (replaces_first(tx) && (settings->assigned[0] == 0 || unit == UNIT_NONE));
 }
 
 static struct sample input(struct transmitter *tx, size_t index)
 {
 	const struct t310_register *own = &((const struct t310 *)tx->own)->registers[index];
-	bool polled = own->feed.origin == TX_FROM_REGISTER;
+	bool polled = own->feed.origin == T310_FROM_REGISTER;
 	bool is_range = index == TX_IN_UPPER || index == TX_IN_LOWER;
 	struct sample sample =
 		polled ? point_read(&own->point, tx_now(tx)) : tx_point_input(tx, index);
@@ -256,11 +291,11 @@ static uint8_t link_damage(const struct transmitter *tx)
 static uint8_t write_end(struct tx_call *call, enum tx_input end, double value, unit_t unit)
 {
 	struct transmitter *tx = call->tx;
-	struct tx_feed feed = t310_feed(tx->conf, call->settings, end);
+	struct t310_feed feed = t310_register_of(tx->conf, call->settings, end);
 
 	if (!call->settings->remote.active)
 		return tx_write_end(call, end, value, unit);
-	if (feed.origin != TX_FROM_REGISTER || !tx_knows_units(tx, HART_CODE_PV))
+	if (feed.origin != T310_FROM_REGISTER || !tx_knows_units(tx, HART_CODE_PV))
 		return HART_DEVICE_ERROR;
 	if (!unit_convert(&value, unit, tx_variable(tx, HART_CODE_PV).own_unit) ||
 	    !t310_ask_write(tx, tx_job_step(call), &feed, value))
@@ -286,12 +321,12 @@ static void start(struct transmitter *tx)
 static void rebind(struct transmitter *tx)
 {
 	struct t310 *t310 = tx->own;
-	const char *name = tx->conf->instrument.name;
+	const char *name = tx->conf->instrument;
 
 	request_cancel(&t310->request);
 	if (strcmp(name, t310->name) != 0) {
 		t310_link_restore(tx);
-		t310->link.unit_id = -1;
+		t310->applied.link.unit_id = -1;
 		snprintf(t310->name, sizeof(t310->name), "%s", name);
 	}
 	t310->instrument = table_device(tx->runtime->table, name);
@@ -312,8 +347,7 @@ static void stop(struct transmitter *tx)
 	t310_link_restore(tx);
 }
 
-const struct tx_profile tx_t310 = {
-	"t310",
+static const struct tx_profile profile = {
 	7,
 	.tables = { tx_universal_commands, tx_common_commands, tx_range_commands, tx_burst_commands,
 		    t310_variable_commands, t310_link_commands },
@@ -322,6 +356,9 @@ const struct tx_profile tx_t310 = {
 	.stop = stop,
 	.rebind = rebind,
 	.apply = apply,
+	.has_input = has_input,
+	.replaces_first = replaces_first,
+	.locate = locate,
 	.input = input,
 	.own_point = own_point,
 	.refresh = refresh,
@@ -330,4 +367,4 @@ const struct tx_profile tx_t310 = {
 	.write_end = write_end,
 };
 
-const struct product t310_product = { .transmitter = &tx_t310 };
+const struct product t310_product = { .profile = &t310_profile_options, .transmitter = &profile };

@@ -3,69 +3,60 @@
 #include <math.h>
 
 #include "hartgw/modbus/pdu.h"
-#include "hartgw/transmitter/t310.h"
+#include "t310.h"
 
 static size_t size_of(int format)
 {
 	return type_size(t310_formats[format].type);
 }
 
-struct tx_feed t310_view(const struct conf_transmitter *conf, const struct tx_settings *settings,
-			 size_t input)
+bool t310_is_readable(const struct t310_feed *view)
 {
-	struct tx_feed feed =
-		input == TX_IN_STATUS ? settings->status : settings->variables[input].feed;
-
-	return feed.origin == TX_FROM_POINT ? conf->described[input] : feed;
-}
-
-bool t310_is_readable(const struct tx_feed *view)
-{
-	return view->origin != TX_FROM_NOWHERE && !isnan(view->scaling.scale);
+	return view->origin != T310_FROM_NOWHERE && !isnan(view->scaling.scale);
 }
 
 /* A range's registers are like the PV's, except that what can be written is a holding register. */
-static struct tx_feed range_feed(const struct conf_transmitter *conf,
-				 const struct tx_settings *settings, bool upper)
+static struct t310_feed range_feed(const struct conf_transmitter *conf,
+				   const struct tx_settings *settings, bool upper)
 {
 	const struct tx_remote_range *remote = &settings->remote;
-	struct tx_feed feed = t310_view(conf, settings, (size_t)remote->variable);
+	struct t310_feed feed = t310_view(conf, settings, (size_t)remote->variable);
 
 	if (!remote->chosen || !remote->active || remote->variable != settings->assigned[0] ||
 	    !t310_is_readable(&feed))
-		return (struct tx_feed){ TX_FROM_NOWHERE };
-	feed.origin = TX_FROM_REGISTER;
+		return (struct t310_feed){ T310_FROM_NOWHERE };
+	feed.origin = T310_FROM_REGISTER;
 	feed.address = upper ? remote->upper_address : remote->lower_address;
 	if (!remote->read_only)
 		feed.function = MB_READ_HOLDING;
 	return feed;
 }
 
-struct tx_feed t310_feed(const struct conf_transmitter *conf, const struct tx_settings *settings,
-			 size_t input)
+struct t310_feed t310_register_of(const struct conf_transmitter *conf,
+				  const struct tx_settings *settings, size_t input)
 {
-	struct tx_feed feed = { TX_FROM_NOWHERE };
+	struct t310_feed feed = { T310_FROM_NOWHERE };
 
 	if (input < T310_VARIABLES)
-		feed = settings->variables[input].feed;
+		feed = t310_settings(settings)->feeds[input];
 	else if (input == TX_IN_STATUS)
-		feed = (struct tx_feed){ settings->status.origin,
-					 settings->status.function,
-					 settings->status.address,
-					 T310_FORMAT_U16,
-					 { 1, 0 } };
+		feed = (struct t310_feed){ t310_settings(settings)->status.origin,
+					   t310_settings(settings)->status.function,
+					   t310_settings(settings)->status.address,
+					   T310_FORMAT_U16,
+					   { 1, 0 } };
 	else if (input == TX_IN_UPPER || input == TX_IN_LOWER)
 		feed = range_feed(conf, settings, input == TX_IN_UPPER);
-	return feed.origin == TX_FROM_REGISTER ? feed : (struct tx_feed){ TX_FROM_NOWHERE };
+	return feed.origin == T310_FROM_REGISTER ? feed : (struct t310_feed){ T310_FROM_NOWHERE };
 }
 
-struct mb_span t310_span(const struct tx_feed *feed)
+struct mb_span t310_span(const struct t310_feed *feed)
 {
 	return (struct mb_span){ (unsigned)feed->address, (unsigned)size_of(feed->format) / 2 };
 }
 
 static struct writer begin_pdu(struct transmitter *tx, struct request *request, unsigned function,
-			       const struct tx_feed *feed)
+			       const struct t310_feed *feed)
 {
 	struct writer out = writer_of(request->bytes, sizeof(request->bytes));
 
@@ -77,12 +68,12 @@ static struct writer begin_pdu(struct transmitter *tx, struct request *request, 
 	return out;
 }
 
-void t310_ask_read(struct transmitter *tx, struct request *request, const struct tx_feed *feed)
+void t310_ask_read(struct transmitter *tx, struct request *request, const struct t310_feed *feed)
 {
 	request->length = begin_pdu(tx, request, (unsigned)feed->function, feed).length;
 }
 
-bool t310_ask_write(struct transmitter *tx, struct request *request, const struct tx_feed *feed,
+bool t310_ask_write(struct transmitter *tx, struct request *request, const struct t310_feed *feed,
 		    double value)
 {
 	struct t310_format format = t310_formats[feed->format];
@@ -137,24 +128,24 @@ uint8_t t310_judge(struct transmitter *tx, const struct request *step, struct tx
 static enum mb_order float_order(const struct tx_call *call)
 {
 	for (size_t i = 0; i < T310_VARIABLES; i++) {
-		struct tx_feed view = t310_view(call->tx->conf, call->settings, i);
+		struct t310_feed view = t310_view(call->tx->conf, call->settings, i);
 
-		if (view.origin != TX_FROM_NOWHERE && view.format < T310_FORMATS &&
+		if (view.origin != T310_FROM_NOWHERE && view.format < T310_FORMATS &&
 		    size_of(view.format) == 4)
 			return t310_formats[view.format].order;
 	}
-	return call->tx->conf->order;
+	return t310_options(call->tx->conf)->order;
 }
 
 /* Commands 130-133 name no data type. */
-static struct tx_feed named_register(struct tx_call *call)
+static struct t310_feed named_register(struct tx_call *call)
 {
 	struct t310 *t310 = call->tx->own;
-	struct tx_feed feed = { TX_FROM_REGISTER,
-				MB_READ_HOLDING,
-				read_u16(&call->in),
-				call->command <= 131 ? (int)float_order(call) : T310_FORMAT_U16,
-				{ 1, 0 } };
+	struct t310_feed feed = { T310_FROM_REGISTER,
+				  MB_READ_HOLDING,
+				  read_u16(&call->in),
+				  call->command <= 131 ? (int)float_order(call) : T310_FORMAT_U16,
+				  { 1, 0 } };
 	unsigned pv = tx_own_code(call->tx, HART_CODE_PV);
 
 	t310->asks_about_pv = pv != HART_NOT_USED &&
@@ -175,7 +166,7 @@ static uint8_t judge_read(struct transmitter *tx, const struct request *step,
 
 uint8_t t310_read_register(struct tx_call *call)
 {
-	struct tx_feed feed = named_register(call);
+	struct t310_feed feed = named_register(call);
 
 	t310_ask_read(call->tx, tx_job_step(call), &feed);
 	call->tx->job.judge = judge_read;
@@ -184,7 +175,7 @@ uint8_t t310_read_register(struct tx_call *call)
 
 uint8_t t310_write_register(struct tx_call *call)
 {
-	struct tx_feed feed = named_register(call);
+	struct t310_feed feed = named_register(call);
 	double value =
 		feed.format == T310_FORMAT_U16 ? (double)read_u16(&call->in) : read_f32(&call->in);
 

@@ -5,7 +5,7 @@
 #include <syslog.h>
 
 #include "hartgw/modbus/pdu.h"
-#include "hartgw/transmitter/t310.h"
+#include "t310.h"
 
 #define NAMUR_MASKS 4
 #define CLASS_MISCELLANEOUS 111
@@ -20,35 +20,35 @@ static struct tx_variable_settings *take_variable(struct tx_call *call)
 	return code < T310_VARIABLES ? &call->draft->variables[code] : NULL;
 }
 
-static bool fits(const struct tx_feed *feed, unsigned address)
+static bool fits(const struct t310_feed *feed, unsigned address)
 {
 	return address + type_size(t310_formats[feed->format].type) / 2 <= MB_ADDRESSES;
 }
 
-static struct tx_feed view_of(const struct tx_call *call, size_t input)
+static struct t310_feed view_of(const struct tx_call *call, size_t input)
 {
 	return t310_view(call->tx->conf, call->settings, input);
 }
 
-static struct tx_feed files_view(const struct tx_call *call, size_t input)
+static struct t310_feed files_view(const struct tx_call *call, size_t input)
 {
 	return t310_view(call->tx->conf, &call->tx->conf->settings, input);
 }
 
-static void put_variable(struct writer *out, struct tx_feed view, uint8_t code)
+static void put_variable(struct writer *out, struct t310_feed view, uint8_t code)
 {
 	write_u16(out, (unsigned)view.address);
 	write_u8(out, (unsigned)view.format);
 	hart_write_float(out, view.scaling.scale);
 	write_u8(out, code);
 	hart_write_float(out, view.scaling.offset);
-	write_u8(out, view.origin != TX_FROM_NOWHERE);
+	write_u8(out, view.origin != T310_FROM_NOWHERE);
 }
 
 /* A host writes back what it has read, which must not strip the point of what HART cannot say. */
 static bool describes_files_point(const struct tx_call *call, uint8_t code)
 {
-	struct tx_feed files = files_view(call, code);
+	struct t310_feed files = files_view(call, code);
 	uint8_t bytes[VARIABLE_SIZE];
 	struct writer out = writer_of(bytes, sizeof(bytes));
 
@@ -59,7 +59,7 @@ static bool describes_files_point(const struct tx_call *call, uint8_t code)
 
 static uint8_t write_variable(struct tx_call *call)
 {
-	struct tx_feed feed = { .address = read_u16(&call->in) };
+	struct t310_feed feed = { .address = read_u16(&call->in) };
 
 	feed.format = read_u8(&call->in);
 	feed.scaling.scale = read_f32(&call->in);
@@ -72,12 +72,12 @@ static uint8_t write_variable(struct tx_call *call)
 		return HART_BAD_SELECTION;
 	feed.function = view_of(call, code).function;
 	if (describes_files_point(call, code))
-		feed = call->tx->conf->settings.variables[code].feed;
-	else if (feed.format >= T310_FORMATS || feed.origin > TX_FROM_REGISTER ||
+		feed = t310_settings(&call->tx->conf->settings)->feeds[code];
+	else if (feed.format >= T310_FORMATS || feed.origin > T310_FROM_REGISTER ||
 		 !isfinite(feed.scaling.scale + feed.scaling.offset) ||
 		 (feed.origin && (feed.scaling.scale == 0 || !fits(&feed, (unsigned)feed.address))))
 		return HART_BAD_SELECTION;
-	call->draft->variables[code].feed = feed;
+	t310_draft(call->draft)->feeds[code] = feed;
 	return HART_SUCCESS;
 }
 
@@ -94,49 +94,49 @@ static uint8_t read_variable(struct tx_call *call)
 /* As with a variable, the address of the file's point stands for that point. */
 static uint8_t write_status_register(struct tx_call *call)
 {
-	struct tx_feed files = files_view(call, TX_IN_STATUS);
-	struct tx_feed *feed = &call->draft->status;
+	struct t310_feed files = files_view(call, TX_IN_STATUS);
+	struct t310_feed *feed = &t310_draft(call->draft)->status;
 
 	feed->function = view_of(call, TX_IN_STATUS).function;
 	feed->address = read_u16(&call->in);
 	feed->origin = read_u8(&call->in);
-	if (feed->origin > TX_FROM_REGISTER)
+	if (feed->origin > T310_FROM_REGISTER)
 		return HART_BAD_SELECTION;
 	if (feed->origin && files.origin && feed->address == files.address &&
 	    feed->function == files.function)
-		*feed = call->tx->conf->settings.status;
+		*feed = t310_settings(&call->tx->conf->settings)->status;
 	return HART_SUCCESS;
 }
 
 static uint8_t read_status_register(struct tx_call *call)
 {
 	write_u16(&call->out, (unsigned)view_of(call, TX_IN_STATUS).address);
-	write_u8(&call->out, call->settings->status.origin != TX_FROM_NOWHERE);
+	write_u8(&call->out, t310_settings(call->settings)->status.origin != T310_FROM_NOWHERE);
 	return HART_SUCCESS;
 }
 
 /* A status register is always read as 16 bits, just as they come. */
-static bool is_bare_word(const struct tx_feed *view)
+static bool is_bare_word(const struct t310_feed *view)
 {
 	return (view->format == T310_FORMAT_U16 || view->format == FORMAT_I16) &&
 	       view->scaling.scale == 1 && view->scaling.offset == 0;
 }
 
 /* A point from the file moves to the other table only if its register can stand in for it. */
-static uint8_t set_function(struct tx_feed *feed, struct tx_feed view, bool can_move,
+static uint8_t set_function(struct t310_feed *feed, struct t310_feed view, bool can_move,
 			    uint8_t function)
 {
-	bool is_point = view.origin == TX_FROM_PLAIN_POINT;
+	bool is_point = view.origin == T310_FROM_PLAIN_POINT;
 
 	if (function == view.function)
 		return HART_SUCCESS;
 	if ((function != MB_READ_HOLDING && function != MB_READ_INPUT) ||
-	    view.origin == TX_FROM_POINT || (is_point && !can_move))
+	    view.origin == T310_FROM_POINT || (is_point && !can_move))
 		return HART_BAD_SELECTION;
 	*feed = view;
 	feed->function = function;
 	if (is_point)
-		feed->origin = TX_FROM_REGISTER;
+		feed->origin = T310_FROM_REGISTER;
 	return HART_SUCCESS;
 }
 
@@ -148,17 +148,18 @@ static uint8_t write_variable_function(struct tx_call *call)
 	if (code >= T310_VARIABLES)
 		return HART_BAD_SELECTION;
 
-	struct tx_feed view = view_of(call, code);
+	struct t310_feed view = view_of(call, code);
 
-	return set_function(&call->draft->variables[code].feed, view, t310_is_readable(&view),
+	return set_function(&t310_draft(call->draft)->feeds[code], view, t310_is_readable(&view),
 			    function);
 }
 
 static uint8_t write_status_function(struct tx_call *call)
 {
-	struct tx_feed view = view_of(call, TX_IN_STATUS);
+	struct t310_feed view = view_of(call, TX_IN_STATUS);
 
-	return set_function(&call->draft->status, view, is_bare_word(&view), read_u8(&call->in));
+	return set_function(&t310_draft(call->draft)->status, view, is_bare_word(&view),
+			    read_u8(&call->in));
 }
 
 static uint8_t read_variable_function(struct tx_call *call)
@@ -279,7 +280,7 @@ static uint8_t write_range_registers(struct tx_call *call)
 	remote->variable = read_u8(&call->in);
 	remote->active = read_u8(&call->in);
 	if (remote->variable >= T310_VARIABLES || remote->active > 1 ||
-	    !fits(&call->settings->variables[remote->variable].feed,
+	    !fits(&t310_settings(call->settings)->feeds[remote->variable],
 		  (unsigned)MAX(remote->upper_address, remote->lower_address)))
 		return HART_BAD_SELECTION;
 	return remote->chosen ? HART_SUCCESS : HART_DEVICE_ERROR;

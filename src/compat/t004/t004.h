@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: MIT
 /* What the files of the t004 profile share. */
-#ifndef HARTGW_TRANSMITTER_T004_H
-#define HARTGW_TRANSMITTER_T004_H
+#ifndef HARTGW_COMPAT_T004_T004_H
+#define HARTGW_COMPAT_T004_T004_H
 
 #include "hartgw/transmitter/state.h"
+#include "options.h"
 
 enum t004_hold {
 	T004_UNSOUND,

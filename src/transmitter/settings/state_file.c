@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* The state file: the line "hartgw-state VERSION CHECKSUM", and the JSON that it covers. */
-#include "hartgw/transmitter/saved.h"
+#include "hartgw/transmitter/settings/state_file.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -107,7 +107,7 @@ static bool has_names(const struct conf_transmitter *conf, const struct tx_setti
 
 /* Version 1 may lack "dac", "failed_range" and "points". */
 static bool read_body(const struct conf_transmitter *conf, json_t *json, struct tx_memory *memory,
-		      char *dropped, size_t size)
+		      char *dropped)
 {
 	const char *fingerprint;
 	const char *dac = "0";
@@ -125,14 +125,14 @@ static bool read_body(const struct conf_transmitter *conf, json_t *json, struct 
 	memory->dac = strtoull(dac, NULL, 16);
 	memory->change_count &= UINT16_MAX;
 	memory->changed &= ALL_MASTERS;
-	if (!tx_override(conf, overrides, names, &memory->settings, dropped, size))
+	if (!tx_rebase(conf, overrides, names, &memory->settings, dropped))
 		return false;
 	memory->has_names = has_names(conf, &memory->settings, names);
 	return true;
 }
 
 const char *tx_state_read(const struct conf_transmitter *conf, const char *text, size_t length,
-			  struct tx_memory *memory, char *dropped, size_t size)
+			  struct tx_memory *memory, char *dropped)
 {
 	const char *end = memchr(text, '\n', length);
 	char header[HEADER_SIZE];
@@ -150,7 +150,7 @@ const char *tx_state_read(const struct conf_transmitter *conf, const char *text,
 		return "its checksum is wrong";
 
 	json_t *json = json_loadb(end + 1, length - header_length, 0, NULL);
-	bool sound = json && read_body(conf, json, memory, dropped, size);
+	bool sound = json && read_body(conf, json, memory, dropped);
 
 	json_decref(json);
 	return sound ? NULL : "it has a setting that cannot be used";

@@ -1,15 +1,14 @@
 // SPDX-License-Identifier: MIT
 /* What the files of the t310 profile share. */
-#ifndef HARTGW_TRANSMITTER_T310_H
-#define HARTGW_TRANSMITTER_T310_H
+#ifndef HARTGW_COMPAT_T310_T310_H
+#define HARTGW_COMPAT_T310_T310_H
 
 #include "hartgw/transmitter/state.h"
-
-#define T310_FORMAT_U16 6
+#include "settings.h"
 
 /* A register that a master has set up, and its latest reading. */
 struct t310_register {
-	struct tx_feed feed;
+	struct t310_feed feed;
 	struct point point;
 	bool hurried; /* it is to be read ahead of its turn */
 	uint8_t damage; /* link flags */
@@ -18,7 +17,7 @@ struct t310_register {
 struct t310 {
 	char name[CONF_MAX_NAME + 1]; /* the instrument's */
 	struct device *instrument;
-	struct tx_link_settings link; /* that the registers were read with */
+	struct t310_settings applied; /* that the registers were read with */
 	bool link_changed; /* from the file's settings */
 	bool link_refused; /* the settings that a master wrote */
 	struct point_spec spec; /* of the registers' points */
@@ -39,19 +38,15 @@ struct t310 {
 
 extern const struct tx_command t310_variable_commands[], t310_link_commands[];
 
-/* t310_registers.c */
-/* A variable or the status word as a master sees it, even if the file's point gives it. */
-struct tx_feed t310_view(const struct conf_transmitter *conf, const struct tx_settings *settings,
-			 size_t input);
 /* Whether that view is enough to read the value from its register. */
-bool t310_is_readable(const struct tx_feed *view);
-/* Where an input is read, or TX_FROM_NOWHERE if the file's point gives it. */
-struct tx_feed t310_feed(const struct conf_transmitter *conf, const struct tx_settings *settings,
-			 size_t input);
-struct mb_span t310_span(const struct tx_feed *feed);
-void t310_ask_read(struct transmitter *tx, struct request *request, const struct tx_feed *feed);
+bool t310_is_readable(const struct t310_feed *view);
+/* Where an input is read, or T310_FROM_NOWHERE if the file's point gives it. */
+struct t310_feed t310_register_of(const struct conf_transmitter *conf,
+				  const struct tx_settings *settings, size_t input);
+struct mb_span t310_span(const struct t310_feed *feed);
+void t310_ask_read(struct transmitter *tx, struct request *request, const struct t310_feed *feed);
 /* False if the register cannot hold the value. */
-bool t310_ask_write(struct transmitter *tx, struct request *request, const struct tx_feed *feed,
+bool t310_ask_write(struct transmitter *tx, struct request *request, const struct t310_feed *feed,
 		    double value);
 /* A reply's registers, in big-endian order. False if it has none. */
 bool t310_reply_bytes(const struct request *request, int format, uint8_t *bytes);
