@@ -4,7 +4,6 @@
 #include <stdlib.h>
 #include <syslog.h>
 
-#include "hartgw/config/budget.h"
 #include "hartgw/config/gpio_lines.h"
 #include "hartgw/config/hart_ip.h"
 #include "hartgw/config/hart_loops.h"

@@ -3,7 +3,6 @@
 
 #include <string.h>
 
-#include "hartgw/config/budget.h"
 #include "hartgw/config/conf.h"
 #include "hartgw/config/hart_loops.h"
 #include "hartgw/config/product.h"

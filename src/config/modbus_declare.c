@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "hartgw/base/text.h"
-#include "hartgw/config/budget.h"
 #include "hartgw/config/conf.h"
 #include "hartgw/config/description.h"
 #include "hartgw/config/modbus_links.h"

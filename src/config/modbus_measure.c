@@ -2,7 +2,6 @@
 /* Counts what the Modbus instruments will come to, before any has its own copy of its model. */
 #include <string.h>
 
-#include "hartgw/config/budget.h"
 #include "hartgw/config/conf.h"
 #include "hartgw/config/modbus_links.h"
 #include "hartgw/config/models.h"

@@ -8,7 +8,6 @@
 #include <unistd.h>
 
 #include "hartgw/base/text.h"
-#include "hartgw/config/budget.h"
 #include "hartgw/config/conf.h"
 #include "hartgw/config/description.h"
 #include "hartgw/config/file.h"

@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: MIT
 #include "hartgw/config/registers.h"
 
+#include <float.h>
 #include <stdlib.h>
 
-#include "hartgw/config/conversion.h"
+#define DEFAULT_SCALE 10000
 
+#define NUMBER(key) \
+	CONF_OPTION(#key, conf_real, struct conversion, key, .min = -FLT_MAX, .max = FLT_MAX)
 #define REGISTER(key, kind, ...) CONF_OPTION(key, kind, struct conf_register, __VA_ARGS__)
 
 unsigned register_form_width(const struct register_form *form)
@@ -63,6 +66,48 @@ static void choose_tables(struct conf_reader *reader, struct conf_register *entr
 	} else if (lone_bit) {
 		conf_error(reader, entry->item.line,
 			   "type \"bit\" in a register needs 'bit', its place there");
+	}
+}
+
+static const struct conf_option conversion_options[] = {
+	NUMBER(input_offset),
+	NUMBER(input_scale),
+	NUMBER(output_offset),
+	NUMBER(output_scale),
+};
+
+const struct conf_section conf_conversion_section = { "a conversion",
+						      CONF_OPTIONS(conversion_options) };
+
+static void check_range(struct conf_reader *reader, const char *side, double offset, double scale)
+{
+	if (offset == scale)
+		conf_error(reader, conf_line(reader, arena_printf(reader->arena, "%s_scale", side)),
+			   "'%s_offset' and '%s_scale' are the two ends of a range, and cannot "
+			   "both be %.15g",
+			   side, side, scale);
+}
+
+void conf_check_conversion(struct conf_reader *reader, struct conversion *conversion,
+			   const char *when)
+{
+	if (!conf_has(reader, "input_scale"))
+		conversion->input_scale = DEFAULT_SCALE;
+	if (!conf_has(reader, "output_scale"))
+		conversion->output_scale = DEFAULT_SCALE;
+	for (size_t i = 0; i < ARRAY_SIZE(conversion_options); i++) {
+		if (conversion->method == CONVERSION_NONE)
+			conf_only(reader, conversion_options[i].key, when);
+		else if (conversion->method == CONVERSION_FACTOR &&
+			 conversion_options[i].offset != offsetof(struct conversion, output_scale))
+			conf_only(reader, conversion_options[i].key,
+				  "to a conversion by range; a factor is 'output_scale' alone");
+	}
+	if (conversion->method == CONVERSION_FACTOR && conversion->output_scale == 0)
+		conf_error(reader, conf_line(reader, "output_scale"), "'output_scale' cannot be 0");
+	if (conversion->method == CONVERSION_RANGE) {
+		check_range(reader, "input", conversion->input_offset, conversion->input_scale);
+		check_range(reader, "output", conversion->output_offset, conversion->output_scale);
 	}
 }
 
@@ -136,9 +181,9 @@ const struct conf_section conf_register_section = {
 	.check = check_register,
 };
 
-static void check_bad_choice(struct conf_reader *reader, const struct conf_register *entry)
+void conf_check_bad_choice(struct conf_reader *reader, unsigned line,
+			   const struct register_form *form)
 {
-	const struct register_form *form = &entry->form;
 	double constant = form->bad.constant;
 	uint8_t bytes[8];
 
@@ -146,8 +191,7 @@ static void check_bad_choice(struct conf_reader *reader, const struct conf_regis
 		return;
 	if (form->type == TYPE_BIT ? constant != 0 && constant != 1 :
 				     !value_encode(form->type, value_real(constant), bytes))
-		conf_error(reader, entry->item.line,
-			   "'bad' is out of range: type \"%s\" cannot hold %.15g",
+		conf_error(reader, line, "'bad' is out of range: type \"%s\" cannot hold %.15g",
 			   value_type_names[form->type], constant);
 }
 
@@ -191,7 +235,7 @@ void conf_resolve_register(struct conf_survey *survey, struct conf_register *ent
 	if (!entry->point.name || !conf_resolve_point(survey, &entry->point, &ref) ||
 	    entry->item.faulty)
 		return;
-	check_bad_choice(survey->reader, entry);
+	conf_check_bad_choice(survey->reader, entry->item.line, form);
 	check_point(survey->reader, entry, point_ref_spec(ref));
 }
 

@@ -3,7 +3,6 @@
 
 #include <string.h>
 
-#include "hartgw/config/budget.h"
 #include "hartgw/config/conf.h"
 
 void conf_declare_device(struct conf_survey *survey, struct device_spec *spec, unsigned line)

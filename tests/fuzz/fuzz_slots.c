@@ -26,7 +26,7 @@ static int load(const struct disk *disk, const char *name, char *text, size_t si
 
 static bool is_lost(void)
 {
-	return slots_loss(rig.gateway->runtime.slots) != NULL;
+	return slots_status(rig.gateway->runtime.slots).loss != NULL;
 }
 
 static void run(struct reader *input)

@@ -354,14 +354,14 @@ START_TEST(a_damaged_file_is_kept_and_reported_until_it_is_accepted)
 	for (int i = 0; i < 2; i++) {
 		restart_with(USUAL);
 		assert_shows(1, 11);
-		assert_contains(slots_loss(rig.gateway->runtime.slots), "could not be read");
+		assert_contains(slots_status(rig.gateway->runtime.slots).loss, "could not be read");
 	}
 	assert_contains(rig_log(), "error: /state/modbus.slots could not be read");
 	ck_assert_str_eq(rig_file(FILE_NAME ".damaged"), quoted(damaged[_i]));
 	ck_assert(!reload_with(PLANT(B, M)));
 	accept_slots();
 	restart_with(USUAL);
-	ck_assert_ptr_null(slots_loss(rig.gateway->runtime.slots));
+	ck_assert_ptr_null(slots_status(rig.gateway->runtime.slots).loss);
 }
 
 START_TEST(a_full_disk_is_reported_and_tried_again)
@@ -370,11 +370,11 @@ START_TEST(a_full_disk_is_reported_and_tried_again)
 	start(USUAL);
 	assert_shows(1, 11);
 	assert_contains(rig_log(), "error: cannot save /state/modbus.slots: No space left");
-	ck_assert(slots_failure(rig.gateway->runtime.slots));
+	ck_assert(slots_status(rig.gateway->runtime.slots).failure);
 	ck_assert(!reload_with(PLANT(B, M)));
 	rig_disk.error = 0;
 	rig_run(61);
-	ck_assert_ptr_null(slots_failure(rig.gateway->runtime.slots));
+	ck_assert_ptr_null(slots_status(rig.gateway->runtime.slots).failure);
 	assert_contains(rig_file(FILE_NAME), "address 2 on w");
 }
 

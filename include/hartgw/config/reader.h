@@ -11,7 +11,6 @@
 #include "hartgw/base/util.h"
 
 struct config_setting_t;
-struct conf_budget;
 struct conf_description;
 struct conf_extension;
 struct conf_option;
@@ -20,6 +19,17 @@ struct conf_option;
 struct conf_warning {
 	const char *text; /* "FILE:LINE: warning: reason" */
 	struct conf_warning *next;
+};
+
+enum conf_cost { COST_MEMBERS, COST_POINTS, COST_CASES, COST_BLOCKS, COST_FAULTS, COST_COUNT };
+
+/*
+ * What one load has used, in the file and its models. Models, formats and layouts multiply what a
+ * file says, so one within the limit of each list could still use up the memory, or take minutes.
+ */
+struct conf_budget {
+	size_t spent[COST_COUNT];
+	bool exhausted;
 };
 
 struct conf_reader {
@@ -101,6 +111,13 @@ bool conf_read_file(struct conf_reader *reader, const struct conf_section *secti
 /* The same for a file's bytes. */
 bool conf_read_bytes(struct conf_reader *reader, const uint8_t *bytes, size_t length,
 		     const struct conf_section *section, void *root);
+
+/*
+ * Call it before taking the memory. False if a limit has been passed, now or earlier. Only the
+ * first is reported, and no fault after it, since these would follow from what was left unread.
+ */
+bool conf_spend(struct conf_reader *reader, unsigned line, enum conf_cost cost, size_t count);
+bool conf_is_exhausted(const struct conf_reader *reader);
 
 /* Reports a fault, and returns false. */
 bool conf_error(struct conf_reader *reader, unsigned line, const char *format, ...)

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The entries of a map's `registers`. */
+/* The entries of a map's `registers`, and the checks of a form, which vendors' layouts share. */
 #ifndef HARTGW_CONFIG_REGISTERS_H
 #define HARTGW_CONFIG_REGISTERS_H
 
@@ -49,6 +49,12 @@ struct conf_register {
 extern const struct conf_section conf_register_section;
 conf_kind conf_bad_choice; /* struct bad_choice */
 
+/* To take into a section; it fills a zeroed struct conversion, all but its method. */
+extern const struct conf_section conf_conversion_section;
+/* For that section's check, once the method is known. `when` says how a method is chosen. */
+void conf_check_conversion(struct conf_reader *reader, struct conversion *conversion,
+			   const char *when);
+
 /* The word that an entry's `quality_address` adds to its map, and that word's form. */
 struct conf_register conf_quality_register(const struct conf_register *entry);
 extern const struct register_form conf_quality_form;
@@ -61,6 +67,9 @@ void conf_resolve_register(struct conf_survey *survey, struct conf_register *ent
 /* Reports a point whose units are known not to convert to `unit`, which may be UNIT_NONE. */
 void conf_check_units(struct conf_reader *reader, const struct conf_reference *name,
 		      const struct point_spec *point, unit_t unit);
+/* Reports a constant for bad values that the form cannot hold. */
+void conf_check_bad_choice(struct conf_reader *reader, unsigned line,
+			   const struct register_form *form);
 void conf_check_overlaps(struct conf_reader *reader, const struct conf_register *entries,
 			 size_t count);
 

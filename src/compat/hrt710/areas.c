@@ -40,10 +40,10 @@ static struct map_place place_of_bytes(size_t at, size_t size, int stated)
 static struct map_place place_of(const struct area_type *type, const struct hrt710_place *command,
 				 unsigned index)
 {
-	if (type == &hrt710_reply_area)
+	if (type == &hrt710_areas[AREA_REPLIES])
 		return place_of_bytes(command->in_at, command->in_size,
 				      command->options->in_address);
-	if (type == &hrt710_request_area)
+	if (type == &hrt710_areas[AREA_REQUESTS])
 		return place_of_bytes(command->out_at, command->out_size,
 				      command->options->out_address);
 	return (struct map_place){ index, 1, .stated = command->options->index != CONF_UNSET };
@@ -56,7 +56,7 @@ static void fill_commands(struct places *places, struct area *area,
 	char name[PLACE_TEXT_SIZE], text[PLACE_TEXT_SIZE];
 
 	hrt710_plan(&plan, loop);
-	for (unsigned i = 0; i < HRT710_COMMANDS; i++) {
+	for (unsigned i = 0; i < MAX_COMMANDS; i++) {
 		const struct hrt710_place *command = &plan.places[i];
 
 		if (!command->conf)
@@ -76,16 +76,13 @@ static void fill_commands(struct places *places, struct area *area,
 	}
 }
 
-const struct area_type hrt710_device_area = { "hrt710-devices",	  "module index",
-					      "layout_index",	  0,
-					      HRT710_DEVICES - 1, places_fill_devices };
-const struct area_type hrt710_command_area = { "hrt710-commands",   "user command", "index",  0,
-					       HRT710_COMMANDS - 1, fill_commands,  device_of };
-const struct area_type hrt710_reply_area = {
-	"hrt710-replies",	   "input register", "in_address", 0,
-	HRT710_LAST_USER_REGISTER, fill_commands,    device_of
-};
-const struct area_type hrt710_request_area = {
-	"hrt710-requests",	   "holding register", "out_address", 0,
-	HRT710_LAST_USER_REGISTER, fill_commands,      device_of
+const struct area_type hrt710_areas[AREA_COUNT] = {
+	{ "hrt710-devices", "module index", "layout_index", 0, MAX_DEVICES - 1,
+	  places_fill_devices },
+	{ "hrt710-commands", "user command", "index", 0, MAX_COMMANDS - 1, fill_commands,
+	  device_of },
+	{ "hrt710-replies", "input register", "in_address", 0, LAST_USER_REGISTER, fill_commands,
+	  device_of },
+	{ "hrt710-requests", "holding register", "out_address", 0, LAST_USER_REGISTER,
+	  fill_commands, device_of },
 };

@@ -6,8 +6,9 @@
 #include "hartgw/serve/modbus/places.h"
 #include "plan.h"
 
-extern const struct area_type hrt710_device_area, hrt710_command_area, hrt710_reply_area,
-	hrt710_request_area;
+enum { AREA_DEVICES, AREA_COMMANDS, AREA_REPLIES, AREA_REQUESTS, AREA_COUNT };
+
+extern const struct area_type hrt710_areas[AREA_COUNT];
 
 /* A command's connection: its number, the request that the file gives it, and its device's. */
 void hrt710_describe_command(char text[PLACE_TEXT_SIZE], const struct conf_hart_loop *loop,

@@ -5,7 +5,6 @@
 
 #include "hartgw/base/text.h"
 #include "hartgw/hart/codes.h"
-#include "output.h"
 
 #define FAILURE_SENT_SIZE 53
 #define FAILURE_RECEIVED_SIZE 55
@@ -104,11 +103,11 @@ static void draw_simple(struct drawing *drawing, const struct hart_record *recor
 
 	for (size_t i = 0; i < ARRAY_SIZE(simple_floats) && at < end; i++) {
 		const struct simple_float *field = &simple_floats[i];
-		size_t part = MIN(HRT710_FLOAT_SIZE, end - at);
+		size_t part = MIN(FLOAT_SIZE, end - at);
 
 		if (field->command != record->command)
 			continue;
-		if (field->byte + (size_t)HRT710_FLOAT_SIZE > record->length) {
+		if (field->byte + (size_t)FLOAT_SIZE > record->length) {
 			draw_bad(drawing, at, part, false);
 		} else {
 			memcpy(drawing->area + at, record->data + field->byte, part);
@@ -140,7 +139,7 @@ static void draw_record(struct drawing *drawing, size_t device, const struct har
 	enum hart_outcome outcome = status_of(drawing, record);
 	bool simple = form->format == FORMAT_SIMPLE;
 	/* The reason for a refusal stays in view. */
-	size_t kept = outcome == OUTCOME_RESPONSE_CODE && !simple ? HRT710_STATUS_BYTES : 0;
+	size_t kept = outcome == OUTCOME_RESPONSE_CODE && !simple ? STATUS_BYTES : 0;
 
 	if (!hrt710_touches(drawing->window, at, size))
 		return;
@@ -154,14 +153,14 @@ static void draw_record(struct drawing *drawing, size_t device, const struct har
 
 static void draw_devices(struct drawing *drawing)
 {
-	memset(drawing->area + IN_DEVICE_STATUS, OUTCOME_NEVER_RUN, HRT710_LOW(HRT710_DEVICES));
-	for (size_t index = 0; index < HRT710_DEVICES; index++) {
+	memset(drawing->area + IN_DEVICE_STATUS, OUTCOME_NEVER_RUN, LOW_BYTE(MAX_DEVICES));
+	for (size_t index = 0; index < MAX_DEVICES; index++) {
 		int device = drawing->layout->devices[index];
 
 		for (size_t i = 0; i < ARRAY_SIZE(defaults); i++) {
 			size_t at = defaults[i].at + index * defaults[i].size;
 			size_t which = defaults[i].record;
-			size_t status_at = IN_DEVICE_STATUS + HRT710_LOW(index) + which;
+			size_t status_at = IN_DEVICE_STATUS + LOW_BYTE(index) + which;
 
 			if (device == CONF_UNSET) {
 				draw_bad(drawing, at, defaults[i].size, false);
@@ -190,11 +189,11 @@ static void draw_devices(struct drawing *drawing)
 static void draw_vacated(struct drawing *drawing)
 {
 	const struct hrt710 *layout = drawing->layout;
-	size_t end = HRT710_LOW(layout->reply_registers_used);
+	size_t end = LOW_BYTE(layout->reply_registers_used);
 	bool alone = drawing->window.end <= end;
 
 	memset(drawing->area, SENTINEL, end);
-	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
+	for (size_t i = 0; i < MAX_COMMANDS; i++) {
 		const struct hrt710_place *place = &layout->plan.places[i];
 
 		memset(drawing->area + place->in_at, 0, place->in_size + place->in_size % 2);
@@ -205,8 +204,8 @@ static void draw_vacated(struct drawing *drawing)
 
 static void draw_user_commands(struct drawing *drawing)
 {
-	memset(drawing->area + IN_USER_STATUS, OUTCOME_NEVER_RUN, HRT710_COMMANDS);
-	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
+	memset(drawing->area + IN_USER_STATUS, OUTCOME_NEVER_RUN, MAX_COMMANDS);
+	for (size_t i = 0; i < MAX_COMMANDS; i++) {
 		const struct hrt710_place *place = &drawing->layout->plan.places[i];
 
 		if (!place->conf)
@@ -227,10 +226,10 @@ static void draw_user_commands(struct drawing *drawing)
 static void draw_state(struct drawing *drawing)
 {
 	const struct hart_tally *tally = &drawing->cache->tally;
-	struct writer out = writer_of(drawing->area + IN_STATE, HRT710_LOW(3));
-	unsigned failed = HRT710_NO_COMMAND;
+	struct writer out = writer_of(drawing->area + IN_STATE, LOW_BYTE(3));
+	unsigned failed = NO_COMMAND;
 
-	for (unsigned i = 0; i < HRT710_COMMANDS && tally->last_failed; i++) {
+	for (unsigned i = 0; i < MAX_COMMANDS && tally->last_failed; i++) {
 		if (drawing->layout->plan.places[i].conf == tally->last_failed->user)
 			failed = i;
 	}
@@ -267,16 +266,14 @@ static void draw_failures(struct drawing *drawing)
 	}
 }
 
-static void draw_module(struct drawing *drawing)
+static void draw_module(struct drawing *drawing, const struct hrt710_through *through)
 {
 	const struct hrt710_options *conf = drawing->layout->options;
-	const struct hrt710_through *through = hrt710_output_through(drawing->layout->output);
-	struct writer out =
-		writer_of(drawing->area + IN_THROUGH, HRT710_LOW(3) + HRT710_THROUGH_SIZE);
+	struct writer out = writer_of(drawing->area + IN_THROUGH, LOW_BYTE(3) + THROUGH_SIZE);
 
 	text_to_latin1(drawing->area + IN_MODULE_ID, IN_MODULE_NAME - IN_MODULE_ID, "HART");
-	text_to_latin1(drawing->area + IN_MODULE_NAME, HRT710_NAME_SIZE, conf->module_name);
-	text_to_latin1(drawing->area + IN_MODULE_VERSION, HRT710_VERSION_SIZE,
+	text_to_latin1(drawing->area + IN_MODULE_NAME, MODULE_NAME_SIZE, conf->module_name);
+	text_to_latin1(drawing->area + IN_MODULE_VERSION, MODULE_VERSION_SIZE,
 		       conf->module_version);
 	write_u8(&out, through->sent);
 	write_u8(&out, through->received);
@@ -286,17 +283,17 @@ static void draw_module(struct drawing *drawing)
 	write_bytes(&out, through->reply, through->length);
 }
 
-bool hrt710_draw_input(const struct hrt710 *layout, struct hrt710_window window,
-		       uint8_t area[HRT710_INPUT_SIZE], usec_t now)
+bool hrt710_draw_input(const struct hrt710 *layout, const struct hrt710_through *through,
+		       struct hrt710_window window, uint8_t area[INPUT_SIZE], usec_t now)
 {
 	struct drawing drawing = { layout, layout->loop->cache, window, area, now };
 
-	memset(area, 0, HRT710_INPUT_SIZE);
+	memset(area, 0, INPUT_SIZE);
 	draw_vacated(&drawing);
 	draw_user_commands(&drawing);
 	draw_state(&drawing);
 	draw_devices(&drawing);
 	draw_failures(&drawing);
-	draw_module(&drawing);
+	draw_module(&drawing, through);
 	return !drawing.refused;
 }

@@ -3,10 +3,10 @@
 #ifndef HARTGW_COMPAT_HRT710_INPUT_H
 #define HARTGW_COMPAT_HRT710_INPUT_H
 
-#include "layout.h"
+#include "output.h"
 
 /* Fills `area`. False if the window has a bad value and the map refuses those. */
-bool hrt710_draw_input(const struct hrt710 *layout, struct hrt710_window window,
-		       uint8_t area[HRT710_INPUT_SIZE], usec_t now);
+bool hrt710_draw_input(const struct hrt710 *layout, const struct hrt710_through *through,
+		       struct hrt710_window window, uint8_t area[INPUT_SIZE], usec_t now);
 
 #endif

@@ -11,48 +11,47 @@
 #include "options.h"
 #include "plan.h"
 
-#define HRT710_LOW(address) ((size_t)2 * (address))
-#define HRT710_HIGH(address) (HRT710_LOW(address) + 1)
+#define LOW_BYTE(address) ((size_t)2 * (address))
+#define HIGH_BYTE(address) (LOW_BYTE(address) + 1)
 
-#define IN_STATE HRT710_LOW(500)
-#define IN_IDENTITY HRT710_LOW(506)
-#define IN_DYNAMIC HRT710_LOW(618)
-#define IN_FAILURES HRT710_LOW(826)
-#define IN_DEVICE_STATUS HRT710_LOW(1000)
-#define IN_USER_STATUS HRT710_LOW(1050)
-#define IN_MODULE_ID HRT710_LOW(1100)
-#define IN_MODULE_NAME HRT710_LOW(1102)
-#define IN_MODULE_VERSION HRT710_LOW(1110)
-#define IN_THROUGH HRT710_LOW(1150)
-#define IN_SIMPLE HRT710_LOW(1300)
-#define HRT710_INPUT_SIZE HRT710_LOW(1460)
+#define IN_STATE LOW_BYTE(500)
+#define IN_IDENTITY LOW_BYTE(506)
+#define IN_DYNAMIC LOW_BYTE(618)
+#define IN_FAILURES LOW_BYTE(826)
+#define IN_DEVICE_STATUS LOW_BYTE(1000)
+#define IN_USER_STATUS LOW_BYTE(1050)
+#define IN_MODULE_ID LOW_BYTE(1100)
+#define IN_MODULE_NAME LOW_BYTE(1102)
+#define IN_MODULE_VERSION LOW_BYTE(1110)
+#define IN_THROUGH LOW_BYTE(1150)
+#define IN_SIMPLE LOW_BYTE(1300)
+#define INPUT_SIZE LOW_BYTE(1460)
 
-#define OUT_RESET HRT710_LOW(500)
-#define OUT_AUTO_POLL HRT710_LOW(501)
-#define OUT_TRIGGER HRT710_LOW(502)
-#define OUT_TRIGGER_INDEX HRT710_HIGH(502)
-#define OUT_SETUP_TOOL HRT710_LOW(506)
-#define OUT_THROUGH_CHANNEL HRT710_LOW(1900)
-#define OUT_THROUGH_LENGTH HRT710_LOW(1901)
-#define OUT_THROUGH_DATA HRT710_LOW(1902)
-#define HRT710_OUTPUT_SIZE HRT710_LOW(2044)
+#define OUT_RESET LOW_BYTE(500)
+#define OUT_AUTO_POLL LOW_BYTE(501)
+#define OUT_TRIGGER LOW_BYTE(502)
+#define OUT_TRIGGER_INDEX HIGH_BYTE(502)
+#define OUT_SETUP_TOOL LOW_BYTE(506)
+#define OUT_THROUGH_CHANNEL LOW_BYTE(1900)
+#define OUT_THROUGH_LENGTH LOW_BYTE(1901)
+#define OUT_THROUGH_DATA LOW_BYTE(1902)
+#define OUTPUT_SIZE LOW_BYTE(2044)
 
 #define IDENTITY_SIZE 14
 #define DYNAMIC_SIZE 26
 #define SIMPLE_SIZE 20
 #define FAILURE_SIZE 116
-#define HRT710_FLOAT_SIZE 4
-#define HRT710_THROUGH_SIZE 284
-#define HRT710_NO_COMMAND 255
+#define FLOAT_SIZE 4
+#define THROUGH_SIZE 284
+#define NO_COMMAND 255
 
 struct hrt710 {
 	struct map map;
 	const struct hrt710_options *options;
 	struct source *loop;
 	struct hrt710_plan plan;
-	int devices[HRT710_DEVICES]; /* by module index: the place in the loop, or CONF_UNSET */
-	struct hrt710_output *output;
-	bool held_devices[HRT710_DEVICES], held_commands[HRT710_COMMANDS]; /* see slots.h */
+	int devices[MAX_DEVICES]; /* by module index: the place in the loop, or CONF_UNSET */
+	bool held_devices[MAX_DEVICES], held_commands[MAX_COMMANDS]; /* see slots.h */
 	/* How many have ever been in use. One that is empty now must not read as a good zero. */
 	unsigned devices_used, reply_registers_used;
 };

@@ -27,20 +27,20 @@ static const struct fixed {
 	{ MB_INPUT, IN_FAILURES + FAILURE_SIZE, FAILURE_SIZE, "bytes", "error_record1" },
 	{ MB_INPUT, IN_FAILURES + 2 * FAILURE_SIZE, FAILURE_SIZE, "bytes", "error_record2" },
 	{ MB_INPUT, IN_MODULE_ID, 4, "text", "module_id" },
-	{ MB_INPUT, IN_MODULE_NAME, HRT710_NAME_SIZE, "text", "module_name" },
-	{ MB_INPUT, IN_MODULE_VERSION, HRT710_VERSION_SIZE, "text", "module_version" },
+	{ MB_INPUT, IN_MODULE_NAME, MODULE_NAME_SIZE, "text", "module_name" },
+	{ MB_INPUT, IN_MODULE_VERSION, MODULE_VERSION_SIZE, "text", "module_version" },
 	{ MB_INPUT, IN_THROUGH, 1, "u8", "through.sent" },
 	{ MB_INPUT, IN_THROUGH + 1, 1, "u8", "through.received" },
 	{ MB_INPUT, IN_THROUGH + 2, 1, "u8", "through.errors" },
 	{ MB_INPUT, IN_THROUGH + 4, 2, "u16", "through.reply_length" },
-	{ MB_INPUT, IN_THROUGH + 6, HRT710_THROUGH_SIZE, "bytes", "through.reply" },
+	{ MB_INPUT, IN_THROUGH + 6, THROUGH_SIZE, "bytes", "through.reply" },
 	{ MB_HOLDING, OUT_RESET, 1, "u8", "reset_counters" },
 	{ MB_HOLDING, OUT_AUTO_POLL, 1, "u8", "auto_poll" },
 	{ MB_HOLDING, OUT_TRIGGER, 1, "u8", "trigger" },
 	{ MB_HOLDING, OUT_TRIGGER_INDEX, 1, "u8", "trigger_index" },
 	{ MB_HOLDING, OUT_THROUGH_CHANNEL, 1, "u8", "through.channel" },
 	{ MB_HOLDING, OUT_THROUGH_LENGTH, 2, "u16", "through.request_length" },
-	{ MB_HOLDING, OUT_THROUGH_DATA, HRT710_THROUGH_SIZE, "bytes", "through.request" },
+	{ MB_HOLDING, OUT_THROUGH_DATA, THROUGH_SIZE, "bytes", "through.request" },
 };
 
 /* The floats of commands 1, 2 and 3 in the simple format. */
@@ -59,23 +59,24 @@ struct lister {
 };
 
 /* HART's bytes are big-endian, and without a swap the first of a pair is a register's low byte. */
-PRINTF_LIKE(3, 4)
-static struct map_row *begin(struct lister *lister, struct fixed place, const char *format, ...)
+PRINTF_LIKE(6, 7)
+static struct map_row *begin(struct lister *lister, enum mb_table table, size_t at, size_t size,
+			     const char *type, const char *format, ...)
 {
 	enum mb_order swap = lister->layout->options->swap;
-	bool high = place.at % 2 != (swap & MB_BADC ? 1 : 0);
+	bool high = at % 2 != (swap & MB_BADC ? 1 : 0);
 	struct map_row *row = &lister->row;
 	va_list args;
 
 	*row = (struct map_row){
-		.address = (unsigned)(place.at / 2),
-		.count = (unsigned)howmany(place.size, 2),
-		.tables = 1U << place.table,
-		.bit = place.size == 1 ? 8 * high : CONF_NO_BIT,
-		.type = place.type,
+		.address = (unsigned)(at / 2),
+		.count = (unsigned)howmany(size, 2),
+		.tables = 1U << table,
+		.bit = size == 1 ? 8 * high : CONF_NO_BIT,
+		.type = type,
 		.order = swap ^ MB_BADC,
 		.scaling.scale = 1,
-		.writable = place.table == MB_HOLDING,
+		.writable = table == MB_HOLDING,
 	};
 	va_start(args, format);
 	vsnprintf(row->name, sizeof(row->name), format, args);
@@ -117,14 +118,12 @@ static void list_simple(struct lister *lister, struct device *device, const char
 			int command, size_t at, size_t size)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(simple_points[0]) && simple_points[command][i] &&
-			   HRT710_FLOAT_SIZE * (i + 1) <= size;
+			   FLOAT_SIZE * (i + 1) <= size;
 	     i++) {
 		struct point_ref ref = { &device->points[simple_points[command][i]] };
 
-		begin(lister,
-		      (struct fixed){ MB_INPUT, at + HRT710_FLOAT_SIZE * i, HRT710_FLOAT_SIZE,
-				      "f32" },
-		      "%s.%s%s", device->spec->name, infix, ref.point->spec->name)
+		begin(lister, MB_INPUT, at + FLOAT_SIZE * i, FLOAT_SIZE, "f32", "%s.%s%s",
+		      device->spec->name, infix, ref.point->spec->name)
 			->unit = row_unit(ref);
 		show_data(lister, "");
 	}
@@ -134,23 +133,19 @@ static void list_device(struct lister *lister, size_t index)
 {
 	struct device *device = device_at(lister, (size_t)lister->layout->devices[index]);
 	const char *name = device->spec->name;
-	const struct fixed identity = { MB_INPUT, IN_IDENTITY + IDENTITY_SIZE * index,
-					IDENTITY_SIZE, "bytes" };
-	const struct fixed dynamic = { MB_INPUT, IN_DYNAMIC + DYNAMIC_SIZE * index, DYNAMIC_SIZE,
-				       "bytes" };
-	size_t status = IN_DEVICE_STATUS + HRT710_LOW(index);
+	size_t status = IN_DEVICE_STATUS + LOW_BYTE(index);
 
 	list_simple(lister, device, "", HART_CMD_DYNAMIC_VARIABLES, IN_SIMPLE + SIMPLE_SIZE * index,
 		    SIMPLE_SIZE);
-	begin(lister, identity, "%s.command0", name);
+	begin(lister, MB_INPUT, IN_IDENTITY + IDENTITY_SIZE * index, IDENTITY_SIZE, "bytes",
+	      "%s.command0", name);
 	show_data(lister, "two status bytes, then the reply");
-	begin(lister, dynamic, "%s.command3", name);
+	begin(lister, MB_INPUT, IN_DYNAMIC + DYNAMIC_SIZE * index, DYNAMIC_SIZE, "bytes",
+	      "%s.command3", name);
 	show_data(lister, "two status bytes, then the reply");
-	begin(lister, (struct fixed){ MB_INPUT, status + RECORD_IDENTITY, 1, "u8" },
-	      "%s.command0.status", name);
+	begin(lister, MB_INPUT, status + RECORD_IDENTITY, 1, "u8", "%s.command0.status", name);
 	show(lister, STATUS_NOTE);
-	begin(lister, (struct fixed){ MB_INPUT, status + RECORD_DYNAMIC, 1, "u8" },
-	      "%s.command3.status", name);
+	begin(lister, MB_INPUT, status + RECORD_DYNAMIC, 1, "u8", "%s.command3.status", name);
 	show(lister, STATUS_NOTE);
 }
 
@@ -163,16 +158,15 @@ static void list_reply_points(struct lister *lister, const struct hrt710_place *
 	for (size_t i = 0; i < command->points.count; i++) {
 		const struct conf_reply_point *point = &command->points.items[i];
 		int byte = point->byte - place->options->in_offset;
-		size_t at = HRT710_STATUS_BYTES + (size_t)byte;
+		size_t at = STATUS_BYTES + (size_t)byte;
 		size_t size = type_size(point->type);
 
 		if (byte < 0 || byte % 2 || (size != 2 && size != 4) || at + size > place->in_size)
 			continue;
 
-		struct map_row *row = begin(lister,
-					    (struct fixed){ MB_INPUT, place->in_at + at, size,
-							    value_type_names[point->type] },
-					    "%s.%s", device->spec->name, point->item.name);
+		struct map_row *row = begin(lister, MB_INPUT, place->in_at + at, size,
+					    value_type_names[point->type], "%s.%s",
+					    device->spec->name, point->item.name);
 
 		row->scaling = point->scaling;
 		row->unit = row_unit((struct point_ref){
@@ -194,22 +188,21 @@ static void list_command(struct lister *lister, size_t index)
 	if (place->options->format == FORMAT_SIMPLE) {
 		list_simple(lister, device, infix, command->number, place->in_at, place->in_size);
 	} else {
-		begin(lister, (struct fixed){ MB_INPUT, place->in_at, place->in_size, "bytes" },
-		      "%s.%sreply", name, infix);
+		begin(lister, MB_INPUT, place->in_at, place->in_size, "bytes", "%s.%sreply", name,
+		      infix);
 		snprintf(note, sizeof(note),
 			 "two status bytes, then command %d's reply from byte %d", command->number,
 			 place->options->in_offset);
 		show_data(lister, note);
 		list_reply_points(lister, place);
 	}
-	begin(lister, (struct fixed){ MB_INPUT, IN_USER_STATUS + index, 1, "u8" }, "%s.%sstatus",
-	      name, infix);
+	begin(lister, MB_INPUT, IN_USER_STATUS + index, 1, "u8", "%s.%sstatus", name, infix);
 	snprintf(note, sizeof(note), STATUS_NOTE "; trigger_index %zu", index);
 	show(lister, note);
 	if (!place->out_size)
 		return;
-	begin(lister, (struct fixed){ MB_HOLDING, place->out_at, place->out_size, "bytes" },
-	      "%s.%srequest", name, infix);
+	begin(lister, MB_HOLDING, place->out_at, place->out_size, "bytes", "%s.%srequest", name,
+	      infix);
 	show(lister, "");
 }
 
@@ -217,12 +210,12 @@ void hrt710_describe(struct map *map, row_visitor *visit, void *owner)
 {
 	struct lister lister = { CONTAINER_OF(map, struct hrt710, map), visit, owner };
 
-	for (size_t i = 0; i < HRT710_DEVICES; i++) {
+	for (size_t i = 0; i < MAX_DEVICES; i++) {
 		lister.held = lister.layout->held_devices[i];
 		if (lister.layout->devices[i] != CONF_UNSET)
 			list_device(&lister, i);
 	}
-	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
+	for (size_t i = 0; i < MAX_COMMANDS; i++) {
 		lister.held = lister.layout->held_commands[i];
 		if (lister.layout->plan.places[i].conf)
 			list_command(&lister, i);
@@ -230,7 +223,8 @@ void hrt710_describe(struct map *map, row_visitor *visit, void *owner)
 	lister.held = false;
 	for (const struct fixed *fixed = fixed_rows; fixed < fixed_rows + ARRAY_SIZE(fixed_rows);
 	     fixed++) {
-		struct map_row *row = begin(&lister, *fixed, "hrt710.%s", fixed->name);
+		struct map_row *row = begin(&lister, fixed->table, fixed->at, fixed->size,
+					    fixed->type, "hrt710.%s", fixed->name);
 
 		/* The module's own words are little-endian. */
 		if (fixed->size == 2)

@@ -6,11 +6,20 @@
 #include "hartgw/config/product.h"
 #include "input.h"
 #include "listing.h"
-#include "output.h"
+
+struct hrt710_map {
+	struct hrt710 layout;
+	struct hrt710_output output;
+};
 
 static struct hrt710 *layout_of(struct map *map)
 {
 	return CONTAINER_OF(map, struct hrt710, map);
+}
+
+static struct hrt710_output *output_of(struct map *map)
+{
+	return &CONTAINER_OF(map, struct hrt710_map, layout.map)->output;
 }
 
 /* A new `layout_index` leaves the loop as it is, so only the table has the present ones. */
@@ -18,7 +27,7 @@ static void number_devices(struct hrt710 *layout)
 {
 	const struct reply_cache *cache = layout->loop->cache;
 
-	for (size_t i = 0; i < HRT710_DEVICES; i++)
+	for (size_t i = 0; i < MAX_DEVICES; i++)
 		layout->devices[i] = CONF_UNSET;
 	for (size_t i = 0; i < cache->conf->devices.count; i++)
 		layout->devices[cache->records[i]->device->spec->layout_index] = (int)i;
@@ -29,8 +38,6 @@ static void bind_loop(struct map *map)
 {
 	struct hrt710 *layout = layout_of(map);
 
-	if (!layout->output)
-		layout->output = hrt710_output_create(layout);
 	layout->options = hrt710_options_of(map->conf);
 	layout->loop = table_source(map->runtime->table, map->conf->loop.name);
 	number_devices(layout);
@@ -41,29 +48,29 @@ static void bind_loop(struct map *map)
 
 	cache->ops->attach(cache, true);
 	hrt710_plan(&layout->plan, cache->conf);
-	hrt710_output_load(layout->output);
+	hrt710_output_load(output_of(map), layout);
 }
 
-static void leave_loop(struct hrt710 *layout)
+static void leave_loop(struct map *map)
 {
-	hrt710_output_drop_triggers(layout->output);
-	layout->loop->cache->ops->attach(layout->loop->cache, false);
+	struct reply_cache *cache = layout_of(map)->loop->cache;
+
+	hrt710_output_drop_triggers(output_of(map));
+	cache->ops->attach(cache, false);
 }
 
 /* Even on another wire the trigger keeps its value, so that no edit sets off a command. */
 static void adopt(struct map *map, const struct conf_map *conf)
 {
-	struct hrt710 *layout = layout_of(map);
-
-	layout->options = hrt710_options_of(conf);
-	if (strcmp(conf->hart_loop->port.path, hrt710_output_port(layout->output)) != 0)
-		leave_loop(layout);
+	layout_of(map)->options = hrt710_options_of(conf);
+	if (strcmp(conf->hart_loop->port.path, output_of(map)->snapshot.port) != 0)
+		leave_loop(map);
 }
 
 static void release(struct map *map)
 {
-	leave_loop(layout_of(map));
-	hrt710_output_destroy(layout_of(map)->output);
+	leave_loop(map);
+	hrt710_output_release(output_of(map));
 }
 
 static struct hrt710_window window_of(enum mb_table table, struct mb_span span)
@@ -72,7 +79,7 @@ static struct hrt710_window window_of(enum mb_table table, struct mb_span span)
 
 	if (mb_table_is_bits(table))
 		return (struct hrt710_window){ span.address / 8, howmany(end, 8) };
-	return (struct hrt710_window){ HRT710_LOW(span.address), HRT710_LOW(end) };
+	return (struct hrt710_window){ LOW_BYTE(span.address), LOW_BYTE(end) };
 }
 
 /*
@@ -83,7 +90,7 @@ static size_t low_byte_of(enum mb_order swap, struct mb_span span, unsigned inde
 {
 	if (swap & MB_CDAB && (index ^ 1) < span.count)
 		index ^= 1;
-	return HRT710_LOW(span.address + index) + (swap & MB_BADC ? 1 : 0);
+	return LOW_BYTE(span.address + index) + (swap & MB_BADC ? 1 : 0);
 }
 
 static enum mb_exception read_span(struct map *map, enum mb_table table, struct mb_span span,
@@ -92,12 +99,12 @@ static enum mb_exception read_span(struct map *map, enum mb_table table, struct 
 	const struct hrt710 *layout = layout_of(map);
 	struct hrt710_window window = window_of(table, span);
 	bool is_input = table == MB_INPUT || table == MB_DISCRETE;
-	uint8_t input[HRT710_INPUT_SIZE];
-	const uint8_t *area = is_input ? input : hrt710_output_bytes(layout->output);
+	uint8_t input[INPUT_SIZE];
+	const uint8_t *area = is_input ? input : output_of(map)->bytes;
 
-	if (window.end > (is_input ? HRT710_INPUT_SIZE : HRT710_OUTPUT_SIZE))
+	if (window.end > (is_input ? INPUT_SIZE : OUTPUT_SIZE))
 		return MB_ILLEGAL_ADDRESS;
-	if (is_input && !hrt710_draw_input(layout, window, input, now))
+	if (is_input && !hrt710_draw_input(layout, &output_of(map)->through, window, input, now))
 		return MB_NO_RESPONSE;
 	for (unsigned i = 0; i < span.count; i++) {
 		unsigned bit = span.address + i;
@@ -115,11 +122,11 @@ static enum mb_exception write_span(struct map *map, const struct mb_request *re
 {
 	struct hrt710 *layout = layout_of(map);
 	struct hrt710_window window = window_of(request->table, request->write);
-	uint8_t area[HRT710_OUTPUT_SIZE];
+	uint8_t area[OUTPUT_SIZE];
 
 	if (window.end > sizeof(area))
 		return MB_ILLEGAL_ADDRESS;
-	memcpy(area, hrt710_output_bytes(layout->output), sizeof(area));
+	memcpy(area, output_of(map)->bytes, sizeof(area));
 	for (unsigned i = 0; i < request->write.count; i++) {
 		unsigned value = mb_written(request, i);
 		unsigned bit = request->write.address + i;
@@ -133,11 +140,8 @@ static enum mb_exception write_span(struct map *map, const struct mb_request *re
 			area[low ^ 1] = (uint8_t)(value >> 8);
 		}
 	}
-	return hrt710_output_write(layout->output, window, area);
+	return hrt710_output_write(output_of(map), window, area);
 }
-
-static const struct area_type *const areas[] = { &hrt710_device_area, &hrt710_command_area,
-						 &hrt710_reply_area, &hrt710_request_area, NULL };
 
 static void mark(struct map *map, const struct places *running, const struct places *memory)
 {
@@ -146,22 +150,24 @@ static void mark(struct map *map, const struct places *running, const struct pla
 
 	memset(layout->held_devices, 0, sizeof(layout->held_devices));
 	memset(layout->held_commands, 0, sizeof(layout->held_commands));
-	for (size_t i = 0; areas[i]; i++)
-		area_mark_held(places_area(running, areas[i], unit_id),
-			       areas[i]->device_of ? layout->held_commands : layout->held_devices);
-	layout->devices_used = places_area(memory, &hrt710_device_area, unit_id)->reach;
-	layout->reply_registers_used = places_area(memory, &hrt710_reply_area, unit_id)->reach;
+	for (size_t i = 0; i < AREA_COUNT; i++)
+		area_mark_held(places_area(running, &hrt710_areas[i], unit_id),
+			       i == AREA_DEVICES ? layout->held_devices : layout->held_commands);
+	layout->devices_used = places_area(memory, &hrt710_areas[AREA_DEVICES], unit_id)->reach;
+	layout->reply_registers_used =
+		places_area(memory, &hrt710_areas[AREA_REPLIES], unit_id)->reach;
 }
 
 static const struct map_ops ops = {
-	.size = sizeof(struct hrt710),
+	.size = sizeof(struct hrt710_map),
 	.bind = bind_loop,
 	.release = release,
 	.read = read_span,
 	.describe = hrt710_describe,
 	.write = write_span,
 	.adopt = adopt,
-	.areas = areas,
+	.areas = hrt710_areas,
+	.area_count = AREA_COUNT,
 	.mark = mark,
 };
 

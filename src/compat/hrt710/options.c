@@ -11,8 +11,8 @@ static const char *const swaps[] = {
 
 static const struct conf_option map_options[] = {
 	MAP("swap", conf_choice, swap, .choices = swaps),
-	MAP("module_name", conf_text, module_name, .max = HRT710_NAME_SIZE),
-	MAP("module_version", conf_text, module_version, .max = HRT710_VERSION_SIZE),
+	MAP("module_name", conf_text, module_name, .max = MODULE_NAME_SIZE),
+	MAP("module_version", conf_text, module_version, .max = MODULE_VERSION_SIZE),
 };
 
 static const struct conf_section map_keys = {
@@ -45,22 +45,21 @@ static void check_counts(struct conf_survey *survey, const struct conf_hart_loop
 	size_t count = 0;
 
 	for (size_t i = 0; i < loop->devices.count; i++) {
+		const struct conf_command *commands = loop->devices.items[i].commands.items;
+
 		for (size_t j = 0; j < loop->devices.items[i].commands.count; j++, count++) {
-			const struct conf_command *command =
-				&loop->devices.items[i].commands.items[j];
-			int index = hrt710_command_of(command)->index;
+			int index = hrt710_command_of(&commands[j])->index;
 
 			if (index != CONF_UNSET)
-				conf_claim(survey->reader, &survey->claims, command->item.line,
+				conf_claim(survey->reader, &survey->claims, commands[j].item.line,
 					   "index %d of %s", index, loop->item.name);
 		}
 	}
-	if (loop->devices.count > HRT710_DEVICES || count > HRT710_COMMANDS)
+	if (loop->devices.count > MAX_DEVICES || count > MAX_COMMANDS)
 		conf_error(survey->reader, line,
 			   "layout \"hrt710\" shows %d devices and %d commands, and %s has %zu and "
 			   "%zu",
-			   HRT710_DEVICES, HRT710_COMMANDS, loop->item.name, loop->devices.count,
-			   count);
+			   MAX_DEVICES, MAX_COMMANDS, loop->item.name, loop->devices.count, count);
 }
 
 static void check_indexes(struct conf_reader *reader, const struct conf_hart_loop *loop)
@@ -68,13 +67,14 @@ static void check_indexes(struct conf_reader *reader, const struct conf_hart_loo
 	for (size_t i = 0; i < loop->devices.count; i++) {
 		const struct conf_hart_device *device = &loop->devices.items[i];
 
-		if (!device->spec.index_by_place && device->spec.layout_index >= HRT710_DEVICES)
+		if (!device->spec.index_by_place && device->spec.layout_index >= MAX_DEVICES)
 			conf_error(reader, device->item.line,
 				   "'layout_index' is out of range: layout \"hrt710\" has 0 to %d",
-				   HRT710_DEVICES - 1);
+				   MAX_DEVICES - 1);
 	}
 }
 
+/* An index that no command has is of size 0, and overlaps nothing. */
 static bool overlap(size_t at, size_t size, size_t other_at, size_t other_size)
 {
 	return size && other_size && at < other_at + other_size && other_at < at + size;
@@ -84,9 +84,6 @@ static void check_overlap(struct conf_reader *reader, const struct hrt710_plan *
 			  const struct hrt710_place *place)
 {
 	for (const struct hrt710_place *other = plan->places; other < place; other++) {
-		if (!other->conf)
-			continue;
-
 		bool input = overlap(place->in_at, place->in_size, other->in_at, other->in_size);
 
 		if (input ||
@@ -105,9 +102,9 @@ static void check_places(struct conf_reader *reader, const struct conf_hart_loop
 	struct hrt710_plan plan;
 
 	hrt710_plan(&plan, loop);
-	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
+	for (size_t i = 0; i < MAX_COMMANDS; i++) {
 		const struct hrt710_place *place = &plan.places[i];
-		bool input_full = place->in_at + place->in_size > HRT710_USER_BYTES;
+		bool input_full = place->in_at + place->in_size > USER_BYTES;
 
 		if (!place->conf || place->conf->item.faulty)
 			continue;
@@ -117,10 +114,10 @@ static void check_places(struct conf_reader *reader, const struct conf_hart_loop
 				   "layout \"hrt710\" needs 'in_size' for command %d: 2 status "
 				   "bytes, plus the data of its reply",
 				   place->conf->number);
-		if (input_full || place->out_at + place->out_size > HRT710_USER_BYTES) {
+		if (input_full || place->out_at + place->out_size > USER_BYTES) {
 			conf_error(reader, place->conf->item.line,
 				   "this command ends past the %d bytes of the hrt710 %s area",
-				   HRT710_USER_BYTES, input_full ? "input" : "output");
+				   USER_BYTES, input_full ? "input" : "output");
 			return;
 		}
 	}

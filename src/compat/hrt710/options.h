@@ -5,9 +5,9 @@
 
 #include "hartgw/config/maps.h"
 
-#define HRT710_DEVICES 16
-#define HRT710_NAME_SIZE 16
-#define HRT710_VERSION_SIZE 8
+#define MAX_DEVICES 16
+#define MODULE_NAME_SIZE 16
+#define MODULE_VERSION_SIZE 8
 
 struct hrt710_options {
 	enum mb_order swap; /* of registers whose first byte is the low one */

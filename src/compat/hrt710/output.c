@@ -1,75 +1,22 @@
 // SPDX-License-Identifier: MIT
 #include "output.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 #include "areas.h"
-#include "hartgw/base/log.h"
-
-#define MAX_TRIGGERS 16
-
-/* A triggered command or frame. It is free while its request is not outstanding. */
-struct trigger {
-	struct request request;
-	struct hrt710_output *output;
-	struct hart_record *record; /* NULL in through mode */
-};
-
-/* What the area was laid out for. It is a copy, because a reload ends the loop's settings. */
-struct loop_snapshot {
-	const char *port;
-	bool auto_poll;
-	const char *commands[HRT710_COMMANDS]; /* their connections, as in areas.h; or empty */
-	size_t out_at[HRT710_COMMANDS];
-	struct arena arena;
-};
-
-struct hrt710_output {
-	const struct hrt710 *layout;
-	uint8_t bytes[HRT710_OUTPUT_SIZE];
-	struct loop_snapshot snapshot;
-	struct hrt710_through through;
-	struct trigger triggers[MAX_TRIGGERS];
-	struct log_limit log;
-};
 
 #define output_log(output, level, format, ...) \
 	log_limited(&(output)->log, evloop_now((output)->layout->map.runtime->events), level, \
 		    "%s: " format, (output)->layout->map.conf->item.name, __VA_ARGS__)
 
-struct hrt710_output *hrt710_output_create(const struct hrt710 *layout)
-{
-	struct hrt710_output *output = must_alloc(1, sizeof(*output));
-
-	output->layout = layout;
-	return output;
-}
-
-void hrt710_output_destroy(struct hrt710_output *output)
+void hrt710_output_release(struct hrt710_output *output)
 {
 	arena_release(&output->snapshot.arena);
-	free(output);
-}
-
-const uint8_t *hrt710_output_bytes(const struct hrt710_output *output)
-{
-	return output->bytes;
-}
-
-const struct hrt710_through *hrt710_output_through(const struct hrt710_output *output)
-{
-	return &output->through;
-}
-
-const char *hrt710_output_port(const struct hrt710_output *output)
-{
-	return output->snapshot.port;
 }
 
 static void hand_over_requests(struct hrt710_output *output)
 {
-	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
+	for (size_t i = 0; i < MAX_COMMANDS; i++) {
 		const struct hrt710_place *place = &output->layout->plan.places[i];
 
 		if (place->conf)
@@ -85,7 +32,7 @@ static struct loop_snapshot take_snapshot(const struct hrt710_output *output)
 	char text[PLACE_TEXT_SIZE];
 
 	snapshot.port = arena_printf(&snapshot.arena, "%s", loop->port.path);
-	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
+	for (size_t i = 0; i < MAX_COMMANDS; i++) {
 		const struct hrt710_place *place = &output->layout->plan.places[i];
 
 		*text = '\0';
@@ -104,7 +51,7 @@ static void restore_written(struct hrt710_output *output, const struct loop_snap
 	struct source *loop = output->layout->loop;
 	bool same = strcmp(before->port, now->port) == 0 && before->auto_poll == now->auto_poll;
 
-	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
+	for (size_t i = 0; i < MAX_COMMANDS; i++) {
 		const struct hrt710_place *place = &output->layout->plan.places[i];
 
 		if (strcmp(before->commands[i], now->commands[i]) != 0)
@@ -118,16 +65,18 @@ static void restore_written(struct hrt710_output *output, const struct loop_snap
 }
 
 /* The trigger keeps its value, or a PLC that writes it over and over would set it off. */
-void hrt710_output_load(struct hrt710_output *output)
+void hrt710_output_load(struct hrt710_output *output, const struct hrt710 *layout)
 {
+	output->layout = layout;
+
 	struct loop_snapshot snapshot = take_snapshot(output);
 
 	if (output->snapshot.port)
 		restore_written(output, &snapshot);
-	arena_release(&output->snapshot.arena);
+	hrt710_output_release(output);
 	output->snapshot = snapshot;
-	memset(output->bytes, 0, HRT710_USER_BYTES);
-	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
+	memset(output->bytes, 0, USER_BYTES);
+	for (size_t i = 0; i < MAX_COMMANDS; i++) {
 		const struct hrt710_place *place = &output->layout->plan.places[i];
 
 		if (place->conf)
@@ -154,7 +103,7 @@ static void on_through_done(void *owner, struct request *request)
 	through->length = out.length;
 }
 
-/* The status of the run before must not stand for a command that was not sent. */
+/* A command that was not sent must not keep the status of its previous run. */
 static void fail_unsent(struct trigger *trigger)
 {
 	struct reply_cache *cache = trigger->output->layout->loop->cache;
@@ -163,7 +112,7 @@ static void fail_unsent(struct trigger *trigger)
 	reply_cache_fail(cache, trigger->record, OUTCOME_TIMEOUT);
 }
 
-/* The loop counts the attempts that it made, and then puts a more exact status in place of this. */
+/* If the loop has made attempts, it counts them and replaces this timeout by the exact status. */
 static void on_command_done(void *owner, struct request *request)
 {
 	struct trigger *trigger = owner;
@@ -229,7 +178,7 @@ static bool read_through_frame(const uint8_t *area, struct request *request)
 	const uint8_t *bytes = area + OUT_THROUGH_DATA;
 	struct hart_frame frame;
 
-	if (area[OUT_THROUGH_CHANNEL] != 0 || length > HRT710_THROUGH_SIZE)
+	if (area[OUT_THROUGH_CHANNEL] != 0 || length > THROUGH_SIZE)
 		return false;
 	for (; length && bytes[0] == HART_PREAMBLE; length--)
 		bytes++;
@@ -271,10 +220,10 @@ static struct trigger *free_trigger(struct hrt710_output *output)
 
 static enum mb_exception check_trigger(struct hrt710_output *output, unsigned index)
 {
-	if (index < HRT710_COMMANDS && output->layout->held_commands[index])
+	if (index < MAX_COMMANDS && output->layout->held_commands[index])
 		return MB_NO_PATH;
-	if (index == HRT710_NO_COMMAND ||
-	    (index < HRT710_COMMANDS && output->layout->plan.places[index].conf))
+	if (index == NO_COMMAND ||
+	    (index < MAX_COMMANDS && output->layout->plan.places[index].conf))
 		return free_trigger(output) ? MB_OK : MB_DEVICE_BUSY;
 	output_log(output, LOG_WARNING,
 		   "refused the trigger, because no command has index %u; check 'swap'", index);
@@ -286,7 +235,7 @@ static void start_trigger(struct hrt710_output *output, unsigned index)
 	struct trigger *trigger = free_trigger(output);
 
 	trigger->output = output;
-	if (index == HRT710_NO_COMMAND)
+	if (index == NO_COMMAND)
 		start_through(trigger);
 	else
 		start_command(trigger, &output->layout->plan.places[index]);
@@ -294,7 +243,7 @@ static void start_trigger(struct hrt710_output *output, unsigned index)
 
 static bool touches_held(const struct hrt710_output *output, struct hrt710_window window)
 {
-	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
+	for (size_t i = 0; i < MAX_COMMANDS; i++) {
 		const struct hrt710_place *place = &output->layout->plan.places[i];
 
 		if (output->layout->held_commands[i] &&
@@ -305,7 +254,7 @@ static bool touches_held(const struct hrt710_output *output, struct hrt710_windo
 }
 
 enum mb_exception hrt710_output_write(struct hrt710_output *output, struct hrt710_window window,
-				      const uint8_t area[HRT710_OUTPUT_SIZE])
+				      const uint8_t area[OUTPUT_SIZE])
 {
 	struct source *loop = output->layout->loop;
 	bool triggered = area[OUT_TRIGGER] != output->bytes[OUT_TRIGGER];
@@ -320,7 +269,7 @@ enum mb_exception hrt710_output_write(struct hrt710_output *output, struct hrt71
 
 	if (exception != MB_OK)
 		return exception;
-	memcpy(output->bytes, area, HRT710_OUTPUT_SIZE);
+	memcpy(output->bytes, area, OUTPUT_SIZE);
 	hand_over_requests(output);
 	if (hrt710_touches(window, OUT_RESET, 1) && area[OUT_RESET])
 		loop->cache->tally = (struct hart_tally){ 0 };

@@ -10,12 +10,12 @@
 static const char *const formats[] = { "normal", "simple", NULL };
 
 static const struct conf_option command_options[] = {
-	COMMAND("index", conf_int, index, .max = HRT710_COMMANDS - 1),
-	COMMAND("in_size", conf_int, in_size, .min = HRT710_STATUS_BYTES, .max = HART_MAX_DATA),
+	COMMAND("index", conf_int, index, .max = MAX_COMMANDS - 1),
+	COMMAND("in_size", conf_int, in_size, .min = STATUS_BYTES, .max = HART_MAX_DATA),
 	COMMAND("out_size", conf_int, out_size, .max = HART_MAX_DATA),
-	COMMAND("in_offset", conf_int, in_offset, .max = HART_MAX_DATA - HRT710_STATUS_BYTES - 1),
-	COMMAND("in_address", conf_int, in_address, .max = HRT710_LAST_USER_REGISTER),
-	COMMAND("out_address", conf_int, out_address, .max = HRT710_LAST_USER_REGISTER),
+	COMMAND("in_offset", conf_int, in_offset, .max = HART_MAX_DATA - STATUS_BYTES - 1),
+	COMMAND("in_address", conf_int, in_address, .max = LAST_USER_REGISTER),
+	COMMAND("out_address", conf_int, out_address, .max = LAST_USER_REGISTER),
 	COMMAND("format", conf_choice, format, .choices = formats),
 };
 
@@ -113,7 +113,7 @@ static size_t in_size(const struct hrt710_place *place)
 
 	size_t data = standard->reply + standard->per_code * MIN(out_size(place), HART_MAX_SLOTS);
 
-	return HRT710_STATUS_BYTES + data - MIN(data, (size_t)place->options->in_offset);
+	return STATUS_BYTES + data - MIN(data, (size_t)place->options->in_offset);
 }
 
 /* Places the commands that state an index, or else the others at the lowest that are free. */
@@ -127,12 +127,12 @@ static void assign_indexes(struct hrt710_plan *plan, const struct conf_hart_loop
 				&loop->devices.items[i].commands.items[j];
 			const struct hrt710_command *options = hrt710_command_of(command);
 
-			while (lowest < HRT710_COMMANDS && plan->places[lowest].conf)
+			while (lowest < MAX_COMMANDS && plan->places[lowest].conf)
 				lowest++;
 
 			size_t index = stated ? (size_t)options->index : lowest;
 
-			if (stated == (options->index != CONF_UNSET) && index < HRT710_COMMANDS)
+			if (stated == (options->index != CONF_UNSET) && index < MAX_COMMANDS)
 				plan->places[index] =
 					(struct hrt710_place){ command, options, i, j };
 		}
@@ -151,7 +151,7 @@ static void size_by_points(struct hrt710_place *last)
 		end = MAX(end, MAX(point->byte + (int)point->size, point->units_byte + 1));
 	}
 	if (end > last->options->in_offset)
-		last->in_size = HRT710_STATUS_BYTES + (size_t)(end - last->options->in_offset);
+		last->in_size = STATUS_BYTES + (size_t)(end - last->options->in_offset);
 }
 
 void hrt710_plan(struct hrt710_plan *plan, const struct conf_hart_loop *loop)
@@ -163,7 +163,7 @@ void hrt710_plan(struct hrt710_plan *plan, const struct conf_hart_loop *loop)
 	*plan = (struct hrt710_plan){ 0 };
 	assign_indexes(plan, loop, true);
 	assign_indexes(plan, loop, false);
-	for (size_t i = 0; i < HRT710_COMMANDS; i++) {
+	for (size_t i = 0; i < MAX_COMMANDS; i++) {
 		struct hrt710_place *place = &plan->places[i];
 
 		if (!place->conf)

@@ -5,10 +5,10 @@
 
 #include "hartgw/config/hart_loops.h"
 
-#define HRT710_COMMANDS 100
-#define HRT710_USER_BYTES 1000
-#define HRT710_LAST_USER_REGISTER (HRT710_USER_BYTES / 2 - 1)
-#define HRT710_STATUS_BYTES 2
+#define MAX_COMMANDS 100
+#define USER_BYTES 1000
+#define LAST_USER_REGISTER (USER_BYTES / 2 - 1)
+#define STATUS_BYTES 2
 
 enum hrt710_format { FORMAT_NORMAL, FORMAT_SIMPLE };
 
@@ -32,7 +32,7 @@ struct hrt710_place {
 };
 
 struct hrt710_plan {
-	struct hrt710_place places[HRT710_COMMANDS];
+	struct hrt710_place places[MAX_COMMANDS];
 };
 
 extern const struct conf_section hrt710_command_keys;

@@ -387,7 +387,8 @@ static const struct map_ops ops = {
 	.release = release,
 	.read = read_span,
 	.next_write = next_write,
-	.areas = (const struct area_type *const[]){ &hart_block_area, NULL },
+	.areas = &hart_block_area,
+	.area_count = 1,
 	.mark = mark,
 };
 

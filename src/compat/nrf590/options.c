@@ -3,8 +3,6 @@
 
 #include <string.h>
 
-#include "hartgw/config/conversion.h"
-
 #define NRF(key, kind, ...) CONF_OPTION(key, kind, struct nrf_options, __VA_ARGS__)
 
 static const char *const float_modes[] = { "default", "swap", "ww_swap", NULL };
@@ -71,7 +69,6 @@ static void make_form(struct conf_reader *reader, const struct conf_map *map,
 		      struct nrf_options *nrf)
 {
 	struct register_form *form = &nrf->form;
-	uint8_t bytes[sizeof(float)];
 
 	*form = (struct register_form){ .scaling.scale = 1,
 					.point_bit = CONF_NO_BIT,
@@ -84,11 +81,7 @@ static void make_form(struct conf_reader *reader, const struct conf_map *map,
 			conf_has(reader, "order") ? map->order : float_orders[nrf->float_mode];
 	if (form->bad.policy == BAD_UNSET && nrf->ones)
 		form->bad.policy = BAD_ONES;
-	if (form->bad.policy == BAD_CONSTANT &&
-	    !value_encode(form->type, value_real(form->bad.constant), bytes))
-		conf_error(reader, conf_line(reader, "bad"),
-			   "'bad' is out of range: type \"%s\" cannot hold %.15g",
-			   value_type_names[form->type], form->bad.constant);
+	conf_check_bad_choice(reader, conf_line(reader, "bad"), form);
 }
 
 static void check_map(struct conf_reader *reader, struct conf_map *map)

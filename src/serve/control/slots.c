@@ -19,7 +19,7 @@ void control_accept_slots(struct control_client *client, json_t *request)
 	struct slots *slots = client->runtime->slots;
 	json_t *moves = json_array();
 	size_t count = slots_held(slots, add_move, moves);
-	bool damaged = slots_loss(slots) != NULL;
+	bool damaged = slots_status(slots).loss != NULL;
 
 	if (count || damaged) {
 		control_log(client, "accepts the registers as they are now; held blocks: %zu",
@@ -32,8 +32,8 @@ void control_accept_slots(struct control_client *client, json_t *request)
 void control_slots_saved(struct control_client *client, json_t *request)
 {
 	const struct slots *slots = client->runtime->slots;
-	const char *failure = slots_failure(slots);
+	const char *failure = slots_status(slots).failure;
 
-	control_answer(client, json_pack("{sb so?}", "saving", slots_is_saving(slots), "failure",
-					 failure ? status_text(failure) : NULL));
+	control_answer(client, json_pack("{sb so?}", "saving", slots_status(slots).saving,
+					 "failure", failure ? status_text(failure) : NULL));
 }

@@ -13,7 +13,7 @@ static struct map *map_of(const struct exchange *exchange)
 }
 
 /* Does the request's read, if it has one and nothing has failed, and builds the reply. */
-static bool conclude(struct exchange *exchange, unsigned exception, struct mb_adu *reply)
+static bool finish(struct exchange *exchange, unsigned exception, struct mb_adu *reply)
 {
 	struct modbus_service *service = exchange->service;
 	const struct mb_request *request = &exchange->request;
@@ -41,7 +41,7 @@ static void written(struct exchange *exchange, unsigned exception)
 {
 	struct mb_adu reply;
 
-	conclude(exchange, exception, &reply);
+	finish(exchange, exception, &reply);
 	exchange->replied(exchange->owner, &reply);
 }
 
@@ -52,7 +52,7 @@ static bool answer(struct exchange *exchange, unsigned exception, const uint8_t 
 	const struct mb_adu *adu = &exchange->adu;
 
 	if (exception != MB_OK)
-		return conclude(exchange, exception, reply);
+		return finish(exchange, exception, reply);
 	exchange->service->table->served.exceptions += (pdu[0] & MB_EXCEPTION_BIT) != 0;
 	mb_adu_build(reply, mb_adu_transaction(adu), mb_adu_unit(adu), pdu, length);
 	return true;
@@ -78,7 +78,7 @@ static void forwarded(void *owner, struct request *request)
 	exchange->replied(exchange->owner, &reply);
 }
 
-/* What may change something is sent once: only the client knows whether it can be repeated. */
+/* A forwarded write is sent once, because only the client knows whether it can be repeated. */
 static bool forward(struct exchange *exchange, struct device *device, struct mb_adu *reply)
 {
 	const uint8_t *pdu = mb_adu_pdu(&exchange->adu);
@@ -86,9 +86,9 @@ static bool forward(struct exchange *exchange, struct device *device, struct mb_
 	bool writes = !mb_pdu_only_reads(pdu, length);
 
 	if (pdu[0] & MB_EXCEPTION_BIT || (writes && !write_is_allowed(exchange)))
-		return conclude(exchange, MB_ILLEGAL_FUNCTION, reply);
+		return finish(exchange, MB_ILLEGAL_FUNCTION, reply);
 	if (!device)
-		return conclude(exchange, MB_NO_PATH, reply);
+		return finish(exchange, MB_NO_PATH, reply);
 	exchange->pending = (struct request){ .kind = REQUEST_MODBUS_PDU,
 					      .device = device,
 					      .length = length,
@@ -101,7 +101,7 @@ static bool forward(struct exchange *exchange, struct device *device, struct mb_
 	enum request_status status = request_submit(device->source, &exchange->pending);
 
 	if (status != REQUEST_OK)
-		return conclude(exchange, exception_for(&exchange->pending, status), reply);
+		return finish(exchange, exception_for(&exchange->pending, status), reply);
 	if (writes)
 		log_limited(&exchange->service->log, evloop_now(exchange->service->events),
 			    LOG_NOTICE, "%s: %s sends function %u to %s",
@@ -124,14 +124,14 @@ bool exchange_start(struct exchange *exchange, struct mb_adu *reply)
 	if (map && mb_adu_pdu(adu)[0] == MB_ENCAPSULATED)
 		return identify(exchange, reply);
 	if (exception != MB_OK || !exchange->request.write.count)
-		return conclude(exchange, exception, reply);
+		return finish(exchange, exception, reply);
 	exception = write_check_request(exchange, map);
 	if (exception != MB_OK)
-		return conclude(exchange, exception, reply);
+		return finish(exchange, exception, reply);
 	if (map->ops->write)
-		return conclude(exchange, map->ops->write(map, &exchange->request), reply);
+		return finish(exchange, map->ops->write(map, &exchange->request), reply);
 	exception = write_start(exchange, map, written);
-	return !exchange->write && conclude(exchange, exception, reply);
+	return !exchange->write && finish(exchange, exception, reply);
 }
 
 bool exchange_is_waiting(const struct exchange *exchange)
@@ -143,7 +143,7 @@ bool exchange_is_unsent(const struct exchange *exchange)
 {
 	if (exchange->write)
 		return write_is_unsent(exchange->write);
-	return exchange->pending.source && !request_has_had_the_wire(&exchange->pending);
+	return exchange->pending.source && !request_was_sent(&exchange->pending);
 }
 
 void exchange_cancel(struct exchange *exchange)

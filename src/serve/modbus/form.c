@@ -18,7 +18,7 @@ static bool pick_bit(struct value *value, int bit)
 	return true;
 }
 
-/* A bit comes out as the second of two bytes. */
+/* A bit is encoded as a big-endian word, so it goes in the second byte. */
 static bool encode_raw(const struct register_form *form, struct value raw, uint8_t *bytes)
 {
 	double real = value_to_real(raw);

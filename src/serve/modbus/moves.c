@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "hartgw/serve/modbus/moves.h"
 
+#include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -10,6 +11,27 @@
 #define NOWHERE (-1)
 
 enum match { SAME_NAME = 1, SAME_CONNECTION = 2, SAME_BOTH = 3 };
+
+/* An area in a configuration and as it is remembered, each with all the devices of its time. */
+struct comparison {
+	const struct area *remembered, *area;
+	const struct area *remembered_devices, *devices;
+	const char *path; /* these two are for messages */
+	FILE *out;
+};
+
+static struct comparison compare(const struct places *memory, const struct places *places,
+				 size_t index, const char *path, FILE *out)
+{
+	const struct area *area = &places->areas[index];
+
+	return (struct comparison){ places_area(memory, area->type, area->unit_id),
+				    area,
+				    &memory->devices,
+				    &places->devices,
+				    path,
+				    out };
+}
 
 static unsigned match(const struct map_place *a, const struct map_place *b)
 {
@@ -85,52 +107,64 @@ static bool is_same(const struct comparison *both, const struct map_place *was,
 	return is_same_among(both->remembered_devices, &old, both->devices, &new);
 }
 
-void moves_find(const struct comparison *both, struct places *places)
+static const struct map_place *displaced_by(const struct comparison *both,
+					    const struct map_place *place)
 {
-	const struct area *remembered = both->remembered, *area = both->area;
+	for (size_t i = 0; i < both->remembered->count && !place->stated; i++) {
+		const struct map_place *was = &both->remembered->items[i];
 
-	for (size_t i = 0; i < area->count; i++) {
-		struct map_place *place = &area->items[i];
+		if (places_overlap(was, place) &&
+		    (was->first != place->first || !is_same(both, was, place)))
+			return was;
+	}
+	return NULL;
+}
 
-		for (size_t j = 0; j < remembered->count && !place->stated && !place->displaced;
-		     j++) {
-			const struct map_place *was = &remembered->items[j];
+void moves_find(const struct places *memory, struct places *places)
+{
+	for (size_t i = 0; i < places->count; i++) {
+		const struct comparison both = compare(memory, places, i, NULL, NULL);
 
-			if (places_overlap(was, place) &&
-			    (was->first != place->first || !is_same(both, was, place)))
-				place->displaced = places_keep(places, was);
+		for (size_t j = 0; j < both.area->count; j++) {
+			const struct map_place *was = displaced_by(&both, &both.area->items[j]);
+
+			both.area->items[j].displaced = was ? places_keep(places, was) : NULL;
 		}
 	}
 }
 
-static void begin_line(const struct area *area, const struct map_place *place, const char *path,
-		       FILE *out)
+PRINTF_LIKE(3, 4)
+static void report(const struct comparison *both, const struct map_place *place, const char *format,
+		   ...)
 {
-	fprintf(out, "%s:%u: ", path, place->line);
-	if (area->unit_id != CONF_ANY_UNIT)
-		fprintf(out, "unit_id %d: ", area->unit_id);
+	va_list args;
+
+	fprintf(both->out, "%s:%u: ", both->path, place->line);
+	if (both->area->unit_id != CONF_ANY_UNIT)
+		fprintf(both->out, "unit_id %d: ", both->area->unit_id);
+	va_start(args, format);
+	vfprintf(both->out, format, args);
+	va_end(args);
 }
 
-void moves_explain(const struct area *area, const char *path, FILE *out)
+static void explain_area(struct comparison both)
 {
 	size_t count = 0;
 
-	for (size_t i = 0; i < area->count; i++) {
-		const struct map_place *place = &area->items[i];
-		const struct map_place *was = place->displaced;
+	for (size_t i = 0; i < both.area->count; i++) {
+		const struct map_place *place = &both.area->items[i], *was = place->displaced;
 
 		if (!was || count++ >= MOVES_EXPLAINED)
 			continue;
-		begin_line(area, place, path, out);
-		fprintf(out, "%s (%s) takes %s %u, where clients expect %s (%s)", place->name,
-			place->connection, area->type->noun, MAX(place->first, was->first),
-			was->name, was->connection);
+		report(&both, place, "%s (%s) takes %s %u, where clients expect %s (%s)",
+		       place->name, place->connection, both.area->type->noun,
+		       MAX(place->first, was->first), was->name, was->connection);
 		if (was->first != place->first)
-			fprintf(out, ", which began at %u", was->first);
-		fputc('\n', out);
+			fprintf(both.out, ", which began at %u", was->first);
+		fputc('\n', both.out);
 	}
 	if (count > MOVES_EXPLAINED)
-		fprintf(out, "%zu more have moved likewise\n", count - MOVES_EXPLAINED);
+		fprintf(both.out, "%zu more have moved likewise\n", count - MOVES_EXPLAINED);
 }
 
 /*
@@ -189,7 +223,7 @@ static int free_number(const struct advice *advice, unsigned count, enum prefere
 	return NOWHERE;
 }
 
-/* Where clients look for it: where it was, or else where its name was. NULL for a newcomer. */
+/* Where clients look for a device: where it was, or else where its name was. NULL if it is new. */
 static const struct map_place *known_place(const struct comparison *both,
 					   const struct map_place *place)
 {
@@ -202,24 +236,23 @@ static const struct map_place *known_place(const struct comparison *both,
 	return find(both->remembered, place, SAME_NAME);
 }
 
-static void write_advice(const struct comparison *both, const struct map_place *place, int number,
-			 const char *path, FILE *out)
+static void write_advice(const struct comparison *both, const struct map_place *place, int number)
 {
 	const struct area_type *type = both->area->type;
 	const struct map_place *was = known_place(both, place);
 
 	if (number != NOWHERE)
-		fprintf(out, "%s:%u: %s: %s = %d;\n", path, place->line, place->name, type->key,
-			number);
+		fprintf(both->out, "%s:%u: %s: %s = %d;\n", both->path, place->line, place->name,
+			type->key, number);
 	if (!was || (int)was->first == number)
 		return;
-	begin_line(both->area, place, path, out);
-	fprintf(out, "%s cannot stay at %s %u, because %s; its tags have to change\n", place->name,
-		type->noun, was->first,
-		is_same(both, was, place) ? "there is no room for it" : "it may be another now");
+	report(both, place, "%s cannot stay at %s %u, because %s; its tags have to change\n",
+	       place->name, type->noun, was->first,
+	       is_same(both, was, place) ? "there is no room for it" : "it may be another now");
 }
 
-void moves_advise(const struct comparison *both, const char *path, FILE *out)
+/* Writes the setting that each device or command needs to be where it was, or in a new place. */
+static void advise(const struct comparison *both)
 {
 	const struct area *remembered = both->remembered, *area = both->area;
 	struct advice advice = { both };
@@ -247,30 +280,54 @@ void moves_advise(const struct comparison *both, const char *path, FILE *out)
 	}
 	for (size_t i = 0; i < area->count; i++) {
 		if (!area->items[i].stated)
-			write_advice(both, &area->items[i], numbers[i], path, out);
+			write_advice(both, &area->items[i], numbers[i]);
 	}
 	free(numbers);
 }
 
+/* A command's index decides its registers, so a map's areas of commands are advised together. */
+static bool needs_advice(const struct places *places, const struct area *area)
+{
+	for (size_t i = 0; i < places->count; i++) {
+		const struct area *other = &places->areas[i];
+
+		if (other->unit_id == area->unit_id && area_held(other) &&
+		    other->type->device_of == area->type->device_of)
+			return true;
+	}
+	return false;
+}
+
+void moves_explain(const struct places *memory, const struct places *places, const char *path,
+		   FILE *out)
+{
+	for (size_t i = 0; i < places->count; i++)
+		explain_area(compare(memory, places, i, path, out));
+	fputs("to keep every tag in place, add these settings to the entries that they name:\n",
+	      out);
+	for (size_t i = 0; i < places->count; i++) {
+		const struct comparison both = compare(memory, places, i, path, out);
+
+		if (needs_advice(places, both.area))
+			advise(&both);
+	}
+}
+
 static void warn_of_unmoved(const struct comparison *both, const struct map_place *was,
-			    const struct map_place *place, const char *path, FILE *out)
+			    const struct map_place *place)
 {
 	const struct area *area = both->area;
 	char text[PLACE_TEXT_SIZE];
 
 	if (strcmp(was->name, place->name) != 0 &&
-	    (find(area, was, SAME_NAME) || find(both->devices, was, SAME_NAME))) {
-		begin_line(area, place, path, out);
-		fprintf(out,
-			"%s and %s have traded names, so %s %u now shows %s; if it is the "
-			"instruments that have traded places, check the clients' tags\n",
-			was->name, place->name, area->type->noun, place->first, place->name);
-	}
-	if (block_points_compare(text, was->points, place)) {
-		begin_line(area, place, path, out);
-		fprintf(out, "%s; check the clients' tags from there to the end of the block\n",
-			text);
-	}
+	    (find(area, was, SAME_NAME) || find(both->devices, was, SAME_NAME)))
+		report(both, place,
+		       "%s and %s have traded names, so %s %u now shows %s; if it is the "
+		       "instruments that have traded places, check the clients' tags\n",
+		       was->name, place->name, area->type->noun, place->first, place->name);
+	if (block_points_compare(text, was->points, place))
+		report(both, place,
+		       "%s; check the clients' tags from there to the end of the block\n", text);
 }
 
 static const struct map_place *overlapping(const struct area *area, const struct map_place *was,
@@ -284,35 +341,33 @@ static const struct map_place *overlapping(const struct area *area, const struct
 	return NULL;
 }
 
-static void warn_of_place(const struct comparison *both, const struct map_place *place,
-			  const char *path, FILE *out)
+static void warn_of_place(const struct comparison *both, const struct map_place *place)
 {
-	const struct area *remembered = both->remembered, *area = both->area;
-	const char *noun = area->type->noun;
+	const char *noun = both->area->type->noun;
 
-	for (size_t i = 0; i < remembered->count; i++) {
-		const struct map_place *was = &remembered->items[i];
+	for (size_t i = 0; i < both->remembered->count && !place->displaced; i++) {
+		const struct map_place *was = &both->remembered->items[i];
 		bool same = is_same(both, was, place);
 
-		if (same && was->first == place->first) {
-			warn_of_unmoved(both, was, place, path, out);
-		} else if (was->first == place->first) {
-			begin_line(area, place, path, out);
-			fprintf(out, "%s %u now shows %s, in place of %s\n", noun, place->first,
-				place->name, was->name);
-		} else if (same && !was->vacant && !overlapping(area, was, true)) {
-			begin_line(area, place, path, out);
-			fprintf(out, "%s has moved from %s %u to %u\n", place->name, noun,
-				was->first, place->first);
-		}
+		if (same && was->first == place->first)
+			warn_of_unmoved(both, was, place);
+		else if (was->first == place->first)
+			report(both, place, "%s %u now shows %s, in place of %s\n", noun,
+			       place->first, place->name, was->name);
+		else if (same && !was->vacant && !overlapping(both->area, was, true))
+			report(both, place, "%s has moved from %s %u to %u\n", place->name, noun,
+			       was->first, place->first);
 	}
 }
 
-void moves_warn(const struct comparison *both, const char *path, FILE *out)
+void moves_warn(const struct places *memory, const struct places *places, const char *path,
+		FILE *out)
 {
-	for (size_t i = 0; i < both->area->count; i++) {
-		if (!both->area->items[i].displaced)
-			warn_of_place(both, &both->area->items[i], path, out);
+	for (size_t i = 0; i < places->count; i++) {
+		const struct comparison both = compare(memory, places, i, path, out);
+
+		for (size_t j = 0; j < both.area->count; j++)
+			warn_of_place(&both, &both.area->items[j]);
 	}
 }
 
@@ -327,7 +382,8 @@ static void remember(struct places *memory, struct area *kept, struct map_place 
 	places_add(memory, kept, place);
 }
 
-void moves_remember(const struct area *remembered, const struct area *area, struct places *memory)
+static void remember_area(const struct area *remembered, const struct area *area,
+			  struct places *memory)
 {
 	struct area *kept = places_add_area(memory, area->type, area->unit_id);
 	/* While a move is in question, those that it has displaced still count as present. */
@@ -370,7 +426,7 @@ static bool is_concerned(const struct area *area, const struct map_place *device
 	return false;
 }
 
-/* Without any area, the list has to go on matching the areas that are only remembered. */
+/* A device stays while a held move concerns it, and all stay while no map has an area. */
 static bool stays_as_it_was(const struct places *running, const struct map_place *device)
 {
 	for (size_t i = 0; i < running->count; i++) {
@@ -380,20 +436,7 @@ static bool stays_as_it_was(const struct places *running, const struct map_place
 	return !running->count;
 }
 
-void moves_remember_devices(const struct places *remembered, const struct places *running,
-			    struct places *memory)
-{
-	for (size_t i = 0; i < remembered->devices.count; i++) {
-		if (stays_as_it_was(running, &remembered->devices.items[i]))
-			places_add(memory, &memory->devices, remembered->devices.items[i]);
-	}
-	for (size_t i = 0; i < running->devices.count; i++) {
-		if (!stays_as_it_was(running, &running->devices.items[i]))
-			places_add(memory, &memory->devices, running->devices.items[i]);
-	}
-}
-
-void moves_forget_left(struct area *remembered, const struct area *area)
+static void forget_left(struct area *remembered, const struct area *area)
 {
 	size_t count = 0;
 
@@ -402,4 +445,38 @@ void moves_forget_left(struct area *remembered, const struct area *area)
 			remembered->items[count++] = remembered->items[i];
 	}
 	remembered->count = count;
+}
+
+/* An area whose map has gone stays as it was, because the map may come back. */
+static void keep_area(const struct area *area, struct places *next)
+{
+	struct area *kept = places_add_area(next, area->type, area->unit_id);
+
+	kept->reach = area->reach;
+	for (size_t i = 0; i < area->count; i++)
+		places_add(next, kept, area->items[i]);
+}
+
+void moves_remember(const struct places *memory, const struct places *places, bool accepted,
+		    struct places *next)
+{
+	for (size_t i = 0; i < places->count; i++) {
+		const struct area *area = &places->areas[i];
+
+		remember_area(places_area(memory, area->type, area->unit_id), area, next);
+		if (accepted)
+			forget_left(&next->areas[i], area);
+	}
+	for (size_t i = 0; i < memory->count; i++) {
+		if (!places_area(next, memory->areas[i].type, memory->areas[i].unit_id)->type)
+			keep_area(&memory->areas[i], next);
+	}
+	for (size_t i = 0; i < memory->devices.count; i++) {
+		if (stays_as_it_was(places, &memory->devices.items[i]))
+			places_add(next, &next->devices, memory->devices.items[i]);
+	}
+	for (size_t i = 0; i < places->devices.count; i++) {
+		if (!stays_as_it_was(places, &places->devices.items[i]))
+			places_add(next, &next->devices, places->devices.items[i]);
+	}
 }

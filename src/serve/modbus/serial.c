@@ -12,17 +12,17 @@
 #include "hartgw/modbus/receiver.h"
 #include "hartgw/serve/modbus/exchange.h"
 
-/* What a driver that lets go of the bus may leave on it. */
+/* An RS-485 driver that lets go of the bus may leave this many bytes of noise on it. */
 #define STRAY_BYTES 2
-/* After this, the same write is a new one. */
+/* A write that comes again later than this is a new write, not the master's retry. */
 #define REPEAT_WITHIN (2 * SECOND)
-/* A stall may seem longer than it was by this and BACKLOG_TIME together. */
+/* The stall detector ticks this often, and overstates a stall by up to this plus BACKLOG_TIME. */
 #define PULSE (80 * MSEC)
 /* After standing still for longer than this, the master may have timed out. */
 #define STALL (250 * MSEC)
 /* Long enough to read all that the kernel has kept meanwhile. */
 #define BACKLOG_TIME (20 * MSEC)
-#define MOST_BROADCASTS 64
+#define MAX_BROADCASTS 64
 
 struct broadcast {
 	struct mb_adu adu;
@@ -48,7 +48,7 @@ struct server {
 
 	struct exchange broadcast;
 	unsigned broadcast_unit; /* the next to carry it out; 0 if all have */
-	struct broadcast waiting[MOST_BROADCASTS]; /* a ring */
+	struct broadcast waiting[MAX_BROADCASTS]; /* a ring */
 	size_t broadcasts_heard, broadcasts_begun;
 	struct log_limit log;
 };
@@ -85,13 +85,13 @@ static const struct map *map_for(const struct server *server, unsigned unit)
 					  service->maps[unit];
 }
 
-static bool holds(const struct mb_adu *adu, const struct mb_frame *frame)
+static bool is_same_frame(const struct mb_adu *adu, const struct mb_frame *frame)
 {
 	return adu->length == MBAP_SIZE + frame->length && mb_adu_unit(adu) == frame->unit &&
 	       memcmp(mb_adu_pdu(adu), frame->pdu, frame->length) == 0;
 }
 
-static bool owes_reply(const struct server *server)
+static bool has_reply_pending(const struct server *server)
 {
 	return server->reply.length || exchange_is_waiting(&server->exchange);
 }
@@ -105,7 +105,7 @@ static void forget_request(struct server *server)
 
 static void abandon_request(struct server *server)
 {
-	if (owes_reply(server))
+	if (has_reply_pending(server))
 		server_log(server, LOG_WARNING,
 			   "the master went on before unit %u could reply; lengthen its timeout",
 			   mb_adu_unit(&server->exchange.adu));
@@ -130,7 +130,7 @@ static void watch_for_stall(struct server *server)
 	usec_t now = now_of(server);
 
 	if (now - stall_input_since(&server->stall) > STALL) {
-		if (owes_reply(server) && !is_too_late(server))
+		if (has_reply_pending(server) && !is_too_late(server))
 			log_too_late(server, mb_adu_unit(&server->exchange.adu));
 		server->late_until = now;
 	}
@@ -140,7 +140,7 @@ static bool has_broadcast(struct server *server)
 {
 	if (!server->broadcast_unit && server->broadcasts_begun != server->broadcasts_heard) {
 		const struct broadcast *next =
-			&server->waiting[server->broadcasts_begun++ % MOST_BROADCASTS];
+			&server->waiting[server->broadcasts_begun++ % MAX_BROADCASTS];
 
 		server->broadcast.adu = next->adu;
 		server->broadcast.heard = next->heard;
@@ -172,14 +172,14 @@ static void take_broadcast(struct server *server, const struct mb_frame *frame)
 	if (!server->conf->writable ||
 	    mb_request_read(&request, frame->pdu, frame->length) != MB_OK || request.read.count)
 		return;
-	if (server->broadcasts_heard - server->broadcasts_begun == MOST_BROADCASTS) {
+	if (server->broadcasts_heard - server->broadcasts_begun == MAX_BROADCASTS) {
 		server_log(
 			server, LOG_WARNING, "%s",
 			"dropped the oldest broadcast; they come faster than they can be written");
 		server->broadcasts_begun++;
 	}
 
-	struct broadcast *last = &server->waiting[server->broadcasts_heard++ % MOST_BROADCASTS];
+	struct broadcast *last = &server->waiting[server->broadcasts_heard++ % MAX_BROADCASTS];
 
 	mb_adu_build(&last->adu, 0, MB_BROADCAST, frame->pdu, frame->length);
 	last->heard = sequence_next();
@@ -193,7 +193,7 @@ static bool is_repeat(const struct server *server, const struct mb_frame *frame)
 			    now_of(server) - server->written_at <= REPEAT_WITHIN;
 
 	return (exchange_is_waiting(&server->exchange) || just_written) &&
-	       holds(&server->exchange.adu, frame);
+	       is_same_frame(&server->exchange.adu, frame);
 }
 
 static void take_request(struct server *server, const struct mb_frame *frame)
@@ -216,7 +216,7 @@ static void take_request(struct server *server, const struct mb_frame *frame)
 /* The echo of a reply to function 5 or 6 is a request, and would be answered for ever. */
 static void take_reply(struct server *server, const struct mb_frame *frame)
 {
-	if (!holds(&server->last_sent, frame)) {
+	if (!is_same_frame(&server->last_sent, frame)) {
 		abandon_request(server);
 	} else if (!server->receiver.line.echo) {
 		server_log(server, LOG_WARNING, "%s", "the port hears itself; give it echo = true");
@@ -292,8 +292,8 @@ static void set_timer(struct server *server)
 {
 	usec_t due = MIN(reply_due(server), mb_receiver_deadline(&server->receiver));
 
-	/* A reply that is owed must learn of a stall, even if no byte comes just after it. */
-	if (owes_reply(server))
+	/* A stall must be noticed while a reply is pending, even if no byte comes after it. */
+	if (has_reply_pending(server))
 		due = MIN(due, now_of(server) + PULSE);
 	timer_at(&server->timer, due);
 }
@@ -310,7 +310,7 @@ static void on_timer(void *owner)
 	set_timer(server);
 }
 
-/* These go on from the event loop, because a reload may be half done when an answer comes. */
+/* Work goes on from the timer, because a reload may be half done when an answer comes. */
 static void wake(void *owner, const struct mb_adu *reply)
 {
 	struct server *server = owner;

@@ -4,10 +4,13 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "hartgw/serve/modbus/conf_places.h"
+#include "hartgw/base/text.h"
+#include "hartgw/config/gpio_lines.h"
+#include "hartgw/config/modbus_links.h"
+#include "hartgw/config/transmitters.h"
+#include "hartgw/serve/modbus/block_points.h"
 #include "hartgw/serve/modbus/moves.h"
 #include "hartgw/serve/modbus/service.h"
-#include "hartgw/serve/modbus/slots_file.h"
 
 struct slots {
 	struct modbus_service *service;
@@ -35,53 +38,93 @@ void slots_close(struct slots *slots)
 	free(slots);
 }
 
-static const struct area *counterpart(const struct places *places, const struct area *area)
+static void add_slot(struct places *places, struct area *area, const struct device_spec *spec,
+		     unsigned line, const char *connection)
 {
-	return places_area(places, area->type, area->unit_id);
+	char points[PLACE_TEXT_SIZE];
+
+	places_add(places, &places->devices,
+		   (struct map_place){ .name = spec->name, .connection = connection });
+	if (!area || !spec->slot)
+		return;
+	block_points_of(points, spec);
+	places_add(places, area,
+		   (struct map_place){ (unsigned)spec->slot, 1, spec->name, connection, points,
+				       .number = (unsigned)spec->slot, .line = line,
+				       .stated = !spec->slot_by_place });
 }
 
-static struct comparison compare(const struct slots *slots, const struct places *places,
-				 const struct area *area)
+static void add_link_slots(struct places *places, struct area *area,
+			   const struct conf_modbus_link *link)
 {
-	return (struct comparison){ counterpart(&slots->memory, area), area, &slots->memory.devices,
-				    &places->devices };
-}
+	char text[PLACE_TEXT_SIZE];
 
-static void find_moves(const struct slots *slots, struct places *places)
-{
-	for (size_t i = 0; i < places->count; i++) {
-		const struct comparison both = compare(slots, places, &places->areas[i]);
+	for (size_t i = 0; i < link->devices.count; i++) {
+		const struct conf_modbus_device *device = &link->devices.items[i];
 
-		moves_find(&both, places);
+		snprintf(text, sizeof(text), "unit_id %d on ", device->unit_id);
+		if (link->connect.host)
+			text_append(text, sizeof(text), "%s port %u", link->connect.host,
+				    link->connect.port);
+		else
+			text_append(text, sizeof(text), "%s", link->port.path);
+		add_slot(places, area, &device->spec, device->item.line, text);
 	}
 }
 
-/* A command's index decides its registers, so a map's areas of commands are advised together. */
-static bool needs_advice(const struct places *places, const struct area *area)
+/* `area` is that of the slots, or NULL if no map shows them. */
+static void add_all_devices(struct places *places, struct area *area, const struct conf *conf)
 {
-	for (size_t i = 0; i < places->count; i++) {
-		const struct area *other = &places->areas[i];
+	char text[PLACE_TEXT_SIZE];
 
-		if (other->unit_id == area->unit_id && area_held(other) &&
-		    other->type->device_of == area->type->device_of)
-			return true;
+	for (size_t i = 0; i < conf->hart_loops.count; i++) {
+		const struct conf_hart_loop *loop = &conf->hart_loops.items[i];
+
+		for (size_t j = 0; j < loop->devices.count; j++) {
+			const struct conf_hart_device *device = &loop->devices.items[j];
+
+			*text = '\0';
+			place_append_device(text, loop, device);
+			add_slot(places, area, &device->spec, device->item.line, text);
+		}
 	}
-	return false;
+	for (size_t i = 0; i < conf->modbus_links.count; i++)
+		add_link_slots(places, area, &conf->modbus_links.items[i]);
+	for (size_t i = 0; i < conf->gpio_lines.count; i++) {
+		const struct conf_gpio_line *line = &conf->gpio_lines.items[i];
+
+		snprintf(text, sizeof(text), "line %d of %s", line->gpio.line, line->gpio.chip);
+		add_slot(places, area, &line->spec, line->item.line, text);
+	}
+	for (size_t i = 0; i < conf->transmitters.count; i++) {
+		const struct conf_transmitter *tx = &conf->transmitters.items[i];
+
+		snprintf(text, sizeof(text), "a transmitter with device_id %d",
+			 tx->identity.device_id);
+		add_slot(places, area, &tx->spec, tx->item.line, text);
+	}
 }
 
-static void explain(const struct slots *slots, const struct places *places, const char *path,
-		    FILE *out)
+/* Fills an empty list with what the maps of `conf` show. */
+static void places_of_conf(struct places *places, const struct conf *conf)
 {
-	for (size_t i = 0; i < places->count; i++)
-		moves_explain(&places->areas[i], path, out);
-	fputs("to keep every tag in place, add these settings to the entries that they name:\n",
-	      out);
-	for (size_t i = 0; i < places->count; i++) {
-		const struct comparison both = compare(slots, places, &places->areas[i]);
+	size_t slots = SIZE_MAX; /* an index, because adding an area may move the others */
 
-		if (needs_advice(places, both.area))
-			moves_advise(&both, path, out);
+	for (size_t i = 0; i < conf->maps.count; i++) {
+		const struct conf_map *map = &conf->maps.items[i];
+		const struct map_ops *ops = map_ops_of(map->layout);
+
+		if (map->layout == &conf_standard_layout && slots == SIZE_MAX) {
+			slots = places->count;
+			places_add_area(places, &slot_area, CONF_ANY_UNIT);
+		}
+		for (size_t j = 0; map->hart_loop && j < ops->area_count; j++)
+			ops->areas[j].fill(places,
+					   places_add_area(places, &ops->areas[j], map->unit_id),
+					   map->hart_loop);
 	}
+	if (places->count)
+		add_all_devices(places, slots == SIZE_MAX ? NULL : &places->areas[slots], conf);
 }
 
 /* What is held already must not stand in the way of other edits, nor of its own renaming. */
@@ -106,17 +149,18 @@ bool slots_allow(const struct slots *slots, const struct conf *conf, FILE *error
 	if (!slots)
 		return true;
 	places_of_conf(&places, conf);
-	find_moves(slots, &places);
+	moves_find(&slots->memory, &places);
 	for (size_t i = 0; i < places.count; i++) {
 		const struct area *area = &places.areas[i];
+		const struct area *running =
+			places_area(&slots->running, area->type, area->unit_id);
 
 		for (size_t j = 0; j < area->count; j++)
 			allowed &= !area->items[j].displaced ||
-				   is_held_already(counterpart(&slots->running, area),
-						   &area->items[j]);
+				   is_held_already(running, &area->items[j]);
 	}
 	if (!allowed) {
-		explain(slots, &places, conf->path, errors);
+		moves_explain(&slots->memory, &places, conf->path, errors);
 		fputs("if the registers are meant to move, run 'hartgwctl reload --accept-slots'\n",
 		      errors);
 	}
@@ -124,45 +168,12 @@ bool slots_allow(const struct slots *slots, const struct conf *conf, FILE *error
 	return allowed;
 }
 
-/* An area whose map has gone stays as it was, because the map may come back. */
-static void keep_unserved(const struct slots *slots, struct places *memory)
-{
-	for (size_t i = 0; i < slots->memory.count; i++) {
-		const struct area *area = &slots->memory.areas[i];
-
-		if (counterpart(memory, area)->type)
-			continue;
-
-		struct area *kept = places_add_area(memory, area->type, area->unit_id);
-
-		kept->reach = area->reach;
-		for (size_t j = 0; j < area->count; j++)
-			places_add(memory, kept, area->items[j]);
-	}
-}
-
-static void release_holds(struct places *places)
-{
-	for (size_t i = 0; i < places->count; i++) {
-		for (size_t j = 0; j < places->areas[i].count; j++)
-			places->areas[i].items[j].displaced = NULL;
-	}
-}
-
 /* Makes the running places, but for those that are held, the remembered ones. */
 static void remember(struct slots *slots, bool accepted)
 {
 	struct places memory = { 0 };
 
-	for (size_t i = 0; i < slots->running.count; i++) {
-		const struct area *area = &slots->running.areas[i];
-
-		moves_remember(counterpart(&slots->memory, area), area, &memory);
-		if (accepted)
-			moves_forget_left(&memory.areas[i], area);
-	}
-	keep_unserved(slots, &memory);
-	moves_remember_devices(&slots->memory, &slots->running, &memory);
+	moves_remember(&slots->memory, &slots->running, accepted, &memory);
 	places_release(&slots->memory);
 	slots->memory = memory;
 	slots_file_save(slots->file, &slots->memory);
@@ -176,15 +187,10 @@ void slots_adopt(struct slots *slots, const struct conf *conf, bool accepted, FI
 	places_release(&slots->running);
 	places_of_conf(&slots->running, conf);
 	if (!accepted)
-		find_moves(slots, &slots->running);
-	for (size_t i = 0; i < slots->running.count; i++) {
-		const struct comparison both =
-			compare(slots, &slots->running, &slots->running.areas[i]);
-
-		moves_warn(&both, conf->path, warnings);
-	}
+		moves_find(&slots->memory, &slots->running);
+	moves_warn(&slots->memory, &slots->running, conf->path, warnings);
 	if (slots_held(slots, NULL, NULL)) {
-		explain(slots, &slots->running, conf->path, warnings);
+		moves_explain(&slots->memory, &slots->running, conf->path, warnings);
 		fputs("the registers that have moved read bad and take no writes; if they are "
 		      "meant to move, run 'hartgwctl accept-slots'\n",
 		      warnings);
@@ -196,7 +202,10 @@ void slots_accept(struct slots *slots)
 {
 	if (!slots)
 		return;
-	release_holds(&slots->running);
+	for (size_t i = 0; i < slots->running.count; i++) {
+		for (size_t j = 0; j < slots->running.areas[i].count; j++)
+			slots->running.areas[i].items[j].displaced = NULL;
+	}
 	slots_file_dismiss_loss(slots->file);
 	remember(slots, true);
 }
@@ -239,17 +248,7 @@ bool slots_was_used(const struct slots *slots, unsigned slot)
 	return false;
 }
 
-bool slots_is_saving(const struct slots *slots)
+struct slots_status slots_status(const struct slots *slots)
 {
-	return slots && slots_file_is_saving(slots->file);
-}
-
-const char *slots_failure(const struct slots *slots)
-{
-	return slots ? slots_file_failure(slots->file) : NULL;
-}
-
-const char *slots_loss(const struct slots *slots)
-{
-	return slots ? slots_file_loss(slots->file) : NULL;
+	return slots ? slots_file_status(slots->file) : (struct slots_status){ 0 };
 }

@@ -29,7 +29,7 @@ struct slots_file {
 	char loss[512];
 };
 
-/* Only one record of a place is ever saved, so the hold that a second caused would not last. */
+/* Saving keeps one record for each place, so a file with two at one place counts as damaged. */
 static bool has_record_at(const struct area *area, unsigned first)
 {
 	for (size_t i = 0; i < area->count; i++) {
@@ -61,12 +61,11 @@ static bool take_place(struct places *memory, struct area *area, json_t *item)
 static const struct area_type *area_type_named(const char *name)
 {
 	for (size_t i = 0; products[i]; i++) {
-		const struct area_type *const *type =
-			products[i]->map ? products[i]->map->areas : NULL;
+		const struct map_ops *ops = products[i]->map;
 
-		for (; type && *type; type++) {
-			if (strcmp((*type)->name, name) == 0)
-				return *type;
+		for (size_t j = 0; ops && j < ops->area_count; j++) {
+			if (strcmp(ops->areas[j].name, name) == 0)
+				return &ops->areas[j];
 		}
 	}
 	return strcmp(slot_area.name, name) == 0 ? &slot_area : NULL;
@@ -296,19 +295,11 @@ void slots_file_save(struct slots_file *file, const struct places *memory)
 	start_saving(file);
 }
 
-bool slots_file_is_saving(const struct slots_file *file)
+struct slots_status slots_file_status(const struct slots_file *file)
 {
-	return file->in_flight != NULL;
-}
-
-const char *slots_file_failure(const struct slots_file *file)
-{
-	return *file->failure ? file->failure : NULL;
-}
-
-const char *slots_file_loss(const struct slots_file *file)
-{
-	return *file->loss ? file->loss : NULL;
+	return (struct slots_status){ file->in_flight != NULL,
+				      *file->failure ? file->failure : NULL,
+				      *file->loss ? file->loss : NULL };
 }
 
 void slots_file_dismiss_loss(struct slots_file *file)

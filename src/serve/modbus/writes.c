@@ -9,18 +9,18 @@
 
 #define LOG_NAME_SIZE 128
 
-/* It is kept by name, because a reload may make the point anew. */
+/* A step names its point, because a reload may make the point anew. */
 struct write_step {
 	char device[CONF_MAX_NAME + 1];
 	char point[2 * (CONF_MAX_NAME + 1)];
 	struct value value;
 };
 
-/* It has copies of what it needs, because it may outlive its exchange and its server. */
+/* A write copies what it needs, because it may outlive its exchange and its server. */
 struct pending_write {
 	struct modbus_service *service;
 	struct exchange *exchange; /* NULL once it is abandoned */
-	LIST_ENTRY(pending_write) link; /* from then on */
+	LIST_ENTRY(pending_write) link; /* among the abandoned */
 	write_ended *ended;
 	char server[LOG_NAME_SIZE];
 	char peer[LOG_NAME_SIZE];
@@ -81,7 +81,7 @@ unsigned exception_for(const struct request *request, enum request_status status
 	return exceptions[status];
 }
 
-bool request_has_had_the_wire(const struct request *request)
+bool request_was_sent(const struct request *request)
 {
 	return request->turns || request->source->active == request;
 }
@@ -146,8 +146,8 @@ static enum mb_exception resume(struct pending_write *write, struct map *map)
 	return exception;
 }
 
-/* A name does not show this: a swap keeps it, and so does a reload that edits its address. */
-static bool is_for_same_instrument(struct pending_write *write)
+/* A device keeps its name when it is swapped or its address is edited, so its identity decides. */
+static bool is_for_same_device(struct pending_write *write)
 {
 	const struct point *point = write->place.point;
 
@@ -209,7 +209,8 @@ static unsigned advance(struct pending_write *write)
 	struct map *map = modbus_service_map(write->service, mb_adu_unit(&write->adu));
 	enum request_status status = REQUEST_NOTHING_TO_DO;
 
-	/* A client that is told of a failure will write again, so what is done counts as done. */
+	/* A finished write succeeds even if a reload took its map, or the client would repeat it.
+	 */
 	if (write->steps_taken == write->step_count &&
 	    !(write->exchange && write->request.read.count))
 		return MB_OK;
@@ -222,7 +223,7 @@ static unsigned advance(struct pending_write *write)
 			exception = map->ops->next_write(map, &write->request, &write->place);
 		if (exception != MB_OK || !write->place.point)
 			return exception;
-		if (!is_for_same_instrument(write))
+		if (!is_for_same_device(write))
 			return MB_NO_PATH;
 		if (!is_superseded(write))
 			status = submit(write);
@@ -297,7 +298,7 @@ unsigned write_start(struct exchange *exchange, struct map *map, write_ended *en
 
 bool write_is_unsent(const struct pending_write *write)
 {
-	return !write->has_written && !request_has_had_the_wire(&write->pending);
+	return !write->has_written && !request_was_sent(&write->pending);
 }
 
 /* To stop between two points would leave the instrument with a mixture that nobody has meant. */

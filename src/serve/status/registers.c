@@ -56,7 +56,8 @@ size_t status_misfits(const struct runtime *runtime)
 
 json_t *status_registers(const struct runtime *runtime)
 {
-	const char *problems[] = { slots_loss(runtime->slots), slots_failure(runtime->slots) };
+	const char *problems[] = { slots_status(runtime->slots).loss,
+				   slots_status(runtime->slots).failure };
 	json_t *warnings = json_array();
 	size_t held = slots_held(runtime->slots, add_held, warnings);
 

@@ -35,7 +35,7 @@ bool exchange_start(struct exchange *exchange, struct mb_adu *reply);
 bool exchange_is_waiting(const struct exchange *exchange);
 /* Whether it is waiting, and nothing of it has gone to an instrument yet. */
 bool exchange_is_unsent(const struct exchange *exchange);
-/* It need not be waiting. A write of several points that has begun goes on without it. */
+/* Safe on an idle exchange. A write of several points that has begun goes on without it. */
 void exchange_cancel(struct exchange *exchange);
 
 #endif

@@ -42,8 +42,9 @@ struct map_ops {
 	struct device *(*forward_to)(const struct map *map);
 	/* For a layout with a state of its own, which goes on with `conf` instead of a restart. */
 	void (*adopt)(struct map *map, const struct conf_map *conf);
-	/* Optional: what it numbers in the order of its loop (places.h). It ends with NULL. */
-	const struct area_type *const *areas;
+	/* What it numbers in the order of its loop; see places.h. */
+	const struct area_type *areas;
+	size_t area_count;
 	/* Optional: takes note of which of its places are held, and which were ever in use. */
 	void (*mark)(struct map *map, const struct places *running, const struct places *memory);
 };

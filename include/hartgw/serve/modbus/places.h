@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Who is where, in the layouts that give out registers by order rather than by name. */
+/* Which device or command has which number, in the layouts that give out registers by order. */
 #ifndef HARTGW_SERVE_MODBUS_PLACES_H
 #define HARTGW_SERVE_MODBUS_PLACES_H
 
@@ -50,7 +50,7 @@ struct area {
 	unsigned reach; /* only remembered: one more than the highest number ever in use */
 };
 
-/* It owns its texts. Zeroed, it is empty. */
+/* A list of areas, which owns their texts. Zeroed, it is empty. */
 struct places {
 	struct area *areas;
 	size_t count;

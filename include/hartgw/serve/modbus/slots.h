@@ -8,7 +8,7 @@
 #define HARTGW_SERVE_MODBUS_SLOTS_H
 
 #include "hartgw/config/part.h"
-#include "hartgw/serve/modbus/places.h"
+#include "hartgw/serve/modbus/slots_file.h"
 
 struct slots *slots_open(const struct runtime *runtime);
 void slots_close(struct slots *slots);
@@ -27,10 +27,6 @@ typedef void place_visitor(void *owner, const struct area *area, const struct ma
 size_t slots_held(const struct slots *slots, place_visitor *visit, void *owner);
 /* Whether anyone is remembered in this slot of the standard layout. */
 bool slots_was_used(const struct slots *slots, unsigned slot);
-
-/* As in slots_file.h. */
-bool slots_is_saving(const struct slots *slots);
-const char *slots_failure(const struct slots *slots);
-const char *slots_loss(const struct slots *slots);
+struct slots_status slots_status(const struct slots *slots);
 
 #endif

@@ -8,14 +8,14 @@
 /* `exception` is MB_OK if every point has been written. */
 typedef void write_ended(struct exchange *exchange, unsigned exception);
 
-/* Whether its server is `writable`. A refusal is logged. */
+/* Whether the server is `writable`. A refusal is logged. */
 bool write_is_allowed(struct exchange *exchange);
-/* What can be said against its request without looking at the points. */
+/* The checks of a write request that need no look at the points. */
 enum mb_exception write_check_request(struct exchange *exchange, struct map *map);
-/* For a request that has failed. A Modbus instrument's own exception is passed on. */
+/* The exception for a failed request. A Modbus instrument's own exception is passed on. */
 unsigned exception_for(const struct request *request, enum request_status status);
-/* For a request that is outstanding. */
-bool request_has_had_the_wire(const struct request *request);
+/* Whether an outstanding request has been on the wire, or is on it now. */
+bool request_was_sent(const struct request *request);
 
 /* If this sets exchange->write, `ended` is called later. If not, the result is the outcome. */
 unsigned write_start(struct exchange *exchange, struct map *map, write_ended *ended);
@@ -23,7 +23,7 @@ unsigned write_start(struct exchange *exchange, struct map *map, write_ended *en
 bool write_is_unsent(const struct pending_write *write);
 /* Its client has gone. A write of several points that has begun goes on; any other is dropped. */
 void write_abandon(struct pending_write *write);
-/* Drops those that have gone on without their clients. */
+/* Drops the writes that have gone on without their clients. */
 void writes_drop_abandoned(struct modbus_service *service);
 
 #endif
