@@ -35,6 +35,11 @@ void hart_record_outdate(struct hart_record *record)
 		record->outcome = OUTCOME_TIMEOUT;
 }
 
+void hart_record_note_write(struct hart_record *record, uint64_t sequence)
+{
+	record->written = MAX(record->written, sequence);
+}
+
 /* Zeros that only pad the request to its room do not make it another. */
 void hart_record_set_request(struct hart_record *record, const uint8_t *bytes, size_t length)
 {

@@ -47,9 +47,7 @@ struct hart_record {
 	struct device *device;
 	const struct conf_command *user; /* NULL for commands 0 and 3 */
 	uint16_t command;
-	/* What is sent, and what an overheard request must be. Only a user command has room for it.
-	 */
-	uint8_t *request;
+	uint8_t *request; /* what a user command sends, with room for REPLY_CACHE_MAX_DATA */
 	size_t request_length;
 	bool on_demand;
 	bool selects; /* its reply may be about what its request names, such as a variable */
@@ -110,11 +108,11 @@ struct reply_cache_ops {
 	const struct hart_identity *(*identity)(struct reply_cache *cache, size_t index);
 };
 
-/* A reply that is too old, or from before a write or the loss of its device, counts as a timeout.
- */
+/* A reply that is too old, or from before a write or the loss of its device, is a timeout. */
 enum hart_outcome hart_record_outcome(const struct hart_record *record, usec_t now);
 /* Its reply no longer holds, so it counts as a timeout until the next. */
 void hart_record_outdate(struct hart_record *record);
+void hart_record_note_write(struct hart_record *record, uint64_t sequence);
 /* The only way to change its request, because a reply to other bytes may no longer hold. */
 void hart_record_set_request(struct hart_record *record, const uint8_t *bytes, size_t length);
 /* A command has failed for good. `record` is NULL for one that has none. */

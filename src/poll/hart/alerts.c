@@ -1,123 +1,83 @@
 // SPDX-License-Identifier: MIT
-/*
- * The simulation and alert flags of command 48. They do not say which variable they are about, so
- * they count against every value that comes without a status of its own.
- */
-#include "hartgw/poll/hart/state.h"
+#include "hartgw/poll/hart/alerts.h"
 
-/* From HART 7 on. In earlier revisions this byte has other flags. */
-#define VARIABLE_SIMULATED 0x01
-#define EXTENDED_FLAGS 0x3F
+#include "hartgw/poll/hart/scan.h"
+
 /* A device that flags more status may still lack command 48. */
 #define FAILURES_TO_GIVE_UP 2
 
-static bool has_time_stamp(const struct hart_message *reply)
+static bool apply_to(const struct hart_device *dev)
 {
-	const struct hart_command_spec *spec = hart_command(reply->command);
-	size_t after_head = reply->length - hart_offset(spec->reply, HF_END);
-
-	return after_head % hart_offset(spec->slot, HF_END) == hart_offset(spec->tail, HF_END);
+	return dev_revision(dev) >= 6 && !(dev->conf->ignore_status & HART_MORE_STATUS);
 }
 
-/* Before HART 7 the same bit is for a saturated current, which the device status would show too. */
-static bool proves_simulation(const struct hart_message *reply)
+bool alerts_follow_failure(const struct hart_device *dev)
 {
-	return reply->length > HART_MORE_STATUS_STANDARD_0 &&
-	       reply->data[HART_MORE_STATUS_STANDARD_0] & VARIABLE_SIMULATED &&
-	       !(reply->status & HART_CURRENT_SATURATED) &&
-	       !(reply->data[HART_MORE_STATUS_EXTENDED] & ~EXTENDED_FLAGS);
+	return apply_to(dev) && (!dev->scan->with_status || loop_is_listening(dev->loop));
 }
 
-static uint8_t revision_proved_by(const struct hart_message *reply)
+bool alerts_stand(const struct hart_device *dev)
 {
-	if (!hart_code_has_data(reply->code) || !reply->length)
-		return 0;
-	switch (reply->command) {
-	case HART_CMD_VARIABLES_WITH_STATUS:
-		return has_time_stamp(reply) ? 7 : 6;
-	case HART_CMD_MORE_STATUS:
-		return proves_simulation(reply) ? 7 : 0;
-	case HART_CMD_RESET_CHANGED:
-		return 7;
-	case HART_CMD_LOOP_CONFIGURATION:
-	case HART_CMD_CLASSIFICATIONS:
-	case HART_CMD_LONG_TAG:
-	case HART_CMD_WRITE_LONG_TAG:
-		return 6;
-	default:
-		return 0;
-	}
+	return dev->alerts->quality != QUALITY_GOOD || (dev->failing && alerts_follow_failure(dev));
 }
 
-/* Once command 0 has told a lower revision, what was made of the guess is void. */
-void alerts_infer_revision(struct node *node, const struct hart_message *reply)
+bool alerts_are_awaited(const struct hart_device *dev)
 {
-	if (!node->identity.revision) {
-		node->least_revision = MAX(node->least_revision, revision_proved_by(reply));
-	} else if (node->identity.revision < node->least_revision) {
-		node->least_revision = 0;
-		node->alerts = (struct alerts){ 0 };
-	}
+	return dev->alerts->awaited && !loop_is_listening(dev->loop);
 }
 
-static bool apply_to(const struct node *node)
+void alerts_forget(struct hart_device *dev)
 {
-	return node_revision(node) >= 6 && !(node->conf->ignore_status & HART_MORE_STATUS);
+	*dev->alerts = (struct alerts){ 0 };
 }
 
-bool alerts_follow_failure(const struct node *node)
+void alerts_ask(struct hart_device *dev)
 {
-	return apply_to(node) && (!node->scan.with_status || loop_is_listening(node->loop));
-}
-
-bool alerts_stand(const struct node *node)
-{
-	return node->alerts.quality != QUALITY_GOOD ||
-	       (node->failing && alerts_follow_failure(node));
-}
-
-bool alerts_are_awaited(const struct node *node)
-{
-	return node->alerts.awaited && !loop_is_listening(node->loop);
-}
-
-void alerts_ask(struct node *node)
-{
-	if (!apply_to(node) || node->scan.with_status || node->alerts.awaited)
+	if (!apply_to(dev) || dev->scan->with_status || dev->alerts->awaited)
 		return;
-	node->alerts.awaited = true;
-	node->alerts.failures = 0;
-	node->tasks[TASK_MORE_STATUS].due = node->tasks[TASK_MORE_STATUS].back_off = 0;
+	dev->alerts->awaited = true;
+	dev->alerts->failures = 0;
+	task_set_due(task_named(dev, TASK_MORE_STATUS), 0);
+	task_end_back_off(task_named(dev, TASK_MORE_STATUS));
 }
 
-static void settle(struct node *node, enum quality quality)
+/*
+ * A restart may have changed what a standing flag is about. From HART 7 on, a clear flag proves
+ * nothing either, because an earlier master may have acknowledged it.
+ */
+void alerts_restart(struct hart_device *dev, bool flagged)
 {
-	struct alerts *alerts = &node->alerts;
+	dev->alerts->awaited = false;
+	if (flagged || dev_revision(dev) >= 7 || alerts_stand(dev))
+		alerts_ask(dev);
+}
 
-	if (quality != alerts->quality && !node->scan.with_status)
-		node_log(node, quality == QUALITY_GOOD ? LOG_INFO : LOG_WARNING, "%s",
-			 quality == QUALITY_GOOD  ? "no longer reports a simulation or an alert" :
-			 quality == QUALITY_FIXED ? "reports that a variable is simulated" :
-						    "reports an alert for a variable");
-	if ((alerts->awaited || quality != alerts->quality) && !node->scan.fixed)
-		scan_call(node);
+static bool settle(struct hart_device *dev, enum quality quality)
+{
+	struct alerts *alerts = dev->alerts;
+
+	if (quality != alerts->quality && !dev->scan->with_status)
+		dev_log(dev, quality == QUALITY_GOOD ? LOG_INFO : LOG_WARNING, "%s",
+			quality == QUALITY_GOOD	 ? "no longer reports a simulation or an alert" :
+			quality == QUALITY_FIXED ? "reports that a variable is simulated" :
+						   "reports an alert for a variable");
+	if ((alerts->awaited || quality != alerts->quality) && !dev->scan->fixed)
+		tasks_call_scan(dev);
 	alerts->awaited = false;
 	alerts->quality = quality;
-	if (quality != QUALITY_GOOD)
-		variables_follow_alert(node, quality);
-	cache_follow_doubts(node);
+	return true;
 }
 
 /* The flag is down, and command 48 cannot say more. */
-static void withdraw(struct node *node)
+static bool withdraw(struct hart_device *dev)
 {
-	status_note_extended(node, 0);
-	settle(node, QUALITY_GOOD);
+	dev_note_extended_status(dev, 0);
+	return settle(dev, QUALITY_GOOD);
 }
 
-static enum quality quality_of(const struct node *node, const struct hart_message *reply)
+static enum quality quality_of(const struct hart_device *dev, const struct hart_message *reply)
 {
-	if (node_revision(node) >= 7 && reply->length > HART_MORE_STATUS_STANDARD_0 &&
+	if (dev_revision(dev) >= 7 && reply->length > HART_MORE_STATUS_STANDARD_0 &&
 	    reply->data[HART_MORE_STATUS_STANDARD_0] & VARIABLE_SIMULATED)
 		return QUALITY_FIXED;
 	if (reply->length > HART_MORE_STATUS_EXTENDED &&
@@ -130,33 +90,31 @@ static enum quality quality_of(const struct node *node, const struct hart_messag
  * The flag also falls when a master acknowledges it, and the cause may then still be there. So we
  * ask again, and a listener believes a fall only if it does not follow command 48.
  */
-void alerts_follow(struct node *node, const struct hart_message *reply, bool primary, bool edge)
+bool alerts_follow(struct hart_device *dev, const struct hart_message *reply, bool primary,
+		   bool flag_changed)
 {
-	struct alerts *alerts = &node->alerts;
 	bool flagged = reply->status & HART_MORE_STATUS;
-	bool is_48 = reply->command == HART_CMD_MORE_STATUS;
+	bool listening = loop_is_listening(dev->loop);
+	bool follows_48 = dev->alerts->just_read[primary];
 
-	if (!apply_to(node))
-		return;
-	if (is_48 && hart_code_has_data(reply->code))
-		settle(node, quality_of(node, reply));
-	else if (edge && !loop_is_listening(node->loop) && (flagged || alerts_stand(node)))
-		alerts_ask(node);
-	else if (edge && !flagged && loop_is_listening(node->loop) && !alerts->just_read[primary])
-		withdraw(node);
-	alerts->just_read[primary] = is_48;
+	if (!apply_to(dev))
+		return false;
+	dev->alerts->just_read[primary] = reply->command == HART_CMD_MORE_STATUS;
+	if (reply->command == HART_CMD_MORE_STATUS && hart_code_has_data(reply->code))
+		return settle(dev, quality_of(dev, reply));
+	if (flag_changed && !listening && (flagged || alerts_stand(dev)))
+		alerts_ask(dev);
+	return flag_changed && !flagged && listening && !follows_48 && withdraw(dev);
 }
 
-void alerts_fail(struct node *node, enum quality quality)
+bool alerts_fail(struct hart_device *dev, enum quality quality)
 {
-	struct alerts *alerts = &node->alerts;
-	bool will_repeat = node->tasks[TASK_MORE_STATUS].back_off || quality == QUALITY_NO_REPLY;
-	bool flagged = node_point(node, HP_STATUS)->stored.value.whole & HART_MORE_STATUS;
+	struct alerts *alerts = dev->alerts;
+	bool will_repeat =
+		task_named(dev, TASK_MORE_STATUS)->back_off || quality == QUALITY_NO_REPLY;
+	bool flagged = dev_point(dev, HP_STATUS)->stored.value.whole & HART_MORE_STATUS;
 
 	if (!alerts->awaited || (will_repeat && ++alerts->failures < FAILURES_TO_GIVE_UP))
-		return;
-	if (flagged)
-		settle(node, alerts->quality);
-	else
-		withdraw(node);
+		return false;
+	return flagged ? settle(dev, alerts->quality) : withdraw(dev);
 }

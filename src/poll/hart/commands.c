@@ -1,14 +1,15 @@
 // SPDX-License-Identifier: MIT
-/* From the replies of user commands to their points. */
+#include "hartgw/poll/hart/commands.h"
+
 #include <string.h>
 
-#include "hartgw/poll/hart/state.h"
+#include "hartgw/base/text.h"
 
 /*
  * A burst frame has no request, but commands 9 and 33 repeat theirs in the slots. A further slot
  * would be read as what follows the last, such as the time stamp.
  */
-static bool has_same_slots(const struct conf_bytes *codes, const struct hart_message *reply)
+static bool has_same_slots(const struct hart_message *codes, const struct hart_message *reply)
 {
 	for (size_t i = 0; i < codes->length; i++) {
 		struct hart_data slot = hart_slot_data(reply, i);
@@ -19,32 +20,31 @@ static bool has_same_slots(const struct conf_bytes *codes, const struct hart_mes
 	return !hart_slot_data(reply, codes->length).bytes;
 }
 
-bool command_matches(const struct conf_command *command, const struct hart_message *request,
+bool command_matches(struct hart_message ours, const struct hart_message *request,
 		     const struct hart_message *reply)
 {
-	const struct conf_bytes *bytes = &command->request;
-
 	if (!request)
-		return reply->command == command->number && has_same_slots(bytes, reply);
-	return request->command == command->number && request->length == bytes->length &&
-	       (!bytes->length || memcmp(request->data, bytes->data, bytes->length) == 0);
+		return reply->command == ours.command && has_same_slots(&ours, reply);
+	return request->command == ours.command && request->length == ours.length &&
+	       (!ours.length || memcmp(request->data, ours.data, ours.length) == 0);
 }
 
-static struct point *point_of(const struct node *node, const struct conf_command *command,
-			      size_t index)
+void command_fail(struct hart_device *dev, const struct conf_command *command, enum quality quality)
 {
-	return node_point(node, command->first_point + COMMAND_POINT_COUNT + index);
+	dev_spoil(dev, command->first_point + COMMAND_CODE, 1 + command->points.count, quality);
 }
 
-void command_fail(struct node *node, const struct conf_command *command, enum quality quality)
+struct value command_value(enum value_type type, const uint8_t *bytes, size_t size, char *text)
 {
-	point_spoil(node_point(node, command->first_point + COMMAND_CODE), quality);
-	for (size_t i = 0; i < command->points.count; i++)
-		point_spoil(point_of(node, command, i), quality);
+	if (type == TYPE_PACKED)
+		hart_unpack(text, POINT_TEXT_SIZE, bytes, size);
+	else if (type == TYPE_TEXT)
+		text_from_latin1(text, POINT_TEXT_SIZE, bytes, size);
+	return type_is_text(type) ? value_text(text) : value_decode(type, bytes);
 }
 
-static void cut_point(struct node *node, struct point *point, const struct conf_reply_point *cut,
-		      const struct hart_message *reply)
+static void cut_point(struct point *point, const struct conf_reply_point *cut,
+		      const struct hart_message *reply, const struct stamp *stamp)
 {
 	bool has_units = cut->units_byte != CONF_UNSET;
 	char text[POINT_TEXT_SIZE];
@@ -59,46 +59,55 @@ static void cut_point(struct node *node, struct point *point, const struct conf_
 	if (cut->type == TYPE_BIT)
 		value = value_whole(reply->data[cut->byte] >> cut->bit & 1);
 	else
-		value = decode_value(cut->type, reply->data + cut->byte, cut->size, text);
+		value = command_value(cut->type, reply->data + cut->byte, cut->size, text);
 	if (type_size(cut->type))
 		value = value_from_raw(value, &cut->scaling);
-	node_publish(node, point, value,
-		     has_units ? unit_from_hart(reply->data[cut->units_byte], 0) : cut->unit);
+	point_publish(point, value,
+		      has_units ? unit_from_hart(reply->data[cut->units_byte], 0) : cut->unit,
+		      stamp);
 }
 
 /* What an initial command reads is set-up, which holds during a malfunction too. */
-void command_decode(struct node *node, const struct conf_command *command,
-		    const struct hart_message *reply)
+static void take(struct hart_device *dev, const struct conf_command *command,
+		 const struct hart_message *request, const struct hart_message *reply,
+		 struct stamp stamp)
 {
-	enum quality quality = reply_quality(node, reply, 0);
+	const struct hart_message ours = { (uint16_t)command->number, .data = command->request.data,
+					   .length = command->request.length };
+	struct point *points = dev_point(dev, command->first_point);
+	enum quality quality = dev_reply_quality(dev, reply, 0);
 
+	if (!command_matches(ours, request, reply))
+		return;
 	if (command->mode == COMMAND_INITIAL && quality == QUALITY_DEVICE_FAULT)
 		quality = reply->code == HART_UPDATE_FAILURE ? QUALITY_NOT_UPDATED : QUALITY_GOOD;
 	if (!hart_code_has_data(reply->code))
 		quality = QUALITY_REFUSED;
 	if (quality != QUALITY_GOOD)
-		command_fail(node, command, quality);
+		command_fail(dev, command, quality);
 	for (size_t i = 0; i < command->points.count && quality == QUALITY_GOOD; i++)
-		cut_point(node, point_of(node, command, i), &command->points.items[i], reply);
-	node_publish(node, node_point(node, command->first_point + COMMAND_CODE),
-		     value_whole(reply->code), UNIT_NONE);
+		cut_point(&points[COMMAND_POINT_COUNT + i], &command->points.items[i], reply,
+			  &stamp);
+	point_publish(&points[COMMAND_CODE], value_whole(reply->code), UNIT_NONE, &stamp);
 }
 
-/* The values keep the age of their reply. */
-void command_restore(struct node *node, const struct hart_record *record)
+void commands_take(struct hart_device *dev, const struct hart_message *request,
+		   const struct hart_message *reply)
+{
+	for (size_t i = 0; i < dev->conf->commands.count; i++)
+		take(dev, &dev->conf->commands.items[i], request, reply, dev_stamp(dev));
+}
+
+void command_restore(struct hart_device *dev, const struct hart_record *record)
 {
 	const struct hart_message request = { record->command, .data = record->request,
 					      .length = record->request_length };
 	const struct hart_message reply = { record->command, record->code, record->status,
 					    record->data, record->length };
-	struct stamp *stamp = &node->loop->stamp;
-	usec_t asked_at = stamp->asked_at;
+	struct stamp stamp = dev_stamp(dev);
 
-	if ((record->outcome != OUTCOME_OK && hart_code_has_data(record->code)) ||
-	    !command_matches(record->user, &request, &reply))
-		return;
 	if (record->outcome == OUTCOME_OK)
-		stamp->asked_at = record->time;
-	command_decode(node, record->user, &reply);
-	stamp->asked_at = asked_at;
+		stamp.asked_at = record->time;
+	if (record->outcome == OUTCOME_OK || !hart_code_has_data(record->code))
+		take(dev, record->user, &request, &reply, stamp);
 }

@@ -1,267 +1,33 @@
 // SPDX-License-Identifier: MIT
-/*
- * A write is acknowledged only when no older value can be read. So what it may have changed is read
- * again first, out of turn, and whatever has not been by then turns bad until it is.
- */
-#include <string.h>
+#include "hartgw/poll/hart/read_back.h"
 
-#include "hartgw/poll/hart/state.h"
+#include "hartgw/poll/hart/outdate.h"
+#include "hartgw/poll/hart/transaction.h"
 
 /* Enough for a scan and a few user commands, and short of a client's usual time-out. */
 #define PATIENCE (2500 * MSEC)
 /* A device may acknowledge a write first, and store it and flag the change a little later. */
 #define LATE_FLAG (5 * SECOND)
 
-static bool leaves_values_alone(uint16_t command)
-{
-	return command == HART_CMD_RESET_CHANGED || command == HART_CMD_FLUSH_DELAYED;
-}
-
-/* Texts, preambles, locks and burst mode, which only a user command can read. */
-static bool leaves_measurements_alone(uint16_t command)
-{
-	static const uint8_t commands[] = { 17, 18, 19, 22, 59, 71, 103, 104, 107, 108, 109 };
-
-	return command <= UINT8_MAX && memchr(commands, command, sizeof(commands));
-}
-
-static void outdate_scan(struct node *node, uint64_t after)
-{
-	for (size_t i = HP_PV; i <= HP_PERCENT; i++)
-		point_outdate(node_point(node, i), after);
-	for (size_t i = 0; i < node->conf->variables.count; i++)
-		point_outdate(node_point(node, node->conf->variables.items[i].first_point), after);
-}
-
-static bool is_polled(const struct task *task)
-{
-	return task->user && task->kind == TASK_POLL;
-}
-
-/*
- * An initial standard read ends only with the set-up, like the points that hartgw reads itself. A
- * polled write that still holds is left out, or two of them would set each other off for ever.
- */
-static bool follows_writes(const struct node *node, const struct task *task)
-{
-	return (is_polled(task) && !task->written) ||
-	       (task_shows_setup(node, task) && !hart_command_is_read(task->command));
-}
-
-/* An initial read that is due already has been ended by a flag, and waits for its turn. */
-static bool is_read_back(const struct node *node, const struct task *task)
-{
-	return follows_writes(node, task) && (is_polled(task) || task->due == NEVER);
-}
-
-static void outdate_record(struct hart_record *record, uint64_t after)
-{
-	record->written = MAX(record->written, after);
-}
-
-static void outdate_command(struct node *node, const struct conf_command *command, uint64_t after)
-{
-	for (size_t i = 0; i < command->points.count; i++)
-		point_outdate(node_point(node, command->first_point + COMMAND_POINT_COUNT + i),
-			      after);
-}
-
-/* What a write has left behind. */
-struct aftermath {
-	uint64_t after;
-	bool measures;
-	size_t first_unread; /* the tasks from this one on are made due */
-	bool keeps_records; /* those that are polled */
-	bool keeps_values; /* all of them, which are only read again */
-	uint16_t answered; /* the write, if its reply is about to be taken; otherwise 0 */
+struct read_back {
+	struct hart_device *dev; /* NULL while there is none */
+	struct write_effect effect; /* its `first_unread` is the next task */
+	bool may_flag; /* it does not count as changing measurements, unless the device says so */
+	bool own; /* no request waits for it */
+	struct timer overdue;
 };
 
-static void outdate_task(struct node *node, const struct task *task, const struct aftermath *write)
+static void on_overdue(void *owner)
 {
-	bool is_the_write = write->answered && task->command == write->answered;
-	uint64_t after = is_the_write ? node->loop->stamp.sequence - 1 : write->after;
-
-	outdate_command(node, task->user, after);
-	if (!write->keeps_records || !is_polled(task))
-		outdate_record(task->record, after);
+	read_back_end(owner);
 }
 
-static void outdate(struct node *node, const struct aftermath *write)
+struct read_back *read_back_create(struct hart_loop *loop)
 {
-	if (write->measures)
-		outdate_scan(node, write->after);
-	if (write->measures && !write->keeps_records)
-		outdate_record(&node->records[RECORD_DYNAMIC], write->after);
-	if (write->measures && write->first_unread < MAX_SCAN_TASKS)
-		scan_call(node);
-	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++) {
-		if (!follows_writes(node, &node->tasks[i]))
-			continue;
-		if (!write->keeps_values)
-			outdate_task(node, &node->tasks[i], write);
-		if (i >= write->first_unread && !node->tasks[i].back_off)
-			task_call(node, i);
-	}
-}
+	struct read_back *read_back = must_alloc(1, sizeof(*read_back));
 
-/* A delayed write has the stamp of its first request, but what was read since may be old too. */
-void read_back_outdate(struct node *node, uint16_t command)
-{
-	if (!leaves_values_alone(command))
-		outdate(node,
-			&(struct aftermath){ sequence_next(), !leaves_measurements_alone(command),
-					     .answered = command });
-}
-
-void read_back_outdate_commands(struct node *node, uint16_t command)
-{
-	if (leaves_values_alone(command))
-		return;
-	scan_call(node);
-	outdate(node, &(struct aftermath){ sequence_next() });
-}
-
-/* The other polled commands may be writes, which must not go more often for this. */
-void read_back_call(struct node *node, uint16_t command)
-{
-	if (leaves_values_alone(command) || !node->device->online)
-		return;
-	if (!leaves_measurements_alone(command))
-		scan_call(node);
-	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++) {
-		const struct task *task = &node->tasks[i];
-
-		if ((task_polls_values(task) || task_shows_setup(node, task)) && !task->back_off)
-			task_call(node, i);
-	}
-}
-
-/* After a change that a poll may have made, only those go again that are certain to be reads. */
-static void follow_change(struct node *node, bool only_sure_reads, bool ends_values)
-{
-	const struct aftermath change = { node->loop->stamp.sequence - 1 };
-
-	if (ends_values)
-		writes_unsettle(node);
-	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++) {
-		const struct task *task = &node->tasks[i];
-		bool asks = task_polls_values(task) &&
-			    (!only_sure_reads || conf_command_reads(task->user));
-
-		if (asks && !task->back_off)
-			task_call(node, i);
-		if (ends_values && (asks || (is_polled(task) && loop_is_listening(node->loop))))
-			outdate_task(node, task, &change);
-	}
-}
-
-/* The counter is read some time after the change, which may have been read back by then. */
-void read_back_follow_count(struct node *node)
-{
-	follow_change(node, true, loop_is_listening(node->loop));
-}
-
-/*
- * A write of our own is read back without a flicker. The other master's flag may rise long after
- * that, so it only has the commands read again, and their replies then bring our own flag.
- */
-void read_back_follow_flag(struct node *node, const struct hart_message *reply, bool ours)
-{
-	struct hart_loop *loop = node->loop;
-	const struct task *task = loop->job.task;
-	bool reads = hart_command_is_read(reply->command) ||
-		     (task && task->user && conf_command_reads(task->user));
-	bool by_us = ours && !reads && loop->job.node == node &&
-		     reply->command == hart_command_of(&loop->transaction.request);
-
-	if (loop->read_back.node != node)
-		follow_change(node, by_us, !by_us && (ours || loop_is_listening(loop)));
-	else if (loop->read_back.may_flag && !loop->read_back.gentle)
-		loop->read_back.measures = true;
-}
-
-usec_t read_back_time(const struct node *node)
-{
-	usec_t time = 0;
-
-	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++) {
-		if ((is_polled(&node->tasks[i]) || follows_writes(node, &node->tasks[i])) &&
-		    time < PATIENCE)
-			time += node->tasks[i].took + HART_RT2;
-	}
-	return time;
-}
-
-void read_back_end(struct hart_loop *loop)
-{
-	struct read_back *read_back = &loop->read_back;
-	struct node *node = read_back->node;
-	struct request *request = read_back->own ? NULL : loop->source.active;
-
-	if (!node)
-		return;
-	read_back->node = NULL;
-	timer_stop(&read_back->overdue);
-	if (read_back->may_flag)
-		node->tasks->due =
-			MIN(node->tasks->due, loop_now(loop) + (read_back->step ? LATE_FLAG : 0));
-	/* The reply cache's own outlet has shown its trigger as done, as its original would. */
-	outdate(node, &(struct aftermath){ read_back->after, read_back->measures, read_back->step,
-					   .keeps_records = read_back->by_poll ||
-							    (request && !request->client),
-					   .keeps_values = read_back->gentle });
-	if (request)
-		request_finish(request, REQUEST_OK);
-}
-
-static struct task *next_task(struct read_back *read_back)
-{
-	struct node *node = read_back->node;
-
-	for (; node->device->online && read_back->step < node->task_count; read_back->step++) {
-		struct task *task = &node->tasks[read_back->step];
-		bool scans = task->kind == TASK_SCAN && task->due != NEVER &&
-			     (read_back->measures || (read_back->may_flag && task == node->tasks));
-
-		if ((scans || is_read_back(node, task)) && !task->back_off)
-			return task;
-	}
-	return NULL;
-}
-
-struct task *read_back_next(struct hart_loop *loop)
-{
-	struct task *task = loop->read_back.node ? next_task(&loop->read_back) : NULL;
-
-	if (!task)
-		read_back_end(loop);
-	return task;
-}
-
-/*
- * A read-back does not use up the polls' turn. Once writes have dragged out a round, it earns them
- * as much time again, or the other devices would go stale.
- */
-static void charge(struct hart_loop *loop, const struct node *node)
-{
-	usec_t now = loop_now(loop);
-	bool is_dragging = now - loop->round_started > node->conf->max_age / 4;
-
-	loop->queue.requests_at += (is_dragging ? 2 : 1) * (now - loop->job.started);
-}
-
-void read_back_follow(struct hart_loop *loop)
-{
-	struct read_back *read_back = &loop->read_back;
-	const struct job *job = &loop->job;
-
-	if (!read_back->node || !job->polling || job->written)
-		return;
-	charge(loop, read_back->node);
-	/* A busy device is asked again, but what the channel has put off is left to its turn. */
-	if (job->task->due > loop_now(loop) || (!job->put_off && !job->task->patient_until))
-		read_back->step++;
-	read_back_next(loop);
+	timer_init(&read_back->overdue, loop->runtime->events, on_overdue, loop);
+	return read_back;
 }
 
 /*
@@ -269,40 +35,138 @@ void read_back_follow(struct hart_loop *loop)
  * read, and the measurements only if the device flags a change. That flag may rise just after the
  * reply, so the first request of the scan is sent in any case.
  */
-void read_back_start(struct hart_loop *loop, struct node *node, const struct hart_message *reply)
+void read_back_start(struct hart_device *dev, const struct hart_frame *frame)
 {
-	struct read_back *read_back = &loop->read_back;
-	bool gentle = writes_job_may_act(loop);
-	bool may_measure = !gentle && !leaves_measurements_alone(reply->command);
+	struct hart_loop *loop = dev->loop;
+	struct read_back *read_back = loop->read_back;
+	const struct hart_transaction *txn = loop->transaction;
+	struct hart_message reply;
 
-	if (leaves_values_alone(reply->command)) {
-		if (loop->source.active && !loop->job.polling)
+	hart_message_read(&reply, frame);
+
+	enum reach reach = reach_of(reply.command);
+	bool may_measure = reach == REACH_MEASUREMENTS && !transaction_may_act(txn);
+	bool flagged = reply.status & HART_CONFIG_CHANGED;
+
+	if (reach == REACH_NOTHING) {
+		if (loop->source.active && !txn->own)
 			request_finish(loop->source.active, REQUEST_OK);
 		return;
 	}
 	/* A flag that was set already has shown no edge. */
-	if (may_measure && reply->status & HART_CONFIG_CHANGED && node->device->online)
-		node_changed(node);
-	read_back->node = node;
-	read_back->after = loop->transaction.sequence - 1;
-	read_back->measures = may_measure && (hart_command_sets_up(reply->command) ||
-					      reply->status & HART_CONFIG_CHANGED);
-	read_back->may_flag = !read_back->measures && !leaves_measurements_alone(reply->command);
-	read_back->own = loop->job.polling;
-	read_back->by_poll = read_back->own && loop->job.task->kind == TASK_POLL;
-	read_back->gentle = gentle;
-	read_back->step = 0;
+	if (may_measure && flagged && dev_is(dev, LIFE_ONLINE))
+		outdate_device(dev);
+	read_back->dev = dev;
+	read_back->effect = (struct write_effect){
+		.after = txn->wire.sequence - 1,
+		.measures = may_measure && (flagged || hart_command_sets_up(reply.command)),
+		.keeps_records = txn->own && txn->task->kind == TASK_POLL,
+		.keeps_values = transaction_may_act(txn),
+	};
+	read_back->may_flag = reach == REACH_MEASUREMENTS && !read_back->effect.measures;
+	read_back->own = txn->own;
 	timer_after(&read_back->overdue, PATIENCE);
 	if (loop_is_listening(loop) || !read_back_next(loop))
 		read_back_end(loop);
 }
 
-static void on_overdue(void *owner)
+struct hart_device *read_back_device(const struct hart_loop *loop)
 {
-	read_back_end(owner);
+	return loop->read_back->dev;
 }
 
-void read_back_init(struct hart_loop *loop)
+/* An initial read that is due already has been ended by a flag, and waits for its turn. */
+static bool includes(const struct read_back *read_back, const struct task *task)
 {
-	timer_init(&loop->read_back.overdue, loop->runtime->events, on_overdue, loop);
+	if (task->kind == TASK_SCAN)
+		return task->due != NEVER &&
+		       (read_back->effect.measures ||
+			(read_back->may_flag && task == read_back->dev->tasks->all));
+	return task_follows_writes(read_back->dev, task) &&
+	       (task->kind == TASK_POLL || task->due == NEVER);
+}
+
+struct task *read_back_next(struct hart_loop *loop)
+{
+	struct read_back *read_back = loop->read_back;
+	struct hart_device *dev = read_back->dev;
+
+	for (; dev && dev_is(dev, LIFE_ONLINE); read_back->effect.first_unread++) {
+		struct task *task = dev->tasks->all + read_back->effect.first_unread;
+
+		if (task == dev->tasks->end)
+			break;
+		if (includes(read_back, task) && !task->back_off)
+			return task;
+	}
+	read_back_end(loop);
+	return NULL;
+}
+
+/* A busy device is asked again, but what the channel has put off is left to its turn. */
+void read_back_advance(struct hart_loop *loop)
+{
+	const struct hart_transaction *txn = loop->transaction;
+
+	if (txn->task->due > loop_now(loop) || (!txn->put_off && !txn->task->patient_until))
+		loop->read_back->effect.first_unread++;
+	read_back_next(loop);
+}
+
+void read_back_end(struct hart_loop *loop)
+{
+	struct read_back *read_back = loop->read_back;
+	struct hart_device *dev = read_back->dev;
+	struct request *request = read_back->own ? NULL : loop->source.active;
+	usec_t look_at = loop_now(loop) + (read_back->effect.first_unread ? LATE_FLAG : 0);
+
+	if (!dev)
+		return;
+	read_back->dev = NULL;
+	timer_stop(&read_back->overdue);
+	if (read_back->may_flag)
+		task_set_due(dev->tasks->all, MIN(dev->tasks->all->due, look_at));
+	/* The reply cache's own outlet has already shown its request as done. */
+	read_back->effect.keeps_records |= request && !request->client;
+	outdate_after_write(dev, &read_back->effect);
+	if (request)
+		request_finish(request, REQUEST_OK);
+}
+
+void read_back_move(struct hart_loop *loop, const struct hart_device *from, struct hart_device *to)
+{
+	if (loop->read_back->dev == from && to)
+		loop->read_back->dev = to;
+	else if (loop->read_back->dev == from)
+		read_back_end(loop);
+}
+
+/*
+ * A write of our own is read back without a flicker. The other master's flag may rise long after
+ * that, so it only has the commands read again, and their replies then bring our own flag.
+ */
+void read_back_follow_flag(struct hart_device *dev, const struct hart_message *reply, bool ours)
+{
+	struct read_back *read_back = dev->loop->read_back;
+	const struct hart_transaction *txn = dev->loop->transaction;
+	bool reads = hart_command_is_read(reply->command) ||
+		     (txn->task && txn->task->user && conf_command_reads(txn->task->user));
+	bool by_us = ours && !reads && txn->dev == dev &&
+		     reply->command == hart_command_of(&txn->wire.request);
+
+	if (read_back->dev != dev)
+		outdate_polled(dev, by_us, !by_us && (ours || loop_is_listening(dev->loop)));
+	else if (read_back->may_flag && !read_back->effect.keeps_values)
+		read_back->effect.measures = true;
+}
+
+usec_t read_back_time(const struct hart_device *dev)
+{
+	usec_t time = 0;
+
+	USER_TASK_FOREACH(task, dev) {
+		if ((task->kind == TASK_POLL || task_follows_writes(dev, task)) && time < PATIENCE)
+			time += task->took + HART_RT2;
+	}
+	return time;
 }

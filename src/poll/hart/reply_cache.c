@@ -1,34 +1,64 @@
 // SPDX-License-Identifier: MIT
-/* Keeps the loop's reply cache, and obeys the outlet that is attached to it. */
+#include "hartgw/poll/hart/reply_cache.h"
+
 #include <stdlib.h>
 #include <string.h>
 
-#include "hartgw/poll/hart/state.h"
+#include "hartgw/poll/hart/alerts.h"
+#include "hartgw/poll/hart/commands.h"
+#include "hartgw/poll/hart/scan.h"
+#include "hartgw/poll/hart/transaction.h"
+#include "hartgw/poll/hart/variables.h"
 
 #define LEAST_IDENTITY 12
 
-static size_t record_count(const struct node *node)
+struct cache_writer {
+	struct reply_cache cache;
+	struct hart_loop *loop;
+	struct hart_failure attempt; /* the latest, in case it fails */
+};
+
+#define writer_at(pointer) CONTAINER_OF(pointer, struct cache_writer, cache)
+#define attempt_of(loop) (&writer_at((loop)->source.cache)->attempt)
+#define RECORD_FOREACH(record, dev) \
+	for (struct hart_record *record = (dev)->reply_cache; \
+	     (record) < (dev)->reply_cache + RECORD_FIRST_USER + (dev)->conf->commands.count; \
+	     (record)++)
+
+static void restore_requests(struct hart_record *records, const struct conf_hart_device *conf)
 {
-	return RECORD_FIRST_USER + node->conf->commands.count;
+	for (size_t i = 0; i < conf->commands.count; i++)
+		hart_record_set_request(&records[RECORD_FIRST_USER + i],
+					conf->commands.items[i].request.data,
+					conf->commands.items[i].request.length);
 }
 
-static void restore_requests(struct node *node)
+/* The room for the user commands' requests follows the records. */
+struct hart_record *cache_create_records(const struct conf_hart_device *conf)
 {
-	for (size_t i = RECORD_FIRST_USER; i < record_count(node); i++) {
-		struct hart_record *record = &node->records[i];
+	size_t users = conf->commands.count, count = RECORD_FIRST_USER + users;
+	struct hart_record *records =
+		must_alloc(1, count * sizeof(*records) + users * REPLY_CACHE_MAX_DATA);
 
-		hart_record_set_request(record, record->user->request.data,
-					record->user->request.length);
-	}
+	for (size_t i = 0; i < count; i++)
+		records[i].outcome = OUTCOME_NEVER_RUN;
+	for (size_t i = 0; i < users; i++)
+		records[RECORD_FIRST_USER + i].request =
+			(uint8_t *)&records[count] + i * REPLY_CACHE_MAX_DATA;
+	restore_requests(records, conf);
+	return records;
 }
 
-void cache_place_node(struct node *node)
+void cache_bind(struct hart_device *dev)
 {
-	node->records[RECORD_DYNAMIC].max_age = node->conf->max_age;
-	for (size_t i = 0; i < node->conf->commands.count; i++) {
-		const struct conf_command *user = &node->conf->commands.items[i];
-		const struct point *code = node_point(node, user->first_point + COMMAND_CODE);
-		struct hart_record *record = &node->records[RECORD_FIRST_USER + i];
+	RECORD_FOREACH(record, dev)
+		record->device = dev->entry;
+	dev->reply_cache[RECORD_DYNAMIC].command = HART_CMD_DYNAMIC_VARIABLES;
+	dev->reply_cache[RECORD_DYNAMIC].max_age = dev->conf->max_age;
+	for (size_t i = 0; i < dev->conf->commands.count; i++) {
+		const struct conf_command *user = &dev->conf->commands.items[i];
+		const struct point *code = dev_point(dev, user->first_point + COMMAND_CODE);
+		struct hart_record *record = &dev->reply_cache[RECORD_FIRST_USER + i];
 
 		record->user = user;
 		record->command = (uint16_t)user->number;
@@ -36,47 +66,15 @@ void cache_place_node(struct node *node)
 		record->selects = !record->on_demand && !hart_command_sets_up(record->command);
 		record->max_age = user->mode == COMMAND_POLL ? code->spec->max_age : user->max_age;
 	}
-	node->loop->cache.records[node - node->loop->nodes] = node->records;
+	dev->loop->source.cache->records[dev - dev->loop->devices] = dev->reply_cache;
 }
 
-void cache_add_node(struct node *node)
+void cache_forget(struct hart_device *dev)
 {
-	size_t users = node->conf->commands.count;
-
-	node->records = must_alloc(1, record_count(node) * sizeof(*node->records) +
-					      users * REPLY_CACHE_MAX_DATA);
-	for (size_t i = 0; i < users; i++)
-		node->records[RECORD_FIRST_USER + i].request =
-			(uint8_t *)&node->records[record_count(node)] + i * REPLY_CACHE_MAX_DATA;
-	node->records[RECORD_DYNAMIC].command = HART_CMD_DYNAMIC_VARIABLES;
-	for (size_t i = 0; i < record_count(node); i++)
-		node->records[i].device = node->device;
-	cache_place_node(node);
-	restore_requests(node);
-	cache_forget(node);
-}
-
-void cache_forget(struct node *node)
-{
-	for (size_t i = 0; i < record_count(node); i++) {
-		struct hart_record *record = &node->records[i];
-
+	RECORD_FOREACH(record, dev) {
 		record->outcome = OUTCOME_NEVER_RUN;
 		record->code = record->status = record->flagged = 0;
 		record->length = 0;
-	}
-}
-
-void cache_rejoin(struct node *node)
-{
-	for (size_t i = RECORD_DYNAMIC; i < record_count(node); i++) {
-		struct hart_record *record = &node->records[i];
-		bool holds =
-			node->unasked && record->user &&
-			task_has_written(&node->tasks[TASK_FIRST_USER + i - RECORD_FIRST_USER]);
-
-		if (!record->on_demand && !holds)
-			hart_record_outdate(record);
 	}
 }
 
@@ -92,63 +90,53 @@ static enum hart_outcome outcome_of(const struct hart_message *reply)
 	return OUTCOME_OK;
 }
 
-static uint8_t flags_of(const struct node *node, const struct hart_message *reply)
-{
-	return reply->status | (node->failing ? HART_MALFUNCTION : 0);
-}
-
-static void keep_reply(const struct node *node, struct hart_record *record,
+static void keep_reply(const struct hart_device *dev, struct hart_record *record,
 		       const struct hart_message *reply)
 {
+	bool is_setup = record->user && record->user->mode == COMMAND_INITIAL &&
+			conf_command_reads(record->user);
+
 	record->outcome = outcome_of(reply);
 	record->code = reply->code;
 	record->status = reply->status;
-	record->flagged = flags_of(node, reply);
+	record->flagged = reply->status | dev->failing * HART_MALFUNCTION;
 	if (record->outcome != OUTCOME_OK)
 		return;
 	record->length = MIN(reply->length, sizeof(record->data));
 	memcpy(record->data, reply->data, record->length);
-	record->time = node->loop->stamp.asked_at;
-	record->sequence = command_reads_setup(record->user) && !node->up_to_date ?
-				   0 :
-				   node->loop->stamp.sequence;
-	record->doubted = variables_doubted(node);
-	record->unjudged = alerts_are_awaited(node);
+	record->time = dev->stamp.asked_at;
+	record->sequence = is_setup && !dev->up_to_date ? 0 : dev->stamp.sequence;
+	record->doubted = variables_doubted(dev);
+	record->unjudged = alerts_are_awaited(dev);
 }
 
-void cache_follow_doubts(struct node *node)
+void cache_follow_doubts(struct hart_device *dev)
 {
-	uint8_t doubted = variables_doubted(node);
+	uint8_t doubted = variables_doubted(dev);
 
-	for (size_t i = 0; i < record_count(node); i++) {
-		struct hart_record *record = &node->records[i];
-
+	RECORD_FOREACH(record, dev) {
 		if (!record->on_demand || record->unjudged)
 			record->doubted |= doubted;
-		record->unjudged &= alerts_are_awaited(node);
+		record->unjudged &= alerts_are_awaited(dev);
 	}
 }
 
-bool record_matches(const struct hart_record *record, const struct hart_message *request,
-		    const struct hart_message *reply)
+static bool record_matches(const struct hart_record *record, const struct hart_message *request,
+			   const struct hart_message *reply)
 {
-	const struct conf_command current = {
-		.number = record->command, .request = { record->request, record->request_length }
-	};
-
-	return command_matches(&current, request, reply);
+	return command_matches((struct hart_message){ record->command, .data = record->request,
+						      .length = record->request_length },
+			       request, reply);
 }
 
-void cache_take(struct node *node, const struct hart_message *request,
+void cache_take(struct hart_device *dev, const struct hart_message *request,
 		const struct hart_message *reply)
 {
-	for (size_t i = 0; i < record_count(node); i++) {
-		struct hart_record *record = &node->records[i];
-
+	RECORD_FOREACH(record, dev) {
 		if (record_matches(record, request, reply))
-			keep_reply(node, record, reply);
+			keep_reply(dev, record, reply);
 		else if (!record->on_demand)
-			record->flagged |= flags_of(node, reply);
+			record->flagged |= reply->status | dev->failing * HART_MALFUNCTION;
 	}
 }
 
@@ -163,35 +151,38 @@ static void keep_frame(struct cached_frame *frame, size_t preambles, const uint8
 	frame->length = out.length;
 }
 
-void cache_note_sent(struct hart_loop *loop, const uint8_t *bytes, size_t length)
+void cache_note_sent(void *owner, const uint8_t *bytes, size_t length)
 {
-	loop->cache.tally.requests++;
-	keep_frame(&loop->attempt.sent, 0, bytes, length);
-	loop->attempt.received.length = 0;
+	struct hart_loop *loop = owner;
+
+	loop->source.cache->tally.requests++;
+	keep_frame(&attempt_of(loop)->sent, 0, bytes, length);
+	attempt_of(loop)->received.length = 0;
 }
 
-void cache_note_received(struct hart_loop *loop)
+void cache_note_received(void *owner)
 {
+	struct hart_loop *loop = owner;
 	const struct hart_receiver *receiver = &hart_channel_master(loop->channel)->receiver;
 
-	keep_frame(&loop->attempt.received, HART_DEFAULT_PREAMBLES, receiver->bytes,
+	keep_frame(&attempt_of(loop)->received, HART_DEFAULT_PREAMBLES, receiver->bytes,
 		   receiver->length);
 }
 
 static void keep_failure(struct hart_loop *loop)
 {
-	struct reply_cache *cache = &loop->cache;
+	struct reply_cache *cache = loop->source.cache;
 
 	cache->tally.errors++;
-	loop->attempt.time = loop_now(loop);
-	cache->failures[cache->failure_count++ % REPLY_CACHE_FAILURES] = loop->attempt;
+	attempt_of(loop)->time = loop_now(loop);
+	cache->failures[cache->failure_count++ % REPLY_CACHE_FAILURES] = *attempt_of(loop);
 }
 
 void cache_note_fault(struct hart_loop *loop)
 {
 	/* What came, if anything, was our echo or somebody else's turn. */
-	if (loop->fault == HART_FAULT_SILENCE)
-		loop->attempt.received.length = 0;
+	if (loop->transaction->fault == HART_FAULT_SILENCE)
+		attempt_of(loop)->received.length = 0;
 	keep_failure(loop);
 }
 
@@ -207,77 +198,71 @@ static enum hart_outcome outcome_of_fault(const struct hart_loop *loop)
 	};
 	const struct hart_master *master = hart_channel_master(loop->channel);
 
-	if (loop->fault == HART_FAULT_NOISE && !loop->attempt.received.length)
+	if (loop->transaction->fault == HART_FAULT_NOISE && !attempt_of(loop)->received.length)
 		return OUTCOME_DELIMITER;
-	if (loop->fault == HART_FAULT_MISMATCH &&
+	if (loop->transaction->fault == HART_FAULT_MISMATCH &&
 	    master->receiver.frame.command != master->request.frame.command)
 		return OUTCOME_COMMAND;
-	return outcomes[loop->fault];
+	return outcomes[loop->transaction->fault];
 }
 
-static struct hart_record *record_of_job(const struct hart_loop *loop)
+static struct hart_record *record_of(const struct hart_transaction *txn)
 {
-	const struct job *job = &loop->job;
-
-	if (job->task && job->task->record)
-		return job->task->record;
-	if (job->task && job->task->command == HART_CMD_DYNAMIC_VARIABLES)
-		return &job->node->records[RECORD_DYNAMIC];
-	if (job->searching && hart_command_identifies(loop->asked.frame.command))
-		return &job->node->records[RECORD_IDENTITY];
-	return NULL;
-}
-
-/* The outlet may change a request while that is on the wire. */
-static bool is_for_old_bytes(const struct hart_loop *loop, const struct hart_record *record,
-			     const struct hart_message *reply)
-{
-	struct hart_message request;
-
-	return record->selects && hart_message_read(&request, &loop->asked.frame) &&
-	       !record_matches(record, &request, reply);
+	if (txn->task && txn->task->command == HART_CMD_DYNAMIC_VARIABLES && !txn->task->user)
+		return &txn->dev->reply_cache[RECORD_DYNAMIC];
+	if (txn->wire.checked && hart_command_identifies(txn->asked.frame.command))
+		return &txn->dev->reply_cache[RECORD_IDENTITY];
+	return txn->task ? txn->task->record : NULL;
 }
 
 /* A refusal of what the loop asks for its own sake is no error: it has other ways. */
 void cache_note_done(struct hart_loop *loop, const struct hart_frame *reply)
 {
-	struct hart_record *record = record_of_job(loop);
-	struct hart_message message;
+	struct hart_record *record = record_of(loop->transaction);
+	struct hart_message request, message;
 
 	if (!reply || !hart_message_read(&message, reply)) {
-		if (record && loop->fault == HART_FAULT_REQUEST_DAMAGED)
+		if (record && loop->transaction->fault == HART_FAULT_REQUEST_DAMAGED)
 			record->code = hart_channel_master(loop->channel)->receiver.frame.data[0];
-		reply_cache_fail(&loop->cache, record, outcome_of_fault(loop));
+		reply_cache_fail(loop->source.cache, record, outcome_of_fault(loop));
 		return;
 	}
-	loop->cache.tally.replies++;
-	if (!record || is_for_old_bytes(loop, record, &message))
+	loop->source.cache->tally.replies++;
+	/* The outlet may have changed the request while it was on the wire. */
+	if (!record ||
+	    (record->selects && hart_message_read(&request, &loop->transaction->asked.frame) &&
+	     !record_matches(record, &request, &message)))
 		return;
-	keep_reply(loop->job.node, record, &message);
+	keep_reply(loop->transaction->dev, record, &message);
 	if (record->outcome == OUTCOME_OK || hart_code_is_wait(message.code))
 		return;
 	keep_failure(loop);
-	reply_cache_fail(&loop->cache, record, record->outcome);
+	reply_cache_fail(loop->source.cache, record, record->outcome);
 }
 
 static void attach(struct reply_cache *cache, bool attached)
 {
-	struct hart_loop *loop = CONTAINER_OF(cache, struct hart_loop, cache);
+	struct hart_loop *loop = writer_at(cache)->loop;
 
 	cache->attached = attached;
-	for (size_t i = 0; i < loop->node_count; i++) {
-		scan_follow_cache(&loop->nodes[i]);
+	DEVICE_FOREACH(dev, loop) {
 		if (!attached)
-			restore_requests(&loop->nodes[i]);
+			restore_requests(dev->reply_cache, dev->conf);
+		if (dev->scan->fixed == attached)
+			continue;
+		scan_restart(dev);
+		if (dev_revision(dev) >= 7)
+			alerts_ask(dev);
+		if (dev_point(dev, HP_TRANSFER_FUNCTION)->stored.time != NO_TIME)
+			scan_follow_transfer(dev);
 	}
 	if (!attached)
-		loop_set_polling(&loop->source, loop->conf->auto_poll);
+		loop->source.ops->set_polling(&loop->source, loop->conf->auto_poll);
 }
 
 static enum hart_activity activity(const struct reply_cache *cache)
 {
-	const struct hart_loop *loop =
-		(const void *)((const char *)cache - offsetof(struct hart_loop, cache));
+	const struct hart_loop *loop = ((const struct cache_writer *)cache)->loop;
 	const struct hart_master *master = hart_channel_master(loop->channel);
 
 	if (!loop->source.up)
@@ -294,17 +279,34 @@ static enum hart_activity activity(const struct reply_cache *cache)
 
 static const struct hart_identity *identity(struct reply_cache *cache, size_t index)
 {
-	return &CONTAINER_OF(cache, struct hart_loop, cache)->nodes[index].identity;
+	return &writer_at(cache)->loop->devices[index].identity;
 }
 
-void cache_init(struct hart_loop *loop)
+struct reply_cache *cache_create(struct hart_loop *loop)
 {
 	static const struct reply_cache_ops ops = { attach, activity, identity };
+	struct cache_writer *writer = must_alloc(1, sizeof(*writer));
 
-	loop->cache = (struct reply_cache){
-		.ops = &ops,
-		.conf = loop->conf,
-		.records = must_alloc(loop->conf->devices.count, sizeof(struct hart_record *)),
-	};
-	loop->source.cache = &loop->cache;
+	writer->loop = loop;
+	writer->cache = (struct reply_cache){ &ops, loop->conf,
+					      must_alloc(loop->conf->devices.count,
+							 sizeof(struct hart_record *)) };
+	return &writer->cache;
+}
+
+void cache_renew(struct hart_loop *loop)
+{
+	struct reply_cache *cache = loop->source.cache;
+
+	cache->conf = loop->conf;
+	cache->records =
+		must_grow(cache->records, loop->device_count, sizeof(struct hart_record *));
+	cache->tally.last_failed = NULL;
+	cache->attached = false;
+}
+
+void cache_destroy(struct reply_cache *cache)
+{
+	free(cache->records);
+	free(cache);
 }

@@ -1,270 +1,116 @@
 // SPDX-License-Identifier: MIT
-/* Requests from outlets: running a user command, and passing a frame through. */
-#include "hartgw/poll/hart/state.h"
+#include "hartgw/poll/hart/requests.h"
 
-/* Probes that take `auto_configure` to every address. */
-#define WHOLE_SWEEP (2 * (HART_MAX_POLLING_ADDRESS + 1))
-/* A write follows its flush and its fence at once. After more than that, the polls go first. */
-#define MOST_DETOURS 2
+#include "hartgw/poll/hart/commands.h"
+#include "hartgw/poll/hart/listener.h"
+#include "hartgw/poll/hart/polls.h"
+#include "hartgw/poll/hart/search.h"
 
-static struct node *node_of(const struct hart_loop *loop, const struct device *device)
+static struct hart_device *device_of(const struct hart_loop *loop, const struct request *request)
 {
-	for (size_t i = 0; i < loop->node_count; i++) {
-		if (loop->nodes[i].device == device)
-			return &loop->nodes[i];
+	DEVICE_FOREACH(dev, loop) {
+		if (dev->entry == request->point->device)
+			return dev;
 	}
 	return NULL;
 }
 
-static struct node *node_at(struct hart_loop *loop, struct hart_address address)
+static struct hart_device *device_at(const struct hart_loop *loop, struct hart_address address)
 {
-	for (size_t i = 0; i < loop->node_count; i++) {
-		if (address.is_long && node_has_address(&loop->nodes[i], address))
-			return &loop->nodes[i];
+	DEVICE_FOREACH(dev, loop) {
+		if (search_has_address(dev, address))
+			return dev;
 	}
 	return NULL;
 }
 
-/* The task whose `run` point this is. */
-static struct task *task_of(struct node *node, const struct point *point)
+/* The task whose `run` point the request writes to. */
+static struct task *task_of(const struct hart_device *dev, const struct request *request)
 {
-	for (size_t i = TASK_FIRST_USER; node && i < node->task_count; i++) {
-		if (node_point(node, node->tasks[i].user->first_point + COMMAND_RUN) == point)
-			return &node->tasks[i];
+	USER_TASK_FOREACH(task, dev) {
+		if (dev_point(dev, task->user->first_point + COMMAND_RUN) == request->point)
+			return task;
 	}
 	return NULL;
 }
 
-static enum request_status check(struct hart_loop *loop, const struct request *request)
+static enum request_status check_write(struct hart_loop *loop, const struct request *request)
 {
-	struct hart_frame frame;
+	struct hart_device *dev = device_of(loop, request);
 
-	if (loop->conf->role == HART_LISTEN ||
-	    (request->kind != REQUEST_HART_FRAME && request->kind != REQUEST_WRITE))
+	if (!dev || !task_of(dev, request))
 		return REQUEST_INVALID;
-	if (!queue_has_room(&loop->source, request))
-		return REQUEST_QUEUE_FULL;
-	if (request->kind == REQUEST_HART_FRAME)
-		return hart_frame_read(&frame, request->bytes, request->length) &&
-				       frame.type == HART_STX && !frame.expansion ?
-			       REQUEST_OK :
-			       REQUEST_INVALID;
-	if (!task_of(node_of(loop, request->point->device), request->point))
-		return REQUEST_INVALID;
-	/*
-	 * A PLC that writes a block of outputs over and over writes 0 to those that it leaves
-	 * alone.
-	 */
+	/* A PLC that writes a block of outputs over and over writes 0 to those it leaves alone. */
 	if (value_to_real(request->value) == 0)
 		return REQUEST_NOTHING_TO_DO;
 	/*
 	 * While polling is off nobody looks for a device, so the request has to. It also does for
 	 * the reply cache's outlet, whose PLC has had its reply and will not try again.
 	 */
-	if (!loop->setup.polling || loop->cache.attached)
+	if (!loop->setup.polling || loop_shows_replies(loop))
 		return REQUEST_OK;
-	return request->point->device->online ? REQUEST_OK : REQUEST_NO_REPLY;
+	return dev_is(dev, LIFE_ONLINE) ? REQUEST_OK : REQUEST_NO_REPLY;
 }
 
 enum request_status requests_accept(struct source *source, struct request *request)
 {
 	struct hart_loop *loop = CONTAINER_OF(source, struct hart_loop, source);
-	enum request_status status = check(loop, request);
+	enum request_status status = REQUEST_INVALID;
+	struct hart_frame frame;
 
-	if (status != REQUEST_OK)
-		return status;
-	loop_wake(loop);
-	return REQUEST_OK;
-}
-
-/* The polls get as long as the request took, so requests never have more than half of the wire. */
-static void charge(struct hart_loop *loop, const struct job *job)
-{
-	usec_t now = loop_now(loop);
-
-	queue_charge_requests(&loop->queue, now - job->started, now + 3 * HART_RT2);
-	loop->detours = 0;
-}
-
-static unsigned retries_of(const struct hart_loop *loop, const struct request *request)
-{
-	return request->no_retries ? 0 : (unsigned)loop->setup.retries;
-}
-
-/* The reply goes back with the master bit that the request had. */
-static void put_reply(struct request *request, struct hart_frame reply)
-{
-	struct writer out = writer_of(request->bytes, sizeof(request->bytes));
-	struct hart_frame asked;
-
-	hart_frame_read(&asked, request->bytes, request->length);
-	reply.primary = asked.primary;
-	hart_frame_write(&out, &reply);
-	request->length = out.length;
-}
-
-static void take_end(struct hart_loop *loop, const struct job *job, const struct hart_frame *reply)
-{
-	charge(loop, job);
-	if (reply)
-		overhear_reply(loop, reply, &loop->asked.frame);
-}
-
-/* A write is acknowledged by its read-back. */
-static void succeed(struct hart_loop *loop, const struct job *job)
-{
-	if (loop->source.active && !job->written)
-		request_finish(loop->source.active, REQUEST_OK);
-}
-
-/* After any sign of a reply, the device may have acted. */
-static bool may_repeat(const struct hart_loop *loop)
-{
-	enum transaction_end end = loop->transaction.end;
-
-	return !loop->transaction.request.acts || end == TRANSACTION_SILENT ||
-	       end == TRANSACTION_UNREACHED;
-}
-
-/* Other work goes between a guest's turns, and such a sign may come at any time during that. */
-static void await_next_turn(struct hart_loop *loop, struct request *request)
-{
-	loop->source.active = NULL;
-	if (!loop->transaction.request.acts || loop->transaction.end != TRANSACTION_SILENT)
-		return;
-	request->unanswered = true;
-	request->disturbances = hart_channel_disturbances(loop->channel);
-}
-
-bool requests_may_have_been_answered(const struct hart_loop *loop, const struct request *request)
-{
-	return request->unanswered &&
-	       request->disturbances != hart_channel_disturbances(loop->channel);
-}
-
-static void frame_done(struct hart_loop *loop, const struct job *job,
-		       const struct hart_frame *reply)
-{
-	struct request *request = loop->source.active;
-
-	take_end(loop, job, reply);
-	if (reply && request)
-		put_reply(request, *reply);
-	if (reply)
-		succeed(loop, job);
-	else if (request && request->pass_through && request->turns <= retries_of(loop, request) &&
-		 may_repeat(loop))
-		await_next_turn(loop, request);
-	else if (request)
-		request_finish(request, REQUEST_NO_REPLY);
-}
-
-static bool is_patient(struct hart_loop *loop, struct request *request, usec_t since)
-{
-	if (!request->gives_up_at)
-		request->gives_up_at = since + HART_PATIENCE;
-	return loop_now(loop) < request->gives_up_at;
-}
-
-static void command_done(struct hart_loop *loop, const struct job *job,
-			 const struct hart_frame *reply)
-{
-	struct request *request = loop->source.active;
-	uint8_t code = reply ? reply->data[0] : 0;
-
-	take_end(loop, job, reply);
-	if (!reply)
-		command_fail(job->node, job->task->user, QUALITY_NO_REPLY);
-	if (request)
-		request->code = code;
-	if (reply && hart_code_has_data(code)) {
-		succeed(loop, job);
-		return;
-	}
-	loop->source.active = NULL;
-	if (!request || (hart_code_is_wait(code) && is_patient(loop, request, job->started)))
-		return;
-	if (hart_code_is_wait(code) && code != HART_BUSY)
-		task_call(job->node, TASK_FLUSH);
-	request_finish(request, reply ? REQUEST_REFUSED : REQUEST_NO_REPLY);
-}
-
-/* On success the request is still first in the queue, and goes next. */
-static void device_sought(struct hart_loop *loop, const struct job *job,
-			  const struct hart_frame *reply)
-{
-	struct request *request = loop->source.active;
-	struct node *node = job->node;
-
-	charge(loop, job);
-	search_done(node, reply);
-	if (!request || node->device->online || node->search.urgent ||
-	    (node->sweep && node->sweep <= WHOLE_SWEEP))
-		return;
-	node->sweep = 0;
-	request_finish(request, REQUEST_NO_REPLY);
-}
-
-static void start_command(struct node *node, const struct request *request,
-			  struct hart_request *sending)
-{
-	struct task *task = task_of(node, request->point);
-
-	node->loop->job = (struct job){ command_done, node, task };
-	task_start(node, task, sending);
-	if (request->length)
-		hart_message_write(&sending->frame,
-				   &(struct hart_message){ task->command, .data = request->bytes,
-							   .length = request->length });
+	if (loop->conf->role == HART_LISTEN ||
+	    (request->kind != REQUEST_HART_FRAME && request->kind != REQUEST_WRITE))
+		return REQUEST_INVALID;
+	if (!queue_has_room(source, request))
+		return REQUEST_QUEUE_FULL;
+	if (request->kind == REQUEST_WRITE)
+		status = check_write(loop, request);
+	else if (hart_frame_read(&frame, request->bytes, request->length) &&
+		 frame.type == HART_STX && !frame.expansion)
+		status = REQUEST_OK;
+	if (status == REQUEST_OK)
+		channel_wake(loop->channel, 0);
+	return status;
 }
 
 /* The device that the request may write to, or NULL. */
-static struct node *target_of(const struct hart_loop *loop, const struct request *request)
+static struct hart_device *target_of(const struct hart_loop *loop, const struct request *request)
 {
 	struct hart_frame frame;
 
 	if (request->kind == REQUEST_WRITE) {
-		struct node *node = node_of(loop, request->point->device);
+		struct hart_device *dev = device_of(loop, request);
 
-		return hart_command_is_read(task_of(node, request->point)->command) ? NULL : node;
+		return hart_command_is_read(task_of(dev, request)->command) ? NULL : dev;
 	}
 	hart_frame_read(&frame, request->bytes, request->length);
 	if (request->only_reads || hart_command_is_read(frame.command))
 		return NULL;
-	for (size_t i = 0; i < loop->node_count; i++) {
-		if (node_has_address(&loop->nodes[i], frame.address))
-			return &loop->nodes[i];
-	}
-	return NULL;
+	return device_at(loop, frame.address);
 }
 
 /* An initial write that went later would undo the request. Without polling, none ever goes. */
 struct task *requests_awaited_write(const struct hart_loop *loop, const struct request *request,
-				    struct node **node)
+				    struct hart_device **dev)
 {
-	*node = loop->setup.polling || loop->cache.attached ? target_of(loop, request) : NULL;
-	return *node ? tasks_owed_write(*node) : NULL;
-}
-
-void requests_awaited_done(struct hart_loop *loop, const struct job *job,
-			   const struct hart_frame *reply)
-{
-	charge(loop, job);
-	task_done(loop, job, reply);
+	*dev = loop->setup.polling || loop_shows_replies(loop) ? target_of(loop, request) : NULL;
+	return *dev ? tasks_owed_write(*dev) : NULL;
 }
 
 /* The channel may have put off the request itself, or the initial write that it waits for. */
 static usec_t held_until(const struct hart_loop *loop, const struct request *request)
 {
-	struct node *node;
-	const struct task *awaited = requests_awaited_write(loop, request, &node);
+	struct hart_device *dev;
+	const struct task *awaited = requests_awaited_write(loop, request, &dev);
 
 	return MAX(request->not_before, awaited ? awaited->due : 0);
 }
 
 struct choice {
 	const struct hart_loop *loop;
-	usec_t slack; /* what the polls leave for a guest */
+	const struct queue *queue;
+	const struct round *round;
+	usec_t slack; /* what the polls leave for pass-through */
 };
 
 /* A request that has been put off is not overtaken by a later one of the same client. */
@@ -281,16 +127,17 @@ static bool may_go(const void *owner, const struct request *request)
 			break;
 	}
 	return !request->pass_through ||
-	       (now >= choice->loop->queue.requests_at &&
-		guests_longest_delay(choice->loop, request) <= choice->slack);
+	       (now >= choice->queue->requests_at &&
+		pass_through_delay(choice->loop, choice->round, request) <= choice->slack);
 }
 
-struct request *requests_next(const struct hart_loop *loop)
+struct request *requests_next(const struct hart_loop *loop, const struct queue *queue,
+			      const struct round *round)
 {
 	if (TAILQ_EMPTY(&loop->source.queue))
 		return NULL;
-	return queue_next(&loop->queue, &loop->source, may_go,
-			  &(struct choice){ loop, guests_slack(loop) });
+	return queue_next(queue, &loop->source, may_go,
+			  &(struct choice){ loop, queue, round, pass_through_slack(loop, round) });
 }
 
 usec_t requests_due(const struct hart_loop *loop)
@@ -307,48 +154,145 @@ usec_t requests_due(const struct hart_loop *loop)
 	return due;
 }
 
-void requests_start(struct hart_loop *loop, struct request *request, struct hart_request *sending)
+static unsigned retries_of(const struct hart_loop *loop, const struct request *request)
 {
-	queue_take(&loop->queue, request);
-	request->unanswered &= request->turns > 0;
-	request->turns++;
-	if (request->kind == REQUEST_WRITE) {
-		struct node *node = node_of(loop, request->point->device);
-
-		if (!node_is_identified(node)) {
-			loop->job = (struct job){ device_sought, node };
-			search_start(node, sending);
-			return;
-		}
-		start_command(node, request, sending);
-	} else {
-		hart_frame_read(&sending->frame, request->bytes, request->length);
-		loop->job = (struct job){ frame_done, node_at(loop, sending->frame.address) };
-		sending->preambles = HART_SAFE_PREAMBLES;
-		if (loop->job.node && loop->job.node->device->online)
-			node_address(loop->job.node, sending);
-	}
-	sending->retries = request->pass_through ? 0 : retries_of(loop, request);
+	return request->no_retries ? 0 : (unsigned)loop->setup.retries;
 }
 
-/* With SUBMIT_STARTED, a fence has gone in its place. */
+static void begin_command(struct hart_device *dev, const struct request *request)
+{
+	struct task *task = task_of(dev, request);
+	struct hart_request asked = polls_request(dev, task);
+
+	if (request->length)
+		hart_message_write(&asked.frame,
+				   &(struct hart_message){ task->command, .data = request->bytes,
+							   .length = request->length });
+	asked.retries = request->pass_through ? 0 : retries_of(dev->loop, request);
+	transaction_begin(dev->loop, FOR_COMMAND, dev, task, &asked);
+}
+
+static void begin_frame(struct hart_loop *loop, const struct request *request)
+{
+	struct hart_request asked = { .preambles = HART_SAFE_PREAMBLES };
+	struct hart_device *dev;
+
+	hart_frame_read(&asked.frame, request->bytes, request->length);
+	dev = asked.frame.address.is_long ? device_at(loop, asked.frame.address) : NULL;
+	if (dev && dev_is(dev, LIFE_ONLINE))
+		dev_address(dev, &asked);
+	asked.retries = request->pass_through ? 0 : retries_of(loop, request);
+	transaction_begin(loop, FOR_FRAME, dev, NULL, &asked);
+}
+
+void requests_begin(struct hart_loop *loop)
+{
+	struct request *request = loop->source.active;
+	struct hart_device *dev = request->kind == REQUEST_WRITE ? device_of(loop, request) : NULL;
+
+	request->unanswered &= request->turns > 0;
+	request->turns++;
+	if (!dev)
+		begin_frame(loop, request);
+	else if (dev_is_identified(dev))
+		begin_command(dev, request);
+	else
+		search_begin(dev, FOR_CLIENT_SEARCH);
+}
+
+/* The reply goes back with the master bit that the request had. */
+static void put_reply(struct request *request, struct hart_frame reply)
+{
+	struct writer out = writer_of(request->bytes, sizeof(request->bytes));
+	struct hart_frame asked;
+
+	hart_frame_read(&asked, request->bytes, request->length);
+	reply.primary = asked.primary;
+	hart_frame_write(&out, &reply);
+	request->length = out.length;
+}
+
+/*
+ * After any sign of a reply the device may have acted, so a write is not repeated. Other work goes
+ * between the attempts at a passed-through frame, and such a sign may also come during that.
+ */
+static void frame_failed(struct hart_loop *loop, struct request *request)
+{
+	const struct transaction *wire = &loop->transaction->wire;
+	bool is_silent = wire->end == TRANSACTION_SILENT;
+
+	if (!request->pass_through || request->turns > retries_of(loop, request) ||
+	    (wire->request.acts && !is_silent && wire->end != TRANSACTION_UNREACHED)) {
+		request_finish(request, REQUEST_NO_REPLY);
+		return;
+	}
+	loop->source.active = NULL;
+	if (wire->request.acts && is_silent) {
+		request->unanswered = true;
+		request->disturbances = hart_channel_disturbances(loop->channel);
+	}
+}
+
+static bool is_patient(struct hart_loop *loop, struct request *request, usec_t since)
+{
+	if (!request->gives_up_at)
+		request->gives_up_at = since + HART_PATIENCE;
+	return loop_now(loop) < request->gives_up_at;
+}
+
+static void command_failed(struct hart_loop *loop, struct request *request, bool answered)
+{
+	const struct hart_transaction *txn = loop->transaction;
+	bool waits = hart_code_is_wait(request->code);
+
+	loop->source.active = NULL;
+	if (waits && is_patient(loop, request, txn->started))
+		return;
+	if (waits && request->code != HART_BUSY)
+		task_call(txn->dev, task_named(txn->dev, TASK_FLUSH));
+	request_finish(request, answered ? REQUEST_REFUSED : REQUEST_NO_REPLY);
+}
+
+/* After a successful search the request is still first in the queue, and goes next. */
+void requests_done(struct hart_loop *loop, const struct hart_frame *reply, bool is_read_back)
+{
+	const struct hart_transaction *txn = loop->transaction;
+	struct request *request = loop->source.active;
+
+	if (txn->purpose == FOR_CLIENT_SEARCH) {
+		search_done(txn->dev, reply);
+		if (request && search_give_up(txn->dev))
+			request_finish(request, REQUEST_NO_REPLY);
+		return;
+	}
+	if (reply)
+		listener_take_reply(loop, reply, &txn->asked.frame);
+	else if (txn->task)
+		command_fail(txn->dev, txn->task->user, QUALITY_NO_REPLY);
+	if (!request)
+		return;
+	if (txn->task)
+		request->code = reply ? reply->data[0] : 0;
+	else if (reply)
+		put_reply(request, *reply);
+	if (txn->task && (!reply || !hart_code_has_data(request->code)))
+		command_failed(loop, request, reply);
+	else if (!reply)
+		frame_failed(loop, request);
+	else if (!is_read_back)
+		request_finish(request, REQUEST_OK);
+}
+
 void requests_note_unsent(struct hart_loop *loop, enum submission why)
 {
 	struct request *request = loop->source.active;
 
-	if (why == SUBMIT_STARTED && request && !request->pass_through &&
-	    loop->detours < MOST_DETOURS) {
-		loop->detours++;
-		queue_give_back(&loop->queue);
-	} else if (why == SUBMIT_STARTED) {
-		charge(loop, &loop->job);
-	}
 	if (!request)
 		return;
 	loop->source.active = NULL;
 	request->turns--;
 	if (why == SUBMIT_BLOCKED)
-		request->not_before = loop->transaction.not_before;
+		request->not_before = loop->transaction->wire.not_before;
 	if (why == SUBMIT_REPLACED)
 		request_finish(request, REQUEST_ABORTED);
 	else if (why == SUBMIT_FLUSHED || !is_patient(loop, request, loop_now(loop)) ||

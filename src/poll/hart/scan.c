@@ -1,273 +1,244 @@
 // SPDX-License-Identifier: MIT
-/*
- * Which requests make up a device's scan. It starts with the best that the device's revision has,
- * which is every value with its status, and steps down to what the device turns out to answer.
- */
+#include "hartgw/poll/hart/scan.h"
+
 #include <string.h>
 
-#include "hartgw/poll/hart/state.h"
-
 #define OLD_SLOTS 4
-#define COMMAND_3_SIZE(variables) (4 + 5 * (variables))
+#define MAX_TASKS SCAN_TASKS(32)
 #define ALL_DYNAMIC ((1U << HART_DYNAMIC_VARIABLES) - 1)
 /* So many requests for status must fail in a row, with command 3 answered after each. */
 #define MISSES_TO_GIVE_UP 3
 /* Where a HART 6 device's scan has command 50. */
 #define ASSIGNMENTS_TASK 1
 
-static bool is_by_assignment(const struct node *node)
+bool reply_has_variable(const struct hart_message *reply, uint8_t code)
 {
-	return node->scan.with_status && node->identity.revision == 6;
+	struct hart_data slot;
+
+	for (size_t i = 0; (slot = hart_slot_data(reply, i)).bytes; i++) {
+		if (hart_whole(slot, HF_VARIABLE) == code)
+			return true;
+	}
+	return false;
 }
 
-/* The dynamic variables that are asked for with their status, a bit for each. */
-static unsigned wanted_dynamic(const struct node *node)
+static bool is_by_assignment(const struct hart_device *dev)
 {
-	return node->scan.mode == SCAN_PV ? 1 : node->scan.dynamic;
+	return dev->scan->with_status && dev->identity.revision == 6;
 }
 
-static bool current_is_in_slots(const struct scan *scan)
+/* Whether this dynamic variable is one that is asked for with its status. */
+static bool wants(const struct scan *scan, size_t dynamic)
 {
-	return scan->with_status && !scan->by_command_2;
+	return scan->mode == SCAN_PV ? dynamic == 0 : scan->dynamic >> dynamic & 1;
 }
 
-static bool is_planned(const struct node *node, const struct task *last, int code)
+/* A scan that is being put together. */
+struct plan {
+	const struct scan *scan;
+	struct task *last;
+	struct task tasks[MAX_TASKS];
+};
+
+static bool is_planned(const struct plan *plan, int code)
 {
-	for (const struct task *task = node->tasks; task <= last; task++) {
+	for (const struct task *task = plan->tasks; task <= plan->last; task++) {
 		if (memchr(task->data, code, task->length))
 			return true;
 	}
 	return false;
 }
 
-static struct task *add_command(struct task *task, uint16_t command)
+static void add_command(struct plan *plan, uint16_t command, usec_t due)
 {
-	task += task->command != 0;
-	task->command = command;
-	task->due = 0;
-	return task;
+	plan->last += plan->last->command != 0;
+	*plan->last = (struct task){ TASK_SCAN, command, .due = due };
 }
 
-static struct task *add_variable(const struct node *node, struct task *task, int code)
+static void add_variable(struct plan *plan, int code)
 {
-	if (is_planned(node, task, code))
-		return task;
-	if (task->command != node->scan.command || task->length == node->scan.slots)
-		task = add_command(task, node->scan.command);
-	task->data[task->length++] = (uint8_t)code;
-	return task;
+	if (is_planned(plan, code))
+		return;
+	if (plan->last->command != plan->scan->command || plan->last->length == plan->scan->slots)
+		add_command(plan, plan->scan->command, 0);
+	plan->last->data[plan->last->length++] = (uint8_t)code;
 }
 
 /* HART 6 has no codes for the dynamic variables, so command 50 has to tell which they are. */
-static struct task *plan_by_assignment(struct node *node)
+static void plan_by_assignment(struct plan *plan, const struct scan *scan)
 {
-	struct task *task = add_command(node->tasks, HART_CMD_CURRENT);
-
-	task = add_command(task, HART_CMD_ASSIGNMENTS);
-	task->due = NEVER;
+	add_command(plan, HART_CMD_CURRENT, 0);
+	add_command(plan, HART_CMD_ASSIGNMENTS, NEVER);
 	for (size_t i = 0; i < HART_DYNAMIC_VARIABLES; i++) {
-		if (wanted_dynamic(node) >> i & 1 && node->scan.assigned[i] != HART_NOT_USED)
-			task = add_variable(node, task, node->scan.assigned[i]);
+		if (wants(scan, i) && scan->assigned[i] != HART_NOT_USED)
+			add_variable(plan, scan->assigned[i]);
 	}
-	return task;
 }
 
-static struct task *plan_by_code(struct node *node)
+static void plan_by_code(struct plan *plan, const struct scan *scan)
 {
-	const struct scan *scan = &node->scan;
-	struct task *task = node->tasks;
-
-	for (int i = 0; i < HART_DYNAMIC_VARIABLES; i++) {
-		if (wanted_dynamic(node) >> i & 1)
-			task = add_variable(node, task, HART_CODE_PV + i);
+	for (size_t i = 0; i < HART_DYNAMIC_VARIABLES; i++) {
+		if (wants(scan, i))
+			add_variable(plan, HART_CODE_PV + (int)i);
 	}
-	if (scan->by_command_2)
-		return scan->mode != SCAN_PV || scan->with_percent ?
-			       add_command(task, HART_CMD_CURRENT) :
-			       task;
-	if (scan->mode != SCAN_PV)
-		task = add_variable(node, task, HART_CODE_CURRENT);
-	return scan->with_percent ? add_variable(node, task, HART_CODE_PERCENT) : task;
+	if (scan->by_command_2 && (scan->mode != SCAN_PV || scan->with_percent))
+		add_command(plan, HART_CMD_CURRENT, 0);
+	if (!scan->by_command_2 && scan->mode != SCAN_PV)
+		add_variable(plan, HART_CODE_CURRENT);
+	if (!scan->by_command_2 && scan->with_percent)
+		add_variable(plan, HART_CODE_PERCENT);
 }
 
-static struct task *plan_without_status(struct node *node)
+static void plan_without_status(struct plan *plan, const struct scan *scan)
 {
-	bool pv_only = node->scan.mode == SCAN_PV && !node->scan.checking;
-	struct task *task =
-		add_command(node->tasks, pv_only ? HART_CMD_PV : HART_CMD_DYNAMIC_VARIABLES);
+	bool pv_only = scan->mode == SCAN_PV && !scan->checking;
 
-	return node->scan.with_percent ? add_command(task, HART_CMD_CURRENT) : task;
+	add_command(plan, pv_only ? HART_CMD_PV : HART_CMD_DYNAMIC_VARIABLES, 0);
+	if (scan->with_percent)
+		add_command(plan, HART_CMD_CURRENT, 0);
 }
 
-static void plan(struct node *node)
+static void plan(struct hart_device *dev)
 {
-	const struct scan *scan = &node->scan;
+	const struct scan *scan = dev->scan;
+	struct plan plan = { scan, plan.tasks };
 	bool apart = scan->apart;
-	struct task *task;
 
-	for (task = node->tasks; task < node->tasks + MAX_SCAN_TASKS; task++)
-		*task = (struct task){ TASK_SCAN, .due = NEVER, .answered_at = task->answered_at,
-				       .took = task->took };
 	if (!scan->with_status || scan->checking)
-		task = plan_without_status(node);
+		plan_without_status(&plan, scan);
+	else if (is_by_assignment(dev))
+		plan_by_assignment(&plan, scan);
 	else
-		task = is_by_assignment(node) ? plan_by_assignment(node) : plan_by_code(node);
-	for (size_t i = 0; i < node->conf->variables.count; i++) {
-		int code = node->conf->variables.items[i].code;
+		plan_by_code(&plan, scan);
+	for (size_t i = 0; i < dev->conf->variables.count; i++) {
+		int code = dev->conf->variables.items[i].code;
 
-		if (apart && task->length && !is_planned(node, task, code)) {
-			task = add_command(task, scan->command);
-			apart = false;
-		}
-		apart = apart && task->length;
-		task = add_variable(node, task, code);
+		if (apart && plan.last->length && !is_planned(&plan, code))
+			add_command(&plan, scan->command, 0);
+		apart = apart && plan.last->length;
+		add_variable(&plan, code);
 	}
+	tasks_plan_scan(dev, plan.tasks);
 }
 
-void scan_restart(struct node *node)
+void scan_restart(struct hart_device *dev)
 {
-	unsigned revision = node->identity.revision;
-	bool fixed = node->loop->cache.attached;
-	enum conf_scan mode = fixed ? SCAN_COMMAND_3 : node->conf->scan;
+	unsigned revision = dev->identity.revision;
+	bool fixed = loop_shows_replies(dev->loop);
+	enum conf_scan mode = fixed ? SCAN_COMMAND_3 : dev->conf->scan;
 
-	node->scan = (struct scan){
+	*dev->scan = (struct scan){
 		.mode = mode,
 		.fixed = fixed,
 		.command = revision >= 6 ? HART_CMD_VARIABLES_WITH_STATUS : HART_CMD_VARIABLES,
 		.slots = revision >= 7 ? HART_MAX_SLOTS : OLD_SLOTS,
 		.with_status = mode == SCAN_COMMAND_3 ?
-				       revision >= 7 && node->conf->variables.count && !fixed :
+				       revision >= 7 && dev->conf->variables.count && !fixed :
 				       revision >= 6,
 		.by_command_2 = revision < 7,
 		.dynamic = ALL_DYNAMIC,
 	};
-	memset(node->scan.assigned, HART_NOT_USED, sizeof(node->scan.assigned));
-	node->tasks[TASK_TRY_STATUS].due = NEVER;
-	plan(node);
+	memset(dev->scan->assigned, HART_NOT_USED, sizeof(dev->scan->assigned));
+	task_set_due(task_named(dev, TASK_TRY_STATUS), NEVER);
+	plan(dev);
 }
 
-void scan_follow_cache(struct node *node)
+void scan_forget_setup(struct hart_device *dev)
 {
-	if (node->scan.fixed == node->loop->cache.attached)
+	dev->scan->assigned_known = false;
+	tasks_call_scan(dev);
+}
+
+void scan_follow_transfer(struct hart_device *dev)
+{
+	bool wanted = !dev->scan->fixed && !hart_points_are_linear(dev->entry, dev_now(dev));
+
+	if (wanted == dev->scan->with_percent)
 		return;
-	scan_restart(node);
-	if (node_revision(node) >= 7)
-		alerts_ask(node);
-	if (node_point(node, HP_TRANSFER_FUNCTION)->stored.time != NO_TIME)
-		scan_follow_transfer(node);
+	dev->scan->with_percent = wanted;
+	plan(dev);
 }
 
-void scan_call(struct node *node)
+void scan_take_classes(struct hart_device *dev, const struct hart_message *reply)
 {
-	for (size_t i = 0; i < MAX_SCAN_TASKS; i++) {
-		if (node->tasks[i].due != NEVER && !node->tasks[i].back_off)
-			task_call(node, i);
+	unsigned before = dev->scan->dynamic;
+
+	for (unsigned i = 0; i < HART_DYNAMIC_VARIABLES; i++) {
+		if (hart_whole(hart_reply_data(reply), HF_PV_CLASS + i) != HART_NOT_USED)
+			dev->scan->dynamic |= 1U << i;
 	}
+	if (dev->scan->dynamic != before && dev->scan->with_status)
+		plan(dev);
 }
 
-void scan_forget_setup(struct node *node)
+void scan_take_assignments(struct hart_device *dev, const struct hart_message *reply)
 {
-	node->scan.assigned_known = false;
-	scan_call(node);
-}
-
-void scan_follow_transfer(struct node *node)
-{
-	bool wanted =
-		!node->scan.fixed && !hart_points_are_linear(node->device, loop_now(node->loop));
-
-	if (wanted == node->scan.with_percent)
-		return;
-	node->scan.with_percent = wanted;
-	plan(node);
-}
-
-static void set_dynamic(struct node *node, unsigned dynamic)
-{
-	if (dynamic == node->scan.dynamic)
-		return;
-	node->scan.dynamic = dynamic;
-	if (node->scan.with_status)
-		plan(node);
-}
-
-void scan_take_classes(struct node *node, const struct hart_message *reply)
-{
-	unsigned dynamic = node->scan.dynamic;
-
-	for (size_t i = 0; i < MIN(reply->length, HART_DYNAMIC_VARIABLES); i++)
-		dynamic |= (unsigned)(reply->data[i] != HART_NOT_USED) << i;
-	set_dynamic(node, dynamic);
-}
-
-void scan_take_assignments(struct node *node, const struct hart_message *reply)
-{
-	struct scan *scan = &node->scan;
+	struct scan *scan = dev->scan;
 	bool changed = false;
 
-	for (size_t i = 0; i < HART_DYNAMIC_VARIABLES; i++) {
-		uint8_t code =
-			i < reply->length ? MIN(reply->data[i], HART_NOT_USED) : HART_NOT_USED;
+	for (unsigned i = 0; i < HART_DYNAMIC_VARIABLES; i++) {
+		uint64_t code = hart_whole(hart_reply_data(reply), HF_PV_VARIABLE + i);
 
-		if (code != scan->assigned[i] && scan->assigned[i] != HART_NOT_USED)
-			variables_forget(node, i);
+		code = MIN(code, HART_NOT_USED);
+		if (code != scan->assigned[i] && scan->assigned[i] != HART_NOT_USED) {
+			point_forget(dev_point(dev, HP_PV + i));
+			point_forget(dev_point(dev, HP_PV_STATUS + i));
+		}
 		changed |= code != scan->assigned[i];
-		scan->assigned[i] = code;
+		scan->assigned[i] = (uint8_t)code;
 	}
 	scan->assigned_known = scan->assigned[0] != HART_NOT_USED;
-	if (changed && is_by_assignment(node))
-		plan(node);
+	if (changed && is_by_assignment(dev))
+		plan(dev);
 }
 
 /* A further change does not show while the flag stands. Our own scan then asks in every round. */
-bool scan_is_assigned(const struct node *node, const struct hart_message *reply, size_t dynamic,
-		      uint8_t code)
+bool scan_is_assigned(const struct hart_device *dev, const struct hart_message *reply,
+		      size_t dynamic, uint8_t code)
 {
-	bool kept_up = is_by_assignment(node) && !loop_is_listening(node->loop);
+	bool kept_up = is_by_assignment(dev) && !loop_is_listening(dev->loop);
 
-	return node->scan.assigned_known && code != HART_NOT_USED &&
-	       node->scan.assigned[dynamic] == code &&
+	return dev->scan->assigned_known && code != HART_NOT_USED &&
+	       dev->scan->assigned[dynamic] == code &&
 	       (kept_up || !(reply->status & HART_CONFIG_CHANGED));
 }
 
-bool scan_asks_status(const struct node *node, unsigned code)
+bool scan_asks_status(const struct hart_device *dev, unsigned code)
 {
-	const struct scan *scan = &node->scan;
+	const struct scan *scan = dev->scan;
 
-	if (loop_is_listening(node->loop) || !scan->with_status)
+	if (loop_is_listening(dev->loop) || !scan->with_status)
 		return false;
 	if (code == HART_CODE_PERCENT)
-		return current_is_in_slots(scan) && scan->with_percent;
+		return !scan->by_command_2 && scan->with_percent;
 	if (code == HART_CODE_CURRENT)
-		return current_is_in_slots(scan) && scan->mode != SCAN_PV;
+		return !scan->by_command_2 && scan->mode != SCAN_PV;
 	return code <= HART_CODE_PV || scan->mode != SCAN_PV;
 }
 
 /* Whether this is the request that the PV's status depends on. */
-static bool is_for_pv_status(const struct node *node, const struct task *task)
+static bool is_for_pv_status(const struct hart_device *dev, const struct task *task)
 {
-	if (!node->scan.with_status || node->scan.checking || task->kind != TASK_SCAN)
+	if (!dev->scan->with_status || dev->scan->checking || task->kind != TASK_SCAN)
 		return false;
-	if (!is_by_assignment(node))
-		return task == node->tasks;
+	if (!is_by_assignment(dev))
+		return task == dev->tasks->all;
 	return task->command == HART_CMD_ASSIGNMENTS ||
-	       (task->length && task->data[0] == node->scan.assigned[0]);
+	       (task->length && task->data[0] == dev->scan->assigned[0]);
 }
 
-bool scan_is_in_doubt(const struct node *node, const struct task *task)
+bool scan_is_in_doubt(const struct hart_device *dev, const struct task *task)
 {
-	return node->scan.misses &&
-	       (node->scan.checking ? task == node->tasks : is_for_pv_status(node, task));
+	return dev->scan->misses &&
+	       (dev->scan->checking ? task == dev->tasks->all : is_for_pv_status(dev, task));
 }
 
 /* Command 3 follows at once, to tell a device that lacks the command from one that is gone. */
-static void miss(struct node *node, const struct task *task, const struct hart_message *reply)
+static void miss(struct hart_device *dev, const struct task *task, const struct hart_message *reply)
 {
-	struct scan *scan = &node->scan;
-	struct task *trial = &node->tasks[TASK_TRY_STATUS];
+	struct scan *scan = dev->scan;
 
-	*trial = (struct task){ TASK_ONCE, task->command, .length = task->length, .due = NEVER };
-	memcpy(trial->data, task->data, sizeof(trial->data));
+	task_copy_request(task_named(dev, TASK_TRY_STATUS), task);
 	scan->misses++;
 	if (reply && reply->code == HART_NOT_IMPLEMENTED)
 		scan->misses = MISSES_TO_GIVE_UP;
@@ -275,51 +246,65 @@ static void miss(struct node *node, const struct task *task, const struct hart_m
 		scan->by_command_2 |= scan->apart;
 		scan->apart = true;
 	}
-	scan->checking = node->probed = true;
-	plan(node);
+	scan->checking = true;
+	tasks_set_out_of_turn(dev, true);
+	plan(dev);
 }
 
-bool scan_take_silence(struct node *node, const struct task *task)
+bool scan_take_silence(struct hart_device *dev, const struct task *task)
 {
-	if (!is_for_pv_status(node, task))
+	if (!is_for_pv_status(dev, task))
 		return false;
-	/* If the device turns out to be lost, this is part of what looking for it has cost. */
-	node->search_took += schedule_wire_time(node->loop) + 2 * HART_RT2;
-	miss(node, task, NULL);
+	miss(dev, task, NULL);
 	return true;
 }
 
-static void give_up_status(struct node *node)
+static void give_up_status(struct hart_device *dev)
 {
-	struct task *trial = &node->tasks[TASK_TRY_STATUS];
+	struct task *trial = task_named(dev, TASK_TRY_STATUS);
 
-	node_log(node, LOG_NOTICE,
-		 "does not answer command %u, so its values are read without their status",
-		 trial->command);
-	node->scan.with_status = false;
-	node->scan.misses = 0;
-	task_back_off(node, trial);
-	alerts_ask(node);
+	dev_log(dev, LOG_NOTICE,
+		"does not answer command %u, so its values are read without their status",
+		trial->command);
+	dev->scan->with_status = false;
+	dev->scan->misses = 0;
+	task_back_off(dev, trial);
+}
+
+static size_t variables_in_command_3(const struct hart_message *reply)
+{
+	struct hart_data data = hart_reply_data(reply);
+	size_t count = 0;
+
+	for (size_t i = 0; i < HART_DYNAMIC_VARIABLES && hart_code_has_data(reply->code); i++) {
+		if (hart_bytes(data, HF_DYNAMIC(i)) &&
+		    hart_whole(data, HF_DYNAMIC_UNITS(i)) != HART_NOT_USED)
+			count = i + 1;
+	}
+	return count;
 }
 
 /* The length of command 3's reply also tells which dynamic variables there are. */
-static void end_check(struct node *node, const struct hart_message *reply)
+static void end_check(struct hart_device *dev, const struct hart_message *reply)
 {
-	struct scan *scan = &node->scan;
+	struct scan *scan = dev->scan;
 	size_t count = variables_in_command_3(reply);
 
 	scan->checking = false;
 	if (!count) {
 		scan->misses = 0;
-		variables_fail(node, reply, QUALITY_NOT_SUPPLIED);
+		dev_spoil_variables(dev, HART_CODE_CURRENT, LAST_DYNAMIC_CODE,
+				    QUALITY_NOT_SUPPLIED);
 	} else if (scan->misses >= MISSES_TO_GIVE_UP) {
-		give_up_status(node);
+		give_up_status(dev);
 	} else {
-		node->probed = true;
+		tasks_set_out_of_turn(dev, true);
 	}
-	if (count && reply->length == COMMAND_3_SIZE(count))
+	if (count &&
+	    reply->length == hart_offset(hart_reply_layout(reply->command), HF_DYNAMIC(count - 1)) +
+				     sizeof(float))
 		scan->dynamic = (1U << count) - 1;
-	plan(node);
+	plan(dev);
 }
 
 /* Whether the reply has this slot, but says that the device has no such variable. */
@@ -338,7 +323,7 @@ static bool has_pv_status(const struct task *task, const struct hart_message *re
 	if (!hart_code_has_data(reply->code))
 		return false;
 	if (task->command == HART_CMD_ASSIGNMENTS)
-		return reply->length && reply->data[0] < HART_NOT_USED;
+		return hart_whole(hart_reply_data(reply), HF_PV_VARIABLE) < HART_NOT_USED;
 	for (size_t i = 0; i < MIN(task->length, OLD_SLOTS); i++) {
 		if (!reply_has_variable(reply, task->data[i]) && !is_absent(reply, i))
 			return false;
@@ -347,18 +332,19 @@ static bool has_pv_status(const struct task *task, const struct hart_message *re
 }
 
 /* A lone request that only loses slots has brought all that there is, and is not due again. */
-static void shorten(struct node *node)
+static void shorten(struct hart_device *dev)
 {
-	usec_t due = node->tasks[1].command ? 0 : node->tasks[0].due;
+	usec_t due = dev->tasks->all[1].command ? 0 : dev->tasks->all[0].due;
 
-	plan(node);
-	node->tasks[0].due = due;
+	plan(dev);
+	task_set_due(dev->tasks->all, due);
 }
 
 /* Steps down to a plainer way of asking for the rest, where the reply shows that one may help. */
-static void adapt(struct node *node, const struct task *task, const struct hart_message *reply)
+static void adapt(struct hart_device *dev, const struct task *task,
+		  const struct hart_message *reply)
 {
-	struct scan *scan = &node->scan;
+	struct scan *scan = dev->scan;
 	const struct scan before = *scan;
 	bool has_data = hart_code_has_data(reply->code);
 	bool rejected = reply->code == HART_BAD_SELECTION || reply->code == HART_BAD_VARIABLE;
@@ -376,88 +362,100 @@ static void adapt(struct node *node, const struct task *task, const struct hart_
 		bool lacking = has_data && !cut && !reply_has_variable(reply, code);
 
 		if (lacking)
-			variables_fail_code(node, code, QUALITY_NOT_SUPPLIED);
+			dev_spoil_variables(dev, code, code, QUALITY_NOT_SUPPLIED);
 		if (code == HART_CODE_CURRENT || code == HART_CODE_PERCENT)
 			scan->by_command_2 |= rejected || lacking || is_absent(reply, i);
 		else if (code > HART_CODE_PV && is_absent(reply, i) && scan->mode == SCAN_ALL &&
-			 node_point(node, HP_PV + code - HART_CODE_PV)->stored.time == NO_TIME)
+			 dev_point(dev, HP_PV + code - HART_CODE_PV)->stored.time == NO_TIME)
 			scan->dynamic &= ~(1U << (code - HART_CODE_PV));
 	}
 	if (scan->command != before.command || scan->slots != before.slots ||
 	    scan->by_command_2 != before.by_command_2)
-		plan(node);
+		plan(dev);
 	else if (scan->dynamic != before.dynamic)
-		shorten(node);
+		shorten(dev);
+}
+
+/* A value that another master's reply has brought is left alone. */
+static void mark_unasked(struct hart_device *dev, size_t index)
+{
+	struct point *point = dev_point(dev, index);
+	enum quality quality = point_read(point, dev_now(dev)).quality;
+
+	if (quality != QUALITY_GOOD && quality != QUALITY_NOT_SUPPLIED)
+		point_spoil(point, QUALITY_NOT_SUPPLIED);
 }
 
 /* What the scan does not bring must not wait as "not read yet", or keep a fault that is over. */
-static void mark_unasked(struct node *node)
+static void mark_all_unasked(struct hart_device *dev)
 {
-	const struct scan *scan = &node->scan;
+	const struct scan *scan = dev->scan;
 
 	for (size_t i = 0; i < HART_DYNAMIC_VARIABLES; i++) {
-		bool unassigned = is_by_assignment(node) && scan->assigned_known &&
+		bool unassigned = is_by_assignment(dev) && scan->assigned_known &&
 				  scan->assigned[i] == HART_NOT_USED;
 		bool unasked = (scan->with_status || scan->mode == SCAN_PV) &&
-			       (!(wanted_dynamic(node) >> i & 1) || unassigned);
+			       (!wants(scan, i) || unassigned);
 
 		if (unasked && scan->mode == SCAN_ALL)
-			variables_fail_code(node, HART_CODE_PV + (unsigned)i, QUALITY_NOT_SUPPLIED);
+			point_spoil(dev_point(dev, HP_PV + i), QUALITY_NOT_SUPPLIED);
 		else if (unasked)
-			variables_mark_unasked(node, HP_PV + i);
+			mark_unasked(dev, HP_PV + i);
 		if (unasked || !scan->with_status)
-			variables_mark_unasked(node, HP_PV_STATUS + i);
+			mark_unasked(dev, HP_PV_STATUS + i);
 	}
 	if (scan->mode == SCAN_PV)
-		variables_mark_unasked(node, HP_CURRENT);
+		mark_unasked(dev, HP_CURRENT);
 }
 
-static void take_trial(struct node *node, struct task *trial, const struct hart_message *reply)
+static void take_trial(struct hart_device *dev, struct task *trial,
+		       const struct hart_message *reply)
 {
 	if (!has_pv_status(trial, reply)) {
-		task_back_off(node, trial);
+		task_back_off(dev, trial);
 		return;
 	}
-	node_log(node, LOG_NOTICE, "now answers command %u", trial->command);
-	node->scan.with_status = true;
-	node->scan.command = HART_CMD_VARIABLES_WITH_STATUS;
-	plan(node);
+	dev_log(dev, LOG_NOTICE, "now answers command %u", trial->command);
+	dev->scan->with_status = true;
+	dev->scan->command = HART_CMD_VARIABLES_WITH_STATUS;
+	plan(dev);
 }
 
-bool scan_take_answer(struct node *node, struct task *task, const struct hart_message *reply)
+bool scan_take_answer(struct hart_device *dev, struct task *task, const struct hart_message *reply)
 {
-	struct scan *scan = &node->scan;
+	struct scan *scan = dev->scan;
 
-	if (task == &node->tasks[TASK_TRY_STATUS]) {
-		take_trial(node, task, reply);
+	if (task == task_named(dev, TASK_TRY_STATUS)) {
+		take_trial(dev, task, reply);
 		return true;
 	}
 	/* A burst frame may have changed the plan while the request was under way. */
 	if (task->kind != TASK_SCAN || task->command != reply->command)
 		return false;
-	if (is_for_pv_status(node, task)) {
+	if (is_for_pv_status(dev, task)) {
 		if (!has_pv_status(task, reply)) {
-			miss(node, task, reply);
+			miss(dev, task, reply);
 			return true;
 		}
 		if (task->command == HART_CMD_ASSIGNMENTS)
-			task->due = NEVER;
+			task_set_due(task, NEVER);
 		else
 			scan->misses = 0;
 	}
-	if (task == node->tasks && scan->checking)
-		end_check(node, reply);
+	if (task == dev->tasks->all && scan->checking)
+		end_check(dev, reply);
 	else if (task->length)
-		adapt(node, task, reply);
+		adapt(dev, task, reply);
 	return false;
 }
 
-void scan_finish_task(struct node *node, const struct task *task, const struct hart_message *reply)
+void scan_finish_task(struct hart_device *dev, const struct task *task,
+		      const struct hart_message *reply)
 {
 	if (task->kind != TASK_SCAN)
 		return;
-	mark_unasked(node);
-	if (task == node->tasks && is_by_assignment(node) && !node->scan.checking &&
-	    (!node->scan.assigned_known || reply->status & HART_CONFIG_CHANGED))
-		task_call(node, ASSIGNMENTS_TASK);
+	mark_all_unasked(dev);
+	if (task == dev->tasks->all && is_by_assignment(dev) && !dev->scan->checking &&
+	    (!dev->scan->assigned_known || reply->status & HART_CONFIG_CHANGED))
+		task_call(dev, &dev->tasks->all[ASSIGNMENTS_TASK]);
 }

@@ -1,258 +1,369 @@
 // SPDX-License-Identifier: MIT
-/*
- * Shares the wire. Live devices take turns; a turn is the device's scan, its polled commands and
- * at most one other task. Lost devices and outside requests get a bounded share of the time.
- */
-#include "hartgw/poll/hart/state.h"
+#include "hartgw/poll/hart/schedule.h"
+
+#include "hartgw/poll/hart/polls.h"
+#include "hartgw/poll/hart/read_back.h"
+#include "hartgw/poll/hart/reply_cache.h"
+#include "hartgw/poll/hart/requests.h"
+#include "hartgw/poll/hart/search.h"
+#include "hartgw/poll/hart/writes.h"
 
 /* The pause that the link adds after a request without a reply. */
 #define PROBE_AFTERMATH (2 * HART_RT2)
-/* Command 21 and its reply, each with 20 preambles. */
-#define LONGEST_EXCHANGE HART_CHARACTERS(61 + 53)
 #define LONE_PROBE_PAUSE SECOND
+/* A write follows its flush and its fence at once. After more than that, the polls go first. */
+#define MOST_FENCES 2
 
-static bool anyone_online(const struct hart_loop *loop)
+struct schedule {
+	struct queue queue;
+	struct round round;
+	bool round_scanned;
+	usec_t round_started;
+	size_t probe_turn;
+	usec_t deferred_pause; /* is added to the pauses after the next probes, a part at a time */
+	usec_t poll_at; /* the end of the `command_interval` */
+	unsigned fences; /* transactions in a row that have gone in a request's place */
+	usec_t free_since; /* the end of the latest transaction; 0 once the loop has been idle */
+};
+
+struct schedule *schedule_create(void)
 {
-	for (size_t i = 0; i < loop->node_count; i++) {
-		if (loop->nodes[i].device->online)
+	return must_alloc(1, sizeof(struct schedule));
+}
+
+void schedule_interrupt(struct hart_loop *loop, bool was_down)
+{
+	loop->schedule->round_scanned = false;
+	if (was_down)
+		loop->schedule->free_since = 0;
+}
+
+size_t schedule_turn(const struct hart_loop *loop)
+{
+	return loop->schedule->round.turn;
+}
+
+void schedule_set_turn(struct hart_loop *loop, size_t turn)
+{
+	loop->schedule->round.turn = turn;
+	loop->schedule->round.step = 0;
+}
+
+static bool anyone_is(const struct hart_loop *loop, unsigned states)
+{
+	DEVICE_FOREACH(dev, loop) {
+		if (dev_is(dev, states))
 			return true;
 	}
 	return false;
 }
 
-/* Any more than its attempts can fill was spent waiting for a turn, and cost nobody anything. */
-usec_t schedule_wire_time(const struct hart_loop *loop)
+static bool start_search(struct hart_device *dev)
 {
-	usec_t attempt = LONGEST_EXCHANGE + MAX(loop->conf->timeout, HART_RT1_PRIMARY) +
-			 hart_channel_timing(loop->channel).latency;
-
-	return MIN(loop_now(loop) - loop->job.started, loop->transaction.attempts * attempt);
-}
-
-/* The other work that follows a failed probe, which leaves it just under a tenth of the wire. */
-static usec_t price_of_probe(usec_t took)
-{
-	return (took + PROBE_AFTERMATH) * 37 / 4;
-}
-
-void schedule_pause_probes(struct node *node, usec_t took)
-{
-	struct hart_loop *loop = node->loop;
-	usec_t repaid = loop->probe_debt / TAG_STRIDE;
-	usec_t pause = LONE_PROBE_PAUSE / (usec_t)loop->node_count;
-
-	if (node->conf->finder == FIND_ANY)
-		pause = 0;
-	if (anyone_online(loop))
-		pause = price_of_probe(took) + repaid;
-	loop->probe_debt -= repaid;
-	loop->queue.probes_at = MAX(loop->queue.probes_at, loop_now(loop) + pause);
-}
-
-/* One pause for both kinds of tag together would keep a device waiting for over 20 s. */
-static void searched(struct hart_loop *loop, const struct job *job, const struct hart_frame *reply)
-{
-	struct node *node = job->node;
-	usec_t took = schedule_wire_time(loop);
-
-	node->search_took = took + HART_RT2 + (node->search.confirming ? node->search_took : 0);
-	/* Only a search outside the budget has retries, and they must not delay the first probe. */
-	if (!node->search.confirming)
-		took /= loop->transaction.attempts;
-	search_done(node, reply);
-	if (node->search.aside && !node->search.confirming)
-		loop->probe_debt += price_of_probe(took);
-	else if (!node->device->online && !node->search.urgent)
-		schedule_pause_probes(node, took);
-}
-
-static bool start_search(struct node *node, struct hart_request *request)
-{
-	node->loop->job = (struct job){ searched, node };
-	search_start(node, request);
+	search_begin(dev, FOR_SEARCH);
 	return true;
 }
 
-static bool start_task(struct node *node, struct task *task, struct hart_request *request)
+static bool start_task(struct hart_device *dev, struct task *task, enum purpose purpose)
 {
-	if (task->kind == TASK_ONCE)
-		node->reset_went_last = task == &node->tasks[TASK_RESET_CHANGED];
-	node->loop->job = (struct job){ task_done, node, task };
-	node->loop->round_scanned |= task->kind == TASK_SCAN;
-	task_start(node, task, request);
-	return true;
-}
+	struct hart_request request = polls_request(dev, task);
 
-static bool anyone_unsought(const struct hart_loop *loop)
-{
-	for (size_t i = 0; i < loop->node_count; i++) {
-		if (!loop->nodes[i].device->online && loop->nodes[i].search.urgent)
-			return true;
-	}
-	return false;
+	task_note_sent(dev, task);
+	dev->loop->schedule->round_scanned |= task->kind == TASK_SCAN;
+	transaction_begin(dev->loop, purpose, dev, task, &request);
+	return true;
 }
 
 /* With nobody online, probes follow each other closely and would leave no room for a search. */
-static bool start_probe(struct hart_loop *loop, struct hart_request *request, usec_t now)
+static bool start_probe(struct hart_loop *loop, usec_t now)
 {
-	if (anyone_unsought(loop))
-		return false;
-	for (size_t i = 0; i < loop->node_count && now >= loop->queue.probes_at; i++) {
-		struct node *node = &loop->nodes[loop->probe_turn++ % loop->node_count];
+	struct schedule *schedule = loop->schedule;
 
-		if (!node->device->online && !node->search.urgent) {
-			node->probed = true;
-			return start_search(node, request);
+	if (now < schedule->queue.probes_at || anyone_is(loop, LIFE_SEARCH_DUE & ~LIFE_ONLINE))
+		return false;
+	for (size_t i = 0; i < loop->device_count; i++) {
+		struct hart_device *dev =
+			&loop->devices[schedule->probe_turn++ % loop->device_count];
+
+		if (dev_is(dev, LIFE_PROBED)) {
+			tasks_set_out_of_turn(dev, true);
+			return start_search(dev);
 		}
 	}
 	return false;
 }
 
-/* The rest of the search and the first scan go out of turn, or each would wait for a round. */
-static bool follow_probe(struct hart_loop *loop, struct hart_request *request)
+/* The rest of a search and the first scan go out of turn, or each would wait for a round. */
+static bool start_out_of_turn(struct hart_loop *loop)
 {
-	for (struct node *node = loop->nodes; node < loop->nodes + loop->node_count; node++) {
-		if (!node->probed)
+	DEVICE_FOREACH(dev, loop) {
+		if (!dev->tasks->out_of_turn)
 			continue;
-		if (!node->device->online && node->search.urgent)
-			return start_search(node, request);
-		node->probed = false;
-		if (node->device->online)
-			return start_task(node, node->tasks, request);
+		if (dev_is(dev, LIFE_SEARCH_DUE & ~LIFE_ONLINE))
+			return start_search(dev);
+		tasks_set_out_of_turn(dev, false);
+		if (dev_is(dev, LIFE_ONLINE))
+			return start_task(dev, dev->tasks->all, FOR_TASK);
 	}
 	return false;
 }
 
-/* What is read before the "changed" flag is cleared has to be read again, so that goes first. */
-static struct task *longest_due_once(struct node *node, usec_t now)
+static bool continue_turn(struct hart_device *dev, struct round *round, usec_t now)
 {
-	struct task *best = NULL;
+	size_t count = (size_t)(dev->tasks->end - dev->tasks->all);
 
-	if (node->tasks[TASK_RESET_CHANGED].due <= now && !node->reset_went_last)
-		return &node->tasks[TASK_RESET_CHANGED];
-	for (struct task *task = node->tasks; task < node->tasks + node->task_count; task++) {
-		if (task->kind == TASK_ONCE && task->due <= now && (!best || task->due < best->due))
-			best = task;
-	}
-	return best;
-}
-
-static bool continue_turn(struct hart_loop *loop, struct hart_request *request, usec_t now)
-{
-	struct node *node = &loop->nodes[loop->turn];
-
-	if (node->search.urgent && loop->step == 0)
-		return start_search(node, request);
-	if (!node->device->online || node->search.urgent)
+	if (dev_is(dev, LIFE_SEARCH_DUE) && round->step == 0)
+		return start_search(dev);
+	if (!dev_is(dev, LIFE_SCANNING))
 		return false;
-	while (loop->step < node->task_count) {
-		struct task *task = &node->tasks[loop->step++];
+	while (round->step < count) {
+		struct task *task = &dev->tasks->all[round->step++];
 
 		if (task->kind != TASK_ONCE && task->due <= now)
-			return start_task(node, task, request);
+			return start_task(dev, task, FOR_TASK);
 	}
 
-	struct task *once = loop->step++ == node->task_count ? longest_due_once(node, now) : NULL;
+	struct task *once = round->step++ == count ? tasks_next_once(dev) : NULL;
 
-	return once && start_task(node, once, request);
+	return once && start_task(dev, once, FOR_TASK);
 }
 
 static void next_turn(struct hart_loop *loop, usec_t now)
 {
-	loop->step = 0;
-	loop->turn = (loop->turn + 1) % loop->node_count;
-	if (loop->turn)
+	struct schedule *schedule = loop->schedule;
+
+	schedule_set_turn(loop, (schedule->round.turn + 1) % loop->device_count);
+	if (schedule->round.turn)
 		return;
-	if (loop->round_scanned)
-		loop->source.scan_time = now - loop->round_started;
-	loop->round_scanned = false;
-	loop->round_started = now;
+	if (schedule->round_scanned)
+		loop->source.scan_time = now - schedule->round_started;
+	schedule->round_scanned = false;
+	schedule->round_started = now;
 }
 
-static bool start_poll(struct hart_loop *loop, struct hart_request *request, usec_t now)
+static bool start_poll(struct hart_loop *loop, usec_t now)
 {
-	if (!loop->setup.polling || now < loop->poll_at)
+	const struct hart_transaction *txn = loop->transaction;
+	struct round *round = &loop->schedule->round;
+
+	if (!loop->setup.polling || now < loop->schedule->poll_at)
 		return false;
-	if (loop->job.put_off && loop->job.node->device->online && loop->job.task->due <= now)
-		return start_task(loop->job.node, loop->job.task, request);
-	if (follow_probe(loop, request) || start_probe(loop, request, now))
+	if (txn->put_off && dev_is(txn->dev, LIFE_ONLINE) && txn->task->due <= now)
+		return start_task(txn->dev, txn->task, FOR_TASK);
+	if (start_out_of_turn(loop) || start_probe(loop, now))
 		return true;
-	/* One turn more than there are nodes, because the first may be half over. */
-	for (size_t i = 0; loop->node_count && i <= loop->node_count; i++) {
-		if (continue_turn(loop, request, now))
+	/* This takes one turn more than there are devices, because the first may be half over. */
+	for (size_t i = 0; loop->device_count && i <= loop->device_count; i++) {
+		if (continue_turn(&loop->devices[round->turn], round, now))
 			return true;
 		next_turn(loop, now);
 	}
 	return false;
 }
 
-static usec_t next_due(const struct hart_loop *loop)
+/* A poll that has had its fence goes next, or it would lose its turn in every round. */
+static bool polls_go_first(const struct hart_loop *loop, usec_t now)
+{
+	const struct hart_transaction *txn = loop->transaction;
+
+	return now < loop->schedule->queue.requests_at ||
+	       (txn->put_off && txn->wire.end == TRANSACTION_PUT_OFF && txn->task->due <= now);
+}
+
+/* False if there is nothing to send now. */
+static bool start_next(struct hart_loop *loop, usec_t now)
+{
+	struct schedule *schedule = loop->schedule;
+	struct task *task = read_back_next(loop);
+	struct hart_device *dev;
+
+	if (task)
+		return start_task(read_back_device(loop), task, FOR_TASK);
+
+	struct request *request = requests_next(loop, &schedule->queue, &schedule->round);
+
+	if ((!request || polls_go_first(loop, now)) && start_poll(loop, now))
+		return true;
+	if (!request)
+		return false;
+	task = requests_awaited_write(loop, request, &dev);
+	if (task)
+		return start_task(dev, task, FOR_AWAITED_WRITE);
+	queue_take(&schedule->queue, request);
+	requests_begin(loop);
+	return true;
+}
+
+static usec_t next_poll_due(const struct hart_loop *loop)
 {
 	usec_t due = NEVER;
 
 	if (!loop->setup.polling)
 		return NEVER;
-	if (loop_now(loop) < loop->poll_at)
-		return loop->poll_at;
-	for (const struct node *node = loop->nodes; node < loop->nodes + loop->node_count; node++) {
-		if (!node->device->online)
-			due = MIN(due, loop->queue.probes_at);
-		for (size_t i = 0; node->device->online && i < node->task_count; i++)
-			due = MIN(due, node->tasks[i].due);
+	if (loop_now(loop) < loop->schedule->poll_at)
+		return loop->schedule->poll_at;
+	DEVICE_FOREACH(dev, loop) {
+		TASK_FOREACH(task, dev)
+			due = MIN(due, dev_is(dev, LIFE_ONLINE) ? task->due :
+								  loop->schedule->queue.probes_at);
 	}
 	return due;
 }
 
-/* A poll that has had its fence goes next, or it would lose its turn in every round. */
-static bool polls_go_first(const struct hart_loop *loop, usec_t now)
+static void go_idle(struct hart_loop *loop, usec_t now)
 {
-	return now < loop->queue.requests_at ||
-	       (loop->job.put_off && loop->transaction.end == TRANSACTION_PUT_OFF &&
-		loop->job.task->due <= now);
+	struct schedule *schedule = loop->schedule;
+	usec_t due = next_poll_due(loop);
+
+	/* A round includes the pause between commands, not a wait for one to be due. */
+	if (now >= schedule->poll_at)
+		schedule->round_started = due;
+	if (loop->source.queued && now < schedule->queue.requests_at)
+		due = MIN(due, schedule->queue.requests_at);
+	channel_wake(loop->channel, MIN(due, requests_due(loop)));
+	schedule->free_since = 0;
 }
 
-static bool start_awaited_write(struct hart_loop *loop, const struct request *queued,
-				struct hart_request *request)
+/*
+ * A read-back does not use up the polls' turn. Once writes have dragged out a round, it earns them
+ * as much time again, or the other devices would go stale.
+ */
+static void follow_read_back(struct hart_loop *loop)
 {
-	struct node *node;
-	struct task *task = requests_awaited_write(loop, queued, &node);
+	const struct hart_device *dev = read_back_device(loop);
+	usec_t now = loop_now(loop);
 
-	if (!task)
-		return false;
-	start_task(node, task, request);
-	loop->job.done = requests_awaited_done;
-	return true;
+	if (!dev || !loop->transaction->own)
+		return;
+
+	bool is_dragging = now - loop->schedule->round_started > dev->conf->max_age / 4;
+
+	loop->schedule->queue.requests_at +=
+		(is_dragging ? 2 : 1) * (now - loop->transaction->started);
+	read_back_advance(loop);
 }
 
-bool schedule_next(struct hart_loop *loop, struct hart_request *request)
+/* What cannot be sent yet is put off, and the turn goes to the next. */
+void schedule_take_turn(void *owner)
+{
+	struct hart_loop *loop = owner;
+	struct schedule *schedule = loop->schedule;
+	usec_t now = loop_now(loop);
+
+	while (start_next(loop, now)) {
+		if (schedule->free_since)
+			schedule->round.gap = now - schedule->free_since;
+		schedule->round_started = MIN(schedule->round_started, now);
+
+		enum submission submission = transaction_submit(loop);
+
+		if (submission == SUBMIT_STARTED)
+			return;
+		if (loop->transaction->own)
+			task_set_due(loop->transaction->task, loop->transaction->wire.not_before);
+		else
+			requests_note_unsent(loop, submission);
+		follow_read_back(loop);
+	}
+	go_idle(loop, now);
+}
+
+/* The polls get as long as a request took, so requests never have more than half of the wire. */
+static void charge_request(struct hart_loop *loop)
 {
 	usec_t now = loop_now(loop);
-	struct task *read_back = read_back_next(loop);
-	struct request *queued = read_back ? NULL : requests_next(loop);
-	bool polling = read_back ? start_task(loop->read_back.node, read_back, request) :
-				   (!queued || polls_go_first(loop, now)) &&
-					   start_poll(loop, request, now);
 
-	if (!polling && queued)
-		polling = start_awaited_write(loop, queued, request);
-	if (!polling && !queued) {
-		usec_t due = next_due(loop);
+	queue_charge_requests(&loop->schedule->queue, now - loop->transaction->started,
+			      now + 3 * HART_RT2);
+	loop->schedule->fences = 0;
+}
 
-		/* A round includes the pause between commands, not a wait for one to be due. */
-		if (now >= loop->poll_at)
-			loop->round_started = due;
-		if (loop->source.queued && now < loop->queue.requests_at)
-			due = MIN(due, loop->queue.requests_at);
-		channel_wake(loop->channel, MIN(due, requests_due(loop)));
-		loop->free_since = 0;
-		return false;
-	}
-	if (!polling)
-		requests_start(loop, queued, request);
-	if (loop->free_since)
-		loop->gap = now - loop->free_since;
-	loop->round_started = MIN(loop->round_started, now);
-	loop->job.started = now;
-	loop->job.polling = polling;
-	return true;
+/* The other work that follows a failed probe, which leaves it just under a tenth of the wire. */
+static usec_t pause_after_probe(usec_t took)
+{
+	return (took + PROBE_AFTERMATH) * 37 / 4;
+}
+
+static void pause_probes(const struct hart_device *dev, usec_t took)
+{
+	struct hart_loop *loop = dev->loop;
+	struct schedule *schedule = loop->schedule;
+	usec_t part = schedule->deferred_pause / TAG_STRIDE;
+	usec_t pause =
+		dev->conf->finder == FIND_ANY ? 0 : LONE_PROBE_PAUSE / (usec_t)loop->device_count;
+
+	if (anyone_is(loop, LIFE_ONLINE))
+		pause = pause_after_probe(took) + part;
+	schedule->deferred_pause -= part;
+	schedule->queue.probes_at = MAX(schedule->queue.probes_at, loop_now(loop) + pause);
+}
+
+/*
+ * Short-tag and long-tag probes are charged separately. Charged together, their pause would delay
+ * a returning device by over 20 s.
+ */
+static void finish_search(struct hart_device *dev, const struct hart_frame *reply)
+{
+	usec_t took = transaction_wire_time(dev->loop);
+
+	/* Only a search outside the budget has retries, and they must not delay the first probe. */
+	if (!dev_is(dev, LIFE_TAG_DUE))
+		took /= dev->loop->transaction->wire.attempts;
+	if (search_done(dev, reply))
+		dev->loop->schedule->deferred_pause += pause_after_probe(took);
+	else if (dev_is(dev, LIFE_PROBED))
+		pause_probes(dev, took);
+}
+
+/* A request that has been withdrawn is read back too, so that no old value stays good. */
+static void finish(struct hart_loop *loop, const struct hart_frame *reply,
+		   struct hart_device *written)
+{
+	const struct hart_transaction *txn = loop->transaction;
+
+	if (!txn->own || txn->purpose == FOR_AWAITED_WRITE)
+		charge_request(loop);
+	if (!txn->own)
+		requests_done(loop, reply, written);
+	else if (txn->purpose == FOR_SEARCH)
+		finish_search(txn->dev, reply);
+	else if (polls_done(loop, reply))
+		pause_probes(txn->dev, search_add_cost(txn->dev, transaction_wire_time(loop)));
+	if (written)
+		read_back_start(written, reply);
+	cache_note_done(loop, reply);
+}
+
+static void put_off_request(struct hart_loop *loop)
+{
+	const struct request *request = loop->source.active;
+
+	if (request && !request->pass_through && loop->schedule->fences++ < MOST_FENCES)
+		queue_give_back(&loop->schedule->queue);
+	else
+		charge_request(loop);
+	requests_note_unsent(loop, SUBMIT_STARTED);
+}
+
+void schedule_take_done(void *owner, struct transaction *wire)
+{
+	struct hart_loop *loop = owner;
+	struct hart_frame frame;
+	const struct hart_frame *reply = wire->end == TRANSACTION_ANSWERED ? &frame : NULL;
+
+	if (reply)
+		hart_frame_of(&frame, &wire->reply);
+	if (loop->transaction->own)
+		loop->schedule->poll_at = loop_now(loop) + loop->conf->command_interval;
+	loop->schedule->free_since = loop_now(loop);
+	devices_take_stamp(loop, &wire->stamp);
+
+	struct hart_device *written = writes_take_transaction(loop, reply);
+
+	if (transaction_finish(loop, reply))
+		finish(loop, reply, written);
+	else if (!loop->transaction->own)
+		put_off_request(loop);
+	if (!written)
+		follow_read_back(loop);
 }

@@ -1,196 +1,234 @@
 // SPDX-License-Identifier: MIT
-/* What a device's status says about its set-up and its values. */
-#include "hartgw/poll/hart/state.h"
+#include "hartgw/poll/hart/status.h"
+
+#include "hartgw/poll/hart/alerts.h"
+#include "hartgw/poll/hart/commands.h"
+#include "hartgw/poll/hart/outdate.h"
+#include "hartgw/poll/hart/read_back.h"
+#include "hartgw/poll/hart/reply_cache.h"
+#include "hartgw/poll/hart/scan.h"
+#include "hartgw/poll/hart/variables.h"
 
 /* While a flag stays set, a further change shows no edge, so we look again this often. */
 #define CHANGED_RECHECK (30 * SECOND)
-#define MORE_STATUS_END (HP_MORE_STATUS + HP_MORE_STATUS_WORDS)
-
-static bool is_our_bit(const struct node *node, const struct hart_frame *frame)
-{
-	enum hart_role role = node->loop->setup.role;
-
-	return role != HART_LISTEN && frame->primary == (role == HART_PRIMARY);
-}
 
 /* From HART 6 on, the change counter that the search reads tells whether there is anything new. */
-static void follow_own_changed_flag(struct node *node, bool rose)
+static void follow_own_changed_flag(struct hart_device *dev, bool rose)
 {
-	usec_t now = loop_now(node->loop);
+	usec_t now = dev_now(dev);
 
-	if (!rose && now < node->recheck_at)
+	if (!rose && now < dev->status->recheck_at)
 		return;
-	node->recheck_at = now + CHANGED_RECHECK;
-	if (node->conf->reset_changed)
-		task_call(node, TASK_RESET_CHANGED);
+	dev->status->recheck_at = now + CHANGED_RECHECK;
+	if (dev->conf->reset_changed)
+		task_call(dev, task_named(dev, TASK_RESET_CHANGED));
 	if (rose)
 		return;
-	node->search.urgent = true;
-	if (node->identity.revision < 6)
-		tasks_read_setup(node);
+	dev_apply(dev, EV_DOUBTED);
+	if (dev->identity.revision < 6)
+		outdate_reread_setup(dev);
 }
 
 /*
  * `percent` hangs on the range, so that is held to `max_age` like a scanned value. A clear flag
  * vouches for it; under one that stands it has to be read again in time, unless this reply has it.
  */
-static void keep_range_fresh(struct node *node, const struct hart_message *reply, bool vouched)
+static void keep_range_fresh(struct hart_device *dev, const struct hart_message *reply,
+			     bool vouched)
 {
-	struct point *lower = node_point(node, HP_LOWER_RANGE);
-	struct task *task = &node->tasks[TASK_OUTPUT];
-	usec_t period = (node->conf->max_age - node->conf->interval) / 2;
+	struct point *lower = dev_point(dev, HP_LOWER_RANGE);
+	struct task *task = task_named(dev, TASK_OUTPUT);
+	usec_t period = (dev->conf->max_age - dev->conf->interval) / 2;
 
 	if (vouched) {
-		point_confirm(lower, node->heard_at);
-		point_confirm(node_point(node, HP_UPPER_RANGE), node->heard_at);
+		point_confirm(lower, dev->heard_at);
+		point_confirm(dev_point(dev, HP_UPPER_RANGE), dev->heard_at);
 	} else if (reply->command != HART_CMD_OUTPUT && lower->stored.quality == QUALITY_GOOD &&
-		   !task->back_off && node->heard_at - lower->set_at > period) {
+		   !task->back_off && dev->heard_at - lower->set_at > period) {
 		/* It goes ahead of the rest of the set-up, which was called for before it. */
-		task->due = MIN(task->due, lower->set_at - period);
+		task_set_due(task, MIN(task->due, lower->set_at - period));
 	}
 }
 
 /* Command 48 has the extended status too, so a change in that would be flagged. */
-static void note_no_more_status(struct node *node, bool fell)
+static void note_no_more_status(struct hart_device *dev, bool fell)
 {
-	struct point *extended = node_point(node, HP_EXTENDED_STATUS);
+	struct point *extended = dev_point(dev, HP_EXTENDED_STATUS);
 
-	for (size_t i = HP_MORE_STATUS; i < MORE_STATUS_END; i++)
-		node_publish(node, node_point(node, i), value_whole(0), UNIT_NONE);
-	if (node_revision(node) >= 6 && extended->stored.time != NO_TIME)
-		node_publish(node, extended,
-			     fell && !alerts_stand(node) ? value_whole(0) : extended->stored.value,
-			     UNIT_NONE);
+	for (size_t i = 0; i < HP_MORE_STATUS_WORDS; i++)
+		dev_publish_whole(dev, HP_MORE_STATUS + i, 0);
+	if (dev_revision(dev) >= 6 && extended->stored.time != NO_TIME)
+		dev_publish(dev, extended,
+			    fell && !alerts_stand(dev) ? value_whole(0) : extended->stored.value,
+			    UNIT_NONE);
 }
 
 /* Where it has to stand in for the variables' own status, command 48 is read as often as they. */
-static usec_t more_status_period(const struct node *node)
+static usec_t more_status_period(const struct hart_device *dev)
 {
-	bool stands_in = node->identity.revision >= 6 && !node->scan.with_status &&
-			 node->scan.mode != SCAN_COMMAND_3;
+	bool stands_in = dev->identity.revision >= 6 && !dev->scan->with_status &&
+			 dev->scan->mode != SCAN_COMMAND_3;
 
-	return stands_in ? MIN(node->conf->interval, HART_MORE_STATUS_PERIOD) :
+	return stands_in ? MIN(dev->conf->interval, HART_MORE_STATUS_PERIOD) :
 			   HART_MORE_STATUS_PERIOD;
 }
 
-static void follow_more_status(struct node *node, bool set, bool edge)
+static void follow_more_status(struct hart_device *dev, bool set, bool edge)
 {
-	struct task *task = &node->tasks[TASK_MORE_STATUS];
-	usec_t now = loop_now(node->loop);
-	bool refused = node_point(node, HP_MORE_STATUS)->stored.quality == QUALITY_REFUSED;
+	struct task *task = task_named(dev, TASK_MORE_STATUS);
+	usec_t now = dev_now(dev);
+	bool refused = dev_point(dev, HP_MORE_STATUS)->stored.quality == QUALITY_REFUSED;
 
 	if (!set) {
-		if (!alerts_are_awaited(node))
-			task->due = alerts_stand(node) ?
-					    MIN(task->due, now + HART_MORE_STATUS_PERIOD) :
-					    NEVER;
-		note_no_more_status(node, edge);
+		if (!alerts_are_awaited(dev))
+			task_set_due(task, alerts_stand(dev) ?
+						   MIN(task->due, now + HART_MORE_STATUS_PERIOD) :
+						   NEVER);
+		note_no_more_status(dev, edge);
 	} else if (edge) {
-		task->due = MIN(task->due, now);
+		task_call(dev, task);
 	} else if (task->due == NEVER) {
-		task->due = now + (refused ? HART_MORE_STATUS_PERIOD : more_status_period(node));
+		task_set_due(task,
+			     now + (refused ? HART_MORE_STATUS_PERIOD : more_status_period(dev)));
 	}
-	if (edge && !set && !node->scan.with_status)
-		variables_forget_status(node);
+	if (edge && !set && !dev->scan->with_status)
+		variables_forget_status(dev);
 }
 
-static void expire(struct node *node, size_t first, size_t end, usec_t vouched_at)
+static void expire(struct hart_device *dev, size_t first, size_t count, usec_t vouched_at)
 {
-	for (struct point *point = node_point(node, first); point < node_point(node, end);
-	     point++) {
+	for (struct point *point = dev_point(dev, first); count--; point++) {
 		if (point->stored.quality == QUALITY_GOOD &&
-		    node->heard_at - MAX(point->stored.time, vouched_at) > CHANGED_RECHECK)
+		    dev->heard_at - MAX(point->stored.time, vouched_at) > CHANGED_RECHECK)
 			point_spoil(point, QUALITY_STALE);
 	}
 }
 
-static void expire_setup(struct node *node)
+/* A listener cannot look again, so what it heard under a standing flag does not last. */
+static void distrust_standing_flags(struct hart_device *dev, uint8_t status)
 {
-	expire(node, HP_CHANGE_COUNT, HP_COUNT, node->unchanged_at);
-	for (size_t i = TASK_FIRST_USER; i < node->task_count; i++) {
-		const struct conf_command *user = node->tasks[i].user;
-		struct hart_record *record = node->tasks[i].record;
+	usec_t vouched_at = dev->status->unchanged_at;
 
-		if (!command_reads_setup(user))
+	if (status & HART_MORE_STATUS)
+		expire(dev, HP_MORE_STATUS, HP_MORE_STATUS_WORDS, 0);
+	if (!(status & HART_CONFIG_CHANGED))
+		return;
+	expire(dev, HP_CHANGE_COUNT, HP_COUNT - HP_CHANGE_COUNT, vouched_at);
+	USER_TASK_FOREACH(task, dev) {
+		if (!task_reads_setup(task))
 			continue;
-		expire(node, user->first_point + COMMAND_CODE,
-		       user->first_point + COMMAND_POINT_COUNT + user->points.count,
-		       node->unchanged_at);
-		if (node->heard_at - MAX(record->time, node->unchanged_at) > CHANGED_RECHECK)
-			hart_record_outdate(record);
+		expire(dev, task->user->first_point + COMMAND_CODE, 1 + task->user->points.count,
+		       vouched_at);
+		if (dev->heard_at - MAX(task->record->time, vouched_at) > CHANGED_RECHECK)
+			hart_record_outdate(task->record);
 	}
 }
 
-/* A listener cannot look again, so what it heard under a standing flag does not last. */
-static void distrust_standing_flags(struct node *node, uint8_t status)
+/* Plans the scan, and calls for the set-up and the initial commands. */
+static void restart(struct hart_device *dev, bool keeps_writes)
 {
-	if (status & HART_CONFIG_CHANGED)
-		expire_setup(node);
-	if (status & HART_MORE_STATUS)
-		expire(node, HP_MORE_STATUS, MORE_STATUS_END, 0);
+	scan_restart(dev);
+	tasks_restart(dev, keeps_writes);
+	outdate_reread_setup(dev);
+	alerts_restart(dev, (dev->status->flags[0] | dev->status->flags[1]) & HART_MORE_STATUS);
+	USER_TASK_FOREACH(task, dev) {
+		if (task_writes_initially(task) && task->due == NEVER) {
+			command_restore(dev, task->record);
+		} else if (task_writes_initially(task)) {
+			hart_record_outdate(task->record);
+			command_fail(dev, task->user, QUALITY_NOT_READ);
+		}
+	}
+}
+
+/*
+ * A device that was only not asked still holds its initial writes, and a cold start in its first
+ * reply is news. Any other reply from before counts as a timeout until it has come again.
+ */
+void status_start(struct hart_device *dev)
+{
+	bool resumes = dev_is(dev, LIFE_UNASKED);
+
+	dev_go_online(dev);
+	for (size_t i = 0; i < ARRAY_SIZE(dev->status->flags); i++) {
+		dev->status->flags[i] &= resumes ? HART_COLD_START : 0;
+		dev->status->restart_known[i] |= !resumes;
+	}
+	variables_set_classes(dev, NULL);
+	hart_record_outdate(&dev->reply_cache[RECORD_DYNAMIC]);
+	USER_TASK_FOREACH(task, dev) {
+		if (task->kind == TASK_POLL)
+			hart_record_outdate(task->record);
+	}
+	restart(dev, resumes);
+}
+
+/* The counter is read some time after the change, which may have been read back by then. */
+void status_note_count_moved(struct hart_device *dev)
+{
+	outdate_setup(dev);
+	outdate_polled(dev, true, loop_is_listening(dev->loop));
+	dev->status->recheck_at = 0;
+}
+
+void status_note_count_read(struct hart_device *dev)
+{
+	dev->status->unchanged_at = dev->heard_at;
 }
 
 /* Each master is told of a restart once, but the initial commands are to run once in all. */
-static void follow_restart(struct node *node, bool primary, bool flagged)
+static void follow_restart(struct hart_device *dev, bool primary, bool flagged)
 {
-	if (flagged && !node->restart_known[primary]) {
-		node->restart_known[!primary] = true;
-		variables_forget_status(node);
-		tasks_restart(node);
+	if (flagged && !dev->status->restart_known[primary]) {
+		dev->status->restart_known[!primary] = true;
+		variables_forget_status(dev);
+		restart(dev, false);
 	}
-	node->restart_known[primary] = false;
+	dev->status->restart_known[primary] = false;
 }
 
 /* A restart may hide a change, and so may our own flag until the moment that it is cleared. */
-static void follow_changes(struct node *node, const struct hart_message *reply, uint8_t edges,
+static void follow_changes(struct hart_device *dev, const struct hart_message *reply, uint8_t edges,
 			   bool ours)
 {
 	uint8_t risen = edges & reply->status;
 
 	if (risen & (HART_COLD_START | HART_CONFIG_CHANGED) ||
 	    (ours && edges & HART_CONFIG_CHANGED)) {
-		node_forget_setup(node);
-		node->search.urgent |= !hart_command_identifies(reply->command);
+		outdate_setup(dev);
+		if (!hart_command_identifies(reply->command))
+			dev_apply(dev, EV_DOUBTED);
 	}
 	if (risen & HART_CONFIG_CHANGED)
-		read_back_follow_flag(node, reply, ours);
+		read_back_follow_flag(dev, reply, ours);
 	if (!(reply->status & HART_CONFIG_CHANGED))
-		node->unchanged_at = node->heard_at;
+		dev->status->unchanged_at = dev->heard_at;
 	else if (ours)
-		follow_own_changed_flag(node, risen & HART_CONFIG_CHANGED);
-}
-
-void status_note_extended(struct node *node, uint8_t extended)
-{
-	bool failing = node_revision(node) >= 7 && extended & HART_EXT_FAILURE;
-
-	if (failing != node->failing && !(node->conf->ignore_status & HART_MALFUNCTION))
-		node_log(node, failing ? LOG_WARNING : LOG_INFO,
-			 "%s a failure in its extended status",
-			 failing ? "reports" : "no longer reports");
-	node->failing = failing;
+		follow_own_changed_flag(dev, risen & HART_CONFIG_CHANGED);
 }
 
 /* Without commands 9 and 48, a failure lasts for as long as the flag that led to it. */
-static void follow_extended(struct node *node, const struct hart_message *reply, bool flag_counts)
+static void follow_extended(struct hart_device *dev, const struct hart_message *reply,
+			    bool flag_counts)
 {
-	bool scanned = !loop_is_listening(node->loop) &&
-		       node->scan.command == HART_CMD_VARIABLES_WITH_STATUS &&
-		       (node->scan.with_status || node->conf->variables.count);
+	bool scanned = !loop_is_listening(dev->loop) &&
+		       dev->scan->command == HART_CMD_VARIABLES_WITH_STATUS &&
+		       (dev->scan->with_status || dev->conf->variables.count);
 	size_t length = hart_code_has_data(reply->code) ? reply->length : 0;
-	bool untold = !alerts_follow_failure(node) ||
+	bool untold = !alerts_follow_failure(dev) ||
 		      (reply->command == HART_CMD_MORE_STATUS && !hart_code_is_wait(reply->code));
 
 	if (reply->command == HART_CMD_VARIABLES_WITH_STATUS && length)
-		status_note_extended(node, reply->data[0]);
+		dev_note_extended_status(
+			dev, (uint8_t)hart_whole(hart_reply_data(reply), HF_EXTENDED_STATUS));
 	else if (reply->command == HART_CMD_MORE_STATUS && length > HART_MORE_STATUS_EXTENDED)
-		status_note_extended(node, reply->data[HART_MORE_STATUS_EXTENDED]);
+		dev_note_extended_status(dev, reply->data[HART_MORE_STATUS_EXTENDED]);
 	else if (flag_counts && untold && !scanned && !(reply->status & HART_MORE_STATUS))
-		status_note_extended(node, 0);
+		dev_note_extended_status(dev, 0);
 }
 
 /* These bits make values bad while the device stays online, so nothing else would tell why. */
-static void log_status(struct node *node, uint8_t status)
+static void log_status(struct hart_device *dev, uint8_t status)
 {
 	static const struct {
 		uint8_t bit;
@@ -203,44 +241,45 @@ static void log_status(struct node *node, uint8_t status)
 		  "reports its PV out of limits; check the sensor and the process",
 		  "has its PV within limits again" },
 	};
-	const struct sample *before = &node_point(node, HP_STATUS)->stored;
+	const struct sample *before = &dev_point(dev, HP_STATUS)->stored;
 	uint64_t edges = status ^ (before->time == NO_TIME ? 0 : before->value.whole);
 
 	for (size_t i = 0; i < ARRAY_SIZE(news); i++) {
 		bool set = status & news[i].bit;
 
-		if (edges & news[i].bit & ~(unsigned)node->conf->ignore_status)
-			node_log(node, set ? LOG_WARNING : LOG_INFO, "%s",
-				 set ? news[i].set : news[i].cleared);
+		if (edges & news[i].bit & ~(unsigned)dev->conf->ignore_status)
+			dev_log(dev, set ? LOG_WARNING : LOG_INFO, "%s",
+				set ? news[i].set : news[i].cleared);
 	}
 }
 
-void status_follow(struct node *node, const struct hart_frame *frame,
-		   const struct hart_message *reply)
+void status_follow(struct hart_device *dev, bool primary, const struct hart_message *reply)
 {
-	uint8_t edges = reply->status ^ node->flags[frame->primary];
-	bool ours = is_our_bit(node, frame);
-	bool listening = loop_is_listening(node->loop);
+	uint8_t edges = reply->status ^ dev->status->flags[primary];
+	int role = dev->loop->setup.role;
+	bool ours = role != HART_LISTEN && primary == (role == HART_PRIMARY);
+	bool listening = loop_is_listening(dev->loop);
 
-	node->flags[frame->primary] = reply->status;
-	alerts_infer_revision(node, reply);
-	follow_restart(node, frame->primary, edges & reply->status & HART_COLD_START);
-	follow_changes(node, reply, edges, ours);
+	dev->status->flags[primary] = reply->status;
+	dev_note_heard(dev, true);
+	if (dev_infer_revision(dev, reply))
+		alerts_forget(dev);
+	follow_restart(dev, primary, edges & reply->status & HART_COLD_START);
+	follow_changes(dev, reply, edges, ours);
 	if (edges & HART_MORE_STATUS)
-		node_spoil(node, HP_MORE_STATUS, MORE_STATUS_END, QUALITY_NOT_READ);
+		dev_spoil(dev, HP_MORE_STATUS, HP_MORE_STATUS_WORDS, QUALITY_NOT_READ);
 	if (ours)
-		follow_more_status(node, reply->status & HART_MORE_STATUS,
-				   edges & HART_MORE_STATUS);
-	alerts_follow(node, reply, frame->primary, edges & HART_MORE_STATUS);
+		follow_more_status(dev, reply->status & HART_MORE_STATUS, edges & HART_MORE_STATUS);
+	if (alerts_follow(dev, reply, primary, edges & HART_MORE_STATUS)) {
+		variables_follow_alert(dev);
+		cache_follow_doubts(dev);
+	}
 	if (listening)
-		distrust_standing_flags(node, reply->status);
+		distrust_standing_flags(dev, reply->status);
 	if (ours || listening)
-		keep_range_fresh(node, reply, listening || !(reply->status & HART_CONFIG_CHANGED));
-	follow_extended(node, reply, ours || (listening && edges & HART_MORE_STATUS));
-	log_status(node, reply->status);
-	node_publish(node, node_point(node, HP_STATUS), value_whole(reply->status), UNIT_NONE);
-	if (node_is_faulty(node, reply))
-		variables_spoil(node, QUALITY_DEVICE_FAULT);
-	else
-		variables_follow_limits(node, reply);
+		keep_range_fresh(dev, reply, listening || !(reply->status & HART_CONFIG_CHANGED));
+	follow_extended(dev, reply, ours || (listening && edges & HART_MORE_STATUS));
+	log_status(dev, reply->status);
+	dev_publish_whole(dev, HP_STATUS, reply->status);
+	variables_follow_status(dev, reply);
 }

@@ -1,0 +1,24 @@
+// SPDX-License-Identifier: MIT
+/* What the device status in each reply says about the device's set-up and its values. */
+#ifndef HARTGW_POLL_HART_STATUS_H
+#define HARTGW_POLL_HART_STATUS_H
+
+#include "hartgw/poll/hart/device.h"
+
+struct status {
+	uint8_t flags[2]; /* the latest status shown to each master, by master bit */
+	bool restart_known[2]; /* a cold start in that master's next reply is no news */
+	usec_t recheck_at; /* while "configuration changed" stays set */
+	usec_t unchanged_at; /* the latest sign that its set-up has not changed */
+};
+
+/* Takes the device online, and calls for all that is read or written at the start. */
+void status_start(struct hart_device *dev);
+/* Acts on a reply's status, before its values are taken. */
+void status_follow(struct hart_device *dev, bool primary, const struct hart_message *reply);
+/* The change counter of a device that is online has moved. */
+void status_note_count_moved(struct hart_device *dev);
+/* The change counter has been read, and vouches for what is read of the set-up from now on. */
+void status_note_count_read(struct hart_device *dev);
+
+#endif

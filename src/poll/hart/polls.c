@@ -1,0 +1,158 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/poll/hart/polls.h"
+
+#include "hartgw/poll/hart/alerts.h"
+#include "hartgw/poll/hart/commands.h"
+#include "hartgw/poll/hart/replies.h"
+#include "hartgw/poll/hart/scan.h"
+#include "hartgw/poll/hart/search.h"
+
+/* A burst frame stands in for polls for this long. */
+#define BURST_COVER (2 * SECOND)
+
+/* What has just failed with all its retries gets no more. */
+struct hart_request polls_request(const struct hart_device *dev, const struct task *task)
+{
+	bool in_doubt = task->back_off || search_is_futile(dev) || scan_is_in_doubt(dev, task);
+	struct hart_request request = { .frame.type = HART_STX,
+					.retries =
+						in_doubt ? 0 : (unsigned)dev->loop->setup.retries };
+	struct hart_message message = task_request(task);
+	uint8_t counter[sizeof(uint16_t)];
+	struct writer out = writer_of(counter, sizeof(counter));
+
+	if (task == task_named(dev, TASK_RESET_CHANGED) && dev->identity.revision >= 7) {
+		write_u16(&out, dev->identity.change_count);
+		message.data = counter;
+		message.length = out.length;
+	}
+	hart_message_write(&request.frame, &message);
+	dev_address(dev, &request);
+	return request;
+}
+
+static void fail(struct hart_device *dev, const struct task *task, enum quality quality)
+{
+	struct hart_message request = task_request(task);
+
+	if (task->user)
+		command_fail(dev, task->user, quality);
+	else if (task != task_named(dev, TASK_TRY_STATUS))
+		replies_fail(dev, &request, quality);
+}
+
+/* Some devices ignore a command that they lack, so only the first decides that one is lost. */
+static void take_silence(struct hart_device *dev, struct task *task)
+{
+	if (scan_take_silence(dev, task)) {
+		/* If the device turns out to be lost, this is part of what finding it has cost. */
+		search_add_cost(dev, transaction_wire_time(dev->loop) + 2 * HART_RT2);
+	} else if (task == dev->tasks->all) {
+		search_follow_scan(dev, false);
+	} else {
+		fail(dev, task, QUALITY_NO_REPLY);
+		task_back_off(dev, task);
+		task_call(dev, dev->tasks->all);
+	}
+}
+
+/* The task stays due, and is repeated in the device's next turn. */
+static void take_wait(struct hart_device *dev, struct task *task, uint8_t code)
+{
+	task_set_due(task, dev_now(dev));
+	if (task_note_wait(dev, task, true))
+		return;
+	dev_log(dev, LOG_WARNING, "command %u is still answered \"%s\" after %d s", task->command,
+		hart_code_text(code), (int)(HART_PATIENCE / SECOND));
+	fail(dev, task, QUALITY_BUSY);
+	if (task->kind != TASK_SCAN)
+		task_back_off(dev, task);
+	if (code != HART_BUSY && task != task_named(dev, TASK_FLUSH))
+		task_call(dev, task_named(dev, TASK_FLUSH));
+}
+
+static void take_answer(struct hart_device *dev, struct task *task,
+			const struct hart_message *reply)
+{
+	bool may_pass = reply->code == HART_DEVICE_ERROR || reply->code == HART_ACCESS_RESTRICTED ||
+			reply->code == HART_DELAY_DEAD || reply->code == HART_UPDATE_FAILURE;
+	usec_t interval = task->user ? task->user->interval : dev->conf->interval;
+	/* The answer may change the plan, and with it the task. */
+	const struct task asked = *task;
+	bool had_status = dev->scan->with_status;
+
+	task_note_wait(dev, task, false);
+	if (task->kind != TASK_ONCE)
+		task_set_due(task, dev->loop->transaction->started + interval);
+	if (scan_take_answer(dev, task, reply))
+		return;
+	if (had_status && !dev->scan->with_status)
+		alerts_ask(dev);
+	if (task->kind == TASK_ONCE && may_pass && hart_command_is_read(task->command))
+		task_back_off(dev, task);
+	else
+		task_end_back_off(task);
+	if (!hart_code_has_data(reply->code) && !asked.user)
+		fail(dev, &asked, QUALITY_REFUSED);
+	if (task == task_named(dev, TASK_RESET_CHANGED) && reply->code == HART_COUNTER_MISMATCH)
+		dev_apply(dev, EV_DOUBTED);
+}
+
+bool polls_done(struct hart_loop *loop, const struct hart_frame *reply)
+{
+	struct hart_device *dev = loop->transaction->dev;
+	struct task *task = loop->transaction->task;
+	struct hart_message request, message;
+
+	if (!dev_is(dev, LIFE_ONLINE))
+		return false;
+	if (!reply || !hart_message_read(&message, reply)) {
+		take_silence(dev, task);
+		return dev_is(dev, LIFE_LOST);
+	}
+	if (task == dev->tasks->all)
+		search_follow_scan(dev, true);
+	/* This comes before the reply is taken, whose flags may call for this very task again. */
+	if (task->kind == TASK_ONCE)
+		task_set_due(task, NEVER);
+	if (hart_code_is_wait(message.code))
+		take_wait(dev, task, message.code);
+	else
+		take_answer(dev, task, &message);
+	/* A read goes again if the set-up has changed since it was sent. */
+	if (!dev->up_to_date && task->kind == TASK_ONCE &&
+	    (task->user ? conf_command_reads(task->user) : hart_command_is_read(task->command)))
+		task_call(dev, task);
+	hart_message_read(&request, &loop->transaction->asked.frame);
+	replies_take(dev, reply, &request);
+	scan_finish_task(dev, task, &message);
+	return false;
+}
+
+static bool burst_covers(const struct task *task, const struct hart_message *burst)
+{
+	if (task->user)
+		return command_matches(task_request(task), NULL, burst);
+	for (size_t i = 0; i < task->length; i++) {
+		if (!reply_has_variable(burst, task->data[i]))
+			return false;
+	}
+	return task->command == burst->command;
+}
+
+void polls_take_burst(struct hart_device *dev, const struct hart_message *burst)
+{
+	usec_t covered_until = dev_now(dev) + MIN(BURST_COVER, dev->conf->max_age / 2);
+
+	/* These values are not used without their status, so the scan has to keep their pace. */
+	if ((burst->command == HART_CMD_PV || burst->command == HART_CMD_DYNAMIC_VARIABLES) &&
+	    scan_asks_status(dev, HART_CODE_PV))
+		tasks_call_scan(dev);
+	TASK_FOREACH(task, dev) {
+		if (task->kind != TASK_ONCE && task->due != NEVER && !dev->scan->checking &&
+		    burst_covers(task, burst)) {
+			task_set_due(task, MAX(task->due, covered_until));
+			task_note_answer(task, dev_now(dev), task->took);
+		}
+	}
+}
