@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: MIT
-/* Choosing and making the next burst frame. */
-#include <math.h>
-#include <string.h>
+#include "hartgw/transmitter/burst.h"
 
-#include "hartgw/transmitter/state.h"
+#include <math.h>
 
 /* A frame in the making. */
 struct message {
@@ -15,26 +13,29 @@ struct message {
 	uint64_t hash;
 };
 
-static bool goes_on_wire(const struct transmitter *tx, const struct tx_burst_settings *burst)
+static bool goes_on_wire(const struct tx_context *ctx, const struct tx_burst_settings *burst)
 {
-	return burst->control == TX_BURST_WIRE && tx->conf->port.path;
+	return burst->control == TX_BURST_WIRE && ctx->conf->port.path;
 }
 
-bool tx_bursts_on_wire(const struct transmitter *tx)
+bool tx_bursts_on_wire(const struct tx_context *ctx)
 {
 	for (size_t i = 0; i < TX_BURST_MESSAGES; i++) {
-		if (goes_on_wire(tx, &tx->memory.settings.bursts[i]))
+		if (goes_on_wire(ctx, &ctx->settings->bursts[i]))
 			return true;
 	}
 	return false;
 }
 
-unsigned tx_burst_watched(const struct tx_burst_settings *burst)
+void tx_trace(const struct tx_context *ctx, const struct hart_frame *frame, bool sent)
 {
-	if (burst->command == HART_CMD_VARIABLES_WITH_STATUS ||
-	    burst->command == HART_CMD_VARIABLES)
-		return burst->codes[0];
-	return burst->command == HART_CMD_CURRENT ? HART_CODE_PERCENT : HART_CODE_PV;
+	uint8_t bytes[HART_MAX_FRAME];
+	struct writer out = writer_of(bytes, sizeof(bytes));
+
+	hart_frame_write(&out, frame);
+	table_show_traffic(ctx->runtime->table,
+			   &(struct traffic){ ctx->name, TRAFFIC_HART, sent, .bytes = bytes,
+					      .length = out.length, .time = tx_now(ctx) });
 }
 
 static size_t slot_count(const struct tx_burst_settings *burst)
@@ -50,7 +51,8 @@ static void make_counter(const struct transmitter *tx, struct message *message)
 {
 	struct writer out = writer_of(message->data, sizeof(message->data));
 
-	write_u16(&out, (unsigned)tx->memory.change_count);
+	HART_WRITE_REPLY(&out, HART_CMD_RESET_CHANGED,
+			 { HF_CHANGE_COUNT, tx->store.memory.change_count });
 	message->command = HART_CMD_RESET_CHANGED;
 	message->code = HART_SUCCESS;
 	message->length = out.length;
@@ -60,7 +62,9 @@ static void make_reply(struct transmitter *tx, const struct tx_burst_settings *b
 		       struct message *message)
 {
 	const struct tx_command *command = tx_find_command(tx, (unsigned)burst->command);
-	struct tx_call call = { tx, TX_NETWORK, (uint16_t)burst->command,
+	struct tx_call call = { tx,
+				{ TX_NETWORK },
+				(uint16_t)burst->command,
 				reader_of(burst->codes, 0),
 				writer_of(message->data, sizeof(message->data)) };
 
@@ -78,7 +82,7 @@ static void make_reply(struct transmitter *tx, const struct tx_burst_settings *b
 static void make(struct transmitter *tx, const struct tx_burst_settings *burst,
 		 struct message *message)
 {
-	struct tx_variable watched = tx_variable(tx, tx_burst_watched(burst));
+	struct tx_variable watched = tx_variable(&tx->meter, tx_burst_watched(burst));
 	unit_t unit = unit_from_hart((uint8_t)burst->trigger_unit, (uint8_t)burst->trigger_class);
 
 	make_reply(tx, burst, message);
@@ -121,30 +125,31 @@ static usec_t due_at(const struct tx_burst_settings *burst, const struct tx_burs
 	return last->sent_at + period * SECOND / HART_TICKS_PER_SECOND;
 }
 
-/* The one that has been due for longest. */
-static bool choose(struct transmitter *tx, bool on_wire, struct message *chosen)
+/* Chooses the message that has been due for longest. */
+static bool choose(struct tx_bursts *bursts, bool on_wire, struct message *chosen)
 {
-	usec_t earliest = tx_now(tx) + 1;
+	struct transmitter *tx = bursts->tx;
+	usec_t earliest = tx_now(&tx->ctx) + 1;
 	struct tx_burst *winner = NULL;
 
 	for (size_t i = 0; i < TX_BURST_MESSAGES; i++) {
-		const struct tx_burst_settings *burst = &tx->memory.settings.bursts[i];
+		const struct tx_burst_settings *burst = &tx->ctx.settings->bursts[i];
 		struct message message;
 
-		if (burst->control == TX_BURST_OFF || goes_on_wire(tx, burst) != on_wire)
+		if (burst->control == TX_BURST_OFF || goes_on_wire(&tx->ctx, burst) != on_wire)
 			continue;
 		make(tx, burst, &message);
 
-		usec_t due = due_at(burst, &tx->bursts[i], &message, on_wire);
+		usec_t due = due_at(burst, &bursts->last[i], &message, on_wire);
 
 		if (due < earliest) {
 			earliest = due;
-			winner = &tx->bursts[i];
+			winner = &bursts->last[i];
 			*chosen = message;
 		}
 	}
 	if (winner)
-		*winner = (struct tx_burst){ tx_now(tx), chosen->value, chosen->hash };
+		*winner = (struct tx_burst){ tx_now(&tx->ctx), chosen->value, chosen->hash };
 	return winner != NULL;
 }
 
@@ -156,31 +161,33 @@ static bool fill(struct transmitter *tx, enum tx_master master, const struct mes
 	if (!identity.revision)
 		return false;
 	frame->address = (struct hart_address){ true, hart_unique_id(&identity) };
-	tx->source.counters.bursts++;
+	tx->source->counters.bursts++;
 	tx->device->counters.bursts++;
-	return hart_message_write(frame, &(struct hart_message){ message->command, message->code,
-								 tx_status_take(tx, master),
-								 message->data, message->length });
+	return hart_message_write(frame,
+				  &(struct hart_message){ message->command, message->code,
+							  tx_status_take(&tx->status, master),
+							  message->data, message->length });
 }
 
 /* Masters take their turns from burst frames, so with nothing due a short one passes the token. */
-bool tx_burst_publish(struct transmitter *tx, struct hart_frame *frame)
+bool tx_burst_publish(struct tx_bursts *bursts, struct hart_frame *frame)
 {
+	struct transmitter *tx = bursts->tx;
 	struct message message;
 
-	tx_measure(tx);
-	if (!choose(tx, true, &message))
+	tx_measure(&tx->meter);
+	if (!choose(bursts, true, &message))
 		make_counter(tx, &message);
 	return fill(tx, frame->primary ? TX_PRIMARY : TX_SECONDARY, &message, frame);
 }
 
-void tx_burst_tick(struct transmitter *tx)
+void tx_burst_tick(struct tx_bursts *bursts)
 {
-	struct hart_frame frame = { HART_BACK, .primary = tx->burst_primary, .burst = true };
+	struct hart_frame frame = { HART_BACK, .primary = bursts->primary, .burst = true };
 	struct message message;
 
-	if (!choose(tx, false, &message) || !fill(tx, TX_NETWORK, &message, &frame))
+	if (!choose(bursts, false, &message) || !fill(bursts->tx, TX_NETWORK, &message, &frame))
 		return;
-	tx->burst_primary = !tx->burst_primary;
-	tx_trace(tx, &frame, true);
+	bursts->primary = !bursts->primary;
+	tx_trace(&bursts->tx->ctx, &frame, true);
 }

@@ -1,16 +1,22 @@
 // SPDX-License-Identifier: MIT
-/* Starting, reloading and stopping a transmitter. */
-#include <math.h>
+/* Puts a transmitter together from its modules, and starts, reloads and stops it. */
 #include <stdlib.h>
-#include <string.h>
 
 #include "hartgw/base/text.h"
-#include "hartgw/config/conf.h"
 #include "hartgw/config/product.h"
-#include "hartgw/transmitter/state.h"
+#include "hartgw/transmitter/network.h"
+#include "hartgw/transmitter/points.h"
+#include "hartgw/transmitter/transmitter.h"
+#include "hartgw/transmitter/wire.h"
 
-const struct tx_profile tx_standard = { 7, .tables = { tx_universal_commands, tx_common_commands,
-						       tx_range_commands, tx_burst_commands } };
+struct part {
+	struct transmitter tx;
+	struct tx_bursts bursts;
+	struct tx_wire wire;
+	struct tx_network network;
+};
+
+#define PART(owner) CONTAINER_OF(owner, struct part, tx)
 
 static const struct tx_profile *profile_of(const struct conf_transmitter *conf)
 {
@@ -21,67 +27,66 @@ static const struct tx_profile *profile_of(const struct conf_transmitter *conf)
 	return &tx_standard;
 }
 
-const struct transmitter *tx_of(const struct source *source)
-{
-	return (const void *)((const char *)source - offsetof(struct transmitter, source));
-}
-
-/* No watch is told when a value goes stale, so a tick has to fall on that moment. */
-static usec_t next_tick(struct transmitter *tx)
-{
-	usec_t now = tx_now(tx);
-	usec_t next = now + TX_TICK;
-
-	for (size_t i = 0; i < TX_INPUTS; i++) {
-		const struct point *point = tx_input_point(tx, i);
-
-		if (!point)
-			continue;
-
-		struct sample sample = point_read(point, now);
-
-		if (sample.quality == QUALITY_GOOD)
-			next = MIN(next, MAX(point_stale_at(point, &sample, now), now + 1));
-	}
-	return next;
-}
-
 static void on_tick(void *owner)
 {
 	struct transmitter *tx = owner;
 
-	timer_at(&tx->tick, next_tick(tx));
-	tx->has_run = true;
-	tx_memory_keep_edit(tx);
-	tx_measure(tx);
+	/* No watch is told when a value goes stale, so a tick has to fall on that moment. */
+	timer_at(&tx->ctx.tick, tx_inputs_stale_at(&tx->inputs, tx_now(&tx->ctx) + TX_TICK));
+	tx_store_confirm(&tx->store);
+	tx_measure(&tx->meter);
 	tx_show(tx);
-	tx_burst_tick(tx);
-	tx_job_tick(tx);
+	tx_burst_tick(&PART(tx)->bursts);
+	tx_pending_tick(&tx->pending);
 }
 
-void tx_wake(struct transmitter *tx)
+static void apply(struct transmitter *tx)
 {
-	timer_after(&tx->tick, 0);
+	if (tx->ctx.profile->apply)
+		tx->ctx.profile->apply(tx);
+	tx_output_apply(&tx->output);
+	tx_wire_apply(&PART(tx)->wire);
+	tx_wake(&tx->ctx);
 }
 
-static void on_change(void *owner)
+static void write_ended(struct transmitter *tx)
 {
-	tx_wake(owner);
+	tx_wire_resume(&PART(tx)->wire);
+	tx_network_resume(&PART(tx)->network);
 }
 
-void tx_apply(struct transmitter *tx)
+static bool holds_reply(struct transmitter *tx)
 {
-	if (tx->profile->apply)
-		tx->profile->apply(tx);
-	tx_output_apply(tx);
-	tx_wire_apply(tx);
-	tx_wake(tx);
+	return PART(tx)->wire.held_until != 0;
 }
 
-static void unwatch(struct transmitter *tx)
+/* Gives each module the ones that it uses. */
+static void connect_modules(struct transmitter *tx)
 {
-	for (size_t i = 0; i < TX_INPUTS; i++)
-		point_unwatch(&tx->watches[i]);
+	struct tx_context *ctx = &tx->ctx;
+	struct tx_inputs *inputs = &tx->inputs;
+	struct tx_variables *variables = &tx->variables;
+
+	*inputs = (struct tx_inputs){ ctx };
+	*variables = (struct tx_variables){ ctx, inputs };
+	tx->word = (struct tx_word){ ctx, inputs, variables };
+	tx->doubt = (struct tx_doubt){ ctx, &tx->store, inputs, variables, &tx->word };
+	tx->remote = (struct tx_remote){ ctx, inputs, variables, &tx->doubt };
+	tx->output = (struct tx_output){ ctx };
+	tx->status = (struct tx_status){ ctx,	    &tx->store,	 inputs,      variables,
+					 &tx->word, &tx->remote, &tx->output, &tx->reading };
+	tx->meter = (struct tx_meter){ ctx,	    inputs,	 variables,   &tx->word,
+				       &tx->remote, &tx->output, &tx->status, &tx->reading };
+	tx->outcomes = (struct tx_outcomes){ ctx, &tx->store };
+	tx->steps = (struct tx_steps){ ctx, inputs };
+	tx->range_writer =
+		(struct tx_range_writer){ ctx,	      inputs,	   variables, &tx->reading,
+					  &tx->doubt, &tx->remote, &tx->steps };
+	tx->pending =
+		(struct tx_pending){ ctx,	  &tx->store,	 inputs,     variables,
+				     &tx->remote, &tx->outcomes, &tx->steps, &tx->range_writer };
+	PART(tx)->bursts = (struct tx_bursts){ tx };
+	PART(tx)->wire = (struct tx_wire){ tx, &PART(tx)->bursts };
 }
 
 /* A port or a DAC is opened here, when whoever had it before the reload has let go. */
@@ -89,52 +94,39 @@ static void rebind(void *part)
 {
 	struct transmitter *tx = part;
 
-	unwatch(tx);
-	for (size_t i = 0; i < TX_INPUTS; i++) {
-		const char *name = tx->conf->inputs[i].name;
-
-		tx->refs[i] = (struct point_ref){ 0 };
-		if (name && table_find(tx->runtime->table, name, &tx->refs[i]))
-			point_watch(&tx->watches[i], tx->refs[i].point, on_change, tx);
-	}
-	if (tx->profile->rebind)
-		tx->profile->rebind(tx);
-	tx_output_open(tx);
-	tx_wire_open(tx);
-	tx_apply(tx);
+	tx_inputs_bind(&tx->inputs);
+	if (tx->ctx.profile->rebind)
+		tx->ctx.profile->rebind(tx);
+	tx_output_open(&tx->output);
+	tx_wire_open(&PART(tx)->wire);
+	apply(tx);
 }
 
 static void *start(struct runtime *runtime, const void *item, FILE *errors)
 {
-	struct transmitter *tx = must_alloc(1, sizeof(*tx));
+	struct part *part = must_alloc(1, sizeof(*part));
+	struct transmitter *tx = &part->tx;
+	struct tx_context *ctx = &tx->ctx;
 
-	tx->conf = item;
-	tx->profile = profile_of(tx->conf);
-	tx->own = must_alloc(1, tx->profile->own_size);
-	tx->runtime = runtime;
-	tx->cold = TX_ALL_MASTERS;
-	tx->unread_since = NEVER;
-	tx->remote.known = (struct tx_range){ NAN, NAN };
-	text_copy(tx->name, sizeof(tx->name), tx->conf->item.name);
-	timer_init(&tx->tick, runtime->events, on_tick, tx);
-	tx_guests_init(tx);
-	TAILQ_INSERT_TAIL(&runtime->table->sources, &tx->source, link);
-	tx->device = table_device(runtime->table, tx->name);
-	tx->device->source = &tx->source;
-	tx_job_init(tx);
-	tx_memory_load(tx);
-	tx_half_resume(tx);
-	if (tx->profile->start)
-		tx->profile->start(tx);
+	*ctx = (struct tx_context){ item,	 profile_of(item), &tx->store.memory.settings,
+				    runtime,	 .owner = tx,	   apply,
+				    write_ended, holds_reply };
+	text_copy(ctx->name, sizeof(ctx->name), ctx->conf->item.name);
+	timer_init(&ctx->tick, runtime->events, on_tick, tx);
+	connect_modules(tx);
+	tx_network_open(&part->network, tx);
+	tx->own = must_alloc(1, ctx->profile->own_size);
+	tx->device = table_device(runtime->table, ctx->name);
+	tx->device->source = tx->source = &part->network.source;
+	tx_pending_init(&tx->pending);
+	tx_store_load(&tx->store, ctx);
+	tx_remote_start(&tx->remote);
+	if (ctx->profile->start)
+		ctx->profile->start(tx);
 	rebind(tx);
-	tx_measure(tx);
+	tx_measure(&tx->meter);
 	tx_show(tx);
 	return tx;
-}
-
-static bool names_same_point(const struct conf_reference *a, const struct conf_reference *b)
-{
-	return a->name && b->name ? strcmp(a->name, b->name) == 0 : a->name == b->name;
 }
 
 /*
@@ -146,20 +138,14 @@ static bool adopt(void *part, const void *item)
 	struct transmitter *tx = part;
 	const struct conf_transmitter *conf = item;
 
-	if (conf->profile != tx->conf->profile)
+	if (conf->profile != tx->ctx.conf->profile)
 		return false;
-	if (tx->dac && !(conf->dac.device && dac_has_settings(tx->dac, &conf->dac))) {
-		dac_close(tx->dac);
-		tx->dac = NULL;
-	}
-	if (tx->wire.port &&
-	    !(conf->port.path && port_settings_equal(tx->wire.settings, &conf->port)))
-		tx_wire_close(tx);
-	tx_memory_adopt(tx, conf);
-	tx->damper.running &= names_same_point(&tx->conf->inputs[tx->damper.variable],
-					       &conf->inputs[tx->damper.variable]);
-	tx->conf = conf;
-	tx->edited = sequence_next();
+	tx_output_close(&tx->output, conf);
+	tx_wire_close(&PART(tx)->wire, conf);
+	tx_store_adopt(&tx->store, conf);
+	tx_variables_adopt(&tx->variables, conf);
+	tx_pending_note_edit(&tx->pending);
+	tx->ctx.conf = conf;
 	return true;
 }
 
@@ -167,22 +153,52 @@ static void stop(void *part)
 {
 	struct transmitter *tx = part;
 
-	dac_close(tx->dac);
-	tx_wire_close(tx);
-	source_go_down(&tx->source, "stopped", REQUEST_ABORTED);
-	tx_job_stop(tx);
-	tx_memory_keep_edit(tx);
-	if (tx->profile->stop)
-		tx->profile->stop(tx);
-	unwatch(tx);
-	timer_stop(&tx->guest_timer);
-	timer_stop(&tx->tick);
-	TAILQ_REMOVE(&tx->runtime->table->sources, &tx->source, link);
+	tx_output_close(&tx->output, NULL);
+	tx_wire_close(&PART(tx)->wire, NULL);
+	tx_network_close(&PART(tx)->network);
+	tx_steps_stop(&tx->steps);
+	tx_store_close(&tx->store);
+	if (tx->ctx.profile->stop)
+		tx->ctx.profile->stop(tx);
+	tx_doubt_stop(&tx->doubt);
+	tx_inputs_unbind(&tx->inputs);
+	timer_stop(&tx->ctx.tick);
 	tx->device->source = NULL;
 	free(tx->own);
-	free(tx);
+	free(PART(tx));
 }
 
 const struct part_type transmitter_part = { PART_OF(transmitters, struct conf_transmitter),
 					    .start = start, .adopt = adopt, .rebind = rebind,
 					    .stop = stop };
+
+struct hart_identity transmitter_identity(const struct source *source)
+{
+	return tx_identity(tx_of(source));
+}
+
+struct transmitter_state transmitter_state(const struct source *source)
+{
+	const struct transmitter *tx = tx_of(source);
+	const struct dac *dac = tx->output.dac;
+
+	return (struct transmitter_state){
+		.device = tx->device,
+		.reading = &tx->reading,
+		.profile = tx->ctx.conf->profile->name,
+		.dac = dac ? dac_chip_names[tx->ctx.conf->dac.chip] : NULL,
+		.dac_fault = dac ? dac_fault_text(dac_faults(dac)) : NULL,
+		.address = tx->ctx.settings->address,
+		.loop_test = tx->output.test_current != 0,
+		.write_protected = tx_is_protected(&tx->inputs),
+		.bursting = tx_bursts_on_wire(&tx->ctx),
+		.now = tx_now(&tx->ctx),
+	};
+}
+
+json_t *transmitter_overrides(const struct source *source)
+{
+	const struct tx_context *ctx = &tx_of(source)->ctx;
+
+	return tx_overrides(ctx->conf, ctx->settings);
+}

@@ -5,7 +5,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "hartgw/transmitter/state.h"
+#include "hartgw/transmitter/device.h"
 
 #define OWN_HEADER 0x10
 #define PROFILES 3
@@ -61,7 +61,7 @@ static void run(struct reader *input)
 	*disk = usual;
 	if (!rig_disk.savings)
 		put_on_disk();
-	for (size_t i = 0; i < ARRAY_SIZE(reads) && !profile_transmitter()->memory.lost; i++)
+	for (size_t i = 0; i < ARRAY_SIZE(reads) && !profile_transmitter()->store.memory.lost; i++)
 		profile_ask(&(struct record){ 0, reads[i], sizeof(reads[i]) });
 	profile_check_and_stop(choice);
 }
@@ -107,7 +107,7 @@ static void make_seeds(void)
 	for (uint8_t choice = 0; choice < PROFILES; choice++) {
 		rig_setup();
 		tx_start(profile_settings(choice));
-		add_keys(choice, profile_transmitter()->conf);
+		add_keys(choice, profile_transmitter()->ctx.conf);
 		port_close(host.talker.port);
 		rig_teardown();
 	}

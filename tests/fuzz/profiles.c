@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "fuzz.h"
 
-#include "hartgw/transmitter/state.h"
+#include "hartgw/transmitter/network.h"
 
 enum { SECONDARY = 0x10, POLLING_ADDRESS = 0x20 };
 
@@ -41,7 +41,8 @@ void profile_ask(const struct record *record)
 	struct hart_frame frame = { .type = HART_STX, .primary = !(record->flags & SECONDARY) };
 
 	if (record->flags & POLLING_ADDRESS)
-		frame.address.value = (uint64_t)profile_transmitter()->memory.settings.address;
+		frame.address.value =
+			(uint64_t)profile_transmitter()->store.memory.settings.address;
 	else
 		frame.address =
 			(struct hart_address){ true, rig_sample("tx.unique_id").value.whole };
@@ -60,16 +61,16 @@ void profile_check_and_stop(unsigned choice)
 	check_points();
 
 	const struct transmitter *tx = profile_transmitter();
-	struct tx_memory before = tx->memory;
-	bool settled = tx->job.stage == JOB_IDLE && tx->save_at == NEVER;
+	struct tx_memory before = tx->store.memory;
+	bool settled = tx->pending.stage == PENDING_IDLE && tx->store.save_at == NEVER;
 
 	tx_stop();
 	tx_reload(profile_settings(choice));
 	tx = profile_transmitter();
-	ck_assert_msg(before.lost || !tx->memory.lost, "it cannot read its own %s",
+	ck_assert_msg(before.lost || !tx->store.memory.lost, "it cannot read its own %s",
 		      rig_file("tx.state.damaged"));
 	ck_assert_msg(!settled ||
-			      !tx_settings_differ(tx->conf, &before.settings, &tx->memory.settings),
+			      !tx_settings_differ(tx->ctx.conf, &before.settings, tx->ctx.settings),
 		      "a restart changes the settings of %s", rig_file("tx.state"));
 	port_close(host.talker.port);
 }

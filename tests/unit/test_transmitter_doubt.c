@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Ways for a transmitter's current or reply to be wrong or late, and look good. */
-#include "hartgw/transmitter/state.h"
+#include "hartgw/transmitter/network.h"
 #include "host_rig.h"
 
 #define VARIABLES "variables = [ 'oven.temp', 'oven.press' ];"
@@ -256,8 +256,7 @@ START_TEST(a_busy_reply_is_whole_though_the_clock_runs)
 	tx_start(TEMPERATURE);
 	slow = tx_standard;
 	slow.review = take_time;
-	CONTAINER_OF(table_source(rig.gateway->runtime.table, "tx"), struct transmitter, source)
-		->profile = &slow;
+	tx_of(table_source(rig.gateway->runtime.table, "tx"))->ctx.profile = &slow;
 	rig_disk.delay = SECOND;
 	talker_say_hex(&host.talker, WRITE);
 	assert_contains(talker_listen(&host.talker, 1), "86 BA 01 12 34 56 13 02 20");

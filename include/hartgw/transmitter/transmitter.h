@@ -11,8 +11,19 @@
 #include <jansson.h>
 
 #include "hartgw/config/part.h"
-#include "hartgw/hart/data.h"
 #include "hartgw/points/source.h"
+#include "hartgw/transmitter/measure/reading.h"
+
+/* What its points do not show. */
+struct transmitter_state {
+	const struct device *device;
+	const struct tx_reading *reading;
+	const char *profile;
+	const char *dac, *dac_fault; /* NULL without a DAC */
+	int address;
+	bool loop_test, write_protected, bursting;
+	usec_t now;
+};
 
 extern const struct part_type transmitter_part;
 
@@ -20,11 +31,7 @@ extern const struct part_type transmitter_part;
 
 /* Its `revision` is 0 while a profile does not know yet what the device is. */
 struct hart_identity transmitter_identity(const struct source *source);
-/*
- * profile, address, current, percent, pv, lower_range, upper_range, alarm, saturated, fixed,
- * loop_test, problem, dac, dac_fault, write_protected, bursting. A new reference.
- */
-json_t *transmitter_status(const struct source *source);
+struct transmitter_state transmitter_state(const struct source *source);
 /* By key, {"file": ..., "value": ...} for each setting that differs. A new reference. */
 json_t *transmitter_overrides(const struct source *source);
 

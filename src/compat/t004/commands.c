@@ -21,7 +21,7 @@ static uint8_t read_variables(struct tx_call *call)
 	for (size_t i = 0; i < MIN(call->in.length, HART_DYNAMIC_VARIABLES); i++) {
 		uint8_t code = call->in.data[i];
 
-		if (code >= T004_VARIABLES || !tx_variable(call->tx, code).exists)
+		if (code >= T004_VARIABLES || !tx_variable(&call->tx->meter, code).exists)
 			return HART_BAD_SELECTION;
 	}
 	return tx_read_variables(call);
@@ -29,8 +29,7 @@ static uint8_t read_variables(struct tx_call *call)
 
 static uint8_t write_damping(struct tx_call *call)
 {
-	return hart_float(tx_request(call), HF_DAMPING) > MAX_DAMPING ? HART_TOO_LARGE :
-									tx_write_damping(call);
+	return tx_float(call, HF_DAMPING) > MAX_DAMPING ? HART_TOO_LARGE : tx_write_damping(call);
 }
 
 /* It has fewer response codes than HART 7, one unit, and no reversed range. */
@@ -41,7 +40,7 @@ static uint8_t write_range(struct tx_call *call)
 	double upper = hart_float(request, HF_UPPER_RANGE);
 	double lower = hart_float(request, HF_LOWER_RANGE);
 
-	if (unit != unit_to_hart(tx_variable(call->tx, HART_CODE_PV).unit))
+	if (unit != unit_to_hart(tx_variable(&call->tx->meter, HART_CODE_PV).unit))
 		return HART_BAD_SELECTION;
 	if (!(upper > lower))
 		return HART_UPPER_TOO_LOW;
@@ -71,7 +70,7 @@ static uint8_t use_store(struct tx_call *call)
 
 static uint8_t erase(struct tx_call *call)
 {
-	*call->draft = call->tx->conf->settings;
+	*call->draft = call->tx->ctx.conf->settings;
 	return HART_SUCCESS;
 }
 
@@ -115,7 +114,7 @@ static uint8_t read_parameter(struct tx_call *call)
 	if (!ref.point)
 		return HART_BAD_SELECTION;
 
-	struct sample sample = point_ref_read(ref, tx_now(call->tx));
+	struct sample sample = point_ref_read(ref, tx_now(&call->tx->ctx));
 
 	if (sample.quality != QUALITY_GOOD || !value_encode(type_of(call), sample.value, bytes))
 		return HART_DEVICE_ERROR;
@@ -133,9 +132,10 @@ static uint8_t write_parameter(struct tx_call *call)
 	if (!ref.point || !(point_ref_spec(ref)->flags & POINT_WRITABLE) || !isfinite(value))
 		return HART_BAD_SELECTION;
 
-	const struct unit *own = unit_find(point_ref_read(ref, tx_now(call->tx)).unit);
+	const struct unit *own = unit_find(point_ref_read(ref, tx_now(&call->tx->ctx)).unit);
 
-	return tx_job_write(call, ref, value, unit_from_hart(dimension, own ? own->class : 0));
+	return tx_steps_write(&call->tx->steps, ref, value,
+			      unit_from_hart(dimension, own ? own->class : 0));
 }
 
 static uint8_t execute(struct tx_call *call)
@@ -143,7 +143,8 @@ static uint8_t execute(struct tx_call *call)
 	double value = 0;
 	struct point_ref ref = t004_point(call->tx, read_u8(&call->in), &value);
 
-	return ref.point ? tx_job_write(call, ref, value, UNIT_NONE) : HART_BAD_SELECTION;
+	return ref.point ? tx_steps_write(&call->tx->steps, ref, value, UNIT_NONE) :
+			   HART_BAD_SELECTION;
 }
 
 static uint8_t read_module_data(struct tx_call *call)

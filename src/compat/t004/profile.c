@@ -17,7 +17,7 @@
 
 struct point_ref t004_point(const struct transmitter *tx, unsigned code, double *execute)
 {
-	const struct t004_options *options = tx->conf->options;
+	const struct t004_options *options = tx->ctx.conf->options;
 
 	for (size_t i = 0; i < options->codes.count; i++) {
 		const struct conf_t004_code *row = &options->codes.items[i];
@@ -33,8 +33,8 @@ struct point_ref t004_point(const struct transmitter *tx, unsigned code, double 
 
 struct tx_limits t004_limits(const struct transmitter *tx)
 {
-	unit_t unit = tx_variable(tx, HART_CODE_PV).unit;
-	struct tx_limits limits = tx_limits_in(tx, HART_CODE_PV, unit);
+	unit_t unit = tx_variable(&tx->meter, HART_CODE_PV).unit;
+	struct tx_limits limits = tx_limits_in(&tx->variables, HART_CODE_PV, unit);
 
 	if (unit == UNIT_PERCENT && limits.range.lower == 0)
 		limits.range.lower = LOWEST_PERCENT;
@@ -62,7 +62,7 @@ static struct sample hold(struct transmitter *tx, struct point_ref ref, enum t00
 			  bool is_setting)
 {
 	const struct t004 *t004 = tx->own;
-	struct sample sample = point_ref_read(ref, tx_now(tx));
+	struct sample sample = point_ref_read(ref, tx_now(&tx->ctx));
 	/* A link that opens again has its points unread, but the silence has not ended. */
 	bool goes_on = *state == T004_HELD && sample.quality == QUALITY_NOT_READ;
 
@@ -71,14 +71,15 @@ static struct sample hold(struct transmitter *tx, struct point_ref ref, enum t00
 		return sample;
 	}
 
-	bool holds = *state != T004_UNSOUND && !tx->dac && sample.time != NO_TIME &&
-		     !is_overwritten(ref) &&
-		     (tx_now(tx) - sample.time <= LOST_AFTER || (is_setting && t004->pv_held));
+	bool holds =
+		*state != T004_UNSOUND && !tx->output.dac && sample.time != NO_TIME &&
+		!is_overwritten(ref) &&
+		(tx_now(&tx->ctx) - sample.time <= LOST_AFTER || (is_setting && t004->pv_held));
 
 	*state = holds ? T004_HELD : T004_UNSOUND;
 	if (holds) {
 		sample.quality = QUALITY_GOOD;
-		tx->reading.held = true;
+		tx_inputs_set_held(&tx->inputs, true);
 	}
 	return sample;
 }
@@ -86,9 +87,9 @@ static struct sample hold(struct transmitter *tx, struct point_ref ref, enum t00
 static struct sample input(struct transmitter *tx, size_t index)
 {
 	struct t004 *t004 = tx->own;
-	struct sample sample = tx_point_input(tx, index);
-	struct sample shown = tx->refs[index].point ?
-				      hold(tx, tx->refs[index], &t004->input_holds[index],
+	struct sample sample = tx_point_input(&tx->inputs, index);
+	struct sample shown = tx->inputs.refs[index].point ?
+				      hold(tx, tx->inputs.refs[index], &t004->input_holds[index],
 					   index >= TX_MAX_VARIABLES) :
 				      sample;
 
@@ -104,7 +105,7 @@ static struct sample code_sample(struct transmitter *tx, enum t004_code code)
 	struct point_ref ref = t004_point(tx, code, NULL);
 
 	if (!ref.point)
-		return sample_now(value_whole(0), UNIT_NONE, tx_now(tx));
+		return sample_now(value_whole(0), UNIT_NONE, tx_now(&tx->ctx));
 	return hold(tx, ref, &t004->code_holds[code], code != T004_CURRENT);
 }
 
@@ -127,7 +128,7 @@ static unsigned code_bits(struct transmitter *tx, enum t004_code code, bool *los
 
 static struct sample type_sample(const struct transmitter *tx)
 {
-	return point_ref_read(t004_point(tx, T004_TYPE, NULL), tx_now(tx));
+	return point_ref_read(t004_point(tx, T004_TYPE, NULL), tx_now(&tx->ctx));
 }
 
 /* The module is powered by the analyser, so it starts anew with one of the other type. */
@@ -139,16 +140,16 @@ static void learn_type(struct transmitter *tx)
 
 	if (sample.quality != QUALITY_GOOD || type == t004->type)
 		return;
-	tx_log(tx, t004->type ? LOG_WARNING : LOG_INFO,
+	tx_log(&tx->ctx, t004->type ? LOG_WARNING : LOG_INFO,
 	       "the analyser is %s, so the device type is 0x%02X",
 	       type == COMTEC ? "a COMTEC" : "an OXITEC", type);
 	t004->type = type;
-	tx->cold = TX_ALL_MASTERS;
+	tx_status_cold_start(&tx->status);
 }
 
 static bool has_input(struct transmitter *tx, size_t index)
 {
-	if (!tx->conf->inputs[index].name)
+	if (!tx->ctx.conf->inputs[index].name)
 		return false;
 	learn_type(tx);
 	return index < OXITEC_VARIABLES || index == TX_IN_STATUS ||
@@ -195,35 +196,35 @@ static void fill_more_status(struct transmitter *tx, struct tx_reading *reading)
 	struct t004 *t004 = tx->own;
 	struct writer out = writer_of(reading->more, sizeof(reading->more));
 	bool is_comtec = t004->type == COMTEC;
-	bool lost = is_silence(tx_variable(tx, HART_CODE_PV).quality) ||
-		    is_unreadable(reading->word_quality);
+	bool lost = is_silence(tx_variable(&tx->meter, HART_CODE_PV).quality) ||
+		    is_unreadable(tx->word.quality);
 	unsigned calibration = code_bits(tx, T004_CALIBRATION, &lost);
 	unsigned co_calibration = is_comtec ? code_bits(tx, T004_CO_CALIBRATION, &lost) : 0;
 
-	write_uint(&out, reading->word, 4);
+	write_uint(&out, tx->word.value, 4);
 	write_u16(&out, calibration);
 	write_u8(&out, lost ? COM_LOST : 0);
 	if (is_comtec) {
-		write_u8(&out, reading->word >> 16 & UINT8_MAX);
+		write_u8(&out, tx->word.value >> 16 & UINT8_MAX);
 		write_u8(&out, co_calibration & UINT8_MAX);
 	}
 	reading->more_length = out.length;
-	t004->changes += reading->word != t004->word || lost != t004->lost;
-	t004->word = reading->word;
+	t004->changes += tx->word.value != t004->word || lost != t004->lost;
+	t004->word = tx->word.value;
 	t004->lost = lost;
 	reading->more_cause = t004->changes;
 }
 
 static void review(struct transmitter *tx, struct tx_reading *reading)
 {
-	if (!tx->dac)
+	if (!tx->output.dac)
 		take_current(tx, reading);
 	fill_more_status(tx, reading);
 	explain_silence(tx, reading);
 	reading->status &= (uint8_t)~HART_OTHER_OUT_OF_LIMITS;
-	if ((float)tx_variable(tx, HART_CODE_PV).value < (float)t004_limits(tx).range.lower)
+	if ((float)tx_variable(&tx->meter, HART_CODE_PV).value < (float)t004_limits(tx).range.lower)
 		reading->status |= HART_PV_OUT_OF_LIMITS;
-	if (reading->word & T004_WARMING_UP)
+	if (tx->word.value & T004_WARMING_UP)
 		reading->status |= HART_COLD_START;
 }
 
@@ -239,13 +240,13 @@ static void identify(const struct transmitter *tx, struct hart_identity *identit
 
 static void rebind(struct transmitter *tx)
 {
-	const struct t004_options *options = tx->conf->options;
+	const struct t004_options *options = tx->ctx.conf->options;
 	struct t004 *t004 = tx->own;
 
 	for (size_t i = 0; i < options->codes.count; i++) {
 		const struct conf_t004_code *row = &options->codes.items[i];
 
-		table_find(tx->runtime->table, row->point.name, &t004->refs[row->code]);
+		table_find(tx->ctx.runtime->table, row->point.name, &t004->refs[row->code]);
 	}
 }
 

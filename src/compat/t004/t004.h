@@ -3,7 +3,7 @@
 #ifndef HARTGW_COMPAT_T004_T004_H
 #define HARTGW_COMPAT_T004_T004_H
 
-#include "hartgw/transmitter/state.h"
+#include "hartgw/transmitter/commands/standard.h"
 #include "options.h"
 
 enum t004_hold {

@@ -17,7 +17,7 @@ static const int parities[] = { PARITY_ODD, PARITY_EVEN, PARITY_NONE };
 static struct source *link_of(const struct transmitter *tx)
 {
 	const struct device *device =
-		table_device(tx->runtime->table, ((const struct t310 *)tx->own)->name);
+		table_device(tx->ctx.runtime->table, ((const struct t310 *)tx->own)->name);
 
 	return device ? device->source : NULL;
 }
@@ -37,22 +37,22 @@ static struct link_setup setup_of(const struct transmitter *tx,
 		.timeout = MSEC * (link->tcp ? link->tcp_timeout : link->timeout),
 		.request_delay = MSEC * (link->tcp ? link->tcp_delay : link->request_delay),
 		.write_delay = MSEC * link->write_delay,
-		.unit_id = link->unit_id == t310_settings(&tx->conf->settings)->link.unit_id ?
+		.unit_id = link->unit_id == t310_settings(&tx->ctx.conf->settings)->link.unit_id ?
 				   0 :
 				   link->unit_id,
 	};
 
 	if (memcmp(link->peer, nobody, sizeof(nobody)) != 0)
 		inet_ntop(AF_INET, link->peer, setup.host, sizeof(setup.host));
-	else if (tx->conf->host)
-		snprintf(setup.host, sizeof(setup.host), "%s", tx->conf->host);
+	else if (tx->ctx.conf->host)
+		snprintf(setup.host, sizeof(setup.host), "%s", tx->ctx.conf->host);
 	return setup;
 }
 
 static bool is_files(const struct transmitter *tx, struct t310_link_settings link)
 {
-	link.termination = t310_settings(&tx->conf->settings)->link.termination;
-	return memcmp(&link, &t310_settings(&tx->conf->settings)->link, sizeof(link)) == 0;
+	link.termination = t310_settings(&tx->ctx.conf->settings)->link.termination;
+	return memcmp(&link, &t310_settings(&tx->ctx.conf->settings)->link, sizeof(link)) == 0;
 }
 
 void t310_link_restore(struct transmitter *tx)
@@ -68,18 +68,18 @@ void t310_link_restore(struct transmitter *tx)
 void t310_link_apply(struct transmitter *tx)
 {
 	struct t310 *t310 = tx->own;
-	const struct t310_link_settings *link = &t310_settings(&tx->memory.settings)->link;
+	const struct t310_link_settings *link = &t310_settings(tx->ctx.settings)->link;
 	struct link_setup setup = setup_of(tx, link);
 
 	t310->link_refused = false;
 	if (is_files(tx, *link)) {
 		t310_link_restore(tx);
-	} else if (t310_options(tx->conf)->owns_link && source_set_up(link_of(tx), &setup)) {
+	} else if (t310_options(tx->ctx.conf)->owns_link && source_set_up(link_of(tx), &setup)) {
 		t310->link_changed = true;
 	} else {
 		t310_link_restore(tx);
 		t310->link_refused = true;
-		tx_log(tx, LOG_ERR,
+		tx_log(&tx->ctx, LOG_ERR,
 		       "the link of %s no longer takes the settings that HART wrote; see "
 		       "'hartgwctl overrides'",
 		       t310->name);
@@ -94,7 +94,7 @@ static uint8_t check_link(const struct tx_call *call)
 
 	if (is_files(call->tx, *link))
 		return HART_SUCCESS;
-	if (!t310_options(call->tx->conf)->owns_link)
+	if (!t310_options(call->tx->ctx.conf)->owns_link)
 		return HART_ACCESS_RESTRICTED;
 	return source_can_set_up(link_of(call->tx), &setup) ? HART_SUCCESS : HART_BAD_SELECTION;
 }

@@ -5,6 +5,7 @@
 
 #include <string.h>
 
+#include "hartgw/hart/timing.h"
 #include "hartgw/modbus/pdu.h"
 
 #define LINK_CRC_FAULT 0x02
@@ -15,7 +16,7 @@
 
 static bool is_halted(const struct transmitter *tx)
 {
-	return tx->out_of_service || ((const struct t310 *)tx->own)->link_refused;
+	return tx->status.out_of_service || ((const struct t310 *)tx->own)->link_refused;
 }
 
 static bool is_cut_off(const struct transmitter *tx, const struct device *device)
@@ -32,7 +33,7 @@ static void forget(struct t310_register *own)
 	own->damage = 0;
 }
 
-static void spoil(struct t310_register *own, const struct request *request)
+static void note_failure(struct t310_register *own, const struct request *request)
 {
 	own->damage = 0;
 	if (request->status == REQUEST_NO_REPLY && request->fault != REPLY_MISSING)
@@ -60,10 +61,10 @@ static void on_reply(void *owner, struct request *request)
 			      &request->stamp);
 		own->damage = 0;
 	} else if (request->status != REQUEST_ABORTED && request->status != REQUEST_QUEUE_FULL) {
-		spoil(own, request);
+		note_failure(own, request);
 	}
 	timer_after(&t310->timer, 0);
-	tx_wake(tx);
+	tx_wake(&tx->ctx);
 }
 
 /* TX_INPUTS if none is due. */
@@ -71,7 +72,7 @@ static size_t next_in_round(struct transmitter *tx)
 {
 	struct t310 *t310 = tx->own;
 
-	if (tx_now(tx) < t310->round_began)
+	if (tx_now(&tx->ctx) < t310->round_began)
 		return TX_INPUTS;
 	while (t310->next < TX_INPUTS &&
 	       t310->registers[t310->next].feed.origin != T310_FROM_REGISTER)
@@ -80,8 +81,8 @@ static size_t next_in_round(struct transmitter *tx)
 		return t310->next++;
 	t310->next = 0;
 	t310->round_began =
-		MAX(t310->round_began + MAX(t310_options(tx->conf)->interval, SHORTEST_ROUND),
-		    tx_now(tx));
+		MAX(t310->round_began + MAX(t310_options(tx->ctx.conf)->interval, SHORTEST_ROUND),
+		    tx_now(&tx->ctx));
 	return TX_INPUTS;
 }
 
@@ -97,7 +98,7 @@ static size_t choose(struct transmitter *tx)
 	while (hurried < TX_INPUTS && !t310->registers[hurried].hurried)
 		hurried++;
 
-	bool yields = t310->out_of_turn && tx->job.stage != JOB_READING;
+	bool yields = t310->out_of_turn && tx->pending.stage != PENDING_READING;
 	size_t due = hurried == TX_INPUTS || yields ? next_in_round(tx) : TX_INPUTS;
 
 	t310->out_of_turn = due == TX_INPUTS && hurried < TX_INPUTS;
@@ -113,7 +114,8 @@ static void poll_next(void *owner)
 	if (request->source || is_halted(tx))
 		return;
 	/* Polls between the ends of a range would take its write past the slave time-out. */
-	if (tx_writes_both_ends(&tx->job) && tx_now(tx) < tx->job.began + HART_STO) {
+	if (tx_writes_both_ends(&tx->range_writer) &&
+	    tx_now(&tx->ctx) < tx->pending.began + HART_STO) {
 		timer_after(&t310->timer, SHORTEST_ROUND);
 		return;
 	}
@@ -127,8 +129,8 @@ static void poll_next(void *owner)
 	t310_ask_read(tx, request, &t310->registers[t310->asked].feed);
 	request->status = request_submit(t310->instrument->source, request);
 	/* A link that has yet to open has not failed. */
-	if (request->status == REQUEST_PORT_DOWN && !tx->started &&
-	    tx_now(tx) - t310->started < SHORTEST_LIFE) {
+	if (request->status == REQUEST_PORT_DOWN && !tx->meter.started &&
+	    tx_now(&tx->ctx) - t310->started < SHORTEST_LIFE) {
 		t310->next = 0;
 		timer_after(&t310->timer, SHORTEST_ROUND);
 	} else if (request->status != REQUEST_OK) {
@@ -158,7 +160,7 @@ static void on_write(void *owner, unsigned address, unsigned count, uint64_t seq
 	struct t310 *t310 = tx->own;
 	const struct mb_span written = { address, count };
 
-	tx_outcomes_note_write(tx, written);
+	tx_outcomes_note_write(&tx->outcomes, written);
 	for (size_t i = 0; i < TX_INPUTS; i++) {
 		struct t310_register *own = &t310->registers[i];
 
@@ -168,7 +170,7 @@ static void on_write(void *owner, unsigned address, unsigned count, uint64_t seq
 		if (count < MB_ADDRESSES || i == TX_IN_LOWER || i == TX_IN_UPPER)
 			point_outdate(&own->point, sequence);
 		refresh(tx, i);
-		tx_wake(tx);
+		tx_wake(&tx->ctx);
 	}
 }
 
@@ -179,7 +181,7 @@ static void on_write(void *owner, unsigned address, unsigned count, uint64_t seq
 static usec_t life_of(const struct transmitter *tx)
 {
 	const struct t310 *t310 = tx->own;
-	const struct t310_link_settings *link = &t310_settings(&tx->memory.settings)->link;
+	const struct t310_link_settings *link = &t310_settings(tx->ctx.settings)->link;
 	usec_t round = 0;
 
 	for (size_t i = 0; i < TX_INPUTS; i++) {
@@ -187,16 +189,16 @@ static usec_t life_of(const struct transmitter *tx)
 			round += MSEC * (link->tcp ? link->tcp_delay : link->request_delay);
 	}
 	return SHORTEST_LIFE + MSEC * (link->tcp ? link->tcp_timeout : link->timeout) +
-	       3 * MAX(round, t310_options(tx->conf)->interval);
+	       3 * MAX(round, t310_options(tx->ctx.conf)->interval);
 }
 
 /* What was read under other settings is not this register's value. */
 static void apply(struct transmitter *tx)
 {
 	struct t310 *t310 = tx->own;
-	const struct t310_settings *settings = t310_settings(&tx->memory.settings);
+	const struct t310_settings *settings = t310_settings(tx->ctx.settings);
 	const struct t310_link_settings *link = &settings->link;
-	uint8_t pv = tx->memory.settings.assigned[0];
+	uint8_t pv = tx->ctx.settings->assigned[0];
 	bool moved = link->unit_id != t310->applied.link.unit_id ||
 		     link->tcp != t310->applied.link.tcp ||
 		     link->tcp_port != t310->applied.link.tcp_port ||
@@ -205,12 +207,12 @@ static void apply(struct transmitter *tx)
 	t310_link_apply(tx);
 	if (pv < T310_VARIABLES &&
 	    !t310_is_same_feed(&settings->feeds[pv], &t310->applied.feeds[pv]))
-		tx->damper.running = false;
+		tx_restart_damping(&tx->variables);
 	t310->applied = *settings;
 	if (moved)
-		tx_outcomes_note_write(tx, (struct mb_span){ 0, MB_ADDRESSES });
+		tx_outcomes_note_write(&tx->outcomes, (struct mb_span){ 0, MB_ADDRESSES });
 	for (size_t i = 0; i < TX_INPUTS; i++) {
-		struct t310_feed feed = t310_register_of(tx->conf, &tx->memory.settings, i);
+		struct t310_feed feed = t310_register_of(tx->ctx.conf, tx->ctx.settings, i);
 
 		if (!moved && !is_halted(tx) && t310_is_same_feed(&feed, &t310->registers[i].feed))
 			continue;
@@ -221,17 +223,17 @@ static void apply(struct transmitter *tx)
 	}
 	t310->spec.max_age = life_of(tx);
 	t310->next = 0;
-	t310->round_began = tx_now(tx);
+	t310->round_began = tx_now(&tx->ctx);
 	timer_after(&t310->timer, 0);
 }
 
 /* A register at the point's own address is the same channel, however it is read. */
 static bool replaces_first(const struct transmitter *tx)
 {
-	const struct t310_feed *feed = &t310_settings(&tx->memory.settings)->feeds[0];
-	int own = t310_options(tx->conf)->described[0].address;
+	const struct t310_feed *feed = &t310_settings(tx->ctx.settings)->feeds[0];
+	int own = t310_options(tx->ctx.conf)->described[0].address;
 
-	if (!tx->conf->inputs[0].name)
+	if (!tx->ctx.conf->inputs[0].name)
 		return false;
 	if (feed->origin != T310_FROM_REGISTER)
 		return feed->origin == T310_FROM_NOWHERE;
@@ -241,12 +243,12 @@ static bool replaces_first(const struct transmitter *tx)
 static bool has_input(struct transmitter *tx, size_t input)
 {
 	return (input < T310_VARIABLES || input == TX_IN_STATUS) &&
-	       t310_view(tx->conf, &tx->memory.settings, input).origin != T310_FROM_NOWHERE;
+	       t310_view(tx->ctx.conf, tx->ctx.settings, input).origin != T310_FROM_NOWHERE;
 }
 
 static int locate(const struct transmitter *tx, uint64_t *site)
 {
-	const struct t310_link_settings *link = &t310_settings(&tx->memory.settings)->link;
+	const struct t310_link_settings *link = &t310_settings(tx->ctx.settings)->link;
 
 	if (link->tcp)
 		*site = hash_bytes(hash_bytes(*site, link->peer, sizeof(link->peer)),
@@ -257,7 +259,7 @@ static int locate(const struct transmitter *tx, uint64_t *site)
 /* The file's ends are for its variable 0, and serve another PV only through known units. */
 static bool is_end_void(const struct transmitter *tx, unit_t unit)
 {
-	const struct tx_settings *settings = &tx->memory.settings;
+	const struct tx_settings *settings = tx->ctx.settings;
 
 	return settings->remote.active ||
 	       (replaces_first(tx) && (settings->assigned[0] == 0 || unit == UNIT_NONE));
@@ -268,8 +270,8 @@ static struct sample input(struct transmitter *tx, size_t index)
 	const struct t310_register *own = &((const struct t310 *)tx->own)->registers[index];
 	bool polled = own->feed.origin == T310_FROM_REGISTER;
 	bool is_range = index == TX_IN_UPPER || index == TX_IN_LOWER;
-	struct sample sample =
-		polled ? point_read(&own->point, tx_now(tx)) : tx_point_input(tx, index);
+	struct sample sample = polled ? point_read(&own->point, tx_now(&tx->ctx)) :
+					tx_point_input(&tx->inputs, index);
 
 	if (!polled && is_range && is_end_void(tx, sample.unit))
 		sample.quality = QUALITY_NOT_SUPPLIED;
@@ -288,19 +290,17 @@ static uint8_t link_damage(const struct transmitter *tx)
 	return damage;
 }
 
-static uint8_t write_end(struct tx_call *call, enum tx_input end, double value, unit_t unit)
+static uint8_t write_end(struct transmitter *tx, enum tx_input end, double value, unit_t unit)
 {
-	struct transmitter *tx = call->tx;
-	struct t310_feed feed = t310_register_of(tx->conf, call->settings, end);
+	struct t310_feed feed = t310_register_of(tx->ctx.conf, tx->ctx.settings, end);
 
-	if (!call->settings->remote.active)
-		return tx_write_end(call, end, value, unit);
-	if (feed.origin != T310_FROM_REGISTER || !tx_knows_units(tx, HART_CODE_PV))
+	if (!tx->ctx.settings->remote.active)
+		return tx_write_end(&tx->range_writer, end, value, unit);
+	if (feed.origin != T310_FROM_REGISTER || !tx_knows_units(&tx->variables, HART_CODE_PV))
 		return HART_DEVICE_ERROR;
-	if (!unit_convert(&value, unit, tx_variable(tx, HART_CODE_PV).own_unit) ||
-	    !t310_ask_write(tx, tx_job_step(call), &feed, value))
+	if (!unit_convert(&value, unit, tx_variable(&tx->meter, HART_CODE_PV).own_unit) ||
+	    !t310_ask_write(tx, tx_steps_add(&tx->steps, t310_judge), &feed, value))
 		return HART_BAD_SELECTION;
-	tx->job.judge = t310_judge;
 	((struct t310 *)tx->own)->asks_about_pv = true;
 	return HART_SUCCESS;
 }
@@ -309,8 +309,8 @@ static void start(struct transmitter *tx)
 {
 	struct t310 *t310 = tx->own;
 
-	t310->started = tx_now(tx);
-	timer_init(&t310->timer, tx->runtime->events, poll_next, tx);
+	t310->started = tx_now(&tx->ctx);
+	timer_init(&t310->timer, tx->ctx.runtime->events, poll_next, tx);
 	t310->spec = (struct point_spec){ "register", POINT_UNLISTED };
 	for (size_t i = 0; i < TX_INPUTS; i++) {
 		t310->registers[i].point.spec = &t310->spec;
@@ -321,7 +321,7 @@ static void start(struct transmitter *tx)
 static void rebind(struct transmitter *tx)
 {
 	struct t310 *t310 = tx->own;
-	const char *name = tx->conf->instrument;
+	const char *name = tx->ctx.conf->instrument;
 
 	request_cancel(&t310->request);
 	if (strcmp(name, t310->name) != 0) {
@@ -329,7 +329,7 @@ static void rebind(struct transmitter *tx)
 		t310->applied.link.unit_id = -1;
 		snprintf(t310->name, sizeof(t310->name), "%s", name);
 	}
-	t310->instrument = table_device(tx->runtime->table, name);
+	t310->instrument = table_device(tx->ctx.runtime->table, name);
 	for (size_t i = 0; i < TX_INPUTS; i++)
 		t310->registers[i].point.device = t310->instrument;
 	device_unwatch_registers(&t310->watch);

@@ -107,8 +107,8 @@ bool t310_reply_bytes(const struct request *request, int format, uint8_t *bytes)
 	return true;
 }
 
-/* The T310's table 11. It gives a refused value a status bit and no code; success it cannot be. */
-uint8_t t310_judge(struct transmitter *tx, const struct request *step, struct tx_outcome *outcome)
+/* The T310's table 11. It has only a status bit for a refused value, which must not succeed. */
+uint8_t t310_judge(struct transmitter *tx, const struct request *step, struct tx_result *result)
 {
 	static const uint8_t codes[] = { [MB_OK] = HART_SUCCESS,
 					 [MB_ILLEGAL_FUNCTION] = HART_NOT_IMPLEMENTED,
@@ -118,9 +118,9 @@ uint8_t t310_judge(struct transmitter *tx, const struct request *step, struct tx
 	if (step->status != REQUEST_OK || step->code >= ARRAY_SIZE(codes))
 		return HART_DEVICE_ERROR;
 	if (step->code == MB_ILLEGAL_VALUE)
-		outcome->status = ((const struct t310 *)tx->own)->asks_about_pv ?
-					  HART_PV_OUT_OF_LIMITS :
-					  HART_OTHER_OUT_OF_LIMITS;
+		result->status = ((const struct t310 *)tx->own)->asks_about_pv ?
+					 HART_PV_OUT_OF_LIMITS :
+					 HART_OTHER_OUT_OF_LIMITS;
 	return codes[step->code];
 }
 
@@ -128,13 +128,13 @@ uint8_t t310_judge(struct transmitter *tx, const struct request *step, struct tx
 static enum mb_order float_order(const struct tx_call *call)
 {
 	for (size_t i = 0; i < T310_VARIABLES; i++) {
-		struct t310_feed view = t310_view(call->tx->conf, call->settings, i);
+		struct t310_feed view = t310_view(call->tx->ctx.conf, call->settings, i);
 
 		if (view.origin != T310_FROM_NOWHERE && view.format < T310_FORMATS &&
 		    size_of(view.format) == 4)
 			return t310_formats[view.format].order;
 	}
-	return t310_options(call->tx->conf)->order;
+	return t310_options(call->tx->ctx.conf)->order;
 }
 
 /* Commands 130-133 name no data type. */
@@ -146,30 +146,30 @@ static struct t310_feed named_register(struct tx_call *call)
 				  read_u16(&call->in),
 				  call->command <= 131 ? (int)float_order(call) : T310_FORMAT_U16,
 				  { 1, 0 } };
-	unsigned pv = tx_own_code(call->tx, HART_CODE_PV);
+	unsigned pv = tx_own_code(&call->tx->variables, HART_CODE_PV);
 
-	t310->asks_about_pv = pv != HART_NOT_USED &&
-			      t310_view(call->tx->conf, call->settings, pv).address == feed.address;
+	t310->asks_about_pv =
+		pv != HART_NOT_USED &&
+		t310_view(call->tx->ctx.conf, call->settings, pv).address == feed.address;
 	t310->asked_format = feed.format;
 	return feed;
 }
 
 static uint8_t judge_read(struct transmitter *tx, const struct request *step,
-			  struct tx_outcome *outcome)
+			  struct tx_result *result)
 {
 	int format = ((const struct t310 *)tx->own)->asked_format;
-	uint8_t code = t310_judge(tx, step, outcome);
+	uint8_t code = t310_judge(tx, step, result);
 
-	outcome->length = size_of(format);
-	return code || t310_reply_bytes(step, format, outcome->data) ? code : HART_DEVICE_ERROR;
+	result->length = size_of(format);
+	return code || t310_reply_bytes(step, format, result->data) ? code : HART_DEVICE_ERROR;
 }
 
 uint8_t t310_read_register(struct tx_call *call)
 {
 	struct t310_feed feed = named_register(call);
 
-	t310_ask_read(call->tx, tx_job_step(call), &feed);
-	call->tx->job.judge = judge_read;
+	t310_ask_read(call->tx, tx_steps_add(&call->tx->steps, judge_read), &feed);
 	return HART_SUCCESS;
 }
 
@@ -178,8 +178,7 @@ uint8_t t310_write_register(struct tx_call *call)
 	struct t310_feed feed = named_register(call);
 	double value =
 		feed.format == T310_FORMAT_U16 ? (double)read_u16(&call->in) : read_f32(&call->in);
+	struct request *step = tx_steps_add(&call->tx->steps, t310_judge);
 
-	call->tx->job.judge = t310_judge;
-	return t310_ask_write(call->tx, tx_job_step(call), &feed, value) ? HART_SUCCESS :
-									   HART_BAD_SELECTION;
+	return t310_ask_write(call->tx, step, &feed, value) ? HART_SUCCESS : HART_BAD_SELECTION;
 }

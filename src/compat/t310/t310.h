@@ -3,7 +3,7 @@
 #ifndef HARTGW_COMPAT_T310_T310_H
 #define HARTGW_COMPAT_T310_T310_H
 
-#include "hartgw/transmitter/state.h"
+#include "hartgw/transmitter/commands/standard.h"
 #include "settings.h"
 
 /* A register that a master has set up, and its latest reading. */
@@ -31,7 +31,7 @@ struct t310 {
 	usec_t round_began;
 	struct timer timer;
 
-	/* The job's register. */
+	/* The register that the pending write is for. */
 	int asked_format;
 	bool asks_about_pv;
 };
@@ -51,10 +51,9 @@ bool t310_ask_write(struct transmitter *tx, struct request *request, const struc
 /* A reply's registers, in big-endian order. False if it has none. */
 bool t310_reply_bytes(const struct request *request, int format, uint8_t *bytes);
 tx_handler t310_read_register, t310_write_register;
-/* For tx_job.judge. */
-uint8_t t310_judge(struct transmitter *tx, const struct request *step, struct tx_outcome *outcome);
+tx_judge t310_judge;
 
-/* t310_link.c */
+/* Gives the link the settings that a master has written, or those of the file again. */
 void t310_link_apply(struct transmitter *tx);
 void t310_link_restore(struct transmitter *tx);
 

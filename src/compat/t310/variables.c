@@ -27,12 +27,12 @@ static bool fits(const struct t310_feed *feed, unsigned address)
 
 static struct t310_feed view_of(const struct tx_call *call, size_t input)
 {
-	return t310_view(call->tx->conf, call->settings, input);
+	return t310_view(call->tx->ctx.conf, call->settings, input);
 }
 
 static struct t310_feed files_view(const struct tx_call *call, size_t input)
 {
-	return t310_view(call->tx->conf, &call->tx->conf->settings, input);
+	return t310_view(call->tx->ctx.conf, &call->tx->ctx.conf->settings, input);
 }
 
 static void put_variable(struct writer *out, struct t310_feed view, uint8_t code)
@@ -72,7 +72,7 @@ static uint8_t write_variable(struct tx_call *call)
 		return HART_BAD_SELECTION;
 	feed.function = view_of(call, code).function;
 	if (describes_files_point(call, code))
-		feed = t310_settings(&call->tx->conf->settings)->feeds[code];
+		feed = t310_settings(&call->tx->ctx.conf->settings)->feeds[code];
 	else if (feed.format >= T310_FORMATS || feed.origin > T310_FROM_REGISTER ||
 		 !isfinite(feed.scaling.scale + feed.scaling.offset) ||
 		 (feed.origin && (feed.scaling.scale == 0 || !fits(&feed, (unsigned)feed.address))))
@@ -104,7 +104,7 @@ static uint8_t write_status_register(struct tx_call *call)
 		return HART_BAD_SELECTION;
 	if (feed->origin && files.origin && feed->address == files.address &&
 	    feed->function == files.function)
-		*feed = t310_settings(&call->tx->conf->settings)->status;
+		*feed = t310_settings(&call->tx->ctx.conf->settings)->status;
 	return HART_SUCCESS;
 }
 
@@ -214,7 +214,7 @@ static uint8_t read_classes(struct tx_call *call)
 
 	for (unsigned code = 0; code < T310_VARIABLES; code++) {
 		const struct tx_variable_settings *settings = &call->settings->variables[code];
-		struct tx_variable variable = tx_variable(call->tx, code);
+		struct tx_variable variable = tx_variable(&call->tx->meter, code);
 		unit_t unit = variable.exists ? variable.own_unit : settings->own_unit;
 
 		active += variable.exists;
@@ -229,7 +229,7 @@ static uint8_t read_classes(struct tx_call *call)
 static bool take_units(const struct tx_call *call, unsigned code, uint8_t hart_unit, unit_t *unit)
 {
 	const struct tx_variable_settings *settings = &call->settings->variables[code];
-	struct tx_variable variable = tx_variable(call->tx, code);
+	struct tx_variable variable = tx_variable(&call->tx->meter, code);
 
 	*unit = unit_from_hart(hart_unit,
 			       variable.exists ? variable.class : (uint8_t)settings->class);
@@ -313,14 +313,15 @@ static uint8_t write_range_end(struct tx_call *call)
 	if (call->settings->remote.chosen && call->settings->remote.read_only)
 		return HART_DEVICE_ERROR;
 	if (call->settings->remote.chosen)
-		return tx_remote_write(
-			call, (struct tx_range){ upper ? NAN : value, upper ? value : NAN, unit });
-	*range = tx_local_range(call->tx);
+		return tx_range_write(
+			&call->tx->range_writer,
+			(struct tx_range){ upper ? NAN : value, upper ? value : NAN, unit });
+	*range = tx_local_range(&call->tx->variables);
 	/* The end that stays would be given units that the instrument may not have. */
 	if (range->unit == UNIT_NONE && !isnan(upper ? range->lower : range->upper) &&
-	    !tx_knows_units(call->tx, code))
+	    !tx_knows_units(&call->tx->variables, code))
 		return HART_DEVICE_ERROR;
-	*range = tx_range_in(*range, tx_variable(call->tx, code).own_unit, unit);
+	*range = tx_range_in(*range, tx_variable(&call->tx->meter, code).own_unit, unit);
 	*(upper ? &range->upper : &range->lower) = value;
 	return HART_SUCCESS;
 }
@@ -329,11 +330,12 @@ static uint8_t write_range_end(struct tx_call *call)
 static uint8_t read_range_end(struct tx_call *call)
 {
 	uint8_t code = read_u8(&call->in);
-	struct tx_variable pv = tx_variable(call->tx, HART_CODE_PV);
+	struct tx_variable pv = tx_variable(&call->tx->meter, HART_CODE_PV);
 	struct tx_range range = tx_range_in(call->tx->reading.range, pv.unit, pv.own_unit);
 	double value = call->command == 148 ? range.upper : range.lower;
 
-	if (!call->settings->remote.chosen || code != tx_own_code(call->tx, HART_CODE_PV))
+	if (!call->settings->remote.chosen ||
+	    code != tx_own_code(&call->tx->variables, HART_CODE_PV))
 		return HART_BAD_SELECTION;
 	write_u8(&call->out, unit_to_hart(pv.own_unit));
 	hart_write_float(&call->out, value);
@@ -347,15 +349,16 @@ static uint8_t write_mode(struct tx_call *call)
 
 	if (mode > 1)
 		return HART_BAD_SELECTION;
-	call->tx->out_of_service =
-		mode ? NULL : "it is in configuration mode, which command 141 or a restart ends";
-	tx_apply(call->tx);
+	tx_status_set_out_of_service(
+		&call->tx->status,
+		mode ? NULL : "it is in configuration mode, which command 141 or a restart ends");
+	tx_apply(&call->tx->ctx);
 	return HART_SUCCESS;
 }
 
 static uint8_t read_mode(struct tx_call *call)
 {
-	write_u8(&call->out, !call->tx->out_of_service);
+	write_u8(&call->out, !call->tx->status.out_of_service);
 	return HART_SUCCESS;
 }
 
@@ -377,7 +380,7 @@ static uint8_t read_pattern(struct tx_call *call)
 
 static uint8_t write_alarm(struct tx_call *call)
 {
-	const struct conf_transmitter *conf = call->tx->conf;
+	const struct conf_transmitter *conf = call->tx->ctx.conf;
 	uint8_t alarm = read_u8(&call->in);
 
 	call->draft->alarm = alarm;
@@ -420,15 +423,15 @@ static uint8_t read_active(struct tx_call *call)
 	unsigned bits = 0;
 
 	for (unsigned code = 0; code < T310_VARIABLES; code++)
-		bits |= (unsigned)tx_variable(call->tx, code).exists << code;
+		bits |= (unsigned)tx_variable(&call->tx->meter, code).exists << code;
 	write_u8(&call->out, bits);
 	return HART_SUCCESS;
 }
 
 const struct tx_command t310_variable_commands[] = {
-	{ 130, t310_read_register, TX_JOB | TX_DELAYS, 2 },
+	{ 130, t310_read_register, TX_PENDING | TX_DELAYS, 2 },
 	{ 131, t310_write_register, TX_SET | TX_DELAYS, 6 },
-	{ 132, t310_read_register, TX_JOB | TX_DELAYS, 2 },
+	{ 132, t310_read_register, TX_PENDING | TX_DELAYS, 2 },
 	{ 133, t310_write_register, TX_SET | TX_DELAYS, 4 },
 	{ 134, write_variable, TX_SET, 13 },
 	{ 135, write_status_register, TX_SET, 3 },

@@ -4,6 +4,7 @@
 
 #include "hartgw/hart/codes.h"
 #include "hartgw/serve/control/client.h"
+#include "hartgw/serve/status/status.h"
 #include "hartgw/transmitter/transmitter.h"
 
 struct source *control_transmitter(struct control_client *client, const char *name)
@@ -27,7 +28,7 @@ static struct source *find_transmitter(struct control_client *client, const json
 static void list_status(json_t *rows, struct device *device, const json_t *request, usec_t now)
 {
 	if (device->spec->kind == DEVICE_TRANSMITTER && device->source)
-		json_array_append_new(rows, transmitter_status(device->source));
+		json_array_append_new(rows, status_transmitter(device->source));
 }
 
 void control_list_transmitters(struct control_client *client, json_t *request)

@@ -8,7 +8,7 @@
 #include "hartgw/serve/modbus/service.h"
 #include "hartgw/serve/status/health.h"
 #include "hartgw/serve/status/rows.h"
-#include "hartgw/transmitter/transmitter.h"
+#include "hartgw/serve/status/status.h"
 
 static void dump(FILE *out, json_t *value, size_t flags)
 {
@@ -132,7 +132,7 @@ static void begin_device(struct document *document, FILE *out, const struct devi
 		json_object_set_new(object, "trend",
 				    trends_describe(&document->site->trends, device));
 	if (device->spec->kind == DEVICE_TRANSMITTER)
-		json_object_set_new(object, "transmitter", transmitter_status(device->source));
+		json_object_set_new(object, "transmitter", status_transmitter(device->source));
 	fputc('{', out);
 	dump(out, object, JSON_EMBED);
 	if (document->query.points != STATUS_NO_POINTS)

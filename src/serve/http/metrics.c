@@ -7,7 +7,7 @@
 #include "hartgw/serve/modbus/slots.h"
 #include "hartgw/serve/status/health.h"
 #include "hartgw/serve/status/registers.h"
-#include "hartgw/transmitter/transmitter.h"
+#include "hartgw/serve/status/status.h"
 
 /* What a family is being written for. */
 struct subject {
@@ -173,7 +173,7 @@ static void transmitter_state(const struct subject *s)
 	if (s->device->spec->kind != DEVICE_TRANSMITTER)
 		return;
 
-	json_t *status = transmitter_status(s->device->source);
+	json_t *status = status_transmitter(s->device->source);
 
 	for (size_t i = 0; i < ARRAY_SIZE(states); i++) {
 		const json_t *state = json_object_get(status, states[i]);

@@ -10,7 +10,6 @@
 
 #define MAGIC "hartgw-state "
 #define HEADER_SIZE 64
-#define ALL_MASTERS 7
 
 static size_t write_header(char *header, const char *body, size_t length)
 {
@@ -124,7 +123,7 @@ static bool read_body(const struct conf_transmitter *conf, json_t *json, struct 
 	memory->fingerprint = strtoull(fingerprint, NULL, 16);
 	memory->dac = strtoull(dac, NULL, 16);
 	memory->change_count &= UINT16_MAX;
-	memory->changed &= ALL_MASTERS;
+	memory->changed &= TX_ALL_MASTERS;
 	if (!tx_rebase(conf, overrides, names, &memory->settings, dropped))
 		return false;
 	memory->has_names = has_names(conf, &memory->settings, names);

@@ -34,6 +34,12 @@ json_t *status_device(const struct device *device, enum status_points which, use
  */
 json_t *status_sample(struct sample sample, usec_t now);
 
+/*
+ * profile, address, current, percent, pv, lower_range, upper_range, alarm, saturated, fixed,
+ * loop_test, problem, dac, dac_fault, write_protected, bursting
+ */
+json_t *status_transmitter(const struct source *source);
+
 /* An integer beyond 2^53, which most readers of JSON would round, becomes a decimal string. */
 json_t *status_value(struct value value);
 /* For text that may hold control characters or invalid UTF-8. */

@@ -8,10 +8,14 @@
 #define TX_STATE_VERSION 1
 #define TX_STATE_MAX_SIZE 65536
 
-/* These are in state files. */
+/* Each has its own flags. HART-IP and hartgwctl must not use up those of the loop's masters. */
+enum tx_master { TX_SECONDARY, TX_PRIMARY, TX_NETWORK, TX_MASTERS, TX_ITSELF = TX_MASTERS };
+#define TX_ALL_MASTERS ((1 << TX_MASTERS) - 1)
+
+/* State files hold these numbers. */
 enum tx_end { TX_NO_END = 0, TX_LOWER_END = 1, TX_UPPER_END = 2 };
 
-/* Of a range that is kept in the instrument. */
+/* A write of a range that is kept in the instrument. */
 struct tx_range_write {
 	uint64_t place; /* a hash of the names that it is kept under; 0 for no write at all */
 	uint64_t site; /* a hash of where those names lead; 0 if the state file does not say */

@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: MIT
 /* HART's universal commands. */
-#include <math.h>
 #include <string.h>
 
-#include "hartgw/transmitter/state.h"
+#include "hartgw/transmitter/commands/standard.h"
 
 #define LAST_HART5_ADDRESS 15
 #define NO_DISTRIBUTOR 255
@@ -11,27 +10,55 @@
 
 static bool is_hart7(const struct tx_call *call)
 {
-	return call->tx->profile->revision >= 7;
+	return call->tx->ctx.profile->revision >= 7;
 }
 
-uint8_t tx_units_code(const struct tx_variable *variable)
+static uint8_t units_code(const struct tx_variable *variable)
 {
 	return variable->exists ? unit_to_hart(variable->unit) : HART_NOT_USED;
 }
 
 bool tx_put_slot(struct tx_call *call, uint8_t code)
 {
-	struct tx_variable variable = tx_variable(call->tx, code);
+	struct tx_variable variable = tx_variable(&call->tx->meter, code);
 
 	HART_WRITE(&call->out, hart_command(call->command)->slot, { HF_VARIABLE, code },
-		   { HF_CLASS, variable.class }, { HF_UNITS, tx_units_code(&variable) },
+		   { HF_CLASS, variable.class }, { HF_UNITS, units_code(&variable) },
 		   { HF_VALUE, variable.value }, { HF_STATUS, variable.status });
 	return code <= HART_NOT_USED;
 }
 
 uint8_t tx_values_code(const struct transmitter *tx)
 {
-	return tx->reading.held ? HART_UPDATE_FAILURE : HART_SUCCESS;
+	return tx->inputs.held ? HART_UPDATE_FAILURE : HART_SUCCESS;
+}
+
+struct hart_identity tx_identity(const struct transmitter *tx)
+{
+	const struct conf_tx_identity *own = &tx->ctx.conf->identity;
+	struct hart_identity identity = {
+		.expanded_type = (uint16_t)own->device_type,
+		.request_preambles = HART_DEFAULT_PREAMBLES,
+		.revision = tx->ctx.profile->revision,
+		.device_revision = (uint8_t)own->device_revision,
+		.software_revision = (uint8_t)own->software_revision,
+		.hardware = (uint8_t)(own->hardware_revision << 3),
+		.device_id = (uint32_t)own->device_id,
+		.response_preambles = (uint8_t)tx->ctx.settings->preambles,
+		.change_count = (uint16_t)tx->store.memory.change_count,
+		.extended_status = tx->reading.extended_status,
+		.manufacturer = (uint16_t)own->manufacturer,
+		.distributor = (uint16_t)own->manufacturer,
+		.profile = HART_PROFILE_PROCESS_DEVICE,
+	};
+
+	for (uint8_t code = 0; code < TX_MAX_VARIABLES; code++) {
+		if (tx->variables.list[code].exists)
+			identity.last_variable = code;
+	}
+	if (tx->ctx.profile->identify)
+		tx->ctx.profile->identify(tx, &identity);
+	return identity;
 }
 
 static uint8_t read_identity(struct tx_call *call)
@@ -42,8 +69,7 @@ static uint8_t read_identity(struct tx_call *call)
 	return HART_SUCCESS;
 }
 
-/* Commands 1, 2 and 3 each take the fields that they have. Command 3 ends with the last variable.
- */
+/* Commands 1, 2 and 3 each take the fields that they have, up to the last variable. */
 static uint8_t read_values(struct tx_call *call)
 {
 	const struct tx_reading *reading = &call->tx->reading;
@@ -53,11 +79,11 @@ static uint8_t read_values(struct tx_call *call)
 	struct hart_value *next = values + 2;
 
 	for (unsigned i = 0; i < HART_DYNAMIC_VARIABLES; i++) {
-		struct tx_variable variable = tx_variable(call->tx, HART_CODE_PV + i);
+		struct tx_variable variable = tx_variable(&call->tx->meter, HART_CODE_PV + i);
 
 		if (!variable.exists)
 			continue;
-		*next++ = (struct hart_value){ HF_DYNAMIC_UNITS(i), tx_units_code(&variable) };
+		*next++ = (struct hart_value){ HF_DYNAMIC_UNITS(i), units_code(&variable) };
 		*next++ = (struct hart_value){ HF_DYNAMIC(i), variable.value };
 	}
 	hart_write_fields(&call->out, hart_reply_layout(call->command), values);
@@ -83,8 +109,9 @@ static uint8_t read_settings(struct tx_call *call)
 
 static uint8_t write_address(struct tx_call *call)
 {
-	uint8_t address = read_u8(&call->in);
-	int mode = is_hart7(call) && reader_left(&call->in) ? read_u8(&call->in) : address == 0;
+	int address = tx_whole(call, HF_POLLING_ADDRESS);
+	int mode = is_hart7(call) && call->in.length > 1 ? tx_whole(call, HF_CURRENT_MODE) :
+							   address == 0;
 
 	if (address > (is_hart7(call) ? HART_MAX_POLLING_ADDRESS : LAST_HART5_ADDRESS))
 		return HART_BAD_SELECTION;
@@ -95,13 +122,17 @@ static uint8_t write_address(struct tx_call *call)
 	return put_settings(call, call->draft);
 }
 
+static uint8_t class_of(const struct tx_call *call, unsigned index)
+{
+	struct tx_variable variable = tx_variable(&call->tx->meter, HART_CODE_PV + index);
+
+	return variable.exists ? variable.class : HART_NOT_USED;
+}
+
 static uint8_t read_classes(struct tx_call *call)
 {
-	for (unsigned i = 0; i < HART_DYNAMIC_VARIABLES; i++) {
-		struct tx_variable variable = tx_variable(call->tx, HART_CODE_PV + i);
-
-		write_u8(&call->out, variable.exists ? variable.class : HART_NOT_USED);
-	}
+	TX_REPLY(call, { HF_PV_CLASS, class_of(call, 0) }, { HF_SV_CLASS, class_of(call, 1) },
+		 { HF_TV_CLASS, class_of(call, 2) }, { HF_QV_CLASS, class_of(call, 3) });
 	return HART_SUCCESS;
 }
 
@@ -109,7 +140,7 @@ static uint8_t read_classes(struct tx_call *call)
 static uint8_t read_slots(struct tx_call *call)
 {
 	const struct hart_command_spec *spec = hart_command(call->command);
-	usec_t time = MAX(tx_variable(call->tx, call->in.data[0]).time, 0);
+	usec_t time = MAX(tx_variable(&call->tx->meter, call->in.data[0]).time, 0);
 	usec_t ticks = time * (HART_TICKS_PER_SECOND / 1000) / MSEC % TICKS_PER_DAY;
 
 	TX_REPLY(call, { HF_EXTENDED_STATUS, call->tx->reading.extended_status });
@@ -135,18 +166,18 @@ static uint8_t find_tag(struct tx_call *call)
 
 uint8_t tx_put_transducer(struct tx_call *call, const struct tx_limits *limits)
 {
-	struct tx_variable pv = tx_variable(call->tx, HART_CODE_PV);
+	struct tx_variable pv = tx_variable(&call->tx->meter, HART_CODE_PV);
 
 	TX_REPLY(call, { HF_SENSOR_SERIAL, call->settings->sensor_serial },
-		 { HF_LIMIT_UNITS, tx_units_code(&pv) }, { HF_UPPER_LIMIT, limits->range.upper },
+		 { HF_LIMIT_UNITS, units_code(&pv) }, { HF_UPPER_LIMIT, limits->range.upper },
 		 { HF_LOWER_LIMIT, limits->range.lower }, { HF_MIN_SPAN, limits->min_span });
 	return HART_SUCCESS;
 }
 
 static uint8_t read_transducer(struct tx_call *call)
 {
-	struct tx_limits limits =
-		tx_limits_in(call->tx, HART_CODE_PV, tx_variable(call->tx, HART_CODE_PV).unit);
+	struct tx_limits limits = tx_limits_in(&call->tx->variables, HART_CODE_PV,
+					       tx_variable(&call->tx->meter, HART_CODE_PV).unit);
 
 	return tx_put_transducer(call, &limits);
 }
@@ -154,14 +185,16 @@ static uint8_t read_transducer(struct tx_call *call)
 static uint8_t read_output(struct tx_call *call)
 {
 	struct transmitter *tx = call->tx;
-	struct tx_variable pv = tx_variable(tx, HART_CODE_PV);
-	bool has_alarm = is_hart7(call) || tx->dac;
+	struct tx_variable pv = tx_variable(&tx->meter, HART_CODE_PV);
+	bool has_alarm = is_hart7(call) || tx->output.dac;
 
 	TX_REPLY(call, { HF_ALARM, has_alarm ? call->settings->alarm : HART_NOT_USED },
-		 { HF_TRANSFER, 0 }, { HF_RANGE_UNITS, tx_units_code(&pv) },
+		 { HF_TRANSFER, 0 }, { HF_RANGE_UNITS, units_code(&pv) },
 		 { HF_UPPER_RANGE, tx->reading.range.upper },
-		 { HF_LOWER_RANGE, tx->reading.range.lower }, { HF_DAMPING, tx_damping(tx) },
-		 { HF_PROTECTION, tx_is_protected(tx) ? TX_PROTECTED : call->settings->protection },
+		 { HF_LOWER_RANGE, tx->reading.range.lower },
+		 { HF_DAMPING, tx_damping(&tx->inputs) },
+		 { HF_PROTECTION,
+		   tx_is_protected(&tx->inputs) ? TX_PROTECTED : call->settings->protection },
 		 is_hart7(call) ? (struct hart_value){ HF_CHANNEL_FLAGS, 0 } :
 				  (struct hart_value){ HF_OLD_DISTRIBUTOR, NO_DISTRIBUTOR });
 	return HART_SUCCESS;
@@ -189,7 +222,7 @@ static uint8_t write_tag(struct tx_call *call)
 
 static uint8_t write_assembly(struct tx_call *call)
 {
-	call->draft->assembly = (int)hart_whole(tx_request(call), HF_ASSEMBLY);
+	call->draft->assembly = tx_whole(call, HF_ASSEMBLY);
 	return HART_SUCCESS;
 }
 
@@ -202,14 +235,14 @@ static uint8_t write_long_tag(struct tx_call *call)
 /* A master from before HART 7 sends no counter. */
 static uint8_t reset_changed(struct tx_call *call)
 {
-	struct tx_memory *draft = &call->tx->job.draft;
+	struct tx_memory *draft = call->draft_memory;
 
 	if (call->in.length == 1)
 		return HART_TOO_FEW_BYTES;
-	if (call->in.length && read_u16(&call->in) != draft->change_count)
+	if (call->in.length && tx_whole(call, HF_CHANGE_COUNT) != draft->change_count)
 		return HART_COUNTER_MISMATCH;
-	draft->changed &= ~(1 << call->master);
-	write_u16(&call->out, (unsigned)draft->change_count);
+	draft->changed &= ~(1 << call->from.master);
+	TX_REPLY(call, { HF_CHANGE_COUNT, draft->change_count });
 	return HART_SUCCESS;
 }
 
@@ -225,7 +258,7 @@ static uint8_t read_more_status(struct tx_call *call)
 		return HART_TOO_FEW_BYTES;
 	if (is_hart7(call) && memcmp(call->in.data, reading->more, reading->more_length) != 0)
 		return HART_STATUS_BYTES_DIFFER;
-	call->tx->more_seen[call->master] = reading->more_cause;
+	tx_status_acknowledge(&call->tx->status, call->from.master);
 	return HART_SUCCESS;
 }
 
@@ -250,7 +283,7 @@ const struct tx_command tx_universal_commands[] = {
 	{ HART_CMD_LONG_TAG, read_settings },
 	{ HART_CMD_FIND_LONG_TAG, find_tag },
 	{ HART_CMD_WRITE_LONG_TAG, write_long_tag, TX_SET | TX_DELAYS },
-	{ HART_CMD_RESET_CHANGED, reset_changed, TX_JOB },
+	{ HART_CMD_RESET_CHANGED, reset_changed, TX_PENDING },
 	{ HART_CMD_MORE_STATUS, read_more_status },
 	{ 0 },
 };

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "hartgw/transmitter/state.h"
+#include "hartgw/transmitter/commands/standard.h"
 
 #define LONGEST_DOUBLED_PERIOD (32 * HART_TICKS_PER_SECOND)
 #define SHORTEST_FREE_PERIOD (60 * HART_TICKS_PER_SECOND)
@@ -14,13 +14,22 @@ bool tx_can_burst(const struct transmitter *tx, unsigned command)
 	static const uint8_t commands[] = { 1, 2, 3, 9, 33, 38, 48 };
 
 	return command <= UINT8_MAX &&
-	       memchr(commands, (int)command, tx->profile->revision >= 7 ? sizeof(commands) : 3);
+	       memchr(commands, (int)command,
+		      tx->ctx.profile->revision >= 7 ? sizeof(commands) : 3);
+}
+
+unsigned tx_burst_watched(const struct tx_burst_settings *burst)
+{
+	if (burst->command == HART_CMD_VARIABLES_WITH_STATUS ||
+	    burst->command == HART_CMD_VARIABLES)
+		return burst->codes[0];
+	return burst->command == HART_CMD_CURRENT ? HART_CODE_PERCENT : HART_CODE_PV;
 }
 
 /* Reads the message's number, if the request has one. NULL if there is no such message. */
 static struct tx_burst_settings *take_message(struct tx_call *call)
 {
-	bool numbered = call->tx->profile->revision >= 7 && reader_left(&call->in);
+	bool numbered = call->tx->ctx.profile->revision >= 7 && reader_left(&call->in);
 	uint8_t number = numbered ? read_u8(&call->in) : 0;
 
 	if (numbered)
@@ -70,7 +79,7 @@ static uint8_t write_period(struct tx_call *call)
 
 static uint8_t check_trigger(const struct transmitter *tx, const struct tx_burst_settings *burst)
 {
-	struct tx_variable watched = tx_variable(tx, tx_burst_watched(burst));
+	struct tx_variable watched = tx_variable(&tx->meter, tx_burst_watched(burst));
 
 	if (burst->trigger > TX_ON_CHANGE)
 		return HART_BAD_TRIGGER;
@@ -92,10 +101,10 @@ static uint8_t write_trigger(struct tx_call *call)
 
 	if (!burst)
 		return HART_BAD_BURST_MESSAGE;
-	burst->trigger = (int)hart_whole(tx_request(call), HF_TRIGGER);
-	burst->trigger_class = (int)hart_whole(tx_request(call), HF_CLASS);
-	burst->trigger_unit = (int)hart_whole(tx_request(call), HF_UNITS);
-	burst->level = hart_float(tx_request(call), HF_LEVEL);
+	burst->trigger = tx_whole(call, HF_TRIGGER);
+	burst->trigger_class = tx_whole(call, HF_CLASS);
+	burst->trigger_unit = tx_whole(call, HF_UNITS);
+	burst->level = tx_float(call, HF_LEVEL);
 	if (isinf(burst->level))
 		return burst->level > 0 ? HART_TOO_LARGE : HART_TOO_SMALL;
 	put_message(call, burst);
@@ -130,7 +139,7 @@ static uint8_t write_variables(struct tx_call *call)
 		return HART_TOO_FEW_BYTES;
 	for (size_t i = 0; i < HART_MAX_SLOTS; i++) {
 		codes[i] = reader_left(&call->in) ? read_u8(&call->in) : HART_NOT_USED;
-		if (!tx_variable(call->tx, codes[i]).exists &&
+		if (!tx_variable(&call->tx->meter, codes[i]).exists &&
 		    (i == 0 || codes[i] != HART_NOT_USED))
 			return HART_BAD_SELECTION;
 	}
@@ -147,7 +156,7 @@ static uint8_t write_variables(struct tx_call *call)
 
 static uint8_t write_command(struct tx_call *call)
 {
-	size_t size = call->in.length == 1 || call->tx->profile->revision < 7 ? 1 : 2;
+	size_t size = call->in.length == 1 || call->tx->ctx.profile->revision < 7 ? 1 : 2;
 	unsigned command = (unsigned)read_uint(&call->in, size);
 
 	if (size == 2 && call->in.length == 2)
@@ -174,7 +183,8 @@ static uint8_t write_control(struct tx_call *call)
 
 	if (!burst)
 		return HART_BAD_BURST_MESSAGE;
-	if (control > TX_BURST_WIRE && (control != TX_BURST_IP || call->tx->profile->revision < 7))
+	if (control > TX_BURST_WIRE &&
+	    (control != TX_BURST_IP || call->tx->ctx.profile->revision < 7))
 		return HART_BAD_SELECTION;
 	burst->control = control;
 	return HART_SUCCESS;

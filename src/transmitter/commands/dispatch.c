@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: MIT
-/* From a request's frame to its command's handler, and on to the reply's frame. */
+#include "hartgw/transmitter/commands/dispatch.h"
+
 #include <string.h>
 
-#include "hartgw/transmitter/state.h"
-
 #define FIRST_EXTENDED_COMMAND 256
+
+const struct tx_profile tx_standard = { 7, .tables = { tx_universal_commands, tx_common_commands,
+						       tx_range_commands, tx_burst_commands } };
 
 bool tx_is_addressed(const struct transmitter *tx, struct hart_address address)
 {
@@ -12,12 +14,12 @@ bool tx_is_addressed(const struct transmitter *tx, struct hart_address address)
 
 	return identity.revision &&
 	       address.value == (address.is_long ? hart_unique_id(&identity) :
-						   (uint64_t)tx->memory.settings.address);
+						   (uint64_t)tx->ctx.settings->address);
 }
 
 const struct tx_command *tx_find_command(const struct transmitter *tx, unsigned number)
 {
-	const struct tx_profile *profile = tx->profile;
+	const struct tx_profile *profile = tx->ctx.profile;
 
 	if (profile->only &&
 	    (number > UINT8_MAX || !memchr(profile->only, (int)number, profile->only_count)))
@@ -37,14 +39,10 @@ uint8_t tx_run(struct tx_call *call, const struct tx_command *command)
 		return HART_NOT_IMPLEMENTED;
 	if (call->in.length < tx_least_request(command))
 		return HART_TOO_FEW_BYTES;
-	call->settings = &call->tx->memory.settings;
-	if (command->flags & TX_JOB)
-		return tx_job_run(call, command);
-	if (command->flags & TX_ECHO)
-		write_bytes(&call->out, call->in.data, tx_least_request(command));
-	if (command->flags & TX_GUARDED && tx_is_protected(call->tx))
-		return HART_WRITE_PROTECTED;
-	return command->run(call);
+	call->settings = call->tx->ctx.settings;
+	if (command->flags & TX_PENDING)
+		return tx_pending_run(&call->tx->pending, call, command);
+	return tx_call_handler(call, command, tx_is_protected(&call->tx->inputs));
 }
 
 /* After HART 5 a short address is for command 0 alone, and a broadcast for finding a tag. */
@@ -55,7 +53,7 @@ static bool is_ours(const struct transmitter *tx, const struct hart_frame *reque
 						    request->command == HART_CMD_FIND_LONG_TAG);
 	return tx_is_addressed(tx, request->address) &&
 	       (request->address.is_long || request->command == HART_CMD_IDENTITY ||
-		tx->profile->revision <= 5);
+		tx->ctx.profile->revision <= 5);
 }
 
 /* No command here has a 16-bit number, but the refusal repeats it. */
@@ -71,7 +69,7 @@ static uint8_t refuse_extended(struct tx_call *call)
 
 static uint8_t dispatch(struct tx_call *call, const struct hart_frame *request)
 {
-	if (request->command == HART_CMD_EXTENDED && call->tx->profile->revision >= 7)
+	if (request->command == HART_CMD_EXTENDED && call->tx->ctx.profile->revision >= 7)
 		return refuse_extended(call);
 
 	uint8_t code = tx_run(call, tx_find_command(call->tx, request->command));
@@ -83,49 +81,41 @@ static uint8_t dispatch(struct tx_call *call, const struct hart_frame *request)
 
 static void restart(struct transmitter *tx)
 {
-	tx->resetting = false;
-	tx->cold = TX_ALL_MASTERS;
-	tx->fixed_current = 0;
-	tx->out_of_service = NULL;
-	tx->damper.running = false;
-	memset(tx->more_seen, 0, sizeof(tx->more_seen));
-	tx_apply(tx);
+	tx_status_reset(&tx->status);
+	tx_output_test(&tx->output, 0);
+	tx_restart_damping(&tx->variables);
+	tx_apply(&tx->ctx);
 }
 
-enum tx_answered tx_answer(struct transmitter *tx, struct tx_asker asker,
+enum tx_answered tx_answer(struct transmitter *tx, struct tx_requester from,
 			   const struct hart_frame *request, struct hart_frame *reply)
 {
-	struct tx_call call = { tx,
-				asker.master,
-				request->command,
+	struct tx_call call = { tx, from, request->command,
 				reader_of(request->data, request->length),
-				writer_of(reply->data + 2, TX_MAX_REPLY),
-				.client = asker.client,
-				.resumed = asker.resumed,
-				.heard = asker.heard };
+				writer_of(reply->data + 2, TX_MAX_REPLY) };
 
-	tx_measure(tx);
+	tx_measure(&tx->meter);
 	/* Command 6 is answered from the polling address that it has just given up. */
-	if (!(asker.resumed && !request->address.is_long) && !is_ours(tx, request))
+	if (!(from.resumed && !request->address.is_long) && !is_ours(tx, request))
 		return TX_UNANSWERED;
 
 	uint8_t code = dispatch(&call, request);
 
 	if (code == TX_SILENT)
 		return TX_UNANSWERED;
-	if (asker.patient && hart_code_is_wait(code))
+	if (from.patient && hart_code_is_wait(code))
 		return TX_WAITING;
 	if (code == HART_DELAY_STARTED)
-		tx->job.outcome->announced = true;
+		tx_outcome_announce(tx->pending.outcome);
 	/* The status shows what the command has done. */
-	tx_measure(tx);
+	tx_measure(&tx->meter);
 	reply->command = request->command;
 	reply->data[0] = code;
-	reply->data[1] = tx_status_take(tx, asker.master) | call.status;
+	reply->data[1] = tx_status_take(&tx->status, from.master) | call.status;
 	reply->length = (uint8_t)(2 + call.out.length);
 	tx->device->counters.requests++;
 	tx->device->counters.replies++;
-	if (tx->resetting)
+	if (request->command == TX_CMD_RESET && code == HART_SUCCESS)
 		restart(tx);
 	return TX_ANSWERED;
 }

@@ -3,7 +3,7 @@
 #include <float.h>
 #include <math.h>
 
-#include "hartgw/transmitter/state.h"
+#include "hartgw/transmitter/commands/standard.h"
 
 /* A master sends back a limit that it has read as a float, and perhaps in other units. */
 #define ROUNDING (4 * FLT_EPSILON)
@@ -14,7 +14,7 @@ struct bounds {
 
 static struct bounds bounds_in(const struct transmitter *tx, unit_t unit)
 {
-	struct tx_limits limits = tx_limits_in(tx, HART_CODE_PV, unit);
+	struct tx_limits limits = tx_limits_in(&tx->variables, HART_CODE_PV, unit);
 	double least = fmin(limits.range.lower, limits.range.upper);
 	double most = fmax(limits.range.lower, limits.range.upper);
 
@@ -46,13 +46,14 @@ static uint8_t check_range(const struct transmitter *tx, struct tx_range range)
 
 static uint8_t set_range(struct tx_call *call, struct tx_range range)
 {
-	struct tx_range old = tx_range_in(tx_local_range(call->tx), UNIT_NONE, range.unit);
+	struct tx_range old =
+		tx_range_in(tx_local_range(&call->tx->variables), UNIT_NONE, range.unit);
 	uint8_t code = check_range(call->tx, range);
 
 	if (code)
 		return code;
 	if (call->settings->remote.chosen)
-		return tx_remote_write(call, range);
+		return tx_range_write(&call->tx->range_writer, range);
 	if ((float)old.lower != (float)range.lower || (float)old.upper != (float)range.upper)
 		call->draft->range = range;
 	return HART_SUCCESS;
@@ -60,7 +61,7 @@ static uint8_t set_range(struct tx_call *call, struct tx_range range)
 
 uint8_t tx_write_range(struct tx_call *call)
 {
-	struct tx_variable pv = tx_variable(call->tx, HART_CODE_PV);
+	struct tx_variable pv = tx_variable(&call->tx->meter, HART_CODE_PV);
 	struct hart_data request = tx_request(call);
 	struct tx_range range = { .lower = hart_float(request, HF_LOWER_RANGE),
 				  .upper = hart_float(request, HF_UPPER_RANGE),
@@ -70,14 +71,14 @@ uint8_t tx_write_range(struct tx_call *call)
 	if (!pv.exists || !unit_converts(range.unit, pv.unit))
 		return HART_BAD_UNITS;
 	/* Only both ends replace a range that a damaged state file has lost. */
-	call->tx->job.draft.lost = false;
+	call->draft_memory->lost = false;
 	return set_range(call, range);
 }
 
 /* The range as it is, if the PV is fit to become one of its ends. */
 static uint8_t take_pv(struct tx_call *call, struct tx_range *range, double *value)
 {
-	struct tx_variable pv = tx_variable(call->tx, HART_CODE_PV);
+	struct tx_variable pv = tx_variable(&call->tx->meter, HART_CODE_PV);
 	struct bounds bounds = bounds_in(call->tx, pv.unit);
 
 	*range = call->tx->reading.range;
@@ -88,7 +89,7 @@ static uint8_t take_pv(struct tx_call *call, struct tx_range *range, double *val
 	if (pv.quality != QUALITY_GOOD || isnan(range->lower + range->upper))
 		return HART_DEVICE_ERROR;
 	/* The end that stays is written too, so it must be the one that the instrument has now. */
-	if (call->tx->job.stage == JOB_READING && call->settings->remote.chosen &&
+	if (call->tx->range_writer.is_reread && call->settings->remote.chosen &&
 	    call->tx->remote.state != REMOTE_WHOLE)
 		return HART_DEVICE_ERROR;
 	return check_end(&bounds, pv.value, HART_PROCESS_TOO_HIGH);

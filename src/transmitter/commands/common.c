@@ -4,12 +4,10 @@
 #include <string.h>
 #include <syslog.h>
 
-#include "hartgw/transmitter/state.h"
+#include "hartgw/transmitter/commands/standard.h"
 
 #define LOWEST_TEST 3.5
 #define HIGHEST_TEST 22.0
-/* More than this is a wrong meter or a wrong number, not drift. */
-#define MAX_TRIM 1.0
 #define MAX_READ_SLOTS 4
 
 static uint8_t within(double value, double least, double most)
@@ -30,12 +28,12 @@ uint8_t tx_read_variables(struct tx_call *call)
 
 uint8_t tx_write_damping(struct tx_call *call)
 {
-	struct point_ref remote = call->tx->refs[TX_IN_DAMPING];
-	double seconds = read_f32(&call->in);
+	struct point_ref remote = call->tx->inputs.refs[TX_IN_DAMPING];
+	double seconds = tx_float(call, HF_DAMPING);
 	uint8_t code = within(seconds, 0, TX_MAX_DAMPING);
 
-	if (code || tx_instrument_damps(call->tx))
-		return code ? code : tx_job_write(call, remote, seconds, UNIT_SECOND);
+	if (code || tx_instrument_damps(&call->tx->inputs))
+		return code ? code : tx_steps_write(&call->tx->steps, remote, seconds, UNIT_SECOND);
 	call->draft->damping = seconds;
 	return HART_SUCCESS;
 }
@@ -43,12 +41,12 @@ uint8_t tx_write_damping(struct tx_call *call)
 static uint8_t fix_current(struct tx_call *call)
 {
 	struct transmitter *tx = call->tx;
-	const struct conf_transmitter *conf = tx->conf;
-	double current = read_f32(&call->in);
+	const struct conf_transmitter *conf = tx->ctx.conf;
+	double current = tx_float(call, HF_CURRENT);
 	double least = fmin(conf->alarm_low, LOWEST_TEST);
 	double most = fmax(conf->alarm_high, HIGHEST_TEST);
 
-	if (tx->dac) {
+	if (tx->output.dac) {
 		least = fmax(least, dac_lowest(&conf->dac));
 		most = fmin(most, dac_highest(&conf->dac));
 	}
@@ -57,35 +55,27 @@ static uint8_t fix_current(struct tx_call *call)
 
 	if (!call->settings->loop_current || code)
 		return call->settings->loop_current ? code : HART_LOOP_CURRENT_OFF;
-	if (current != 0 && current != tx->fixed_current)
-		tx_log(tx, LOG_WARNING, "a loop test holds the current at %g mA", current);
-	else if (current != tx->fixed_current)
-		tx_log(tx, LOG_NOTICE, "%s", "the loop test has ended");
-	tx->fixed_current = current;
-	tx->trim = (struct tx_trim){ 0 };
+	if (current != 0 && current != tx->output.test_current)
+		tx_log(&tx->ctx, LOG_WARNING, "a loop test holds the current at %g mA", current);
+	else if (current != tx->output.test_current)
+		tx_log(&tx->ctx, LOG_NOTICE, "%s", "the loop test has ended");
+	tx_output_test(&tx->output, current);
 	return HART_SUCCESS;
 }
 
-/* All that can be tested is tested at every reading, and command 48 has the result. */
-static uint8_t test_self(struct tx_call *call)
+/* Every reading is a self-test, and a reset is carried out once its reply has been made. */
+static uint8_t acknowledge(struct tx_call *call)
 {
 	return HART_SUCCESS;
 }
 
-static uint8_t reset(struct tx_call *call)
+static bool set_units(struct tx_call *call, unsigned own, enum hart_field field)
 {
-	call->tx->resetting = true;
-	return HART_SUCCESS;
-}
-
-static bool set_units(struct tx_call *call, unsigned own, uint8_t code)
-{
-	const struct tx_variable *variable = &call->tx->reading.variables[own];
-	struct point_ref ref = call->tx->refs[own];
-	unit_t unit = unit_from_hart(code, variable->class);
+	const struct tx_variable *variable = &call->tx->variables.list[own];
+	unit_t unit = unit_from_hart((uint8_t)tx_whole(call, field), variable->class);
 
 	/* Units that the instrument has chosen can change, so asking for them is a choice too. */
-	if (unit == variable->unit && !(ref.point && point_ref_spec(ref)->unit == UNIT_VARIES))
+	if (unit == variable->unit && !tx_units_vary(&call->tx->inputs, own))
 		return true;
 	if (!unit_converts(variable->own_unit, unit))
 		return false;
@@ -95,42 +85,25 @@ static bool set_units(struct tx_call *call, unsigned own, uint8_t code)
 
 static uint8_t write_pv_units(struct tx_call *call)
 {
-	unsigned own = tx_own_code(call->tx, HART_CODE_PV);
+	unsigned own = tx_own_code(&call->tx->variables, HART_CODE_PV);
 
-	return own != HART_NOT_USED && set_units(call, own, read_u8(&call->in)) ?
-		       HART_SUCCESS :
-		       HART_BAD_SELECTION;
+	return own != HART_NOT_USED && set_units(call, own, HF_PV_UNITS) ? HART_SUCCESS :
+									   HART_BAD_SELECTION;
 }
 
 static uint8_t write_variable_units(struct tx_call *call)
 {
-	unsigned own = tx_own_code(call->tx, read_u8(&call->in));
+	unsigned own = tx_own_code(&call->tx->variables, (unsigned)tx_whole(call, HF_VARIABLE));
 
 	if (own == HART_NOT_USED)
 		return HART_NO_SUCH_VARIABLE;
-	return set_units(call, own, read_u8(&call->in)) ? HART_SUCCESS : HART_WRONG_UNITS;
+	return set_units(call, own, HF_UNITS) ? HART_SUCCESS : HART_WRONG_UNITS;
 }
 
 static uint8_t trim(struct tx_call *call, double nominal, double *commanded)
 {
-	double measured = read_f32(&call->in);
-	double wanted = *commanded + (nominal - measured) *
-					     (call->settings->trim_20 - call->settings->trim_4) /
-					     16;
-
-	if (!call->settings->loop_current)
-		return HART_LOOP_CURRENT_OFF;
-	if (call->tx->fixed_current != nominal)
-		return HART_WRONG_CURRENT;
-	/* The meter has moved since, so this is a master that has missed the reply. */
-	if (measured == call->tx->trim.measured && *commanded == call->tx->trim.commanded)
-		return HART_SUCCESS;
-	if (!(fabs(wanted - nominal) <= MAX_TRIM))
-		return measured < nominal ? HART_TOO_SMALL : HART_TOO_LARGE;
-	*commanded = wanted;
-	call->tx->job.draft.dac = tx_dac_id(call->tx->conf);
-	call->tx->trim = (struct tx_trim){ measured, wanted };
-	return HART_SUCCESS;
+	call->draft_memory->dac = tx_dac_id(call->tx->ctx.conf);
+	return tx_output_trim(&call->tx->output, nominal, tx_float(call, HF_CURRENT), commanded);
 }
 
 static uint8_t trim_zero(struct tx_call *call)
@@ -145,14 +118,18 @@ static uint8_t trim_gain(struct tx_call *call)
 
 static uint8_t write_serial(struct tx_call *call)
 {
-	call->draft->sensor_serial = (int)hart_whole(tx_request(call), HF_SENSOR_SERIAL);
+	call->draft->sensor_serial = tx_whole(call, HF_SENSOR_SERIAL);
 	return HART_SUCCESS;
 }
 
 static uint8_t put_assignment(struct tx_call *call, const uint8_t *assigned)
 {
-	for (size_t i = 0; i < HART_DYNAMIC_VARIABLES; i++)
-		write_u8(&call->out, tx_own_code(call->tx, assigned[i]));
+	const struct tx_variables *variables = &call->tx->variables;
+
+	TX_REPLY(call, { HF_PV_VARIABLE, tx_own_code(variables, assigned[0]) },
+		 { HF_SV_VARIABLE, tx_own_code(variables, assigned[1]) },
+		 { HF_TV_VARIABLE, tx_own_code(variables, assigned[2]) },
+		 { HF_QV_VARIABLE, tx_own_code(variables, assigned[3]) });
 	return HART_SUCCESS;
 }
 
@@ -165,19 +142,19 @@ static uint8_t read_assignment(struct tx_call *call)
 static void carry_range(struct tx_call *call, unsigned own)
 {
 	struct tx_range *range = &call->draft->range;
-	struct tx_variable old = tx_variable(call->tx, HART_CODE_PV);
-	struct tx_variable new = tx_variable(call->tx, own);
+	struct tx_variable old = tx_variable(&call->tx->meter, HART_CODE_PV);
+	struct tx_variable next = tx_variable(&call->tx->meter, own);
 
 	if (isnan(range->lower) || !old.exists || own == call->settings->assigned[0])
 		return;
-	*range = tx_local_range(call->tx);
-	/* If the new one's units are not known yet, a misfit will show as a range error. */
-	if ((new.own_unit == UNIT_NONE &&new.time == NO_TIME) ||
-	    !isnan(tx_range_in(*range, UNIT_NONE, new.own_unit).lower))
+	*range = tx_local_range(&call->tx->variables);
+	/* If the new one's units are not known yet, a mismatch will show as a range error. */
+	if ((next.own_unit == UNIT_NONE && next.time == NO_TIME) ||
+	    !isnan(tx_range_in(*range, UNIT_NONE, next.own_unit).lower))
 		return;
 	*range = call->settings->variables[own].limits.range;
 	if (range->unit == UNIT_NONE && !isnan(range->lower))
-		range->unit = tx_bare_units(call->tx, own);
+		range->unit = tx_bare_units(&call->tx->variables, own);
 }
 
 /*
@@ -187,18 +164,18 @@ static void carry_range(struct tx_call *call, unsigned own)
 static bool keeps_assignment(const struct tx_call *call)
 {
 	for (size_t i = 0; i < HART_DYNAMIC_VARIABLES; i++) {
-		if (tx_own_code(call->tx, call->draft->assigned[i]) !=
-		    tx_own_code(call->tx, call->settings->assigned[i]))
+		if (tx_own_code(&call->tx->variables, call->draft->assigned[i]) !=
+		    tx_own_code(&call->tx->variables, call->settings->assigned[i]))
 			return false;
 	}
-	return !call->tx->conf->profile->is_set_up_by_hart;
+	return !call->tx->ctx.conf->profile->is_set_up_by_hart;
 }
 
 static uint8_t write_assignment(struct tx_call *call)
 {
 	for (size_t i = 0; i < HART_DYNAMIC_VARIABLES && reader_left(&call->in); i++) {
 		uint8_t code = read_u8(&call->in);
-		bool exists = code < TX_MAX_VARIABLES && tx_variable(call->tx, code).exists;
+		bool exists = code < TX_MAX_VARIABLES && tx_variable(&call->tx->meter, code).exists;
 
 		if (!exists && (i == 0 || code != HART_NOT_USED))
 			return HART_BAD_SELECTION;
@@ -215,11 +192,12 @@ static uint8_t write_assignment(struct tx_call *call)
 
 static uint8_t read_variable_information(struct tx_call *call)
 {
-	uint8_t code = read_u8(&call->in);
-	struct tx_variable variable = tx_variable(call->tx, code);
-	struct tx_limits limits = tx_limits_in(call->tx, code, variable.unit);
-	unsigned own = tx_own_code(call->tx, code);
-	bool follows_pv = own == HART_NOT_USED || own == tx_own_code(call->tx, HART_CODE_PV);
+	unsigned code = (unsigned)tx_whole(call, HF_VARIABLE);
+	struct tx_variable variable = tx_variable(&call->tx->meter, code);
+	struct tx_limits limits = tx_limits_in(&call->tx->variables, code, variable.unit);
+	unsigned own = tx_own_code(&call->tx->variables, code);
+	bool follows_pv =
+		own == HART_NOT_USED || own == tx_own_code(&call->tx->variables, HART_CODE_PV);
 
 	if (!variable.exists)
 		return HART_BAD_SELECTION;
@@ -228,7 +206,7 @@ static uint8_t read_variable_information(struct tx_call *call)
 		 { HF_SENSOR_SERIAL, follows_pv ? call->settings->sensor_serial : 0 },
 		 { HF_UNITS, unit_to_hart(variable.unit) }, { HF_UPPER_LIMIT, limits.range.upper },
 		 { HF_LOWER_LIMIT, limits.range.lower },
-		 { HF_DAMPING, follows_pv ? tx_damping(call->tx) : 0 },
+		 { HF_DAMPING, follows_pv ? tx_damping(&call->tx->inputs) : 0 },
 		 { HF_MIN_SPAN, limits.min_span }, { HF_CLASS, variable.class },
 		 { HF_PERIOD, UINT32_MAX });
 	return HART_SUCCESS;
@@ -236,16 +214,16 @@ static uint8_t read_variable_information(struct tx_call *call)
 
 static uint8_t write_preambles(struct tx_call *call)
 {
-	call->draft->preambles = read_u8(&call->in);
-	return within(call->draft->preambles, call->tx->profile->revision >= 7 ? 5 : 3,
+	call->draft->preambles = tx_whole(call, HF_PREAMBLES);
+	return within(call->draft->preambles, call->tx->ctx.profile->revision >= 7 ? 5 : 3,
 		      HART_SAFE_PREAMBLES);
 }
 
 static uint8_t flush_delayed(struct tx_call *call)
 {
-	if (tx_outcome_is_running(call))
+	if (tx_pending_is_for(&call->tx->pending, &call->from))
 		return HART_CANNOT_FLUSH;
-	tx_outcomes_flush(call);
+	tx_outcomes_flush(&call->tx->outcomes, &call->from);
 	return HART_SUCCESS;
 }
 
@@ -256,7 +234,7 @@ static uint8_t write_protection(struct tx_call *call)
 
 	if (code != TX_UNPROTECTED && code != TX_PROTECTED && code != TX_NO_PROTECTION)
 		return HART_BAD_SELECTION;
-	if (tx_is_locked(call->tx))
+	if (tx_is_locked(&call->tx->inputs))
 		return HART_WRITE_PROTECTED;
 	call->draft->protection = code;
 	return HART_SUCCESS;
@@ -266,8 +244,8 @@ const struct tx_command tx_common_commands[] = {
 	{ HART_CMD_VARIABLES, tx_read_variables },
 	{ HART_CMD_WRITE_DAMPING, tx_write_damping, TX_SET },
 	{ HART_CMD_FIX_CURRENT, fix_current, TX_GUARDED | TX_ECHO },
-	{ 41, test_self },
-	{ 42, reset },
+	{ 41, acknowledge },
+	{ TX_CMD_RESET, acknowledge },
 	{ HART_CMD_WRITE_PV_UNITS, write_pv_units, TX_SET },
 	{ 45, trim_zero, TX_SET },
 	{ 46, trim_gain, TX_SET },
@@ -278,6 +256,6 @@ const struct tx_command tx_common_commands[] = {
 	{ 54, read_variable_information },
 	{ 59, write_preambles, TX_SET },
 	{ HART_CMD_FLUSH_DELAYED, flush_delayed },
-	{ 154, write_protection, TX_JOB | TX_ECHO, 1 },
+	{ 154, write_protection, TX_PENDING | TX_ECHO, 1 },
 	{ 0 },
 };

@@ -1,0 +1,61 @@
+// SPDX-License-Identifier: MIT
+/* Device variables: their values, damping, units and limits, and the range in the settings. */
+#ifndef HARTGW_TRANSMITTER_MEASURE_VARIABLES_H
+#define HARTGW_TRANSMITTER_MEASURE_VARIABLES_H
+
+#include "hartgw/transmitter/measure/inputs.h"
+#include "hartgw/transmitter/settings/store.h"
+
+/* A device variable, in the units that it is shown in. */
+struct tx_variable {
+	bool exists;
+	double value; /* NaN when it is bad */
+	unit_t unit;
+	unit_t own_unit;
+	uint8_t class;
+	uint8_t status; /* enum hart_variable_status bits */
+	enum quality quality;
+	usec_t time;
+};
+
+struct tx_variables {
+	struct tx_context *ctx;
+	const struct tx_inputs *inputs;
+	struct tx_variable list[TX_MAX_VARIABLES];
+	struct tx_damper {
+		bool running;
+		size_t variable;
+		unit_t unit;
+		double input, output;
+		usec_t time;
+	} damper;
+};
+
+void tx_variables_measure(struct tx_variables *variables);
+/* The status word reports a failure, so no variable of this measurement is good. */
+void tx_variables_condemn(struct tx_variables *variables);
+void tx_restart_damping(struct tx_variables *variables);
+/* Call this before an edited configuration comes into use. */
+void tx_variables_adopt(struct tx_variables *variables, const struct conf_transmitter *conf);
+/* Saves the units that the instrument has first shown for numbers that state none. */
+void tx_variables_learn(const struct tx_variables *variables, struct tx_store *store);
+
+/* A `code` is a variable's own, or one of those for the PV to the QV. */
+
+/* The variable that a code stands for, or HART_NOT_USED. */
+unsigned tx_own_code(const struct tx_variables *variables, unsigned code);
+struct tx_variable tx_device_variable(const struct tx_variables *variables, unsigned code);
+/* False while the instrument chooses a variable's units, and no good reading shows them. */
+bool tx_knows_units(const struct tx_variables *variables, unsigned code);
+/* The units of a range or limits that state none, for a variable by its own code. */
+unit_t tx_bare_units(const struct tx_variables *variables, unsigned code);
+/* These two convert to `unit`, and give NaN if they cannot. */
+struct tx_limits tx_limits_in(const struct tx_variables *variables, unsigned code, unit_t unit);
+struct tx_range tx_range_in(struct tx_range range, unit_t own_unit, unit_t unit);
+
+/* The variable in whose units the range is, if it states none. */
+unsigned tx_range_owner(const struct tx_variables *variables);
+/* The range in the settings. It has no units only if its variable is not known to have any. */
+struct tx_range tx_local_range(const struct tx_variables *variables);
+
+#endif
