@@ -57,11 +57,10 @@ static void check_product_keys(struct conf_reader *reader, struct conf_map *map)
 static void check_map(struct conf_reader *reader, void *item)
 {
 	struct conf_map *map = item;
+	bool has_layout = conf_has(reader, "layout");
 
 	map->item.name = arena_printf(reader->arena, "unit_id %d", map->unit_id);
-	if (conf_has(reader, "layout") + conf_has(reader, "registers") +
-		    conf_has(reader, "forward") !=
-	    1)
+	if (has_layout + conf_has(reader, "registers") + conf_has(reader, "forward") != 1)
 		conf_error(reader, map->item.line,
 			   "a map needs exactly one of 'layout', 'registers' and 'forward'");
 	if (conf_has(reader, "forward")) {
@@ -75,7 +74,7 @@ static void check_map(struct conf_reader *reader, void *item)
 	} else {
 		conf_only(reader, "gaps", "with 'registers'");
 	}
-	if (map->layout == &conf_standard_layout || !conf_has(reader, "layout"))
+	if (map->layout == &conf_standard_layout || !has_layout)
 		conf_only(reader, "loop", "to a layout that shows one loop");
 	check_product_keys(reader, map);
 }

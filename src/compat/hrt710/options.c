@@ -74,7 +74,6 @@ static void check_indexes(struct conf_reader *reader, const struct conf_hart_loo
 	}
 }
 
-/* An index that no command has is of size 0, and overlaps nothing. */
 static bool overlap(size_t at, size_t size, size_t other_at, size_t other_size)
 {
 	return size && other_size && at < other_at + other_size && other_at < at + size;
@@ -84,6 +83,9 @@ static void check_overlap(struct conf_reader *reader, const struct hrt710_plan *
 			  const struct hrt710_place *place)
 {
 	for (const struct hrt710_place *other = plan->places; other < place; other++) {
+		if (!other->conf)
+			continue;
+
 		bool input = overlap(place->in_at, place->in_size, other->in_at, other->in_size);
 
 		if (input ||
