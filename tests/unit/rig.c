@@ -80,7 +80,9 @@ void rig_skip_if_left_out(const char *text)
 {
 	const char *product = getenv("HARTGW_WITHOUT");
 
-	if (product && strstr(text, product)) {
+	/* The hrt710 layout also brings keys into a HART command. */
+	if (product &&
+	    (strstr(text, product) || (!strcmp(product, "hrt710") && strstr(text, "in_size")))) {
 		dprintf(STDOUT_FILENO, "skipped: it needs %s\n", product);
 		_exit(EXIT_SUCCESS);
 	}
