@@ -111,6 +111,14 @@ static void on_turn(void *owner)
 		channel->user->turn(channel->owner);
 }
 
+static void on_expiry(void *owner)
+{
+	struct channel *channel = owner;
+
+	timer_at(&channel->expiry, pending_expire_writes(channel->pending, channel_now(channel),
+							 channel->user->expired, channel->owner));
+}
+
 static void finish(struct channel *channel, enum transaction_end end)
 {
 	struct transaction *transaction = channel->transaction;
@@ -147,6 +155,8 @@ struct channel *channel_open(struct channels *channels, const struct channel_set
 	timer_init(&channel->turn, channel->events, on_turn, channel);
 	timer_init(&channel->linger, channel->events, on_settled, channel);
 	stall_watch_start(&channel->stall, channel->events, STALL_CHECK_PERIOD, BACKLOG_TIME);
+	timer_init(&channel->expiry, channel->events, on_expiry, channel);
+	timer_after(&channel->expiry, 0);
 	settings->type->open(channel);
 	return channel;
 }
@@ -166,6 +176,7 @@ void channel_close(struct channel *channel)
 {
 	channel->settings.type->close(channel);
 	abandon(channel);
+	timer_stop(&channel->expiry);
 	stall_watch_stop(&channel->stall);
 	free(channel->state);
 	channel->source->port = "";
@@ -203,18 +214,21 @@ usec_t channel_garbled_at(const struct channel *channel)
 	return channel->garbled_at;
 }
 
-usec_t channel_contested_until(const struct channels *channels, const struct channel *channel,
-			       const struct message *request)
+struct pending *channel_pending(const struct channel *channel)
+{
+	return channel->pending;
+}
+
+void channel_visit_rivals(const struct channels *channels, const struct channel *channel,
+			  write_visitor *visit, void *owner)
 {
 	const struct channel *other;
-	usec_t until = 0;
 
 	LIST_FOREACH(other, &channels->all, link) {
 		if (other->settings.type == channel->settings.type &&
 		    strcmp(other->where, channel->where) == 0)
-			until = MAX(until, pending_misled_until(other->pending, request));
+			pending_visit_rivals(other->pending, visit, owner);
 	}
-	return until;
 }
 
 /* Fills the attempt with the request, or with the fence or flush that has to go before it. */
@@ -334,6 +348,10 @@ const struct message *channel_note_attempt(struct channel *channel, usec_t lead)
 	attempt->stamp.sequence = sequence_next();
 	attempt->stamp.asked_at = channel_now(channel) + lead;
 	channel->settings.type->bound(channel, attempt);
+	if (channel->user->expired && attempt->request.acts) {
+		attempt->open_until = attempt->stamp.asked_at + attempt->bound;
+		timer_after(&channel->expiry, 0);
+	}
 	pending_add(channel->pending, attempt);
 	if (channel->transaction) {
 		channel->transaction->sequence = attempt->stamp.sequence;

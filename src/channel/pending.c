@@ -35,13 +35,18 @@ struct pending {
 	struct peers peers;
 };
 
+static struct unanswered *end_of(const struct pending *pending)
+{
+	return pending->items + pending->count;
+}
+
 /* The peer's first request from this place in the list on, or NULL. */
 static struct unanswered *first_of(const struct pending *pending, struct unanswered *item,
 				   uint64_t peer)
 {
-	while (item < pending->items + pending->count && item->attempt.request.peer != peer)
+	while (item < end_of(pending) && item->attempt.request.peer != peer)
 		item++;
-	return item < pending->items + pending->count ? item : NULL;
+	return item < end_of(pending) ? item : NULL;
 }
 
 #define PEER_FOREACH(item, pending, peer) \
@@ -118,8 +123,15 @@ static void drop_expired(struct pending *pending, usec_t now)
 	size_t kept = 0;
 
 	for (size_t i = 0; i < pending->count; i++) {
-		if (now < pending->items[i].expires && kept++ != i)
-			pending->items[kept - 1] = pending->items[i];
+		struct unanswered *item = &pending->items[i];
+
+		/* An open write stays, but no reply is owed for it any more. */
+		if (now >= item->expires) {
+			item->expires = 0;
+			item->overtaken = item->maybe_answered = true;
+		}
+		if ((item->expires || item->attempt.open_until) && kept++ != i)
+			pending->items[kept - 1] = *item;
 	}
 	pending->count = kept;
 }
@@ -204,7 +216,8 @@ static usec_t overtaking_ends(const struct unanswered *item)
 	return item->attempt.stamp.asked_at + item->attempt.overtaking;
 }
 
-usec_t pending_misled_until(struct pending *pending, const struct message *request)
+/* Until when an unanswered request `misleads` this one, or 0. */
+static usec_t misled_until(struct pending *pending, const struct message *request)
 {
 	const struct pending_rules *rules = pending->rules;
 	struct unanswered *item;
@@ -227,7 +240,7 @@ enum clearance pending_clear(struct pending *pending, const struct attempt *atte
 	const struct message *request = &attempt->request;
 	struct peer *peer = peers_get(&pending->peers, request->peer, now);
 
-	*until = pending_misled_until(pending, request);
+	*until = misled_until(pending, request);
 	if (*until > now)
 		return CLEAR_BY_WAITING;
 	if (pending->rules->tagged)
@@ -269,9 +282,9 @@ void pending_add(struct pending *pending, const struct attempt *attempt)
 
 void pending_withdraw(struct pending *pending, uint64_t sequence)
 {
-	for (size_t i = 0; i < pending->count; i++) {
-		if (pending->items[i].attempt.stamp.sequence == sequence)
-			pending->items[i].expires = 0;
+	for (struct unanswered *item = pending->items; item < end_of(pending); item++) {
+		if (item->attempt.stamp.sequence == sequence)
+			item->expires = 0;
 	}
 	drop_expired(pending, 0);
 }
@@ -286,6 +299,49 @@ bool pending_has(struct pending *pending, const struct message *request)
 			return true;
 	}
 	return false;
+}
+
+const struct attempt *pending_open_write(const struct pending *pending, uint64_t sequence)
+{
+	for (struct unanswered *item = pending->items; item < end_of(pending); item++) {
+		if (item->attempt.stamp.sequence == sequence && item->attempt.open_until)
+			return &item->attempt;
+	}
+	return NULL;
+}
+
+void pending_close_writes(struct pending *pending, uint64_t since)
+{
+	for (struct unanswered *item = pending->items; item < end_of(pending); item++) {
+		if (item->attempt.stamp.sequence >= since)
+			item->attempt.open_until = 0;
+	}
+	drop_expired(pending, 0);
+}
+
+usec_t pending_expire_writes(struct pending *pending, usec_t now, write_visitor *visit, void *owner)
+{
+	usec_t next = NEVER;
+
+	for (struct unanswered *item = pending->items; item < end_of(pending); item++) {
+		struct attempt *write = &item->attempt;
+
+		if (write->open_until > now) {
+			next = MIN(next, write->open_until);
+		} else if (write->open_until) {
+			write->open_until = 0;
+			visit(owner, write, now);
+		}
+	}
+	return next;
+}
+
+void pending_visit_rivals(const struct pending *pending, write_visitor *visit, void *owner)
+{
+	for (struct unanswered *item = pending->items; item < end_of(pending); item++) {
+		if (item->attempt.request.acts && item->attempt.overtaking && !item->maybe_answered)
+			visit(owner, &item->attempt, overtaking_ends(item));
+	}
 }
 
 static void overtake(struct unanswered *item)

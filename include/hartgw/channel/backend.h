@@ -66,6 +66,7 @@ struct channel {
 	/* The rest is channel.c's own. */
 	struct stall_watch stall;
 	struct timer turn;
+	struct timer expiry; /* of the next open write */
 	struct timer linger; /* once it is closed, until no reply is owed */
 	usec_t garbled_at;
 	LIST_ENTRY(channel) link;

@@ -90,6 +90,9 @@ struct channel_user {
 	void (*done)(void *owner, struct transaction *transaction);
 	/* Optional. A certain reply to the ended or cancelled transaction with this `sequence`. */
 	void (*late)(void *owner, uint64_t sequence, const struct message *reply);
+	/* Optional. With it each write is open (see pending.h), and this says that its time is up.
+	 */
+	write_visitor *expired;
 };
 
 struct channels *channels_create(struct evloop *events, const struct port_opener *ports,
@@ -116,9 +119,11 @@ usec_t channel_free_at(const struct channel *channel, uint64_t peer);
 usec_t channel_rested_at(const struct channel *channel);
 /* When something last came that may have been a reply, to a request that nobody can name. */
 usec_t channel_garbled_at(const struct channel *channel);
-/* Until when an unanswered request may undo this one, on any channel with the same far end. */
-usec_t channel_contested_until(const struct channels *channels, const struct channel *channel,
-			       const struct message *request);
+/* Its unanswered requests, for a user that has open writes. */
+struct pending *channel_pending(const struct channel *channel);
+/* Calls pending_visit_rivals() for every channel with the same far end. */
+void channel_visit_rivals(const struct channels *channels, const struct channel *channel,
+			  write_visitor *visit, void *owner);
 
 enum submission {
 	SUBMIT_STARTED, /* only in this case is anything sent, and `done` called */

@@ -65,6 +65,7 @@ struct attempt {
 	usec_t bound; /* how long after stamp.asked_at its reply can begin */
 	usec_t overtaking; /* and for how long it can come out of order; see `misleads` */
 	bool is_fence;
+	usec_t open_until; /* for an open write, answered or not; otherwise 0 */
 };
 
 enum clearance {
@@ -73,8 +74,6 @@ enum clearance {
 	CLEAR_BY_WAITING,
 };
 
-/* Until when an unanswered request `misleads` this one, or 0. */
-usec_t pending_misled_until(struct pending *pending, const struct message *request);
 /* Sets `*until` when it returns CLEAR_BY_WAITING. */
 enum clearance pending_clear(struct pending *pending, const struct attempt *attempt, usec_t now,
 			     struct message *fence, usec_t *until);
@@ -86,6 +85,19 @@ void pending_withdraw(struct pending *pending, uint64_t sequence);
 bool pending_has(struct pending *pending, const struct message *request);
 /* The peer is known by other means to be past all requests before this sequence number. */
 void pending_overtake(struct pending *pending, uint64_t peer, uint64_t sequence);
+
+/* A write is open, and may yet take effect, until it is closed or its time is up. */
+typedef void write_visitor(void *owner, const struct attempt *write, usec_t until);
+
+/* The open write with this sequence number, or NULL. */
+const struct attempt *pending_open_write(const struct pending *pending, uint64_t sequence);
+/* Closes those from this sequence number on. */
+void pending_close_writes(struct pending *pending, uint64_t since);
+/* Reports and closes those whose time is up, and returns when the next one's is. */
+usec_t pending_expire_writes(struct pending *pending, usec_t now, write_visitor *visit,
+			     void *owner);
+/* Visits the writes that can take effect after a later one. */
+void pending_visit_rivals(const struct pending *pending, write_visitor *visit, void *owner);
 
 enum reply_verdict { REPLY_CERTAIN, REPLY_AMBIGUOUS, REPLY_STRAY };
 

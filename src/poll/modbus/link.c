@@ -1,240 +1,247 @@
 // SPDX-License-Identifier: MIT
-/* Joins a channel, the schedule and the outlets' requests. */
 #include "hartgw/poll/modbus/link.h"
 
 #include <stdlib.h>
-#include <string.h>
 
-#include "hartgw/base/text.h"
-#include "hartgw/poll/modbus/state.h"
+#include "hartgw/poll/modbus/dispatcher.h"
 
-void link_wake(struct link *link)
+struct link {
+	struct poller poller;
+	struct dispatcher dispatcher;
+	struct timer reopen;
+};
+
+#define LINK_OF(pointer) CONTAINER_OF(pointer, struct link, poller.master.source)
+
+static enum quality unread_quality(const struct link *link)
 {
-	channel_wake(link->channel, 0);
-}
-
-static void forget_job(struct link *link, enum quality quality)
-{
-	link->job.done = NULL;
-	for (size_t i = 0; i < link->conf->devices.count; i++)
-		instrument_reset(&link->instruments[i], quality);
+	return link->poller.master.source.up ? QUALITY_NOT_READ : QUALITY_PORT_DOWN;
 }
 
 static void on_up(void *owner)
 {
 	struct link *link = owner;
 
-	if (link->source.up)
+	if (link->poller.master.source.up)
 		return;
-	forget_job(link, QUALITY_NOT_READ);
-	link->source.up = true;
-	link->source.problem[0] = '\0';
+	poller_reset(&link->poller, QUALITY_NOT_READ);
+	master_went_up(&link->poller.master);
+}
+
+/* The source goes down first, so that no client can answer a failure with a new request. */
+static void end_requests(struct link *link, const char *reason, enum request_status status)
+{
+	link->poller.master.source.up = false;
+	client_drop(&link->dispatcher.client, status);
+	source_go_down(&link->poller.master.source, reason, status);
 }
 
 static void on_down(void *owner, const char *reason)
 {
 	struct link *link = owner;
 
-	link->source.up = false;
-	forget_job(link, QUALITY_PORT_DOWN);
-	errand_drop(link, REQUEST_PORT_DOWN);
-	source_go_down(&link->source, reason, REQUEST_PORT_DOWN);
+	poller_reset(&link->poller, QUALITY_PORT_DOWN);
+	end_requests(link, reason, REQUEST_PORT_DOWN);
 }
 
 static void on_done(void *owner, struct transaction *transaction)
 {
 	struct link *link = owner;
-	void (*done)(struct link *, struct reader) = link->job.done;
-	struct reader request = reader_of(transaction->request.bytes, transaction->request.length);
-	struct reader reply = reader_of(transaction->reply.bytes, transaction->reply.length);
+	enum master_use use = master_conclude(&link->poller.master);
 
-	if (transaction->end == TRANSACTION_ANSWERED &&
-	    !mb_answers(link->runtime->request_encoder, request, reply, link->job.values)) {
-		transaction->end = TRANSACTION_GARBLED;
-		transaction->fault = REPLY_DAMAGED;
-	}
-	if (transaction->end != TRANSACTION_ANSWERED)
-		reply = reader_of(NULL, 0);
-	link->job.done = NULL;
-	open_writes_settle(link, reply);
-	done(link, reply);
-	errand_follow(link);
+	if (use == MASTER_POLL)
+		poller_take_reply(&link->poller);
+	dispatcher_take_reply(&link->dispatcher, use);
 }
 
-static void submit_job(struct link *link)
+static void submit(struct link *link)
 {
-	struct job *job = &link->job;
-	struct transaction *transaction = &job->transaction;
-	struct message *request = &transaction->request;
+	enum submission submission = master_submit(&link->poller.master);
 
-	transaction->device = job->instrument ? job->instrument->device : NULL;
-	request->acts = !mb_pdu_only_reads(request->bytes, request->length);
-	transaction->not_before = reach_contested_until(link);
-
-	enum submission submission = transaction->not_before > link_now(link) ?
-					     SUBMIT_BLOCKED :
-					     channel_submit(link->channel, transaction);
-
-	if (submission == SUBMIT_STARTED) {
-		open_writes_add(link);
+	if (submission == SUBMIT_STARTED)
 		return;
-	}
-	transaction->end = TRANSACTION_PUT_OFF;
-	on_done(link, transaction);
+	on_done(link, NULL);
 	if (submission == SUBMIT_REPLACED)
-		errand_drop(link, REQUEST_ABORTED);
-	link_wake(link);
+		client_drop(&link->dispatcher.client, REQUEST_ABORTED);
+	channel_wake(link->poller.master.channel, 0);
 }
 
 /* Sends whatever is next, or asks for a turn when it can be sent. */
 static void on_turn(void *owner)
 {
 	struct link *link = owner;
-	struct instrument *instrument = NULL;
-	struct block *block = NULL;
+	struct master *master = &link->poller.master;
 
-	if (!link_is_same_channel(&link->opened, &link->setup)) {
+	if (master_must_reopen(master)) {
 		timer_after(&link->reopen, 0);
 		return;
 	}
 
-	usec_t poll_at = poll_next(link, &instrument, &block);
-	usec_t errand_at = errand_next(link);
-	usec_t now = link_now(link);
+	struct poll poll = poller_next(&link->poller);
+	usec_t request_at = dispatcher_next(&link->dispatcher);
+	usec_t now = master_now(master);
 
-	if (MIN(poll_at, errand_at) > now) {
-		channel_wake(link->channel, MIN(poll_at, errand_at));
-	} else if (poll_at <= now && (errand_at > now || link->queue.requests_at > now)) {
-		poll_start(instrument, block);
-		submit_job(link);
-	} else if (errand_start(link)) {
-		submit_job(link);
+	if (poll.at <= now && MAX(request_at, link->dispatcher.client.queue.requests_at) > now) {
+		poller_start(&link->poller, poll);
+		submit(link);
+	} else if (request_at <= now && dispatcher_step(&link->dispatcher)) {
+		submit(link);
 	} else {
-		link_wake(link);
+		channel_wake(master->channel, MIN(poll.at, request_at));
 	}
 }
 
+/*
+ * A TCP server may work on several requests at once, so a write can take effect after its points
+ * have been read back. One that has no outcome yet will read them itself, without a flicker.
+ */
 static void on_late(void *owner, uint64_t sequence, const struct message *reply)
 {
 	struct link *link = owner;
+	const struct client_request *client = &link->dispatcher.client;
+	struct master *master = &link->poller.master;
+	const struct attempt *open = pending_open_write(channel_pending(master->channel), sequence);
 
-	write_take_late(link, sequence, reply);
-	open_writes_take_late(link, sequence);
-	errand_look_again(link);
+	if (client->stage == CLIENT_WRITING && sequence > client->scope.before) {
+		write_take_late(&link->dispatcher.write, sequence, reply);
+	} else if (open && master->opened.tcp) {
+		struct scope write = scope_of_attempt(open);
+
+		write.after = sequence_next();
+		effects_outdate(master, &write);
+	}
+	master_hold(master, 0);
 }
 
-static struct channel_timing timing_of(const struct link *link)
+/* The write may have been obeyed in silence. */
+static void on_expired(void *owner, const struct attempt *open, usec_t now)
 {
-	return (struct channel_timing){ .timeout = link->setup.timeout,
-					.frame_gap = link->conf->frame_gap,
-					.request_delay = link->setup.request_delay,
-					.write_delay = link->setup.write_delay,
-					.retries = link->conf->retries };
+	struct link *link = owner;
+	struct scope write = scope_of_attempt(open);
+
+	effects_hurry(&link->poller.master, &write);
 }
 
-static void open_channel(struct link *link, enum quality quality)
-{
-	static const struct channel_user user = { on_up, on_down, on_turn, on_done, on_late };
-	const struct link_setup *setup = &link->setup;
-	struct channel_settings settings = {
-		.type = setup->tcp ? &modbus_tcp_channel : &modbus_serial_channel,
-		.port = link->conf->port,
-		.line = link->conf->line,
-		.host = setup->tcp ? setup->host : NULL,
-		.tcp_port = setup->tcp_port,
-		.timing = timing_of(link),
-	};
+static const struct channel_user user = { on_up, on_down, on_turn, on_done, on_late, on_expired };
 
-	settings.port.baud = setup->baud;
-	settings.port.data_bits = setup->data_bits;
-	settings.port.parity = (enum port_parity)setup->parity;
-	settings.port.stop_bits = setup->stop_bits;
-	settings.line.reverse_crc = setup->reverse_crc;
-	forget_job(link, quality);
-	link->opened = *setup;
-	link->channel =
-		channel_open(link->runtime->channels, &settings, &link->source, &user, link);
-}
-
-static bool is_same_peer(const struct link_setup *a, const struct link_setup *b)
-{
-	return a->unit_id == b->unit_id && a->tcp == b->tcp &&
-	       (!a->tcp || (a->tcp_port == b->tcp_port && strcmp(a->host, b->host) == 0));
-}
-
-/* With the same instrument at the far end, the job may finish first; on_turn() then comes back. */
+/* With the same peer, the transaction may finish first; on_turn() then comes back here. */
 static void on_reopen(void *owner)
 {
 	struct link *link = owner;
-	bool same_peer = is_same_peer(&link->opened, &link->setup);
+	struct poller *poller = &link->poller;
+	bool new_peer = master_has_new_peer(&poller->master);
 
-	if (link_is_same_channel(&link->opened, &link->setup) || (same_peer && link->job.done))
+	if (!master_must_reopen(&poller->master) || (!new_peer && poller->master.use))
 		return;
-	if (!same_peer)
-		errand_drop(link, REQUEST_ABORTED);
-	for (size_t i = 0; i < link->conf->devices.count && !same_peer; i++)
-		device_invalidate(link->instruments[i].device, SCOPE_IDENTITY);
-	channel_close(link->channel);
-	open_channel(link, link->source.up ? QUALITY_NOT_READ : QUALITY_PORT_DOWN);
+	if (new_peer)
+		client_drop(&link->dispatcher.client, REQUEST_ABORTED);
+	for (size_t i = 0; i < poller->count && new_peer; i++)
+		device_invalidate(poller->devices[i]->device, SCOPE_IDENTITY);
+	poller_reset(poller, unread_quality(link));
+	channel_close(poller->master.channel);
+	master_open(&poller->master, &user, link);
 }
 
-/* The caller may be inside a callback of the channel, so the reopening waits for a timer. */
-void link_tune(struct link *link)
+/* The caller may be inside a callback of the channel, so any reopening waits for a timer. */
+static void configure(struct link *link, const struct conf_modbus_link *conf,
+		      const struct link_setup *setup)
 {
-	const struct channel_timing timing = timing_of(link);
-
-	text_copy(link->name, sizeof(link->name), link->conf->item.name);
-	channel_tune(link->channel, &timing);
+	master_set_up(&link->poller.master, conf, setup);
 	timer_after(&link->reopen, 0);
-	link_wake(link);
+	channel_wake(link->poller.master.channel, 0);
 }
 
-static void on_read_back_overdue(void *owner)
+static enum request_status accept_request(struct source *source, struct request *request)
 {
-	errand_drop(owner, REQUEST_OK);
-	link_wake(owner);
+	return dispatcher_accept(&LINK_OF(source)->poller, request);
+}
+
+static void refresh(struct source *source, struct point *point)
+{
+	struct poller *poller = &LINK_OF(source)->poller;
+	ptrdiff_t index = point - point->device->points - DEVICE_POINT_COUNT;
+
+	for (size_t i = 0; i < poller->count && index >= 0; i++) {
+		if (poller->devices[i]->device == point->device)
+			blocks_hurry(&poller->devices[i]->blocks, (size_t)index);
+	}
+	channel_wake(poller->master.channel, 0);
+}
+
+static const struct master *master_of(const struct source *source)
+{
+	return (const void *)((const char *)source - offsetof(struct master, source));
+}
+
+static const struct link_setup *get_setup(const struct source *source)
+{
+	return &master_of(source)->setup;
+}
+
+static bool can_set_up(const struct source *source, const struct link_setup *setup)
+{
+	return master_can_set_up(master_of(source), setup);
+}
+
+static void set_up(struct source *source, const struct link_setup *setup)
+{
+	configure(LINK_OF(source), master_of(source)->conf, setup);
 }
 
 static void *start(struct runtime *runtime, const void *item, FILE *errors)
 {
-	const struct conf_modbus_link *conf = item;
+	static const struct source_ops ops = { accept_request, refresh, get_setup, can_set_up,
+					       set_up };
 	struct link *link = must_alloc(1, sizeof(*link));
+	struct master *master = &link->poller.master;
 
-	link->conf = conf;
-	link->runtime = runtime;
-	link->setup = link_setup_of(conf);
-	text_copy(link->name, sizeof(link->name), conf->item.name);
-	source_init(&link->source, link->name, "", DEVICE_MODBUS, &link_source_ops);
-	TAILQ_INSERT_TAIL(&runtime->table->sources, &link->source, link);
-	link->instruments = must_alloc(conf->devices.count, sizeof(*link->instruments));
-	for (size_t i = 0; i < conf->devices.count; i++)
-		instrument_init(&link->instruments[i], link, &conf->devices.items[i]);
+	master_init(master, runtime, item, &ops);
+	TAILQ_INSERT_TAIL(&runtime->table->sources, &master->source, link);
+	poller_fill(&link->poller, QUALITY_NOT_READ);
+	client_init(&link->dispatcher.client, &link->poller);
 	timer_init(&link->reopen, runtime->events, on_reopen, link);
-	timer_init(&link->read_back, runtime->events, on_read_back_overdue, link);
-	open_channel(link, QUALITY_NOT_READ);
+	master_open(master, &user, link);
 	return link;
+}
+
+/* The channel stays open, and the devices that were not edited go on. */
+static bool adopt(void *part, const void *item)
+{
+	struct link *link = part;
+	struct client_request *client = &link->dispatcher.client;
+
+	if (!master_has_same_wire(item, client->master->conf))
+		return false;
+	if (client->device && !poller_match(item, client->device))
+		client_lose_device(client);
+	poller_keep(&link->poller, item);
+	configure(link, item, NULL);
+	source_forget_released(&client->master->source);
+	return true;
+}
+
+static void rebind(void *part)
+{
+	struct link *link = part;
+
+	poller_fill(&link->poller, unread_quality(link));
+	channel_wake(link->poller.master.channel, 0);
 }
 
 static void stop(void *part)
 {
 	struct link *link = part;
+	struct master *master = &link->poller.master;
 
-	link->source.up = false;
-	errand_drop(link, REQUEST_ABORTED);
-	source_go_down(&link->source, "stopped", REQUEST_ABORTED);
-	TAILQ_REMOVE(&link->runtime->table->sources, &link->source, link);
-	channel_close(link->channel);
+	end_requests(link, "stopped", REQUEST_ABORTED);
+	TAILQ_REMOVE(&master->runtime->table->sources, &master->source, link);
+	poller_keep(&link->poller, NULL);
+	channel_close(master->channel);
 	timer_stop(&link->reopen);
-	open_writes_release(link);
-	for (size_t i = 0; i < link->conf->devices.count; i++)
-		instrument_release(&link->instruments[i]);
-	free(link->instruments);
 	free(link);
 }
 
-const struct part_type modbus_link_part = { PART_OF(modbus_links, struct conf_modbus_link),
-					    .start = start,
-					    .adopt = link_adopt,
-					    .has_same_wire = link_has_same_wire,
-					    .rebind = link_rebind,
-					    .stop = stop };
+const struct part_type modbus_link_part = {
+	PART_OF(modbus_links, struct conf_modbus_link), .start = start,	  .adopt = adopt,
+	.has_same_wire = master_has_same_wire,		.rebind = rebind, .stop = stop
+};

@@ -1,461 +1,429 @@
 // SPDX-License-Identifier: MIT
-/*
- * A write to a point. It is repeated only if it has met with nothing but silence and a read has
- * not found its value in the instrument, because a register may be a command that acts each time.
- */
+#include "hartgw/poll/modbus/write.h"
+
 #include <string.h>
 
-#include "hartgw/poll/modbus/state.h"
-
-static const struct reading *reading_of(const struct errand *errand)
+static enum request_status encode(const struct mb_device *device, const struct request *request,
+				  struct meaning *meaning, uint16_t *words)
 {
-	return &errand->instrument->readings[point_index(errand->instrument, errand->write.point)];
+	size_t index = (size_t)(request->point - device->values.points);
+
+	*meaning = values_meaning(&device->values, index);
+	if (meaning->quality != QUALITY_GOOD)
+		return device->device->online ? REQUEST_NO_SETTINGS : REQUEST_NO_REPLY;
+	if (!meaning_encode(&device->conf->instrument.points.items[index], meaning, request, words))
+		return REQUEST_INVALID;
+	return REQUEST_OK;
 }
 
-enum request_status write_prepare(struct errand *errand, const struct request *request)
+enum request_status write_validate(const struct mb_device *device, const struct request *request,
+				   struct scope *scope)
 {
-	const struct instrument *instrument = errand->instrument;
-	struct point_write *write = &errand->write;
+	const struct conf_modbus_point *points = device->conf->instrument.points.items;
+	uint16_t words[POINT_MAX_WIDTH];
+	struct meaning meaning;
 
 	if (!(request->point->spec->flags & POINT_WRITABLE))
 		return REQUEST_INVALID;
-	write->point = instrument->conf->instrument.points.items +
-		       (request->point - instrument->device->points - DEVICE_POINT_COUNT);
-	write->count = write->point->width;
-	write->by_word = instrument->conf->instrument.writes == WRITES_SINGLE;
-	write->single = write->by_word ||
-			(write->count == 1 && instrument->conf->instrument.writes == WRITES_AUTO);
-	write->reversed = write->point->type != TYPE_TEXT && write->point->order & MB_CDAB;
-	snprintf(write->name, sizeof(write->name), "%s.%s", instrument->conf->item.name,
-		 write->point->item.name);
-	errand->stage = ERRAND_CHECKING;
-	errand->reach.table = (enum mb_table)write->point->table;
-	errand->reach.span = (struct mb_span){ (unsigned)write->point->address, write->count };
-	return values_encode(instrument, write->point, request, write->words);
+	*scope = scope_of_point(mb_device_unit_id(device),
+				&points[request->point - device->values.points]);
+	return encode(device, request, &meaning, words);
 }
 
-static bool goes_in_parts(const struct errand *errand)
+void write_prepare(struct point_write *write, struct client_request *client)
 {
-	return errand->write.by_word && errand->reach.span.count > 1;
+	const struct conf_instrument *conf = &client->device->conf->instrument;
+	ptrdiff_t index = client->master->source.active->point - client->device->values.points;
+	const struct conf_modbus_point *point = &conf->points.items[index];
+
+	*write = (struct point_write){ client, client->master, (size_t)index };
+	write->count = point->width;
+	write->in_parts = conf->writes == WRITES_SINGLE && point->width > 1;
+	write->single = write->in_parts || (point->width == 1 && conf->writes != WRITES_MULTIPLE);
+	write->reversed = point->type != TYPE_TEXT && point->order & MB_CDAB;
 }
 
-/* Whether the instrument has taken a word, or may have. */
+/* Whether the device has taken a word, or may have. */
 static bool has_begun(const struct point_write *write)
 {
 	return write->written || write->restoring || write->attempts;
 }
 
-bool write_is_half_way(const struct errand *errand)
-{
-	const struct point_write *write = &errand->write;
-
-	return (errand->stage == ERRAND_WRITING || errand->stage == ERRAND_VERIFYING) &&
-	       goes_in_parts(errand) && (has_begun(write) || write->in_flight);
-}
-
-void write_report_half(struct link *link)
-{
-	log_limited(&link->log, link_now(link), LOG_ERR,
-		    "%s: only part of %s may have been written; write it again", link->source.name,
-		    link->errand.write.name);
-}
-
-/* The decimal point may have been moved on the keypad since the poll, and so may the old value. */
-static struct block *block_to_check(const struct errand *errand)
-{
-	const struct reading *reading = reading_of(errand);
-	struct block *block =
-		values_unchecked(errand->instrument, errand->write.point, errand->reach.before);
-
-	if (!block && goes_in_parts(errand) && reading->quality == QUALITY_GOOD &&
-	    reading->stamp.sequence < errand->reach.before)
-		return reading->block;
-	return block;
-}
-
-static enum request_status encode(struct link *link)
-{
-	const struct instrument *instrument = link->errand.instrument;
-	struct point_write *write = &link->errand.write;
-
-	write->meaning = values_meaning(instrument, write->point);
-	return values_encode(instrument, write->point, link->source.active, write->words);
-}
-
-static bool start_check(struct link *link, struct block *block)
-{
-	if (!block)
-		return false;
-	if (block->busy_since != NEVER)
-		link->errand.not_before = link_now(link) + BUSY_PAUSE;
-	poll_start(link->errand.instrument, block);
-	return true;
-}
-
-bool write_check(struct link *link)
-{
-	struct errand *errand = &link->errand;
-	struct point_write *write = &errand->write;
-	const struct reading *reading = reading_of(errand);
-
-	if (start_check(link, block_to_check(errand)))
-		return true;
-
-	enum request_status status = encode(link);
-
-	write->is_readable = reading->block && reading->quality == QUALITY_GOOD;
-	/* A reading from before an earlier write does not say what that write has left. */
-	write->has_old =
-		write->is_readable && reading->stamp.sequence > link->source.active->point->written;
-	memcpy(write->old, reading->words, sizeof(write->old));
-	errand->stage = ERRAND_WRITING;
-	if (status != REQUEST_OK)
-		errand_finish(link, status, MB_OK);
-	return false;
-}
-
 /* The words of the present step. Word by word, the most significant goes first in every order. */
-static struct mb_span step_of(const struct errand *errand)
+static struct mb_span step_of(const struct point_write *write)
 {
-	const struct point_write *write = &errand->write;
-	unsigned width = errand->reach.span.count;
+	unsigned width = write->client->scope.span.count;
 
-	if (!write->by_word)
+	if (!write->in_parts)
 		return (struct mb_span){ 0, width };
 	return (struct mb_span){ write->reversed ? width - 1 - write->written : write->written, 1 };
 }
 
-static struct mb_span addresses_of(const struct errand *errand)
+static struct scope scope_of_step(const struct point_write *write)
 {
-	struct mb_span span = step_of(errand);
+	struct scope scope = write->client->scope;
 
-	span.address += errand->reach.span.address;
-	return span;
+	scope.span = step_of(write);
+	scope.span.address += write->client->scope.span.address;
+	return scope;
 }
 
-static bool has_step(const struct errand *errand, const uint16_t *words)
+static bool has_step(const struct point_write *write, const uint16_t *words)
 {
-	struct mb_span step = step_of(errand);
+	struct mb_span step = step_of(write);
 
-	return memcmp(words, errand->write.words + step.address, step.count * sizeof(*words)) == 0;
+	return memcmp(words, write->words + step.address, step.count * sizeof(*words)) == 0;
 }
 
-static void start_next_step(struct link *link)
+/* A value that was there before proves nothing, unless the device has seemed to agree. */
+static bool was_taken(const struct point_write *write, const uint16_t *found)
 {
-	link->errand.stage = ERRAND_WRITING;
-	link->errand.failures = link->errand.doubts = link->errand.write.attempts = 0;
-	link->errand.write.sequence = 0;
-	link->errand.busy_since = NEVER;
-	errand_go_on(link);
+	bool was_new = write->has_old && !has_step(write, write->old + step_of(write).address);
+
+	return has_step(write, found) && (write->seems_obeyed || was_new || write->restoring);
 }
 
-static void swap_old_and_new(struct point_write *write)
+static void start_next_step(struct point_write *write)
+{
+	write->stage = WRITE_SENDING;
+	write->attempts = 0;
+	write->sequence = 0;
+	client_go_on(write->client, true);
+}
+
+/* The new high word and the old low word make a value that nobody has asked for. */
+static void restore(struct point_write *write)
 {
 	uint16_t words[POINT_MAX_WIDTH];
 
 	memcpy(words, write->words, sizeof(words));
 	memcpy(write->words, write->old, sizeof(words));
 	memcpy(write->old, words, sizeof(words));
+	write->restoring = true;
+	write->has_old = false;
+	write->count = write->written;
+	write->written = 0;
+	/* After a plain refusal no time has passed in which the value could have changed. */
+	write->has_waited = write->status != REQUEST_REFUSED || write->refusal == MB_DEVICE_BUSY;
+	start_next_step(write);
 }
 
-/* The new high word and the old low word make a value that nobody has asked for. */
-static void fail(struct link *link, enum request_status status, unsigned exception)
+static void fail(struct point_write *write, enum request_status status, unsigned exception)
 {
-	struct errand *errand = &link->errand;
-	struct point_write *write = &errand->write;
-
 	if (!write->restoring) {
-		errand->status = status;
-		errand->exception = exception;
+		write->status = status;
+		write->refusal = exception;
 	}
 	if (write->written && write->has_old && !write->restoring) {
-		swap_old_and_new(write);
-		write->restoring = true;
-		write->has_old = false;
-		write->count = write->written;
-		write->written = 0;
-		/* A plain refusal is no wait. */
-		write->has_waited = status != REQUEST_REFUSED || exception == MB_DEVICE_BUSY;
-		start_next_step(link);
+		restore(write);
 		return;
 	}
 	if (write->written || write->restoring)
-		write_report_half(link);
-	errand_finish(link, errand->status, errand->exception);
+		client_report_half(write->client);
+	client_finish(write->client, write->status, write->refusal);
 }
 
-static void succeed(struct link *link)
+static void take_answer(struct point_write *write, unsigned exception)
 {
-	open_writes_prove(link, &link->errand.reach);
-	errand_finish(link, REQUEST_OK, MB_OK);
-}
-
-static void take_answer(struct link *link, unsigned exception)
-{
-	struct errand *errand = &link->errand;
-	struct point_write *write = &errand->write;
-
-	errand->stage = ERRAND_WRITING;
+	write->stage = WRITE_SENDING;
 	write->answered = false;
 	write->sequence = 0;
-	if (errand_waits_for_busy(link, exception))
+	if (client_waits_for_busy(write->client, exception))
 		return;
 	if (exception != MB_OK) {
-		fail(link, REQUEST_REFUSED, exception);
+		fail(write, REQUEST_REFUSED, exception);
 		return;
 	}
-	write->written += step_of(errand).count;
-	if (write->written < write->count)
-		start_next_step(link);
-	else if (write->restoring)
-		errand_finish(link, errand->status, errand->exception);
-	else
-		succeed(link);
+	write->written += step_of(write).count;
+	if (write->written < write->count) {
+		start_next_step(write);
+		return;
+	}
+	/* The write is known to have been obeyed, so a late reply would bring no news. */
+	if (!write->restoring)
+		pending_close_writes(channel_pending(write->master->channel),
+				     write->client->scope.before);
+	client_finish(write->client, write->status, write->refusal);
 }
 
-/* Exception 0B from a gateway on the way says nothing about what the instrument has done. */
-static void write_done(struct link *link, struct reader reply)
+/* True if a late acknowledgement has made the step needless. */
+static bool take_late_answer(struct point_write *write)
 {
-	struct errand *errand = &link->errand;
-	struct point_write *write = &errand->write;
-	const struct transaction *transaction = &link->job.transaction;
+	if (!write->answered)
+		return false;
+	take_answer(write, write->exception);
+	return true;
+}
 
-	write->in_flight = false;
+/* The device may obey the earlier attempt while its repeat waits. */
+static void note_hold(struct point_write *write)
+{
+	write->has_waited = true;
+	if (write->sequence)
+		write->stage = WRITE_VERIFYING;
+}
 
-	bool was_sent = errand_step_was_sent(link, reply);
-	bool is_held_back = !was_sent && errand->not_before > link_now(link);
+/* Exception 0B from a gateway on the way says nothing about what the device has done. */
+static void take_write_reply(struct point_write *write)
+{
+	struct client_request *client = write->client;
+	struct master *master = write->master;
+	const struct transaction *transaction = &master->transaction;
+	bool garbled = transaction->end == TRANSACTION_GARBLED;
+	bool is_open = master->exception == MB_NO_RESPONSE;
 
-	write->has_waited |= was_sent ? !reply.data || reply_exception(reply) : is_held_back;
-	/* The instrument may obey the earlier attempt while the repeat waits. */
-	if (is_held_back && write->sequence && errand->stage == ERRAND_WRITING)
-		errand->stage = ERRAND_VERIFYING;
-	if (!was_sent)
+	if (!has_begun(write) && (!master_was_sent(master) || (master->exception && !is_open)))
+		master_note_partial(master, NULL);
+	if (!client_step_was_sent(client, false)) {
+		if (master->held_until > master_now(master))
+			note_hold(write);
 		return;
-	if (reply.data && reply_exception(reply) != MB_NO_RESPONSE) {
-		take_answer(link, reply_exception(reply));
+	}
+	write->has_waited |= master->exception != MB_OK;
+	if (!is_open) {
+		take_answer(write, master->exception);
 		return;
 	}
 	write->sequence = transaction->sequence;
 	write->sent_at = transaction->started;
-	write->garbled = transaction->end == TRANSACTION_GARBLED;
-	write->seems_obeyed = write->garbled && transaction->seems_obeyed;
-	write->final = write->garbled || reply.data;
+	write->seems_obeyed = garbled && transaction->seems_obeyed;
+	write->final = garbled || master_has_reply(master);
 	write->attempts++;
-	errand->stage = ERRAND_VERIFYING;
-	/* A lost instrument is not worth a second time-out. */
-	if (errand->instrument && errand->instrument->lost && !write->garbled)
-		errand_may_try_again(link);
+	write->stage = WRITE_VERIFYING;
+	/* A lost device is not worth a second time-out. */
+	if (client->device && client->device->lost && !garbled)
+		client_retry(client, true);
 	else if (transaction->end != TRANSACTION_DOUBTFUL)
-		errand->failures++;
-}
-
-/* True if a late acknowledgement has made the step needless. */
-static bool take_late_answer(struct link *link)
-{
-	if (!link->errand.write.answered)
-		return false;
-	take_answer(link, link->errand.write.exception);
-	return true;
-}
-
-/* What is in the instrument already, or may be, was for the old meaning and cannot be adapted. */
-static bool encode_again(struct link *link)
-{
-	struct errand *errand = &link->errand;
-	struct point_write *write = &errand->write;
-	struct meaning meaning = values_meaning(errand->instrument, write->point);
-	enum request_status status = REQUEST_OK;
-
-	if (!values_mean_the_same(&meaning, &write->meaning))
-		status = has_begun(write) ? REQUEST_NO_REPLY : encode(link);
-	if (status != REQUEST_OK)
-		fail(link, status, MB_OK);
-	return status == REQUEST_OK;
-}
-
-/* An instrument that keeps a write waiting is often one whose set-up is being changed. */
-static bool must_check_again(struct link *link)
-{
-	struct errand *errand = &link->errand;
-	struct point_write *write = &errand->write;
-
-	if (write->has_waited)
-		write->check_since = sequence_next();
-	if (write->has_waited && write->is_readable && goes_in_parts(errand))
-		write->reread_since = write->check_since;
-	write->has_waited = false;
-	return write->check_since && errand->instrument && !write->restoring;
-}
-
-/* A value that was there before proves nothing, unless the instrument has seemed to agree. */
-static bool was_taken(const struct errand *errand, const uint16_t *found)
-{
-	const struct point_write *write = &errand->write;
-	bool was_new = write->has_old && !has_step(errand, write->old + step_of(errand).address);
-
-	return has_step(errand, found) && (write->seems_obeyed || was_new || write->restoring);
+		client_count_failure(client);
 }
 
 /* Whether the words that have been written are still there. */
-static bool finds_written(const struct errand *errand, const uint16_t *found)
+static bool finds_written(const struct point_write *write, const uint16_t *found)
 {
-	const struct point_write *write = &errand->write;
-	unsigned first = write->reversed ? errand->reach.span.count - write->written : 0;
+	unsigned first = write->reversed ? write->client->scope.span.count - write->written : 0;
 
 	return memcmp(found + first, write->words + first, write->written * sizeof(*found)) == 0;
 }
 
 /* Whether a word is neither the old one nor the new, and so is somebody else's. */
-static bool finds_foreign(const struct errand *errand, const uint16_t *found)
+static bool finds_foreign(const struct point_write *write, const uint16_t *found)
 {
-	for (unsigned i = 0; i < errand->reach.span.count; i++) {
-		if (found[i] != errand->write.words[i] && found[i] != errand->write.old[i])
+	for (unsigned i = 0; i < write->client->scope.span.count; i++) {
+		if (found[i] != write->words[i] && found[i] != write->old[i])
 			return true;
 	}
 	return false;
 }
 
-/* A value that somebody else has entered is whole, and any further word would spoil it. */
-static void take_own_words(struct link *link, const uint16_t *found)
+/* A value that somebody else has entered is whole, and any further word would damage it. */
+static void take_own_words(struct point_write *write, const uint16_t *found)
 {
-	struct errand *errand = &link->errand;
-	struct point_write *write = &errand->write;
-	bool is_foreign = finds_foreign(errand, found);
+	bool is_foreign = finds_foreign(write, found);
 
-	if (!finds_written(errand, found) || (write->restoring && is_foreign)) {
+	if (!finds_written(write, found) || (write->restoring && is_foreign)) {
 		write->has_old = false;
-		fail(link, REQUEST_REFUSED, MB_DEVICE_BUSY);
-	} else if (write->attempts && was_taken(errand, found + step_of(errand).address)) {
-		take_answer(link, MB_OK);
+		fail(write, REQUEST_REFUSED, MB_DEVICE_BUSY);
+	} else if (write->attempts && was_taken(write, found + step_of(write).address)) {
+		take_answer(write, MB_OK);
 	} else if (!has_begun(write) || (write->has_old && is_foreign)) {
-		memcpy(write->old, found, errand->reach.span.count * sizeof(*found));
+		memcpy(write->old, found, write->client->scope.span.count * sizeof(*found));
 		write->has_old = true;
 	}
 }
 
-static void reread_done(struct link *link, struct reader reply)
+static void take_reread(struct point_write *write)
 {
-	struct errand *errand = &link->errand;
-	struct point_write *write = &errand->write;
-	unsigned exception = reply.data ? reply_exception(reply) : MB_NO_RESPONSE;
+	const struct master *master = write->master;
 
-	if (!errand_step_was_sent(link, reply) || take_late_answer(link))
+	if (!client_step_was_sent(write->client, write->stage == WRITE_VERIFYING) ||
+	    take_late_answer(write))
 		return;
-	if (exception_is_silence(exception)) {
-		errand_may_try_again(link);
-	} else if (errand_waits_for_busy(link, exception)) {
+	if (master_met_silence(master)) {
+		client_retry(write->client, true);
+	} else if (client_waits_for_busy(write->client, master->exception)) {
 		write->has_waited = true;
-	} else if (exception != MB_OK) {
-		fail(link, REQUEST_REFUSED, exception);
-	} else if (link->job.transaction.stamp.sequence > write->reread_since) {
+	} else if (master->exception != MB_OK) {
+		fail(write, REQUEST_REFUSED, master->exception);
+	} else if (master->transaction.stamp.sequence > write->reread_since) {
 		write->reread_since = 0;
-		errand_go_on(link);
-		take_own_words(link, link->job.values);
+		client_go_on(write->client, false);
+		take_own_words(write, master->values);
 	}
 }
 
-bool write_send(struct link *link)
+static bool may_repeat(const struct point_write *write)
 {
-	struct errand *errand = &link->errand;
-	struct message *request = &link->job.transaction.request;
-	bool coil = errand->reach.table == MB_COIL;
-	enum mb_function one = coil ? MB_WRITE_COIL : MB_WRITE_REGISTER;
-	enum mb_function many = coil ? MB_WRITE_COILS : MB_WRITE_REGISTERS;
+	const struct master *master = write->master;
+	const struct request *request = master->source.active;
 
-	if (take_late_answer(link))
-		return false;
-	if (must_check_again(link)) {
-		if (start_check(link, values_unchecked(errand->instrument, errand->write.point,
-						       errand->write.check_since)))
-			return true;
-		errand->write.check_since = 0;
-		if (!encode_again(link))
-			return false;
-	}
-	if (errand->write.reread_since) {
-		link->job.done = reread_done;
-		job_read(link, (int)errand->reach.table, errand->reach.span);
-		return true;
-	}
-	link->job.done = write_done;
-	errand->write.in_flight = true;
-	request->length =
-		mb_encode_request(link->runtime->request_encoder, errand->write.single ? one : many,
-				  addresses_of(errand),
-				  errand->write.words + step_of(errand).address, request->bytes);
-	return true;
-}
-
-void write_take_late(struct link *link, uint64_t sequence, const struct message *reply)
-{
-	struct point_write *write = &link->errand.write;
-	unsigned exception = reply_exception(reader_of(reply->bytes, reply->length));
-
-	if (sequence != write->sequence)
-		return;
-	write->final = true;
-	write->answered = exception != MB_NO_RESPONSE;
-	write->exception = exception;
-	if (!write->answered && link->errand.stage == ERRAND_WRITING)
-		link->errand.stage = ERRAND_VERIFYING;
-}
-
-/* This saves a repeat, since a command may have cleared itself when that is due. */
-void write_take_poll(struct instrument *instrument, const struct conf_modbus_point *point)
-{
-	struct errand *errand = &instrument->link->errand;
-	struct point_write *write = &errand->write;
-	const struct reading *reading = &instrument->readings[point_index(instrument, point)];
-
-	if (errand->instrument != instrument || write->point != point || !write->sequence ||
-	    write->final || goes_in_parts(errand) || reading->stamp.sequence < write->sequence ||
-	    !was_taken(errand, reading->words))
-		return;
-	write->final = write->answered = true;
-	write->exception = MB_OK;
-	errand->not_before = 0;
-}
-
-static bool may_repeat(const struct link *link)
-{
-	const struct errand *errand = &link->errand;
-	const struct request *request = link->source.active;
-
-	return !errand->write.final && channel_garbled_at(link->channel) < errand->write.sent_at &&
-	       MAX(errand->failures, errand->write.attempts) <= link->conf->retries &&
+	return !write->final && channel_garbled_at(master->channel) < write->sent_at &&
+	       MAX(write->client->failures, write->attempts) <= master->conf->retries &&
 	       !(request && request->no_retries);
 }
 
 /* Only a read that was asked for after the write can tell what that has done. */
-static void verify_done(struct link *link, struct reader reply)
+static void take_verification(struct point_write *write)
 {
-	struct errand *errand = &link->errand;
-	unsigned exception = reply.data ? reply_exception(reply) : MB_NO_RESPONSE;
+	const struct master *master = write->master;
 
-	if (!errand_step_was_sent(link, reply) || take_late_answer(link))
+	if (!client_step_was_sent(write->client, true) || take_late_answer(write))
 		return;
-	if (!reply.data) {
-		errand_may_try_again(link);
-	} else if (link->job.transaction.stamp.sequence < errand->write.sequence ||
-		   errand_waits_for_busy(link, exception)) {
+	if (!master_has_reply(master)) {
+		client_retry(write->client, true);
+	} else if (master->transaction.stamp.sequence < write->sequence ||
+		   client_waits_for_busy(write->client, master->exception)) {
 		return;
-	} else if (exception == MB_OK && was_taken(errand, link->job.values)) {
-		take_answer(link, MB_OK);
-	} else if (may_repeat(link)) {
-		errand->stage = ERRAND_WRITING;
+	} else if (master->exception == MB_OK && was_taken(write, master->values)) {
+		take_answer(write, MB_OK);
+	} else if (may_repeat(write)) {
+		write->stage = WRITE_SENDING;
 	} else {
 		/* This word may have been taken too. */
-		errand->write.written += goes_in_parts(errand) &&
-					 (exception != MB_OK || has_step(errand, link->job.values));
-		fail(link, REQUEST_NO_REPLY, MB_OK);
+		write->written += write->in_parts &&
+				  (master->exception != MB_OK || has_step(write, master->values));
+		fail(write, REQUEST_NO_REPLY, MB_OK);
 	}
 }
 
-bool write_verify(struct link *link)
+static bool start_read(struct point_write *write, struct scope scope,
+		       void (*take_reply)(struct point_write *))
 {
-	if (take_late_answer(link))
-		return false;
-	link->job.done = verify_done;
-	job_read(link, (int)link->errand.reach.table, addresses_of(&link->errand));
+	write->take_reply = take_reply;
+	client_address(write->client, false);
+	master_read(write->master, (int)scope.table, scope.span);
 	return true;
+}
+
+static bool start_check(struct point_write *write, struct block *block)
+{
+	if (!block)
+		return false;
+	if (block->busy_since != NEVER)
+		client_pause(write->client, BUSY_PAUSE);
+	poller_start(write->client->poller, (struct poll){ write->client->device, block });
+	return true;
+}
+
+/* The decimal point may have been moved on the keypad since the poll, and so may the old value. */
+static bool check(struct point_write *write)
+{
+	const struct mb_device *device = write->client->device;
+	const struct request *request = write->master->source.active;
+	const struct reading *reading = &device->values.readings[write->index];
+	struct block *own = device->blocks.of_point[write->index];
+	uint64_t since = write->client->scope.before;
+
+	write->is_readable = own && reading->quality == QUALITY_GOOD;
+	if (start_check(write, values_unchecked(&device->values, write->index, since)))
+		return true;
+	if (write->in_parts && write->is_readable && reading->stamp.sequence < since)
+		return start_check(write, own);
+
+	enum request_status status = encode(device, request, &write->meaning, write->words);
+
+	/* A reading from before an earlier write does not say what that write has left. */
+	write->has_old = write->is_readable && reading->stamp.sequence > request->point->written;
+	memcpy(write->old, reading->words, sizeof(write->old));
+	write->stage = WRITE_SENDING;
+	if (status != REQUEST_OK)
+		fail(write, status, MB_OK);
+	return false;
+}
+
+/* What is in the device already, or may be, was for the old meaning and cannot be adapted. */
+static bool encode_again(struct point_write *write)
+{
+	const struct mb_device *device = write->client->device;
+	struct meaning meaning = values_meaning(&device->values, write->index);
+	enum request_status status = REQUEST_NO_REPLY;
+
+	if (meaning_equal(&meaning, &write->meaning))
+		return true;
+	if (!has_begun(write))
+		status =
+			encode(device, write->master->source.active, &write->meaning, write->words);
+	if (status != REQUEST_OK)
+		fail(write, status, MB_OK);
+	return status == REQUEST_OK;
+}
+
+/* A device that keeps a write waiting is often one whose set-up is being changed. */
+static bool must_check_again(struct point_write *write)
+{
+	if (write->has_waited)
+		write->check_since = sequence_next();
+	if (write->has_waited && write->is_readable && write->in_parts)
+		write->reread_since = write->check_since;
+	write->has_waited = false;
+	return write->check_since && write->client->device && !write->restoring;
+}
+
+static bool send_step(struct point_write *write)
+{
+	struct client_request *client = write->client;
+	struct scope step = scope_of_step(write);
+	enum mb_function one = step.table == MB_COIL ? MB_WRITE_COIL : MB_WRITE_REGISTER;
+	enum mb_function many = step.table == MB_COIL ? MB_WRITE_COILS : MB_WRITE_REGISTERS;
+
+	if (client_is_held(client, &step)) {
+		note_hold(write);
+		return false;
+	}
+	if (must_check_again(write)) {
+		if (start_check(write, values_unchecked(&client->device->values, write->index,
+							write->check_since)))
+			return true;
+		write->check_since = 0;
+		if (!encode_again(write))
+			return false;
+	}
+	if (write->reread_since)
+		return start_read(write, client->scope, take_reread);
+	if (write->in_parts)
+		master_note_partial(write->master, &client->scope);
+	write->take_reply = take_write_reply;
+	client_address(client, true);
+	master_write(write->master, write->single ? one : many, step.span,
+		     write->words + step_of(write).address);
+	return true;
+}
+
+bool write_step(struct point_write *write)
+{
+	if (take_late_answer(write))
+		return false;
+	if (write->stage == WRITE_VERIFYING)
+		return start_read(write, scope_of_step(write), take_verification);
+	return write->stage == WRITE_CHECKING ? check(write) : send_step(write);
+}
+
+void write_take_reply(struct point_write *write)
+{
+	write->take_reply(write);
+}
+
+void write_take_late(struct point_write *write, uint64_t sequence, const struct message *reply)
+{
+	if (sequence != write->sequence)
+		return;
+	write->final = true;
+	write->exception = reply_exception(reply);
+	write->answered = write->exception != MB_NO_RESPONSE;
+	if (!write->answered)
+		write->stage = WRITE_VERIFYING;
+}
+
+/* This saves a repeat, since a command may have cleared itself when that is due. */
+void write_take_poll(struct point_write *write)
+{
+	if (!write->sequence || write->final || write->in_parts)
+		return;
+
+	const struct reading *reading = &write->client->device->values.readings[write->index];
+
+	if (reading->stamp.sequence < write->sequence || !was_taken(write, reading->words))
+		return;
+	write->final = write->answered = true;
+	write->exception = MB_OK;
+	master_hold(write->master, 0);
 }

@@ -1,0 +1,29 @@
+// SPDX-License-Identifier: MIT
+/* The addresses that a request touches, and which points those concern. */
+#ifndef HARTGW_POLL_MODBUS_SCOPE_H
+#define HARTGW_POLL_MODBUS_SCOPE_H
+
+#include "hartgw/channel/pending.h"
+#include "hartgw/config/modbus_points.h"
+
+struct scope {
+	uint8_t unit_id;
+	enum mb_table table;
+	struct mb_span span; /* empty for a function that does not say */
+	uint64_t before; /* sequence numbers: one from before it was sent, and one from after */
+	uint64_t after;
+};
+
+/* What a PDU writes, or else what it reads. */
+struct scope scope_of_pdu(uint8_t unit_id, const uint8_t *pdu, size_t length);
+struct scope scope_of_attempt(const struct attempt *attempt);
+struct scope scope_of_point(uint8_t unit_id, const struct conf_modbus_point *point);
+/* Whether they may have an address in common. */
+bool scopes_overlap(const struct scope *a, const struct scope *b);
+/* Whether a write could have changed the point's registers, or its twin's. */
+bool scope_covers(const struct scope *scope, const struct conf_modbus_point *point);
+/* Whether the order of two writes to this device matters, though their addresses differ. */
+bool scopes_interfere(const struct scope *a, const struct scope *b,
+		      const struct conf_instrument *conf);
+
+#endif

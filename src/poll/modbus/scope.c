@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/poll/modbus/scope.h"
+
+#define MB_MASK_WRITE 22
+#define COIL_WRITE_LENGTH 5
+
+struct scope scope_of_pdu(uint8_t unit_id, const uint8_t *pdu, size_t length)
+{
+	struct reader in = reader_of(pdu + 1, length - 1);
+	struct mb_request request;
+
+	if (mb_request_read(&request, pdu, length) == MB_OK)
+		return (struct scope){ unit_id, request.table,
+				       request.write.count ? request.write : request.read };
+	if (pdu[0] == MB_MASK_WRITE)
+		return (struct scope){ unit_id, MB_HOLDING, { read_u16(&in), 1 } };
+	/* Some instruments set a coil for values that the standard does not allow. */
+	if (pdu[0] == MB_WRITE_COIL && length == COIL_WRITE_LENGTH)
+		return (struct scope){ unit_id, MB_COIL, { read_u16(&in), 1 } };
+	return (struct scope){ unit_id };
+}
+
+struct scope scope_of_attempt(const struct attempt *attempt)
+{
+	const struct message *request = &attempt->request;
+	struct scope scope = scope_of_pdu((uint8_t)request->peer, request->bytes, request->length);
+
+	scope.before = attempt->stamp.sequence;
+	return scope;
+}
+
+struct scope scope_of_point(uint8_t unit_id, const struct conf_modbus_point *point)
+{
+	struct mb_span span = { (unsigned)point->address, point->width };
+
+	return (struct scope){ unit_id, (enum mb_table)point->table, span };
+}
+
+bool scopes_overlap(const struct scope *a, const struct scope *b)
+{
+	if (a->unit_id != b->unit_id)
+		return false;
+	return !a->span.count || !b->span.count ||
+	       (a->table == b->table && a->span.address < b->span.address + b->span.count &&
+		b->span.address < a->span.address + a->span.count);
+}
+
+static bool touches(const struct scope *scope, const struct conf_modbus_point *point)
+{
+	struct scope other = scope_of_point(scope->unit_id, point);
+
+	return scopes_overlap(scope, &other);
+}
+
+/* A function that does not say what it writes is taken to change settings, not measurements. */
+bool scope_covers(const struct scope *scope, const struct conf_modbus_point *point)
+{
+	if (!scope->span.count)
+		return point->writable || point->governs || point->role == ROLE_SETTING;
+	return touches(scope, point) || (point->twin && touches(scope, point->twin));
+}
+
+bool scopes_interfere(const struct scope *a, const struct scope *b,
+		      const struct conf_instrument *conf)
+{
+	for (size_t i = 0; i < conf->points.count; i++) {
+		const struct conf_modbus_point *point = &conf->points.items[i];
+
+		if (point->twin && touches(a, point) && touches(b, point->twin))
+			return true;
+	}
+	return false;
+}

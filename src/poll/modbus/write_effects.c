@@ -1,0 +1,168 @@
+// SPDX-License-Identifier: MIT
+#include "hartgw/poll/modbus/write_effects.h"
+
+void effects_note_asked(struct mb_device *device, const struct scope *write)
+{
+	const struct conf_instrument *conf = &device->conf->instrument;
+
+	for (size_t i = 0; write->span.count && i < conf->points.count; i++) {
+		if (scope_covers(write, &conf->points.items[i]))
+			point_writes(&device->values.points[i])->asked = write->before;
+	}
+}
+
+struct sibling_search {
+	const struct mb_device *device;
+	const struct scope *write;
+	bool covered;
+	bool unread;
+};
+
+static void note_sibling(void *owner, struct conf_sibling *sibling)
+{
+	struct sibling_search *search = owner;
+	const struct mb_device *device = search->device;
+
+	if (!scope_covers(search->write, &device->conf->instrument.points.items[sibling->index]))
+		return;
+	search->covered = true;
+	search->unread |=
+		device->values.readings[sibling->index].stamp.sequence < search->write->after;
+}
+
+/* A write of what governs a point has not changed it, once the meaning is known to be the same. */
+static bool may_have_changed(const struct mb_device *device, const struct scope *write,
+			     size_t index)
+{
+	const struct conf_modbus_point *point = &device->conf->instrument.points.items[index];
+	struct sibling_search search = { device, write };
+
+	conf_visit_siblings(point, note_sibling, &search);
+	return scope_covers(write, point) || search.unread ||
+	       (search.covered && device->values.readings[index].meaning_since > write->before);
+}
+
+/* Process values and what governs them go first, as the time may not be enough for all. */
+static struct block *next_block_of(const struct mb_device *device, const struct scope *write)
+{
+	const struct conf_instrument *conf = &device->conf->instrument;
+	struct block *block = NULL;
+
+	for (size_t i = 0; i < conf->points.count && !block; i++) {
+		const struct conf_modbus_point *point = &conf->points.items[i];
+
+		if (scope_covers(write, point) && (point->governs || point->role < ROLE_DETAIL))
+			block = values_next_to_read(&device->values, i, write->after);
+	}
+	for (size_t i = 0; i < conf->points.count && !block; i++) {
+		if (may_have_changed(device, write, i))
+			block = values_next_to_read(&device->values, i, write->after);
+	}
+	return block;
+}
+
+struct poll effects_next_read(const struct poller *poller, const struct scope *write)
+{
+	struct poll poll = { 0 };
+
+	for (size_t i = 0; i < poller->count && !poll.block; i++) {
+		poll.device = poller->devices[i];
+		if (write->unit_id == mb_device_unit_id(poll.device))
+			poll.block = next_block_of(poll.device, write);
+	}
+	return poll;
+}
+
+/* Over TCP, unit id 0 may be the device itself or a broadcast to all behind it. */
+static void visit_devices(const struct master *master, const struct scope *write,
+			  void (*visit)(struct mb_device *, const struct scope *, void *),
+			  void *owner)
+{
+	for (struct master *other = NULL; (other = master_next_to_peer(master, other));) {
+		const struct poller *poller = CONTAINER_OF(other, struct poller, master);
+
+		for (size_t i = 0; i < poller->count; i++) {
+			if (write->unit_id == mb_device_unit_id(poller->devices[i]) ||
+			    write->unit_id == MB_BROADCAST)
+				visit(poller->devices[i], write, owner);
+		}
+	}
+}
+
+static void outdate(struct mb_device *device, const struct scope *write, void *owner)
+{
+	for (size_t i = 0; i < device->conf->instrument.points.count; i++) {
+		if (!may_have_changed(device, write, i))
+			continue;
+		point_outdate(&device->values.points[i], write->after);
+		if (device->values.readings[i].stamp.sequence < write->after)
+			blocks_hurry(&device->blocks, i);
+	}
+	if (!write->span.count)
+		device_note_write(device->device, 0, MB_ADDRESSES, write->after);
+	else if (write->table == MB_HOLDING)
+		device_note_write(device->device, write->span.address, write->span.count,
+				  write->after);
+}
+
+void effects_outdate(const struct master *master, const struct scope *write)
+{
+	visit_devices(master, write, outdate, NULL);
+	/* A write on another link may have been waiting for this one. */
+	for (struct master *other = NULL; (other = master_next_to_peer(master, other));)
+		master_hold(other, 0);
+}
+
+static void hurry(struct mb_device *device, const struct scope *write, void *owner)
+{
+	const struct conf_instrument *conf = &device->conf->instrument;
+
+	for (size_t i = 0; i < conf->points.count; i++) {
+		if (scope_covers(write, &conf->points.items[i]))
+			blocks_hurry(&device->blocks, i);
+	}
+	channel_wake(device->master->channel, 0);
+}
+
+void effects_hurry(const struct master *master, const struct scope *write)
+{
+	visit_devices(master, write, hurry, NULL);
+}
+
+struct contest {
+	const struct master *master;
+	const struct scope *write;
+	usec_t until;
+	struct scope rival;
+	usec_t rival_until;
+};
+
+static void note_interference(struct mb_device *device, const struct scope *write, void *owner)
+{
+	struct contest *contest = owner;
+
+	if (scopes_interfere(write, &contest->rival, &device->conf->instrument))
+		contest->until = contest->rival_until;
+}
+
+static void note_rival(void *owner, const struct attempt *attempt, usec_t until)
+{
+	struct contest *contest = owner;
+
+	if (until <= contest->until || attempt->request.peer != contest->write->unit_id)
+		return;
+	contest->rival = scope_of_attempt(attempt);
+	contest->rival_until = until;
+	if (scopes_overlap(contest->write, &contest->rival))
+		contest->until = until;
+	else
+		visit_devices(contest->master, contest->write, note_interference, contest);
+}
+
+usec_t effects_contested_until(const struct master *master, const struct scope *write)
+{
+	struct contest contest = { master, write };
+
+	channel_visit_rivals(master->runtime->channels, master->channel, note_rival, &contest);
+	return contest.until;
+}
