@@ -104,6 +104,13 @@ static bool misleads(const struct message *older, const struct message *request)
 	       second.write.address < first.write.address + first.write.count;
 }
 
-const struct pending_rules modbus_serial_rules = { fits, confusable, make_fence };
-const struct pending_rules modbus_tcp_rules = { fits, confusable, .misleads = misleads,
-						.tagged = true, .trusts_repeats = true };
+static bool says_in_progress(const struct message *reply)
+{
+	return reply->bytes[0] & MB_EXCEPTION_BIT && reply->bytes[1] == MB_ACKNOWLEDGE;
+}
+
+const struct pending_rules modbus_serial_rules = { fits, confusable, make_fence, NULL,
+						   says_in_progress };
+const struct pending_rules modbus_tcp_rules = {
+	fits, confusable, NULL, misleads, says_in_progress, .tagged = true, .trusts_repeats = true
+};

@@ -19,6 +19,7 @@ struct unanswered {
 	struct attempt attempt;
 	usec_t expires;
 	bool overtaken; /* a later request has been answered, so only `misleads` still counts it */
+	bool in_progress; /* its reply has said that it is still being carried out */
 	bool passed; /* its peer has given a reply since it was sent */
 	/* It has had a reply that repeated the one before, and so may have been a copy. */
 	bool maybe_answered; /* that reply was believed */
@@ -339,8 +340,12 @@ usec_t pending_expire_writes(struct pending *pending, usec_t now, write_visitor 
 void pending_visit_rivals(const struct pending *pending, write_visitor *visit, void *owner)
 {
 	for (struct unanswered *item = pending->items; item < end_of(pending); item++) {
-		if (item->attempt.request.acts && item->attempt.overtaking && !item->maybe_answered)
-			visit(owner, &item->attempt, overtaking_ends(item));
+		const struct attempt *write = &item->attempt;
+
+		if (item->in_progress)
+			visit(owner, write, write->open_until);
+		else if (write->request.acts && write->overtaking && !item->maybe_answered)
+			visit(owner, write, overtaking_ends(item));
 	}
 }
 
@@ -533,6 +538,8 @@ struct reply_match pending_take(struct pending *pending, const struct message *r
 	}
 	if (match.verdict == REPLY_CERTAIN) {
 		peer->answered = message_hash(&oldest->attempt.request);
+		oldest->in_progress =
+			oldest->attempt.open_until && pending->rules->says_in_progress(reply);
 		if (oldest->attempt.is_fence) {
 			peer->ignores_fences = false;
 			peer->guards_missed = 0;

@@ -60,10 +60,11 @@ static const char *obey(const uint8_t *bytes)
 
 static void answer(const struct asked *asked)
 {
-	const char *reply = obey(asked->bytes);
+	const char *reply = asked->acknowledges ? "01 86 05" : obey(asked->bytes);
 	uint8_t adu[100];
 
-	if (!reply || (slave.loses_slow_reply && asked->bytes[1] == MB_WRITE_REGISTER))
+	if (!reply || asked->silent ||
+	    (slave.loses_slow_reply && asked->bytes[1] == MB_WRITE_REGISTER))
 		return;
 
 	struct bytes bytes = bytes_of(slave.talker.port ? with_crc(reply) : reply);
@@ -118,6 +119,22 @@ static bool hear_tcp(struct asked *asked)
 	return hear_on(asked, &slave.connections[0]) || hear_on(asked, &slave.connections[1]);
 }
 
+static void put_off_storing(struct asked *asked)
+{
+	unsigned address = word_at(asked->bytes + 2);
+
+	asked->silent = false;
+	asked->acknowledges = asked->bytes[1] == MB_WRITE_REGISTER && address < 8 &&
+			      slave.slow_registers >> address & 1;
+	if (!asked->acknowledges)
+		return;
+	asked[1] = *asked;
+	asked[1].acknowledges = false;
+	asked[1].silent = true;
+	asked[1].due += slave.storing_time;
+	slave.count++;
+}
+
 static void on_tick(void *owner)
 {
 	struct asked *asked = &slave.queue[slave.count];
@@ -128,7 +145,8 @@ static void on_tick(void *owner)
 			    word_at(asked->bytes + 4) == slave.slow_value;
 
 		asked->due = rig_now() + (slow ? 1400 * MSEC : slave.turnaround);
-		ck_assert_uint_lt(++slave.count, ARRAY_SIZE(slave.queue));
+		put_off_storing(asked);
+		ck_assert_uint_lt(++slave.count, ARRAY_SIZE(slave.queue) - 1);
 	}
 	if (slave.paused || rig_now() < slave.free_at || slave.talker.length)
 		return;

@@ -17,6 +17,8 @@ struct asked {
 	uint8_t bytes[32]; /* from the unit id on */
 	usec_t due;
 	int *connection;
+	bool acknowledges; /* with exception 05, and a silent copy does the work later */
+	bool silent;
 };
 
 /* On a line it answers in order. On TCP it answers whatever is due. */
@@ -43,6 +45,8 @@ struct slave {
 	bool is_busy_after_a_write;
 	unsigned refused_value; /* a write of this draws exception 03, unless it is 0 */
 	bool mirrors; /* registers 0 and 5 are one setting */
+	unsigned slow_registers; /* a bit for each of 0-7 whose write draws exception 05, */
+	usec_t storing_time; /* and takes this long */
 	unsigned writes_to_miss;
 	unsigned unconfirmed; /* this write, from 1, draws exception 0B */
 

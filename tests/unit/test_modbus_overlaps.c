@@ -170,6 +170,58 @@ START_TEST(the_replies_to_further_attempts_are_not_taken_for_the_next_read)
 }
 END_TEST
 
+START_TEST(a_word_that_draws_exception_05_is_awaited_and_not_repeated)
+{
+	slave_start(_i & 1 ? TCP : LINE, "", DEVICE("writes = 'single';", LONG));
+	slave.slow_registers = 1 + (unsigned)_i / 2;
+	slave.storing_time = 300 * MSEC;
+	ck_assert_int_eq(link_write("a.x", 0x20005), REQUEST_OK);
+	rig_watch("a.x", 0x20005, 2);
+	assert_value("a.x", 0x20005);
+	ck_assert_uint_eq(slave.writes, 2);
+	slave_stop();
+}
+END_TEST
+
+START_TEST(a_word_that_is_still_being_stored_is_reported_and_not_undone)
+{
+	slave_start(_i ? TCP : LINE, "", DEVICE("writes = 'single';" SELDOM, LONG));
+	slave.slow_registers = 2;
+	slave.storing_time = 3 * SECOND;
+	ck_assert_int_eq(link_write("a.x", 0x20005), REQUEST_NO_REPLY);
+	ck_assert_ptr_nonnull(strstr(rig_log(), "only part of a.x"));
+	rig_run(9);
+	assert_value("a.x", 0x20005);
+	slave_stop();
+}
+END_TEST
+
+START_TEST(a_forwarded_write_that_draws_exception_05_is_read_again_later)
+{
+	slave_start(_i ? TCP : LINE, "", DEVICE(SELDOM, WORD));
+	slave.slow_registers = 1;
+	slave.storing_time = SECOND;
+	ck_assert_str_eq(rig_modbus(5, "06 00 00 00 05"), "86 05");
+	rig_run(11);
+	assert_value("a.x", 5);
+	slave_stop();
+}
+END_TEST
+
+START_TEST(a_write_that_is_still_being_stored_does_not_undo_the_next)
+{
+	slave_start(_i ? TCP : LINE, "", DEVICE("", WORD));
+	slave.slow_registers = 1;
+	slave.storing_time = SECOND;
+	ck_assert_str_eq(rig_modbus(5, "06 00 00 00 05"), "86 05");
+	slave.slow_registers = 0;
+	ck_assert_int_eq(link_write("a.x", 7), REQUEST_OK);
+	rig_run(2);
+	assert_value("a.x", 7);
+	slave_stop();
+}
+END_TEST
+
 SUITE(modbus_overlaps, { &a_late_acknowledgement_ends_the_old_value, 2 },
       ONCE(a_write_that_is_never_answered_is_read_again_when_it_expires),
       FOR_EACH(a_slow_write_does_not_undo_one_under_another_name, rivals),
@@ -178,4 +230,8 @@ SUITE(modbus_overlaps, { &a_late_acknowledgement_ends_the_old_value, 2 },
       { &a_keypad_entry_before_the_first_word_is_what_is_put_back, 2 },
       { &an_old_word_is_not_put_back_over_a_keypad_entry, 2 },
       ONCE(a_coil_that_is_set_with_an_unusual_value_is_read_again),
-      ONCE(the_replies_to_further_attempts_are_not_taken_for_the_next_read))
+      ONCE(the_replies_to_further_attempts_are_not_taken_for_the_next_read),
+      { &a_word_that_draws_exception_05_is_awaited_and_not_repeated, 6 },
+      { &a_word_that_is_still_being_stored_is_reported_and_not_undone, 2 },
+      { &a_forwarded_write_that_draws_exception_05_is_read_again_later, 2 },
+      { &a_write_that_is_still_being_stored_does_not_undo_the_next, 2 })

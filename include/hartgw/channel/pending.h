@@ -37,6 +37,9 @@ struct pending_rules {
 	 * helps then.
 	 */
 	bool (*misleads)(const struct message *older, const struct message *request);
+	/* Where writes are open. Whether the reply says that its request is still being carried
+	 * out. */
+	bool (*says_in_progress)(const struct message *reply);
 	bool tagged; /* each request has a tag of its own, so nothing can be confused */
 	bool trusts_repeats; /* no reply is suspected of being a copy */
 	bool is_slow; /* its wire carries few different requests, so less memory will do */

@@ -35,6 +35,7 @@ enum mb_exception {
 	MB_ILLEGAL_ADDRESS = 2,
 	MB_ILLEGAL_VALUE = 3,
 	MB_DEVICE_FAILURE = 4,
+	MB_ACKNOWLEDGE = 5, /* the request has been accepted, and is still being carried out */
 	MB_DEVICE_BUSY = 6,
 	MB_NO_PATH = 0x0A,
 	MB_NO_RESPONSE = 0x0B,

@@ -247,6 +247,7 @@ enum master_use master_conclude(struct master *master)
 	master->use = MASTER_IDLE;
 	/* Exception 0B from a gateway on the way does not say that the device has finished. */
 	if (master_was_sent(master) && transaction->request.acts &&
+	    master->exception != MB_ACKNOWLEDGE &&
 	    (master->exception != MB_NO_RESPONSE || !master->opened.tcp))
 		pending_close_writes(channel_pending(master->channel), transaction->sequence);
 	return use;

@@ -134,16 +134,15 @@ static void take_answer(struct point_write *write, unsigned exception)
 		fail(write, REQUEST_REFUSED, exception);
 		return;
 	}
-	write->written += step_of(write).count;
-	if (write->written < write->count) {
-		start_next_step(write);
-		return;
-	}
-	/* The write is known to have been obeyed, so a late reply would bring no news. */
+	/* The step is known to have been obeyed, so a late reply would bring no news. */
 	if (!write->restoring)
 		pending_close_writes(channel_pending(write->master->channel),
 				     write->client->scope.before);
-	client_finish(write->client, write->status, write->refusal);
+	write->written += step_of(write).count;
+	if (write->written < write->count)
+		start_next_step(write);
+	else
+		client_finish(write->client, write->status, write->refusal);
 }
 
 /* True if a late acknowledgement has made the step needless. */
@@ -163,14 +162,28 @@ static void note_hold(struct point_write *write)
 		write->stage = WRITE_VERIFYING;
 }
 
-/* Exception 0B from a gateway on the way says nothing about what the device has done. */
+/* Exception 05, or 0B from a gateway on the way, does not say what the device will have done. */
+static bool leaves_open(unsigned exception)
+{
+	return exception == MB_ACKNOWLEDGE || exception == MB_NO_RESPONSE;
+}
+
+static void start_verifying(struct point_write *write, unsigned exception)
+{
+	write->stage = WRITE_VERIFYING;
+	write->in_progress = exception == MB_ACKNOWLEDGE;
+	write->seems_obeyed |= write->in_progress;
+	if (write->in_progress)
+		client_go_on(write->client, true);
+}
+
 static void take_write_reply(struct point_write *write)
 {
 	struct client_request *client = write->client;
 	struct master *master = write->master;
 	const struct transaction *transaction = &master->transaction;
 	bool garbled = transaction->end == TRANSACTION_GARBLED;
-	bool is_open = master->exception == MB_NO_RESPONSE;
+	bool is_open = leaves_open(master->exception);
 
 	if (!has_begun(write) && (!master_was_sent(master) || (master->exception && !is_open)))
 		master_note_partial(master, NULL);
@@ -189,7 +202,7 @@ static void take_write_reply(struct point_write *write)
 	write->seems_obeyed = garbled && transaction->seems_obeyed;
 	write->final = garbled || master_has_reply(master);
 	write->attempts++;
-	write->stage = WRITE_VERIFYING;
+	start_verifying(write, master->exception);
 	/* A lost device is not worth a second time-out. */
 	if (client->device && client->device->lost && !garbled)
 		client_retry(client, true);
@@ -261,6 +274,17 @@ static bool may_repeat(const struct point_write *write)
 	       !(request && request->no_retries);
 }
 
+/* The latest word may have been taken too. If it may yet be, no old word can be put back. */
+static void give_up(struct point_write *write)
+{
+	const struct master *master = write->master;
+
+	write->written += write->in_parts && (write->in_progress || master->exception != MB_OK ||
+					      has_step(write, master->values));
+	write->has_old &= !write->in_progress;
+	fail(write, REQUEST_NO_REPLY, MB_OK);
+}
+
 /* Only a read that was asked for after the write can tell what that has done. */
 static void take_verification(struct point_write *write)
 {
@@ -277,11 +301,8 @@ static void take_verification(struct point_write *write)
 		take_answer(write, MB_OK);
 	} else if (may_repeat(write)) {
 		write->stage = WRITE_SENDING;
-	} else {
-		/* This word may have been taken too. */
-		write->written += write->in_parts &&
-				  (master->exception != MB_OK || has_step(write, master->values));
-		fail(write, REQUEST_NO_REPLY, MB_OK);
+	} else if (!write->in_progress || !client_waits_for_busy(write->client, MB_DEVICE_BUSY)) {
+		give_up(write);
 	}
 }
 
@@ -408,9 +429,9 @@ void write_take_late(struct point_write *write, uint64_t sequence, const struct 
 		return;
 	write->final = true;
 	write->exception = reply_exception(reply);
-	write->answered = write->exception != MB_NO_RESPONSE;
+	write->answered = !leaves_open(write->exception);
 	if (!write->answered)
-		write->stage = WRITE_VERIFYING;
+		start_verifying(write, write->exception);
 }
 
 /* This saves a repeat, since a command may have cleared itself when that is due. */

@@ -43,6 +43,7 @@ struct point_write {
 	usec_t sent_at;
 	int attempts;
 	bool seems_obeyed;
+	bool in_progress; /* the device has accepted it with exception 05 */
 	bool final; /* it is not to be repeated */
 	bool answered; /* late, with `exception` */
 	unsigned exception;
