@@ -33,7 +33,7 @@ static const char *obey(const uint8_t *bytes)
 		return "01 86 03";
 	if (function == MB_WRITE_REGISTER || function == MB_WRITE_REGISTERS) {
 		slave.is_busy = slave.is_busy_after_a_write;
-		if (slave.mirrors)
+		if (slave.mirrors && (address == 0 || address == 5))
 			slave.registers[0] = slave.registers[5] = (uint16_t)count;
 		if (function == MB_WRITE_REGISTER && !slave.clears)
 			slave.registers[address] = (uint16_t)count;

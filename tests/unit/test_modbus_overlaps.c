@@ -222,6 +222,27 @@ START_TEST(a_write_that_is_still_being_stored_does_not_undo_the_next)
 }
 END_TEST
 
+/* The slow write goes to the decimal point or its twin, on the same link or the other. */
+static const char *const decimal_points[] = { "a.point", "a.y", "b.x" };
+
+START_TEST(a_write_waits_for_an_unanswered_one_of_its_decimal_point)
+{
+	start_two_links(DEVICE("",
+			       "{ name = 'point'; address = 0; writable = true; },"
+			       "{ name = 'y'; address = 5; writable = true; mirrors = 'point'; },"
+			       "{ name = 'x'; address = 9; writable = true;"
+			       "  decimals_from = 'point'; }"),
+			WORD);
+	slave.slow_value = 2;
+	slave.mirrors = true;
+	ck_assert_int_eq(link_write(decimal_points[_i], 2), REQUEST_NO_REPLY);
+	ck_assert_int_eq(link_write("a.x", 50), REQUEST_OK);
+	rig_run(2);
+	assert_value("a.x", 50);
+	slave_stop();
+}
+END_TEST
+
 SUITE(modbus_overlaps, { &a_late_acknowledgement_ends_the_old_value, 2 },
       ONCE(a_write_that_is_never_answered_is_read_again_when_it_expires),
       FOR_EACH(a_slow_write_does_not_undo_one_under_another_name, rivals),
@@ -234,4 +255,5 @@ SUITE(modbus_overlaps, { &a_late_acknowledgement_ends_the_old_value, 2 },
       { &a_word_that_draws_exception_05_is_awaited_and_not_repeated, 6 },
       { &a_word_that_is_still_being_stored_is_reported_and_not_undone, 2 },
       { &a_forwarded_write_that_draws_exception_05_is_read_again_later, 2 },
-      { &a_write_that_is_still_being_stored_does_not_undo_the_next, 2 })
+      { &a_write_that_is_still_being_stored_does_not_undo_the_next, 2 },
+      FOR_EACH(a_write_waits_for_an_unanswered_one_of_its_decimal_point, decimal_points))

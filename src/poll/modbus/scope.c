@@ -60,13 +60,37 @@ bool scope_covers(const struct scope *scope, const struct conf_modbus_point *poi
 	return touches(scope, point) || (point->twin && touches(scope, point->twin));
 }
 
+struct sibling_search {
+	const struct scope *scope;
+	const struct conf_instrument *conf;
+	bool found;
+};
+
+static void note_sibling(void *owner, struct conf_sibling *sibling)
+{
+	struct sibling_search *search = owner;
+
+	search->found |= scope_covers(search->scope, &search->conf->points.items[sibling->index]);
+}
+
+static bool governs(const struct scope *scope, const struct conf_instrument *conf,
+		    const struct conf_modbus_point *point)
+{
+	struct sibling_search search = { scope, conf };
+
+	conf_visit_siblings(point, note_sibling, &search);
+	return search.found;
+}
+
 bool scopes_interfere(const struct scope *a, const struct scope *b,
 		      const struct conf_instrument *conf)
 {
 	for (size_t i = 0; i < conf->points.count; i++) {
 		const struct conf_modbus_point *point = &conf->points.items[i];
 
-		if (point->twin && touches(a, point) && touches(b, point->twin))
+		if ((point->twin && touches(a, point) && touches(b, point->twin)) ||
+		    (scope_covers(a, point) && governs(b, conf, point)) ||
+		    (scope_covers(b, point) && governs(a, conf, point)))
 			return true;
 	}
 	return false;

@@ -334,6 +334,9 @@ static bool check(struct point_write *write)
 	struct block *own = device->blocks.of_point[write->index];
 	uint64_t since = write->client->scope.before;
 
+	/* An open write may take effect just after these reads. */
+	write->has_waited |= effects_contested_until(write->master, &write->client->scope) >
+			     master_now(write->master);
 	write->is_readable = own && reading->quality == QUALITY_GOOD;
 	if (start_check(write, values_unchecked(&device->values, write->index, since)))
 		return true;

@@ -22,7 +22,7 @@ struct scope scope_of_point(uint8_t unit_id, const struct conf_modbus_point *poi
 bool scopes_overlap(const struct scope *a, const struct scope *b);
 /* Whether a write could have changed the point's registers, or its twin's. */
 bool scope_covers(const struct scope *scope, const struct conf_modbus_point *point);
-/* Whether the order of two writes to this device matters, though their addresses differ. */
+/* Whether one of two writes is to a point, and the other to its twin or to what governs it. */
 bool scopes_interfere(const struct scope *a, const struct scope *b,
 		      const struct conf_instrument *conf);
 
