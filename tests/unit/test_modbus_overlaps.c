@@ -243,6 +243,18 @@ START_TEST(a_write_waits_for_an_unanswered_one_of_its_decimal_point)
 }
 END_TEST
 
+START_TEST(a_slow_word_is_awaited_before_its_write_is_given_up)
+{
+	slave_start(TCP, "retries = 0;", DEVICE("writes = 'single';", LONG));
+	slave.slow_value = _i ? 5 : 2;
+	ck_assert_int_eq(link_write("a.x", 0x20005), REQUEST_OK);
+	rig_run(2);
+	assert_value("a.x", 0x20005);
+	ck_assert_uint_eq(slave.writes, 2);
+	slave_stop();
+}
+END_TEST
+
 SUITE(modbus_overlaps, { &a_late_acknowledgement_ends_the_old_value, 2 },
       ONCE(a_write_that_is_never_answered_is_read_again_when_it_expires),
       FOR_EACH(a_slow_write_does_not_undo_one_under_another_name, rivals),
@@ -256,4 +268,5 @@ SUITE(modbus_overlaps, { &a_late_acknowledgement_ends_the_old_value, 2 },
       { &a_word_that_is_still_being_stored_is_reported_and_not_undone, 2 },
       { &a_forwarded_write_that_draws_exception_05_is_read_again_later, 2 },
       { &a_write_that_is_still_being_stored_does_not_undo_the_next, 2 },
-      FOR_EACH(a_write_waits_for_an_unanswered_one_of_its_decimal_point, decimal_points))
+      FOR_EACH(a_write_waits_for_an_unanswered_one_of_its_decimal_point, decimal_points),
+      { &a_slow_word_is_awaited_before_its_write_is_given_up, 2 })

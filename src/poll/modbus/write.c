@@ -274,11 +274,19 @@ static bool may_repeat(const struct point_write *write)
 	       !(request && request->no_retries);
 }
 
-/* The latest word may have been taken too. If it may yet be, no old word can be put back. */
-static void give_up(struct point_write *write)
+/* The latest word may have been taken too. While it may yet be, no old word can be put back. */
+static void wait_or_fail(struct point_write *write)
 {
-	const struct master *master = write->master;
+	struct master *master = write->master;
+	struct scope step = scope_of_step(write);
+	usec_t open_until = write->in_parts ? effects_contested_until(master, &step) : 0;
 
+	if (write->in_progress && client_waits_for_busy(write->client, MB_DEVICE_BUSY))
+		return;
+	if (!write->in_progress && open_until > master->transaction.started) {
+		master_hold(master, open_until);
+		return;
+	}
 	write->written += write->in_parts && (write->in_progress || master->exception != MB_OK ||
 					      has_step(write, master->values));
 	write->has_old &= !write->in_progress;
@@ -301,8 +309,8 @@ static void take_verification(struct point_write *write)
 		take_answer(write, MB_OK);
 	} else if (may_repeat(write)) {
 		write->stage = WRITE_SENDING;
-	} else if (!write->in_progress || !client_waits_for_busy(write->client, MB_DEVICE_BUSY)) {
-		give_up(write);
+	} else {
+		wait_or_fail(write);
 	}
 }
 
