@@ -255,6 +255,62 @@ START_TEST(a_slow_word_is_awaited_before_its_write_is_given_up)
 }
 END_TEST
 
+/* Link "bus" has written the high word of 0x20005, and the low word is taking its time. */
+static void start_half_way(struct request *request)
+{
+	start_two_links(DEVICE("writes = 'single';", LONG), LONG);
+	slave.slow_value = 5;
+	link_submit(request, "a.x", 0x20005);
+	slave_await_frame("01 06 00 01 00 05", 1);
+}
+
+START_TEST(another_link_does_not_show_a_half_written_value)
+{
+	struct request request;
+
+	start_half_way(&request);
+	rig_watch("b.x", 0x11111, 1.3);
+	slave_await_end(&request);
+	rig_watch("b.x", 0x20005, 1);
+	assert_value("b.x", 0x20005);
+	slave_stop();
+}
+END_TEST
+
+START_TEST(another_link_does_not_forward_a_half_written_value)
+{
+	struct request request;
+	struct request read = { REQUEST_MODBUS_PDU, .bytes = { 3, 0, 0, 0, 2 }, .length = 5,
+				.has_unit_id = true, .unit_id = 1 };
+
+	start_half_way(&request);
+	ck_assert_int_eq(rig_request("other", &read), REQUEST_OK);
+	ck_assert_str_eq(hex_of(read.bytes, read.length), "03 04 00 02 00 05");
+	slave_await_end(&request);
+	slave_stop();
+}
+END_TEST
+
+START_TEST(another_link_does_not_write_between_two_words)
+{
+	struct request request;
+
+	slave_start(TCP, "", DEVICE("", WORD));
+	rig_gateway(
+		"modbus_links = ({ name = 'bus'; %s write_delay = 0.3; devices = (%s); },"
+		"{ name = 'other'; %s devices = ({ name = 'b'; unit_id = 1; points = (%s); }); });",
+		slave.link, DEVICE("writes = 'single';", LONG), slave.link, LONG);
+	rig_run(2);
+	link_submit(&request, "a.x", 0x20005);
+	slave_await_frame("01 06 00 00 00 02", 2);
+	ck_assert_int_eq(link_write("b.x", 0x70008), REQUEST_OK);
+	slave_await_end(&request);
+	rig_run(1);
+	assert_value("a.x", 0x70008);
+	slave_stop();
+}
+END_TEST
+
 SUITE(modbus_overlaps, { &a_late_acknowledgement_ends_the_old_value, 2 },
       ONCE(a_write_that_is_never_answered_is_read_again_when_it_expires),
       FOR_EACH(a_slow_write_does_not_undo_one_under_another_name, rivals),
@@ -269,4 +325,7 @@ SUITE(modbus_overlaps, { &a_late_acknowledgement_ends_the_old_value, 2 },
       { &a_forwarded_write_that_draws_exception_05_is_read_again_later, 2 },
       { &a_write_that_is_still_being_stored_does_not_undo_the_next, 2 },
       FOR_EACH(a_write_waits_for_an_unanswered_one_of_its_decimal_point, decimal_points),
-      { &a_slow_word_is_awaited_before_its_write_is_given_up, 2 })
+      { &a_slow_word_is_awaited_before_its_write_is_given_up, 2 },
+      ONCE(another_link_does_not_show_a_half_written_value),
+      ONCE(another_link_does_not_forward_a_half_written_value),
+      ONCE(another_link_does_not_write_between_two_words))

@@ -171,11 +171,15 @@ void client_address(struct client_request *client, bool acts)
 
 bool client_is_held(struct client_request *client, const struct scope *step)
 {
-	usec_t until = effects_contested_until(client->master, step);
+	struct master *master = client->master;
+	usec_t until = effects_contested_until(master, step);
 
-	if (until <= master_now(client->master))
+	if (!master_is_half_way(master) &&
+	    master_meets_partial(master, client->scope, sequence_next()))
+		until = MAX(until, master_now(master) + BUSY_PAUSE);
+	if (until <= master_now(master))
 		return false;
-	master_hold(client->master, until);
+	master_hold(master, until);
 	client_go_on(client, false);
 	return true;
 }

@@ -110,6 +110,12 @@ static void take_forwarded_reply(struct client_request *client)
 		client_retry(client, !transaction->request.acts);
 		return;
 	}
+	/* Another link may have been between the words of a value that this has read. */
+	if (!transaction->request.acts &&
+	    master_meets_partial(master, client->scope, transaction->stamp.sequence)) {
+		client_pause(client, BUSY_PAUSE);
+		return;
+	}
 	if (request) {
 		request->length = transaction->reply.length;
 		memcpy(request->bytes, transaction->reply.bytes, request->length);

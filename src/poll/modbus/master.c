@@ -171,6 +171,15 @@ void master_note_partial(struct master *master, const struct scope *scope)
 	}
 }
 
+bool master_meets_partial(const struct master *master, struct scope scope, uint64_t since)
+{
+	for (struct master *other = NULL; (other = master_next_to_peer(master, other));) {
+		if (other->partial.after > since && scopes_overlap(&other->partial, &scope))
+			return true;
+	}
+	return false;
+}
+
 void master_address(struct master *master, enum master_use use, uint8_t unit_id,
 		    struct device *device, uint64_t identity)
 {

@@ -125,21 +125,27 @@ static void judge_all(struct values *values, const struct block *block)
 /* Whether the reply may hold some old words of the point and some new ones. */
 static bool may_be_mixed(const struct master *master, const struct conf_modbus_point *point)
 {
-	return point->width > 1 && master_is_half_way(master) &&
-	       master->partial.unit_id == master->transaction.request.peer &&
-	       scope_covers(&master->partial, point);
+	uint8_t unit_id = (uint8_t)master->transaction.request.peer;
+	uint64_t since = master->transaction.stamp.sequence;
+
+	return point->width > 1 &&
+	       (master_meets_partial(master, scope_of_point(unit_id, point), since) ||
+		(point->twin &&
+		 master_meets_partial(master, scope_of_point(unit_id, point->twin), since)));
 }
 
 void values_take(struct values *values, const struct block *block)
 {
 	const struct master *master = values->blocks->master;
 	struct conf_modbus_point *const *plan = block_points(values->blocks, block);
+	struct scope all = { (uint8_t)master->transaction.request.peer };
+	bool is_suspect = master_meets_partial(master, all, master->transaction.stamp.sequence);
 
 	values->latest_read = master->transaction.stamp.sequence;
 	for (size_t i = 0; i < block->count; i++) {
 		struct reading *reading = reading_of(values, plan[i]);
 
-		if (may_be_mixed(master, plan[i]))
+		if (is_suspect && may_be_mixed(master, plan[i]))
 			continue;
 		memcpy(reading->words, master->values + (plan[i]->address - plan[0]->address),
 		       plan[i]->width * sizeof(uint16_t));

@@ -58,7 +58,7 @@ void client_report_half(struct client_request *client);
 void client_take_turn(struct client_request *client);
 /* Begins the master's transaction for a step. */
 void client_address(struct client_request *client, bool acts);
-/* Holds back a step that an open write could undo, and returns whether it has. */
+/* Holds back a step that an open or half-done write could undo, and returns whether it has. */
 bool client_is_held(struct client_request *client, const struct scope *step);
 /* Accounts for a step that has ended. False if it was not sent, and that has been dealt with. */
 bool client_step_was_sent(struct client_request *client, bool verifies);

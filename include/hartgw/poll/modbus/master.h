@@ -79,6 +79,8 @@ struct master *master_next_to_peer(const struct master *master, struct master *p
 void master_hold(struct master *master, usec_t until);
 /* Notes that a value is half written, or with NULL that it no longer is. */
 void master_note_partial(struct master *master, const struct scope *scope);
+/* Whether any link to the peer has had a value at these addresses half written since `since`. */
+bool master_meets_partial(const struct master *master, struct scope scope, uint64_t since);
 
 /* Begins a transaction, whose PDU one of the next three gives. */
 void master_address(struct master *master, enum master_use use, uint8_t unit_id,
