@@ -1,7 +1,16 @@
 // SPDX-License-Identifier: MIT
 #include "bus.h"
 
+/* For how long the gateway rules out copies, once it has seen one. */
+#define COPY_MEMORY (600 * SECOND)
+
 static usec_t slow_until[INSTRUMENTS];
+static usec_t doubles_until[INSTRUMENTS];
+
+void bus_forget_copies(void)
+{
+	memset(doubles_until, 0, sizeof(doubles_until));
+}
 
 void bus_slow_down(unsigned instrument, usec_t duration)
 {
@@ -61,6 +70,24 @@ static void stand_in(struct bus *bus, const struct reply *copy)
 	}
 }
 
+static uint64_t hash_of(const struct reply *reply)
+{
+	return hash_bytes(HASH_START, reply->bytes, reply->length);
+}
+
+/*
+ * By docs/limits.md, a gateway that has seen no copy yet cannot notice one that has just the bytes
+ * that it expects for another request. The bus keeps within that limit as it does within its bound:
+ * it drops such a copy, unless the true answer says the same.
+ */
+static bool is_past_limit(const struct bus *bus, const struct reply *reply)
+{
+	return reply->copy && reply->request != bus->request &&
+	       rig_now() >= doubles_until[reply->instrument] &&
+	       hash_of(reply) == bus->expected[bus->request % BUS_REQUESTS] &&
+	       hash_of(reply) != bus->true_answer;
+}
+
 static void send_reply(struct bus *bus)
 {
 	const struct reply *reply = &bus->sending;
@@ -91,7 +118,8 @@ static void pump(void *owner)
 		}
 		bus->sending = bus->queue[next];
 		take_out(bus, next);
-		if (rig_now() - bus->sending.asked_at < bus->bound) {
+		if (rig_now() - bus->sending.asked_at < bus->bound &&
+		    !is_past_limit(bus, &bus->sending)) {
 			send_reply(bus);
 			return;
 		}
@@ -130,9 +158,13 @@ static void on_request(struct station *station, const uint8_t *bytes, size_t len
 	bool lost = strikes(LOST_REQUEST);
 
 	bus->request = reply.request;
+	bus->true_answer = 0;
 	bus->asked_at = reply.asked_at;
 	trail_frame(station->settings.path, lost ? "> lost" : ">", bytes, length);
-	if (lost || !bus->answer(bus, bytes, length, &reply) || strikes(LOST_REPLY))
+	if (lost || !bus->answer(bus, bytes, length, &reply))
+		return;
+	bus->true_answer = hash_of(&reply);
+	if (strikes(LOST_REPLY))
 		return;
 	schedule(bus, &reply);
 	timer_after(&bus->timer, 0);
@@ -141,16 +173,23 @@ static void on_request(struct station *station, const uint8_t *bytes, size_t len
 static void on_sent(struct station *station, bool whole)
 {
 	struct bus *bus = CONTAINER_OF(station, struct bus, station);
+	const struct reply *reply = &bus->sending;
 
+	if (whole && !reply->copy)
+		bus->expected[reply->request % BUS_REQUESTS] = hash_of(reply);
+	/* A copy shows for what it is when nothing has been asked since its original. */
+	if (whole && reply->copy && reply->asked_at == bus->asked_at)
+		doubles_until[reply->instrument] = rig_now() + COPY_MEMORY;
 	if (!whole)
 		trail_note(station->settings.path, "that reply has collided");
 	if (whole && bus->in_time)
-		bus->delivered(&bus->sending);
+		bus->delivered(reply);
 	pump(bus);
 }
 
 void bus_open(struct bus *bus, const char *path, int baud)
 {
+	bus_forget_copies();
 	bus->station = (struct station){ on_request, on_sent };
 	station_open(&bus->station, path, baud);
 	timer_init(&bus->timer, rig.events, pump, bus);

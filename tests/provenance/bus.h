@@ -10,6 +10,7 @@
 #include "writes.h"
 
 #define BUS_QUEUE 128
+#define BUS_REQUESTS 4096
 
 struct reply {
 	/* Set by the instrument. */
@@ -41,6 +42,9 @@ struct bus {
 	struct reply sending;
 	bool in_time;
 	uint64_t request;
+	uint64_t true_answer; /* a hash of the reply to it, or 0 */
+	uint64_t expected[BUS_REQUESTS]; /* by request: a hash of the latest reply that has arrived
+					  */
 	usec_t asked_at;
 };
 
@@ -49,6 +53,8 @@ void bus_close(struct bus *bus);
 /* Most of the instrument's replies are late for a while, so that it owes several at once. */
 void bus_slow_down(unsigned instrument, usec_t duration);
 bool bus_is_late(unsigned instrument);
+/* The gateway no longer knows which instruments have sent copies. */
+void bus_forget_copies(void);
 /* The instrument has been taken off the wire, and what it had yet to say goes with it. */
 void bus_forget(struct bus *bus, unsigned instrument);
 

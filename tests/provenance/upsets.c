@@ -101,6 +101,7 @@ static void swap_meters(void)
 	} else {
 		plan.links[link].other ^= true;
 	}
+	bus_forget_copies();
 	upsets_reload("other unit ids, or another port or peer");
 	if (source == plan_meter(plan.source))
 		return;
@@ -129,6 +130,7 @@ static void restart(void)
 	gateway_destroy(rig.gateway);
 	rig.gateway = gateway_create(rig.events, &rig.wiring.opener);
 	rig.gateway->runtime.disk = disk;
+	bus_forget_copies();
 	upsets_reload("a restart");
 	clients_start();
 }
