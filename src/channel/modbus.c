@@ -37,8 +37,7 @@ static bool fits(const struct message *request, const struct message *reply)
 	       reply->bytes[1] == read_size(&asked);
 }
 
-/* An exception fits every request of its function. That matters for a write, which cannot be
- * repeated. */
+/* An exception fits any request of its function, which matters only for what cannot be repeated. */
 static bool confusable(const struct message *a, const struct message *b)
 {
 	struct mb_request first;
@@ -88,29 +87,13 @@ static bool make_fence(const struct message *request, unsigned kind, struct mess
 	return parse(&asked, fence);
 }
 
-/* A server may work on several requests at once, and then an unanswered write may yet undo a later
- * one. */
-static bool misleads(const struct message *older, const struct message *request)
-{
-	struct mb_request first;
-	struct mb_request second;
-
-	if (!older || !older->acts || !request->acts)
-		return false;
-	if (!parse(&first, older) || !parse(&second, request))
-		return true;
-	return first.table == second.table &&
-	       first.write.address < second.write.address + second.write.count &&
-	       second.write.address < first.write.address + first.write.count;
-}
-
 static bool says_in_progress(const struct message *reply)
 {
 	return reply->bytes[0] & MB_EXCEPTION_BIT && reply->bytes[1] == MB_ACKNOWLEDGE;
 }
 
-const struct pending_rules modbus_serial_rules = { fits, confusable, make_fence, NULL,
-						   says_in_progress };
-const struct pending_rules modbus_tcp_rules = {
-	fits, confusable, NULL, misleads, says_in_progress, .tagged = true, .trusts_repeats = true
-};
+const struct pending_rules modbus_serial_rules = { fits, confusable, make_fence,
+						   .says_in_progress = says_in_progress };
+const struct pending_rules modbus_tcp_rules = { fits, confusable,
+						.says_in_progress = says_in_progress,
+						.tagged = true, .trusts_repeats = true };

@@ -52,7 +52,6 @@ static void inherit_unit(const struct resolving *resolving, const struct conf_fo
 /* The lists are copied because a model's are shared, and siblings are found device by device. */
 static void take_cases(struct resolving *resolving)
 {
-	const struct conf_instrument *instrument = &resolving->device->instrument;
 	struct conf_modbus_point *point = resolving->point;
 	struct arena *arena = resolving->reader.arena;
 
@@ -62,22 +61,22 @@ static void take_cases(struct resolving *resolving)
 	point->cases.count = 1;
 	if (!point->format.name)
 		return;
-	for (size_t i = 0; i < instrument->formats.count; i++) {
-		const struct conf_format *format = &instrument->formats.items[i];
 
-		if (strcmp(format->item.name, point->format.name) != 0)
-			continue;
-		point->cases.count = format->cases.count;
-		point->cases.items = copy_of(arena, format->cases.items, format->cases.count,
-					     sizeof(struct conf_case));
-		for (size_t j = 0; j < point->cases.count; j++) {
-			if (!point->cases.items[j].states_unit)
-				inherit_unit(resolving, format, &point->cases.items[j]);
-		}
+	const struct conf_format *format =
+		conf_find_format(&resolving->device->instrument, point->format.name);
+
+	if (!format) {
+		conf_error(&resolving->reader, point->format.line, "there is no format '%.80s'",
+			   point->format.name);
 		return;
 	}
-	conf_error(&resolving->reader, point->format.line, "there is no format '%.80s'",
-		   point->format.name);
+	point->cases.count = format->cases.count;
+	point->cases.items =
+		copy_of(arena, format->cases.items, format->cases.count, sizeof(struct conf_case));
+	for (size_t i = 0; i < point->cases.count; i++) {
+		if (!point->cases.items[i].states_unit)
+			inherit_unit(resolving, format, &point->cases.items[i]);
+	}
 }
 
 static int name_to_point(const void *name, const void *point)
@@ -146,9 +145,8 @@ static void resolve_mirror(struct resolving *resolving)
 	other->twin = point;
 }
 
-static void resolve_sibling(void *owner, struct conf_sibling *sibling)
+static void resolve_sibling(struct resolving *resolving, struct conf_sibling *sibling)
 {
-	struct resolving *resolving = owner;
 	const struct conf_instrument *instrument = &resolving->device->instrument;
 	const struct conf_item *item = &resolving->point->item;
 	const char *name = sibling->reference.name;
@@ -169,6 +167,7 @@ static void resolve_points(struct conf_reader *reader, struct conf_modbus_device
 {
 	const struct conf_instrument *instrument = &device->instrument;
 	struct conf_modbus_point **by_name = sort_by_name(instrument);
+	struct conf_sibling *sibling;
 
 	for (size_t i = 0; i < instrument->points.count; i++) {
 		struct conf_modbus_point *point = &instrument->points.items[i];
@@ -187,14 +186,14 @@ static void resolve_points(struct conf_reader *reader, struct conf_modbus_device
 		resolving.reader.path = resolving.point->path;
 		take_cases(&resolving);
 		resolve_mirror(&resolving);
-		conf_visit_siblings(resolving.point, resolve_sibling, &resolving);
+		SIBLING_FOREACH(sibling, resolving.point)
+			resolve_sibling(&resolving, sibling);
 		reader->fault_count = resolving.reader.fault_count;
 	}
 	free(by_name);
 }
 
-/* A map may ask for units that a difference has forgone. Its value is bad, but the file is sound.
- */
+/* A difference without units counts as varying, so that a map that gives it some is no error. */
 static unit_t unit_of(const struct conf_modbus_point *point)
 {
 	unit_t unit = point->cases.count ? point->cases.items[0].unit : point->own_case.unit;
@@ -250,7 +249,7 @@ static void declare_points(struct arena *arena, struct conf_modbus_device *devic
 	}
 }
 
-/* How long it takes to make once each of the device's requests that comes round `within`. */
+/* The time for one round of those requests of the device whose interval is at most `within`. */
 static usec_t round_of(const struct conf_modbus_link *link, const struct conf_modbus_device *device,
 		       usec_t turnaround, usec_t within)
 {
@@ -294,7 +293,7 @@ static void check_max_age(struct conf_reader *reader, const struct conf_modbus_l
 			usec_to_seconds(round));
 }
 
-/* An edited model must restart the devices that use it, so they take it in. */
+/* A model is part of its devices' descriptions, so that an edit of it restarts them. */
 static void gather_points(struct conf_reader *reader, struct conf_modbus_link *link,
 			  struct conf_modbus_device *device, bool sound)
 {

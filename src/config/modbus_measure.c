@@ -6,8 +6,8 @@
 #include "hartgw/config/modbus_links.h"
 #include "hartgw/config/models.h"
 
-static const struct conf_format *find_format(const struct conf_instrument *instrument,
-					     const char *name)
+const struct conf_format *conf_find_format(const struct conf_instrument *instrument,
+					   const char *name)
 {
 	for (size_t i = 0; i < instrument->formats.count; i++) {
 		const struct conf_format *format = &instrument->formats.items[i];
@@ -25,10 +25,10 @@ static size_t cases_of(const struct conf_modbus_point *point, const struct conf_
 	if (!point->format.name)
 		return point->invalid.count;
 
-	const struct conf_format *format = find_format(own, point->format.name);
+	const struct conf_format *format = conf_find_format(own, point->format.name);
 
 	if (!format)
-		format = find_format(model, point->format.name);
+		format = conf_find_format(model, point->format.name);
 	return point->invalid.count + (format ? format->cases.count : 0);
 }
 

@@ -305,19 +305,20 @@ const struct conf_section conf_instrument_section = { "an instrument",
 						      CONF_OPTIONS(instrument_options),
 						      .check = check_instrument };
 
-void conf_visit_siblings(const struct conf_modbus_point *point,
-			 void (*visit)(void *owner, struct conf_sibling *sibling), void *owner)
+struct conf_sibling *conf_next_sibling(const struct conf_modbus_point *point, size_t *place)
 {
-	for (size_t i = 0; i < point->invalid.count; i++)
-		visit(owner, &point->invalid.items[i].condition.when);
-	for (size_t i = 0; i < point->cases.count; i++) {
-		struct conf_case *one = &point->cases.items[i];
-		struct conf_sibling *siblings[] = { &one->condition.when, &one->decimals_from,
-						    &one->units_from };
+	enum { PER_CASE = 3 };
 
-		for (size_t j = 0; j < ARRAY_SIZE(siblings); j++) {
-			if (siblings[j]->reference.name)
-				visit(owner, siblings[j]);
-		}
+	if (*place < point->invalid.count)
+		return &point->invalid.items[(*place)++].condition.when;
+	while (*place < point->invalid.count + PER_CASE * point->cases.count) {
+		size_t at = (*place)++ - point->invalid.count;
+		struct conf_case *one = &point->cases.items[at / PER_CASE];
+		struct conf_sibling *siblings[PER_CASE] = { &one->condition.when,
+							    &one->decimals_from, &one->units_from };
+
+		if (siblings[at % PER_CASE]->reference.name)
+			return siblings[at % PER_CASE];
 	}
+	return NULL;
 }

@@ -66,7 +66,7 @@ struct attempt {
 	struct message request;
 	struct stamp stamp;
 	usec_t bound; /* how long after stamp.asked_at its reply can begin */
-	usec_t overtaking; /* and for how long it can come out of order; see `misleads` */
+	usec_t overtaking; /* and for how long it can come, or act, out of order */
 	bool is_fence;
 	usec_t open_until; /* for an open write, answered or not; otherwise 0 */
 };

@@ -48,6 +48,8 @@ extern const struct conf_section conf_modbus_link_section;
 
 void conf_declare_modbus_links(struct conf_survey *survey);
 
+const struct conf_format *conf_find_format(const struct conf_instrument *instrument,
+					   const char *name);
 /* Finds each device's model, and counts what they all come to. False if that is too much. */
 bool conf_measure_modbus_links(struct conf_survey *survey);
 /* Sorts a device's points into requests. */

@@ -118,8 +118,10 @@ static inline bool conf_point_is_bits(const struct conf_modbus_point *point)
 	return mb_table_is_bits((enum mb_table)point->table);
 }
 
-/* Calls `visit` for each point that this one's meaning may depend on. */
-void conf_visit_siblings(const struct conf_modbus_point *point,
-			 void (*visit)(void *owner, struct conf_sibling *sibling), void *owner);
+/* Steps through the points that this one's meaning may depend on. */
+#define SIBLING_FOREACH(each, point) \
+	for (size_t place = 0; ((each) = conf_next_sibling(point, &place));)
+
+struct conf_sibling *conf_next_sibling(const struct conf_modbus_point *point, size_t *place);
 
 #endif

@@ -21,11 +21,13 @@ static enum quality unread_quality(const struct link *link)
 static void on_up(void *owner)
 {
 	struct link *link = owner;
+	struct source *source = &link->poller.master.source;
 
-	if (link->poller.master.source.up)
+	if (source->up)
 		return;
 	poller_reset(&link->poller, QUALITY_NOT_READ);
-	master_went_up(&link->poller.master);
+	source->up = true;
+	source->problem[0] = '\0';
 }
 
 /* The source goes down first, so that no client can answer a failure with a new request. */

@@ -138,12 +138,6 @@ void master_open(struct master *master, const struct channel_user *user, void *o
 		channel_open(master->runtime->channels, &settings, &master->source, user, owner);
 }
 
-void master_went_up(struct master *master)
-{
-	master->source.up = true;
-	master->source.problem[0] = '\0';
-}
-
 struct master *master_next_to_peer(const struct master *master, struct master *previous)
 {
 	struct source *source = previous ? TAILQ_NEXT(&previous->source, link) :

@@ -60,26 +60,16 @@ bool scope_covers(const struct scope *scope, const struct conf_modbus_point *poi
 	return touches(scope, point) || (point->twin && touches(scope, point->twin));
 }
 
-struct sibling_search {
-	const struct scope *scope;
-	const struct conf_instrument *conf;
-	bool found;
-};
-
-static void note_sibling(void *owner, struct conf_sibling *sibling)
-{
-	struct sibling_search *search = owner;
-
-	search->found |= scope_covers(search->scope, &search->conf->points.items[sibling->index]);
-}
-
 static bool governs(const struct scope *scope, const struct conf_instrument *conf,
 		    const struct conf_modbus_point *point)
 {
-	struct sibling_search search = { scope, conf };
+	const struct conf_sibling *sibling;
 
-	conf_visit_siblings(point, note_sibling, &search);
-	return search.found;
+	SIBLING_FOREACH(sibling, point) {
+		if (scope_covers(scope, &conf->points.items[sibling->index]))
+			return true;
+	}
+	return false;
 }
 
 bool scopes_interfere(const struct scope *a, const struct scope *b,

@@ -51,29 +51,6 @@ struct meaning values_meaning(const struct values *values, size_t index)
 	return inquire(values, index, false).meaning;
 }
 
-static void hurry_sibling(void *owner, struct conf_sibling *sibling)
-{
-	blocks_hurry(owner, sibling->index);
-}
-
-/* A refused sibling keeps its own pace, and makes the value bad only if it is consulted. */
-static void hurry_sound_sibling(void *owner, struct conf_sibling *sibling)
-{
-	struct values *values = owner;
-
-	if (values->readings[sibling->index].quality == QUALITY_GOOD)
-		blocks_hurry(values->blocks, sibling->index);
-}
-
-static void add_read_of_sibling(void *owner, struct conf_sibling *sibling)
-{
-	struct values *values = owner;
-	const struct reading *reading = &values->readings[sibling->index];
-
-	if (reading->stamp.sequence != values->latest_read && reading->quality == QUALITY_GOOD)
-		blocks_add_read(values->blocks, sibling->index, CONFIRMATION_WAIT);
-}
-
 static bool goes_with_meaning(const struct reading *reading, const struct inquiry *inquiry)
 {
 	const struct steady both[] = { { reading->stamp.sequence, reading->stamp.sequence },
@@ -88,6 +65,7 @@ static void judge(struct values *values, size_t index)
 	struct reading *reading = &values->readings[index];
 	struct point *target = &values->points[index];
 	struct inquiry inquiry = inquire(values, index, true);
+	const struct conf_sibling *sibling;
 	char text[POINT_TEXT_SIZE];
 
 	if (inquiry.meaning.quality != QUALITY_GOOD)
@@ -97,7 +75,8 @@ static void judge(struct values *values, size_t index)
 		reading->meaning_since = values->latest_read;
 		if (inquiry.confirmed != UINT64_MAX) {
 			blocks_hurry(values->blocks, index);
-			conf_visit_siblings(point, hurry_sibling, values->blocks);
+			SIBLING_FOREACH(sibling, point)
+				blocks_hurry(values->blocks, sibling->index);
 		}
 	}
 	if (reading->quality != QUALITY_GOOD || reading->meaning.quality != QUALITY_GOOD) {
@@ -156,16 +135,28 @@ void values_take(struct values *values, const struct block *block)
 	judge_all(values, block);
 }
 
-/* A block that governs nothing sets the pace. Between those that do, each keeps its own. */
+/*
+ * A block that governs nothing sets the pace of what governs it. A block that governs keeps its
+ * own, and so does a refused point, which makes a value bad only if it is consulted.
+ */
 void values_confirm(struct values *values, const struct block *block)
 {
 	struct conf_modbus_point *const *plan = block_points(values->blocks, block);
+	const struct conf_sibling *sibling;
 
 	for (size_t i = 0; i < block->count; i++) {
-		if (reading_of(values, plan[i])->pending)
-			conf_visit_siblings(
-				plan[i], block->governs ? add_read_of_sibling : hurry_sound_sibling,
-				values);
+		if (!reading_of(values, plan[i])->pending)
+			continue;
+		SIBLING_FOREACH(sibling, plan[i]) {
+			const struct reading *reading = &values->readings[sibling->index];
+
+			if (reading->quality != QUALITY_GOOD)
+				continue;
+			if (!block->governs)
+				blocks_hurry(values->blocks, sibling->index);
+			else if (reading->stamp.sequence != values->latest_read)
+				blocks_add_read(values->blocks, sibling->index, CONFIRMATION_WAIT);
+		}
 	}
 }
 
@@ -210,30 +201,21 @@ struct block *values_next_to_read(const struct values *values, size_t index, uin
 	return inquiry.confirmed == UINT64_MAX ? NULL : unless_failing(values, inquiry.oldest);
 }
 
-struct write_search {
-	const struct values *values;
-	bool found;
-};
-
-static void note_unread_write(void *owner, struct conf_sibling *sibling)
-{
-	struct write_search *search = owner;
-
-	search->found |= search->values->readings[sibling->index].stamp.sequence <=
-			 search->values->points[sibling->index].written;
-}
-
 unit_t values_units_now(const struct values *values, const struct point *target)
 {
 	struct sample shown = point_read(target, master_now(values->blocks->master));
 	size_t index = (size_t)(target - values->points);
-	struct write_search search = { values };
+	const struct conf_sibling *sibling;
 
 	if (shown.quality == QUALITY_GOOD || target < values->points)
 		return shown.unit;
+	SIBLING_FOREACH(sibling, point_at(values, index)) {
+		if (values->readings[sibling->index].stamp.sequence <=
+		    values->points[sibling->index].written)
+			return UNIT_NONE;
+	}
 
 	struct meaning meaning = values_meaning(values, index);
 
-	conf_visit_siblings(point_at(values, index), note_unread_write, &search);
-	return search.found || meaning.quality != QUALITY_GOOD ? UNIT_NONE : meaning.unit;
+	return meaning.quality == QUALITY_GOOD ? meaning.unit : UNIT_NONE;
 }

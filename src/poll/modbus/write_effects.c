@@ -11,35 +11,21 @@ void effects_note_asked(struct mb_device *device, const struct scope *write)
 	}
 }
 
-struct sibling_search {
-	const struct mb_device *device;
-	const struct scope *write;
-	bool covered;
-	bool unread;
-};
-
-static void note_sibling(void *owner, struct conf_sibling *sibling)
-{
-	struct sibling_search *search = owner;
-	const struct mb_device *device = search->device;
-
-	if (!scope_covers(search->write, &device->conf->instrument.points.items[sibling->index]))
-		return;
-	search->covered = true;
-	search->unread |=
-		device->values.readings[sibling->index].stamp.sequence < search->write->after;
-}
-
 /* A write of what governs a point has not changed it, once the meaning is known to be the same. */
 static bool may_have_changed(const struct mb_device *device, const struct scope *write,
 			     size_t index)
 {
-	const struct conf_modbus_point *point = &device->conf->instrument.points.items[index];
-	struct sibling_search search = { device, write };
+	const struct conf_modbus_point *points = device->conf->instrument.points.items;
+	const struct reading *readings = device->values.readings;
+	const struct conf_sibling *sibling;
 
-	conf_visit_siblings(point, note_sibling, &search);
-	return scope_covers(write, point) || search.unread ||
-	       (search.covered && device->values.readings[index].meaning_since > write->before);
+	SIBLING_FOREACH(sibling, &points[index]) {
+		if (scope_covers(write, &points[sibling->index]) &&
+		    (readings[sibling->index].stamp.sequence < write->after ||
+		     readings[index].meaning_since > write->before))
+			return true;
+	}
+	return scope_covers(write, &points[index]);
 }
 
 /* Process values and what governs them go first, as the time may not be enough for all. */
@@ -159,6 +145,7 @@ static void note_rival(void *owner, const struct attempt *attempt, usec_t until)
 		visit_devices(contest->master, contest->write, note_interference, contest);
 }
 
+/* A TCP server may work on several requests at once, so an open write can act after a later one. */
 usec_t effects_contested_until(const struct master *master, const struct scope *write)
 {
 	struct contest contest = { master, write };

@@ -63,7 +63,6 @@ unsigned reply_exception(const struct message *reply);
 void master_init(struct master *master, struct runtime *runtime,
 		 const struct conf_modbus_link *conf, const struct source_ops *ops);
 void master_open(struct master *master, const struct channel_user *user, void *owner);
-void master_went_up(struct master *master);
 bool master_has_same_wire(const void *item, const void *other);
 bool master_can_set_up(const struct master *master, const struct link_setup *setup);
 /* Takes new settings, which are the file's if `setup` is NULL. */
