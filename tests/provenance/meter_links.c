@@ -21,11 +21,11 @@ static struct connection {
 } connections[16];
 
 /* A reply on its way over TCP, where any may overtake any other. */
-static struct parcel {
+static struct packet {
 	struct timer timer;
 	struct connection *connection;
 	struct reply reply;
-} parcels[256];
+} packets[256];
 
 static unsigned crc_of(const uint8_t *bytes, size_t length)
 {
@@ -66,33 +66,33 @@ static void hang_up(struct connection *connection)
 	if (connection->watch.events)
 		trail_note(peer_names[connection->peer], "the connection is closed");
 	watch_close(&connection->watch);
-	for (size_t i = 0; i < ARRAY_SIZE(parcels); i++) {
-		if (parcels[i].connection == connection)
-			timer_stop(&parcels[i].timer);
+	for (size_t i = 0; i < ARRAY_SIZE(packets); i++) {
+		if (packets[i].connection == connection)
+			timer_stop(&packets[i].timer);
 	}
 }
 
 static void deliver(void *owner)
 {
-	const struct parcel *parcel = owner;
-	const struct reply *reply = &parcel->reply;
+	const struct packet *packet = owner;
+	const struct reply *reply = &packet->reply;
 	bool in_time = !reply->copy && rig_now() - reply->asked_at < MODBUS_TIMEOUT;
 
-	trail_frame(peer_names[parcel->connection->peer], in_time ? "<" : "< late", reply->bytes,
+	trail_frame(peer_names[packet->connection->peer], in_time ? "<" : "< late", reply->bytes,
 		    reply->length);
-	if (network_send(&parcel->connection->watch, reply->bytes, reply->length) && in_time)
+	if (network_send(&packet->connection->watch, reply->bytes, reply->length) && in_time)
 		note_delivery(reply);
 }
 
 static void post(struct connection *connection, const struct reply *reply)
 {
-	for (struct parcel *parcel = parcels; parcel < parcels + ARRAY_SIZE(parcels); parcel++) {
-		if (parcel->timer.armed)
+	for (struct packet *packet = packets; packet < packets + ARRAY_SIZE(packets); packet++) {
+		if (packet->timer.armed)
 			continue;
-		parcel->connection = connection;
-		parcel->reply = *reply;
-		timer_init(&parcel->timer, rig.events, deliver, parcel);
-		timer_at(&parcel->timer, reply->due);
+		packet->connection = connection;
+		packet->reply = *reply;
+		timer_init(&packet->timer, rig.events, deliver, packet);
+		timer_at(&packet->timer, reply->due);
 		return;
 	}
 }

@@ -15,9 +15,9 @@
 #include <sys/mman.h>
 
 #include "client.h"
+#include "disturbances.h"
 #include "flood.h"
 #include "meter_links.h"
-#include "upsets.h"
 #include "views.h"
 
 #define HOUR (3600 * SECOND)
@@ -83,7 +83,7 @@ static void start(uint64_t seed)
 	meter_links_open();
 	field_open();
 	views_start();
-	upsets_reload("the start");
+	disturbances_reload("the start");
 	clients_start();
 }
 
@@ -105,7 +105,7 @@ static void pass(enum weather weather, usec_t duration)
 		usec_t step = chance_between(1, plan.slow ? HOUR : SECOND);
 
 		evloop_run_until(rig.events, MIN(rig_now() + step, end));
-		upsets_roll();
+		disturbances_roll();
 	}
 }
 
@@ -147,7 +147,7 @@ static void set_pace(bool slow)
 	plan.slow = slow;
 	clients_set_weather(RECOVERY);
 	clients_leave_transmitter();
-	upsets_reload(slow ? "slow polling" : "fast polling");
+	disturbances_reload(slow ? "slow polling" : "fast polling");
 }
 
 static void lull(usec_t duration)

@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: MIT
-#include "upsets.h"
+#include "disturbances.h"
 
 #include "client.h"
 #include "meter_links.h"
 #include "range.h"
 #include "views.h"
 
-void upsets_reload(const char *why)
+void disturbances_reload(const char *why)
 {
 	trail_note("gateway", "reload: %s", why);
 	plan_apply();
@@ -66,7 +66,8 @@ static void reload_harmlessly(void)
 		plan.rotation++;
 	else if (kind == 2)
 		any_line()->retries = 1 + chance_below(3);
-	upsets_reload((const char *const[]){ "the same file", "another order", "retries" }[kind]);
+	disturbances_reload(
+		(const char *const[]){ "the same file", "another order", "retries" }[kind]);
 }
 
 static void rename_something(void)
@@ -77,13 +78,13 @@ static void rename_something(void)
 		any_line()->renames++;
 	else
 		any_device()->renames++;
-	upsets_reload(line ? "a loop or link is renamed" : "a device is renamed");
+	disturbances_reload(line ? "a loop or link is renamed" : "a device is renamed");
 }
 
 static void edit_device(void)
 {
 	any_device()->crossed ^= true;
-	upsets_reload("two points of a device trade places");
+	disturbances_reload("two points of a device trade places");
 }
 
 static void swap_meters(void)
@@ -102,7 +103,7 @@ static void swap_meters(void)
 		plan.links[link].other ^= true;
 	}
 	bus_forget_copies();
-	upsets_reload("other unit ids, or another port or peer");
+	disturbances_reload("other unit ids, or another port or peer");
 	if (source == plan_meter(plan.source))
 		return;
 	clients_leave_transmitter();
@@ -112,13 +113,13 @@ static void swap_meters(void)
 static void switch_polling(void)
 {
 	plan.loops[chance_below(2)].silent ^= true;
-	upsets_reload("auto_poll");
+	disturbances_reload("auto_poll");
 }
 
 static void change_port(void)
 {
 	any_line()->padded ^= true;
-	upsets_reload("a port's latency");
+	disturbances_reload("a port's latency");
 }
 
 /* All that is left of the gateway is on its disk, and what is on its way to it on the wires. */
@@ -131,13 +132,13 @@ static void restart(void)
 	rig.gateway = gateway_create(rig.events, &rig.wiring.opener);
 	rig.gateway->runtime.disk = disk;
 	bus_forget_copies();
-	upsets_reload("a restart");
+	disturbances_reload("a restart");
 	clients_start();
 }
 
-void upsets_roll(void)
+void disturbances_roll(void)
 {
-	static void (*const upsets[FIRST_WRITE])(void) = {
+	static void (*const disturbances[FIRST_WRITE])(void) = {
 		[OUTAGE] = switch_off,
 		[SLOWDOWN] = slow_down,
 		[HANG_UP] = meter_links_hang_up,
@@ -156,7 +157,8 @@ void upsets_roll(void)
 	for (enum event event = FIRST_TIMED; event < FIRST_WRITE; event++) {
 		bool touches_host = event == MODBUS_SWAP || event == EDIT;
 
-		if (upsets[event] && !(touches_host && clients_host_is_sending()) && strikes(event))
-			upsets[event]();
+		if (disturbances[event] && !(touches_host && clients_host_is_sending()) &&
+		    strikes(event))
+			disturbances[event]();
 	}
 }
