@@ -90,8 +90,7 @@ struct channel_user {
 	void (*done)(void *owner, struct transaction *transaction);
 	/* Optional. A certain reply to the ended or cancelled transaction with this `sequence`. */
 	void (*late)(void *owner, uint64_t sequence, const struct message *reply);
-	/* Optional. With it each write is open (see pending.h), and this says that its time is up.
-	 */
+	/* Optional. With it writes are open (see pending.h), and it is told when one expires. */
 	write_visitor *expired;
 };
 

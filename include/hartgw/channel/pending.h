@@ -37,8 +37,7 @@ struct pending_rules {
 	 * helps then.
 	 */
 	bool (*misleads)(const struct message *older, const struct message *request);
-	/* Where writes are open. Whether the reply says that its request is still being carried
-	 * out. */
+	/* Needed for open writes. Whether the reply says that the peer is still at work. */
 	bool (*says_in_progress)(const struct message *reply);
 	bool tagged; /* each request has a tag of its own, so nothing can be confused */
 	bool trusts_repeats; /* no reply is suspected of being a copy */
