@@ -139,7 +139,7 @@ static const struct point_spec specs[HP_COUNT] = {
 	[HP_TRANSFER_FUNCTION] = { "transfer_function", SETUP },
 	[HP_LOWER_LIMIT] = { "lower_limit", SETUP, UNIT_VARIES },
 	[HP_UPPER_LIMIT] = { "upper_limit", SETUP, UNIT_VARIES },
-	[HP_MIN_SPAN] = { "min_span", SETUP, UNIT_VARIES },
+	[HP_MIN_SPAN] = { "min_span", SETUP | POINT_DIFFERENCE, UNIT_VARIES },
 	[HP_SENSOR_SERIAL] = { "sensor_serial", SETUP },
 };
 

@@ -129,6 +129,7 @@ static void store(struct point *point, struct value value, unit_t unit, const st
 	if (value.kind == VALUE_TEXT)
 		value.text = keep_text(point, value.text);
 	point->stored = sample_now(value, unit, stamp->asked_at);
+	point->stored.is_difference = point->spec->flags & POINT_DIFFERENCE;
 	point->stamp.epoch = stamp->epoch;
 	point->stamp.sequence = stamp->sequence;
 	point->set_at = set_at;
@@ -198,7 +199,8 @@ struct sample sample_in_units(struct sample sample, unit_t unit)
 
 	double real = value_to_real(sample.value);
 
-	if (!unit_convert(&real, sample.unit, unit)) {
+	if (!(sample.is_difference ? unit_convert_difference : unit_convert)(&real, sample.unit,
+									     unit)) {
 		real = NAN;
 		if (sample.quality == QUALITY_GOOD)
 			sample.quality = QUALITY_UNITS;

@@ -125,3 +125,15 @@ bool unit_convert(double *value, unit_t from, unit_t to)
 	*value = result;
 	return true;
 }
+
+/* On an inverse scale, such as API gravity, a difference depends on where it is taken. */
+bool unit_convert_difference(double *value, unit_t from, unit_t to)
+{
+	const struct unit *source = unit_find(from);
+	const struct unit *target = unit_find(to);
+
+	if (from == to || !measure_the_same(source, target) || source->inverse || target->inverse)
+		return from == to;
+	*value *= source->factor / target->factor;
+	return true;
+}

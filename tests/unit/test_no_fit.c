@@ -153,7 +153,28 @@ START_TEST(a_quality_needs_an_address_of_its_own)
 			"the quality of 'gateway.test' at address 1 overlaps");
 }
 
-SUITE(no_fit, FOR_EACH(an_entry_has_a_quality_of_its_own, entries),
+static const char *const spans[] = { "d.min_span", "tx.min_span" };
+
+START_TEST(a_span_converts_without_the_offset_of_its_units)
+{
+	rig_sim("hart_loops = { port = 'w'; devices = { name = 'd'; range = { upper = 1000; };"
+		"variables = { value = 20; units = 'degC'; }; }; };");
+	rig_gateway(
+		"hart_loops = { name = 'l'; port = 'w'; devices = { name = 'd'; address = 0; } };"
+		"transmitters = { name = 'tx'; port = 'h'; device_id = 1; variables = [ 'd.pv' ];"
+		"range = { lower = 0; upper = 400; };"
+		"limits = { lower = -50; upper = 600; min_span = 10; }; };"
+		"maps = { unit_id = 1; registers = ("
+		"{ address = 0; point = '%s'; type = 'u16'; units = 'degF'; },"
+		"{ address = 1; point = '%s'; type = 'u16'; units = 'K'; }); };",
+		spans[_i], spans[_i]);
+	rig_run(20);
+	assert_value(spans[_i], 10);
+	ck_assert_str_eq(rig_modbus(1, "03 0000 0002"), "03 04 00 12 00 0A");
+}
+
+SUITE(no_fit, FOR_EACH(a_span_converts_without_the_offset_of_its_units, spans),
+      FOR_EACH(an_entry_has_a_quality_of_its_own, entries),
       ONCE(a_value_that_does_not_fit_is_logged_once_and_ends_with_its_cause),
       ONCE(the_standard_layouts_quality_says_so), ONCE(the_nrf590s_point_status_says_so),
       ONCE(a_word_of_the_nrf590_is_reported), ONCE(a_quality_needs_an_address_of_its_own),

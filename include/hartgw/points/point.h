@@ -21,7 +21,8 @@ struct sample {
 	struct value value; /* when bad: the last good value, if there has been one */
 	usec_t time; /* when that value was taken */
 	unit_t unit;
-	enum quality quality;
+	enum quality quality : 8;
+	bool is_difference; /* it is of a POINT_DIFFERENCE */
 };
 
 struct point;
@@ -32,6 +33,7 @@ enum point_flag {
 	POINT_HEADLINE = 4, /* counts toward its device's quality and age */
 	POINT_DETAIL = 8, /* identity, set-up or a counter, not a process value */
 	POINT_SETUP = 16, /* it ends when its device's set-up changes */
+	POINT_DIFFERENCE = 32, /* such as a span: 10 degC of it are 18 degF */
 	POINT_UNLISTED = 128, /* not among its device's points: an outlet reads it by PDUs */
 };
 

@@ -77,5 +77,7 @@ unit_t unit_parse(const char *name);
 bool unit_converts(unit_t from, unit_t to);
 /* False, with `*value` untouched, if the units measure different things or it has no equal. */
 bool unit_convert(double *value, unit_t from, unit_t to);
+/* The same for a difference between two values, to which the offset of a unit does not apply. */
+bool unit_convert_difference(double *value, unit_t from, unit_t to);
 
 #endif
