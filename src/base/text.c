@@ -10,7 +10,10 @@
 
 void text_copy(char *to, size_t size, const char *from)
 {
-	snprintf(to, size, "%s", from);
+	size_t length = strnlen(from, size - 1);
+
+	memmove(to, from, length);
+	to[length] = '\0';
 }
 
 void text_append(char *to, size_t size, const char *format, ...)

@@ -100,7 +100,14 @@ static bool to_magnitude(struct value value, uint64_t *magnitude, bool *negative
 	return true;
 }
 
-static bool encode_integer(enum value_type type, struct value value, struct writer *out)
+/* Every register of every Modbus read passes through here, and its size needs no check. */
+static void put_bits(enum value_type type, uint64_t bits, uint8_t *bytes)
+{
+	for (size_t i = types[type].size; i > 0; i--, bits >>= 8)
+		bytes[i - 1] = (uint8_t)bits;
+}
+
+static bool encode_integer(enum value_type type, struct value value, uint8_t *bytes)
 {
 	bool is_signed = types[type].kind == VALUE_SIGNED;
 	uint64_t magnitude;
@@ -109,29 +116,31 @@ static bool encode_integer(enum value_type type, struct value value, struct writ
 	if (!to_magnitude(value, &magnitude, &negative) || (negative && !is_signed) ||
 	    magnitude > types[type].sentinel - (is_signed && !negative))
 		return false;
-	write_uint(out, negative ? -magnitude : magnitude, out->size);
+	put_bits(type, negative ? -magnitude : magnitude, bytes);
 	return true;
 }
 
 bool value_encode(enum value_type type, struct value value, uint8_t *bytes)
 {
-	struct writer out = writer_of(bytes, types[type].size);
-
 	if (types[type].kind != VALUE_REAL)
-		return encode_integer(type, value, &out);
+		return encode_integer(type, value, bytes);
 	value = value_real(value_to_real(value));
 	if (!(fabs(value.real) <= (type == TYPE_F32 ? FLT_MAX : DBL_MAX)))
 		return false;
-	if (type == TYPE_F32)
-		write_f32(&out, (float)value.real);
-	else
-		write_uint(&out, value.whole, 8);
+	if (type == TYPE_F32) {
+		union {
+			float real;
+			uint32_t bits;
+		} single = { (float)value.real };
+
+		put_bits(TYPE_F32, single.bits, bytes);
+	} else {
+		put_bits(TYPE_F64, value.whole, bytes);
+	}
 	return true;
 }
 
 void value_encode_sentinel(enum value_type type, uint8_t *bytes)
 {
-	struct writer out = writer_of(bytes, types[type].size);
-
-	write_uint(&out, types[type].sentinel, out.size);
+	put_bits(type, types[type].sentinel, bytes);
 }

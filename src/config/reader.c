@@ -134,19 +134,19 @@ void conf_only_section(struct conf_reader *reader, const struct conf_section *se
 	}
 }
 
-/* Also offers every key that it passes to `nearest`. */
-static bool knows_key(const struct conf_section *section, struct nearest *nearest)
+/* Also offers every key that it passes to `nearest`, unless that is NULL. */
+static bool knows_key(const struct conf_section *section, const char *key, struct nearest *nearest)
 {
 	for (size_t i = 0; i < section->option_count; i++) {
 		const struct conf_option *option = &section->options[i];
 		const struct conf_section *included;
 
-		if (option->key && strcmp(option->key, nearest->word) == 0)
+		if (option->key && strcmp(option->key, key) == 0)
 			return true;
-		if (option->key)
+		if (option->key && nearest)
 			nearest_offer(nearest, option->key);
 		for (size_t at = 0; (included = next_included(option, &at));) {
-			if (knows_key(included, nearest))
+			if (knows_key(included, key, nearest))
 				return true;
 		}
 	}
@@ -160,8 +160,9 @@ static void refuse_unknown_keys(struct conf_reader *reader, const struct conf_se
 		const config_setting_t *member = config_setting_get_elem(group, (unsigned)i);
 		struct nearest nearest = { .word = config_setting_name(member) };
 
-		if (knows_key(section, &nearest))
+		if (knows_key(section, nearest.word, NULL))
 			continue;
+		knows_key(section, nearest.word, &nearest);
 		if (nearest.best)
 			conf_error(reader, conf_line_of(member),
 				   "unknown key '%s' in %s; did you mean '%s'?", nearest.word,

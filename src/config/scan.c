@@ -209,7 +209,7 @@ static size_t odd_space(const struct scanner *scanner)
 {
 	static const char *const spaces[] = { "\u00A0", "\u200B", "\u202F", "\uFEFF" };
 
-	for (size_t i = 0; i < ARRAY_SIZE(spaces); i++) {
+	for (size_t i = 0; i < ARRAY_SIZE(spaces) && !isascii(*scanner->in); i++) {
 		if (starts(scanner, spaces[i]))
 			return strlen(spaces[i]);
 	}

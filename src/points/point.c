@@ -27,7 +27,7 @@ struct point_writes *point_writes(const struct point *point)
 {
 	static struct point_writes none;
 
-	if (point->spec->flags & POINT_WRITABLE)
+	if (point->spec->flags & POINT_WRITABLE && point->device->writes)
 		return &point->device->writes[point - point->device->points];
 	none = (struct point_writes){ 0 };
 	return &none;
@@ -41,17 +41,28 @@ static bool is_superseded(const struct point *point)
 	return point->stamp.epoch < epoch || point->stamp.sequence <= point->written;
 }
 
+static enum quality judge_age(const struct point_spec *spec, usec_t set_at, usec_t now)
+{
+	return spec->max_age && (now - set_at > spec->max_age) ? QUALITY_STALE : QUALITY_GOOD;
+}
+
 /* Quality is decided here, when a value is read, so no stalled source can leave one good. */
 struct sample point_read(const struct point *point, usec_t now)
 {
 	const struct point_spec *spec = point->spec;
-	struct sample sample = spec->compute ? spec->compute(point, now) : point->stored;
-	usec_t set_at = spec->compute ? sample.time : point->set_at;
+	struct sample sample;
 
-	if (sample.quality == QUALITY_GOOD && !spec->compute && is_superseded(point))
+	if (spec->compute) {
+		sample = spec->compute(point, now);
+		if (sample.quality == QUALITY_GOOD)
+			sample.quality = judge_age(spec, sample.time, now);
+		return sample;
+	}
+	sample = point->stored;
+	if (sample.quality == QUALITY_GOOD && is_superseded(point))
 		sample.quality = QUALITY_NOT_READ;
-	if (sample.quality == QUALITY_GOOD && spec->max_age && now - set_at > spec->max_age)
-		sample.quality = QUALITY_STALE;
+	if (sample.quality == QUALITY_GOOD)
+		sample.quality = judge_age(spec, point->set_at, now);
 	return sample;
 }
 
@@ -218,6 +229,9 @@ double sample_age(const struct sample *sample, usec_t now)
 
 struct sample point_ref_read(struct point_ref ref, usec_t now)
 {
+	if (ref.aspect == ASPECT_VALUE)
+		return point_read(ref.point, now);
+
 	struct sample sample = point_read(ref.point, now);
 
 	switch (ref.aspect) {
@@ -225,11 +239,9 @@ struct sample point_ref_read(struct point_ref ref, usec_t now)
 		return sample_now(value_whole(sample.quality), UNIT_NONE, now);
 	case ASPECT_AGE:
 		return sample_now(value_real(sample_age(&sample, now)), UNIT_SECOND, now);
-	case ASPECT_UNITS:
+	default:
 		sample.value = value_whole(unit_to_hart(sample.unit));
 		sample.unit = UNIT_NONE;
-		return sample;
-	default:
 		return sample;
 	}
 }
