@@ -45,9 +45,11 @@ struct delayed {
 	struct result results[MOST_DEVICES];
 };
 
+// NOLINTBEGIN(bugprone-macro-parentheses)
 #define RESULT_FOREACH(each, delayed) \
 	for (struct result *each = (delayed)->results; \
 	     each < (delayed)->results + (delayed)->result_count; each++)
+// NOLINTEND(bugprone-macro-parentheses)
 
 struct delayed *delayed_create(void)
 {
