@@ -38,8 +38,6 @@ void connection_remove(struct connection *connection)
 {
 	struct connection_table *table = connection->table;
 
-	if (!table)
-		return;
 	TAILQ_REMOVE(&table->lists[connection->has_asked], connection, link);
 	table->counts[connection->has_asked]--;
 	connection->table = NULL;
@@ -53,7 +51,7 @@ void connection_drop(struct connection *connection, const char *why)
 		log_limited(table->settings.log, now_of(table), LOG_WARNING,
 			    "%s: disconnected %s: %s", table->settings.name, connection->peer, why);
 	connection_remove(connection);
-	table->ops->release(connection, why);
+	table->ops->release(connection->owner, why);
 }
 
 /* Evicts the oldest newcomer. False if there is none. */
@@ -72,7 +70,7 @@ static bool evict_client(struct connection_table *table, enum eviction last, con
 
 	for (enum eviction rank = EVICT_FIRST; rank <= last; rank++) {
 		TAILQ_FOREACH(client, &table->lists[CLIENTS], link) {
-			if (table->ops->eviction(client) == rank) {
+			if (table->ops->eviction(client->owner) == rank) {
 				connection_drop(client, why);
 				return true;
 			}
@@ -90,12 +88,12 @@ static bool oldest_newcomer_may_go(const struct connection_table *table)
 }
 
 void connection_add(struct connection_table *table, struct connection *connection,
-		    const struct net_address *peer)
+		    const struct net_address *peer, void *owner)
 {
 	while (connections_count(table) >= table->settings.max_clients &&
 	       oldest_newcomer_may_go(table))
 		evict_newcomer(table, "it had asked for nothing when 'max_clients' was reached");
-	*connection = (struct connection){ .address = *peer, .deadline = NEVER };
+	*connection = (struct connection){ table, owner, *peer, .deadline = NEVER };
 	net_format_address(connection->peer, peer);
 	append(table, connection);
 }

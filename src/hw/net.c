@@ -78,10 +78,10 @@ static struct in6_addr as_v6(const struct net_address *address)
 	return mapped;
 }
 
+/* Both families have the port in the same place. */
 static unsigned port_of(const struct net_address *address)
 {
-	return ntohs(address->any.sa_family == AF_INET6 ? address->v6.sin6_port :
-							  address->v4.sin_port);
+	return ntohs(address->v4.sin_port);
 }
 
 const char *net_format_address(char *text, const struct net_address *address)

@@ -37,11 +37,6 @@ struct stream {
 	uint8_t input[];
 };
 
-static bool is_transient(int error)
-{
-	return error == EAGAIN || error == EINTR;
-}
-
 /* False if the connection has failed. */
 static bool receive(struct stream *stream)
 {
@@ -49,15 +44,14 @@ static bool receive(struct stream *stream)
 			   stream->type->input_size - stream->input_length, 0);
 
 	if (got < 0)
-		return is_transient(errno);
+		return errno == EAGAIN || errno == EINTR;
 	stream->input_length += (size_t)got;
 	stream->input_ended = got == 0;
 	stream->received_at = evloop_now(stream->watch.events);
 	return true;
 }
 
-/* False if the connection has failed. */
-static bool transmit(struct stream *stream)
+bool stream_flush(struct stream *stream)
 {
 	if (!stream->output_length)
 		return true;
@@ -66,7 +60,7 @@ static bool transmit(struct stream *stream)
 			    stream->output_length - stream->output_sent, MSG_NOSIGNAL);
 
 	if (sent < 0)
-		return is_transient(errno);
+		return errno == EAGAIN || errno == EINTR;
 	stream->output_sent += (size_t)sent;
 	if (stream->output_sent == stream->output_length)
 		stream->output_sent = stream->output_length = 0;
@@ -89,10 +83,11 @@ static void on_ready(void *owner, uint32_t what)
 	enum stream_step step = STREAM_AGAIN;
 
 	stream->serving = true;
-	while (step == STREAM_AGAIN && (alive = alive && transmit(stream)) &&
+	while (step == STREAM_AGAIN && (alive = alive && stream_flush(stream)) &&
 	       !stream->output_length) {
 		stream->awaits_fin = false;
-		step = stream->type->serve(stream->connection, stream->input, stream->input_length);
+		step = stream->type->serve(stream->connection->owner, stream->input,
+					   stream->input_length);
 	}
 	if (step == STREAM_DROPPED)
 		return;
@@ -159,11 +154,6 @@ void stream_send(struct stream *stream, const void *bytes, size_t length)
 	stream->sent_ahead = false;
 	if (!stream->serving)
 		watch_change(&stream->watch, EPOLLOUT);
-}
-
-bool stream_flush(struct stream *stream)
-{
-	return transmit(stream) && !stream->output_length;
 }
 
 size_t stream_backlog(const struct stream *stream)

@@ -17,9 +17,10 @@
 /* How readily a client gives up its place to another. */
 enum eviction { EVICT_FIRST, EVICT_LAST, EVICT_NEVER };
 
-/* It lives inside the server's record of a client. */
+/* It lives inside its owner, which is the server's record of a client. */
 struct connection {
 	struct connection_table *table; /* NULL once it has been removed */
+	void *owner;
 	struct net_address address;
 	char peer[NET_ADDRESS_TEXT];
 	bool has_asked;
@@ -30,9 +31,9 @@ struct connection {
 };
 
 struct connection_ops {
-	enum eviction (*eviction)(struct connection *connection);
+	enum eviction (*eviction)(void *owner);
 	/* Closes a connection that has been dropped, and may free it. */
-	void (*release)(struct connection *connection, const char *why);
+	void (*release)(void *owner, const char *why);
 };
 
 struct connection_settings {
@@ -56,7 +57,7 @@ void connections_init(struct connection_table *table, struct evloop *events,
 		      const struct connection_ops *ops);
 /* Drops the connections that the settings no longer allow or have room for. */
 void connections_configure(struct connection_table *table, struct connection_settings settings);
-/* `accepted` is to call connection_add(). Returns -1 with errno set on failure. */
+/* `accepted` is to call connection_add(). -1 with errno on failure. */
 int connections_listen(struct connection_table *table, const struct net_address *address,
 		       accept_handler *accepted, void *owner);
 /* Stops listening, and drops every connection. */
@@ -68,19 +69,19 @@ struct connection *connections_next(const struct connection_table *table,
 				    const struct connection *after);
 /* The body may drop `each`, but no other. */
 #define CONNECTIONS_FOREACH(each, table) \
-	for (struct connection * each, *next = connections_next(table, NULL); \
+	for (struct connection * (each), *next = connections_next(table, NULL); \
 	     ((each) = next) && (next = connections_next(table, each), true);)
 
 /* A newcomer always gets in. */
 void connection_add(struct connection_table *table, struct connection *connection,
-		    const struct net_address *peer);
+		    const struct net_address *peer, void *owner);
 /* Notes a request. False if it is a newcomer's, and no client will give up its place. */
 bool connection_note_request(struct connection *connection);
 /* The connection is dropped at `deadline`, which may be NEVER. Putting it off costs nothing. */
 void connection_set_deadline(struct connection *connection, usec_t deadline, const char *why);
 /* Logs `why` unless it is NULL, removes the connection and has the server release it. */
 void connection_drop(struct connection *connection, const char *why);
-/* Only takes it out of its table, if it is in one. */
+/* Only takes it out of its table. */
 void connection_remove(struct connection *connection);
 
 #endif

@@ -18,8 +18,7 @@ enum stream_step {
 
 struct stream_type {
 	/* Looks at the input, and takes at most one request. No output is unsent at the time. */
-	enum stream_step (*serve)(struct connection *connection, const uint8_t *input,
-				  size_t length);
+	enum stream_step (*serve)(void *owner, const uint8_t *input, size_t length);
 	size_t input_size;
 	size_t output_size; /* more than this is allocated when it is needed */
 };
@@ -40,7 +39,7 @@ usec_t stream_received_at(const struct stream *stream);
 
 /* The bytes leave from the event loop, because a reload may be half done. This never drops. */
 void stream_send(struct stream *stream, const void *bytes, size_t length);
-/* Sends what the socket will take now. True if that was everything. */
+/* Sends what the socket will take now. False if the socket has failed. */
 bool stream_flush(struct stream *stream);
 /* The size of the output, which goes back to 0 only when all of it has been sent. */
 size_t stream_backlog(const struct stream *stream);

@@ -115,19 +115,21 @@ void control_locate(struct control_client *client, json_t *request)
 		return;
 
 	const struct device_spec *spec = device->spec;
+	bool is_hart = spec->kind == DEVICE_HART || spec->kind == DEVICE_TRANSMITTER;
+	json_int_t id = is_hart ? unique_id_of(client, device) : 0;
 
-	if (spec->kind != DEVICE_HART && spec->kind != DEVICE_TRANSMITTER)
+	if (id)
+		control_answer(client,
+			       json_pack("{ss sI}", "loop", device->source->name, "unique_id", id));
+	else if (!is_hart)
 		control_fail(client, CONTROL_USAGE, "%s is not a HART device", spec->name);
-	else if (spec->kind == DEVICE_TRANSMITTER && !unique_id_of(client, device))
+	else if (spec->kind == DEVICE_TRANSMITTER)
 		control_fail(client, CONTROL_NO_REPLY,
 			     "%s has not yet had its identity from its instrument", spec->name);
-	else if (!unique_id_of(client, device))
+	else
 		control_fail(client, CONTROL_NO_REPLY,
 			     "%s is not online; to try an address, give %s@ADDRESS", spec->name,
 			     spec->source);
-	else
-		control_answer(client, json_pack("{ss sI}", "loop", device->source->name,
-						 "unique_id", unique_id_of(client, device)));
 }
 
 static void report_failure(struct control_client *client, const struct source *source,

@@ -3,7 +3,6 @@
  * Sends a client the change feed, or the frames on the gateway's wires, until it leaves. It stays
  * busy all that time. A slow client loses some, and is told how many.
  */
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -27,13 +26,6 @@ struct control_feed {
 	json_t *devices; /* the set of the devices that those belong to */
 	struct timer retry;
 };
-
-static struct control_feed *open_feed(struct control_client *client)
-{
-	client->feed = must_alloc(1, sizeof(*client->feed));
-	client->feed->client = client;
-	return client->feed;
-}
 
 static void on_traffic(void *owner, const struct traffic *traffic)
 {
@@ -67,8 +59,9 @@ void control_trace(struct control_client *client, json_t *request)
 		return;
 	}
 
-	struct control_feed *feed = open_feed(client);
+	struct control_feed *feed = client->feed = must_alloc(1, sizeof(*feed));
 
+	feed->client = client;
 	text_copy(feed->channel, sizeof(feed->channel), channel);
 	feed->tap = (struct tap){ on_traffic, feed };
 	TAILQ_INSERT_TAIL(&client->runtime->table->taps, &feed->tap, link);
@@ -179,13 +172,12 @@ static bool add_name(struct control_client *client, const char *name)
 
 void control_stream_changes(struct control_client *client, json_t *request)
 {
-	struct control_feed *feed = open_feed(client);
+	struct control_feed *feed = client->feed = must_alloc(1, sizeof(*feed));
 	const json_t *names = json_object_get(request, "names");
 
-	feed->subscriber = (struct subscriber){ on_change, feed };
-	feed->all = json_is_true(json_object_get(request, "all"));
-	feed->names = json_object();
-	feed->devices = json_object();
+	*feed = (struct control_feed){ client, .subscriber = { on_change, feed },
+				       .all = json_is_true(json_object_get(request, "all")),
+				       .names = json_object(), .devices = json_object() };
 	timer_init(&feed->retry, client->runtime->events, tell_loss, feed);
 	for (size_t i = 0; i < json_array_size(names); i++) {
 		const char *name = json_string_value(json_array_get(names, i));

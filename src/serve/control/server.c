@@ -9,11 +9,6 @@
 
 #define MAX_FAULTS_SENT 200
 
-static struct control_client *client_of(struct connection *connection)
-{
-	return CONTAINER_OF(connection, struct control_client, connection);
-}
-
 static void ask_for_reload(struct control_client *client, json_t *request)
 {
 	const struct control_host *host = &client->control->host;
@@ -47,7 +42,7 @@ void control_reloaded(struct control *control, uint64_t number,
 		      const struct reload_outcome *outcome)
 {
 	CONNECTIONS_FOREACH(connection, &control->connections) {
-		struct control_client *client = client_of(connection);
+		struct control_client *client = connection->owner;
 
 		if (client->reload != number)
 			continue;
@@ -97,9 +92,9 @@ static void dispatch(struct control_client *client, json_t *request)
 }
 
 /* A client is dropped with a reason only when there is no room for it, and is then told so. */
-static void release(struct connection *connection, const char *why)
+static void release(void *owner, const char *why)
 {
-	struct control_client *client = client_of(connection);
+	struct control_client *client = owner;
 
 	if (why) {
 		control_fail(client, CONTROL_NO_DAEMON,
@@ -114,23 +109,23 @@ static void release(struct connection *connection, const char *why)
 }
 
 /* A command that is under way is never cut off, even between its requests. */
-static enum eviction eviction(struct connection *connection)
+static enum eviction eviction(void *owner)
 {
 	return EVICT_NEVER;
 }
 
 /* An answer can be long, so a client gets only one in each turn of the event loop. */
-static enum stream_step serve(struct connection *connection, const uint8_t *input, size_t available)
+static enum stream_step serve(void *owner, const uint8_t *input, size_t available)
 {
-	struct control_client *client = client_of(connection);
+	struct control_client *client = owner;
 	const uint8_t *end = memchr(input, '\n', available);
 
 	if (client->busy)
 		return STREAM_WAIT;
 	if (!end && available < CONTROL_MAX_REQUEST)
 		return STREAM_READ;
-	if (!connection_note_request(connection)) {
-		connection_drop(connection, "there is no room");
+	if (!connection_note_request(&client->connection)) {
+		connection_drop(&client->connection, "there is no room");
 		return STREAM_DROPPED;
 	}
 
@@ -152,13 +147,13 @@ static enum stream_step serve(struct connection *connection, const uint8_t *inpu
 void control_attach(struct control *control, int fd)
 {
 	static const struct stream_type type = { serve, CONTROL_MAX_REQUEST, .output_size = 256 };
-	static const struct net_address no_address;
 	struct control_client *client = must_alloc(1, sizeof(*client));
 
 	client->control = control;
 	client->number = sequence_next();
 	client->runtime = control->host.runtime;
-	connection_add(&control->connections, &client->connection, &no_address);
+	connection_add(&control->connections, &client->connection, &(struct net_address){ 0 },
+		       client);
 	stream_open(&client->stream, &type, &client->connection, fd);
 }
 

@@ -133,11 +133,12 @@ static void finish(struct hip_client *client, const struct hart_frame *reply, ui
 	client->conclude(client, reply, code);
 }
 
-/* `code` says that nothing was done, so it is only for a frame that has never been sent. */
-static void withdraw(struct hip_client *client, uint8_t code)
+void hip_client_withdraw(struct hip_client *client, uint8_t code)
 {
 	struct request *request = &client->request;
 
+	if (!request->source)
+		return;
 	if (request->source->active == request)
 		request->no_retries = true;
 	else
@@ -156,7 +157,7 @@ static void on_timer(void *owner)
 			 "'max_age' that the polls barely meet",
 			 request->source->name, client->peer);
 	if (request->source)
-		withdraw(client, HART_BUSY);
+		hip_client_withdraw(client, HART_BUSY);
 	else if (request->status == REQUEST_OK &&
 		 hart_frame_read(&reply, request->bytes, request->length))
 		finish(client, &reply, HART_SUCCESS);
@@ -206,16 +207,15 @@ static void repeat_heard(struct hip_client *client, const struct hip_device *dev
 			 const struct hart_frame *frame)
 {
 	struct hart_frame reply = { HART_ACK, frame->address, frame->primary };
+	bool values = frame->command == HART_CMD_DYNAMIC_VARIABLES;
 
-	if (!device ||
-	    (frame->command != HART_CMD_IDENTITY && frame->command != HART_CMD_DYNAMIC_VARIABLES)) {
+	if (!device || (!values && frame->command != HART_CMD_IDENTITY)) {
 		finish(client, NULL, HART_ACCESS_RESTRICTED);
 		return;
 	}
 
 	const struct hart_record *records = device->channel->loop->cache->records[device->index];
-	const struct hart_record *record =
-		&records[frame->command == HART_CMD_IDENTITY ? RECORD_IDENTITY : RECORD_DYNAMIC];
+	const struct hart_record *record = &records[values ? RECORD_DYNAMIC : RECORD_IDENTITY];
 
 	if (hart_record_outcome(record, hip_now(client->gateway)) != OUTCOME_OK ||
 	    !device->device->online) {
@@ -226,7 +226,7 @@ static void repeat_heard(struct hip_client *client, const struct hip_device *dev
 	/* A fault that came with the values applies to them even after the device recovers. */
 	uint8_t status = hip_summarize(device).status;
 
-	if (frame->command == HART_CMD_DYNAMIC_VARIABLES)
+	if (values)
 		status |= record->flagged & VALUE_FAULTS;
 	hart_message_write(&reply, &(struct hart_message){ frame->command, record->code, status,
 							   record->data, record->length });
@@ -256,7 +256,7 @@ void hip_pass_through(struct hip_client *client, const struct hip_channel *chann
 		submit(client, channel, *frame);
 }
 
-static void answer_masters(void *owner, uint8_t code)
+static void on_saved(void *owner, uint8_t code)
 {
 	struct hip_client *client = owner;
 
@@ -264,21 +264,15 @@ static void answer_masters(void *owner, uint8_t code)
 	hip_answer(client, code, client->asked.data, 1);
 }
 
-void hip_set_masters(struct hip_client *client, enum hip_key key)
+int hip_set_masters(struct hip_client *client, struct writer *out)
 {
-	int code = hip_masters_write(client->gateway->masters, key, client->asked.data[0],
-				     answer_masters, client);
+	enum hip_key key = client->asked.command == HART_CMD_WRITE_RETRIES ? HIP_RETRIES : HIP_ROLE;
+	uint8_t value = client->asked.data[0];
+	int code = hip_masters_write(client->gateway->masters, key, value, on_saved, client);
 
-	if (code == HIP_DEFERRED)
-		client->waiting = true;
-	else
-		answer_masters(client, (uint8_t)code);
-}
-
-void hip_client_withdraw(struct hip_client *client)
-{
-	if (client->request.source)
-		withdraw(client, HART_BUSY);
+	client->waiting = code == HIP_DEFERRED;
+	write_u8(out, value);
+	return code;
 }
 
 void hip_client_review(struct hip_client *client)
@@ -289,7 +283,7 @@ void hip_client_review(struct hip_client *client)
 
 	if (request->source && !conf->writable &&
 	    hart_frame_read(&frame, request->bytes, request->length) && !is_read(conf, &frame))
-		withdraw(client, HART_ACCESS_RESTRICTED);
+		hip_client_withdraw(client, HART_ACCESS_RESTRICTED);
 }
 
 void hip_client_init(struct hip_client *client, struct hip_gateway *gateway, const char *peer,

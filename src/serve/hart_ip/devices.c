@@ -5,7 +5,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "hartgw/base/log.h"
 #include "hartgw/base/text.h"
 #include "hartgw/config/hart_loops.h"
 #include "hartgw/points/hart_points.h"
@@ -19,7 +18,7 @@
 enum { LIST_CHANGED = 0x01, DEVICE_MISSING = 0x04, DUPLICATE_ADDRESS = 0x08 };
 
 #define DEVICES_FOREACH(each, list) \
-	for (const struct hip_device *each = (list)->items; \
+	for (const struct hip_device *(each) = (list)->items; \
 	     (each) < (list)->items + (list)->count; (each)++)
 
 static void add_loop(struct hip_devices *list, struct source *loop)
@@ -92,9 +91,10 @@ uint8_t hip_channel_at(const struct hip_devices *list, struct hart_place place,
 
 	for (size_t i = 0; i < list->channel_count; i++) {
 		*channel = &list->channels[i];
-		has_card |= (*channel)->place.card == place.card;
-		if ((*channel)->place.card == place.card &&
-		    (*channel)->place.channel == place.channel)
+		if ((*channel)->place.card != place.card)
+			continue;
+		has_card = true;
+		if ((*channel)->place.channel == place.channel)
 			return HART_SUCCESS;
 	}
 	return has_card ? HART_BAD_CHANNEL : HART_BAD_CARD;

@@ -105,15 +105,15 @@ static void conclude_summary(struct hip_client *client, const struct hart_frame 
 	const struct hip_device *device = asked_device(client);
 	uint16_t index = (uint16_t)asked_for(client, HF_INDEX);
 	struct hip_summary summary = device ? hip_summarize(device) : client->gateway->self;
-	const struct hart_identity *identity = &summary.identity;
+	const struct hart_identity *id = &summary.identity;
 
-	HART_WRITE_REPLY(
-		&out, HART_CMD_SUB_DEVICE, { HF_INDEX, index }, { HF_CARD, summary.place.card },
-		{ HF_CHANNEL, summary.place.channel }, { HF_MANUFACTURER, identity->manufacturer },
-		{ HF_DEVICE_TYPE, identity->expanded_type }, { HF_DEVICE_ID, identity->device_id },
-		{ HF_REVISION, identity->revision }, { HF_LONG_TAG, .bytes = summary.long_tag },
-		{ HF_DEVICE_REVISION, identity->device_revision },
-		{ HF_PROFILE, identity->profile }, { HF_DISTRIBUTOR, identity->distributor });
+	HART_WRITE_REPLY(&out, HART_CMD_SUB_DEVICE, { HF_INDEX, index },
+			 { HF_CARD, summary.place.card }, { HF_CHANNEL, summary.place.channel },
+			 { HF_MANUFACTURER, id->manufacturer },
+			 { HF_DEVICE_TYPE, id->expanded_type }, { HF_DEVICE_ID, id->device_id },
+			 { HF_REVISION, id->revision }, { HF_LONG_TAG, .bytes = summary.long_tag },
+			 { HF_DEVICE_REVISION, id->device_revision }, { HF_PROFILE, id->profile },
+			 { HF_DISTRIBUTOR, id->distributor });
 	hip_answer(client, device || !index ? HART_SUCCESS : HART_BAD_SELECTION, data, out.length);
 }
 
@@ -177,23 +177,10 @@ static int read_device_counters(struct hip_client *client, struct writer *out)
 	return HART_SUCCESS;
 }
 
-static int set_masters(struct hip_client *client, struct writer *out)
-{
-	hip_set_masters(client,
-			client->message.command == HART_CMD_WRITE_RETRIES ? HIP_RETRIES : HIP_ROLE);
-	return HIP_DEFERRED;
-}
-
 static int subscriptions(struct hip_client *client, struct writer *out)
 {
 	return hip_subscriptions_run(&client->subscriptions, &client->gateway->devices,
 				     &client->message, out);
-}
-
-/* A frame is answered when its outcome is known, so there is never a delayed response to drop. */
-static int flush_delayed(struct hip_client *client, struct writer *out)
-{
-	return HART_SUCCESS;
 }
 
 /*
@@ -212,9 +199,10 @@ static const struct {
 	{ HART_CMD_SUB_DEVICE, read_summary },
 	{ HART_CMD_CHANNEL_COUNTERS, read_channel_counters },
 	{ HART_CMD_SUB_DEVICE_COUNTERS, read_device_counters },
-	{ HART_CMD_WRITE_MASTER_MODE, set_masters, true },
-	{ HART_CMD_WRITE_RETRIES, set_masters, true },
-	{ HART_CMD_FLUSH_DELAYED, flush_delayed },
+	{ HART_CMD_WRITE_MASTER_MODE, hip_set_masters, true },
+	{ HART_CMD_WRITE_RETRIES, hip_set_masters, true },
+	/* A frame is answered when its outcome is known, so no delayed response is ever open. */
+	{ HART_CMD_FLUSH_DELAYED },
 	{ HART_CMD_SUBSCRIPTION, subscriptions },
 	{ HART_CMD_SUBSCRIBE, subscriptions },
 };
@@ -235,7 +223,7 @@ static int run_command(struct hip_client *client, struct writer *out)
 			return HART_ACCESS_RESTRICTED;
 		if (request->length < hart_least_request(request->command))
 			return HART_TOO_FEW_BYTES;
-		return commands[i].run(client, out);
+		return commands[i].run ? commands[i].run(client, out) : HART_SUCCESS;
 	}
 	if (!hip_permit(client, frame, "the gateway"))
 		return HART_ACCESS_RESTRICTED;
@@ -248,13 +236,13 @@ static bool is_broadcast(struct hart_address address)
 }
 
 /* Clients that know nothing yet ask at polling address 0, or with command 0 to everyone. */
-static bool is_for_gateway(const struct hip_gateway *gateway, const struct hart_frame *frame,
+static bool is_for_gateway(const struct hip_summary *self, const struct hart_frame *frame,
 			   const struct hart_message *request)
 {
 	if (is_broadcast(frame->address))
-		return frame->command == HART_CMD_IDENTITY || hip_has_tag(&gateway->self, request);
+		return frame->command == HART_CMD_IDENTITY || hip_has_tag(self, request);
 	return frame->address.value ==
-	       (frame->address.is_long ? hart_unique_id(&gateway->self.identity) : 0);
+	       (frame->address.is_long ? hart_unique_id(&self->identity) : 0);
 }
 
 /* nmap sends these two commands with the check bytes that suit one vendor's address. */
@@ -271,7 +259,8 @@ void hip_route(struct hip_client *client, uint16_t sequence, const struct hart_f
 
 	if (!hip_client_begin(client, sequence, frame))
 		return;
-	if (is_for_gateway(gateway, frame, &client->message) && (sound || is_from_nmap(frame))) {
+	if (is_for_gateway(&gateway->self, frame, &client->message) &&
+	    (sound || is_from_nmap(frame))) {
 		uint8_t data[HART_MAX_DATA];
 		struct writer out = writer_of(data, sizeof(data));
 		int code = run_command(client, &out);

@@ -7,7 +7,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "hartgw/base/log.h"
 #include "hartgw/base/text.h"
 #include "hartgw/config/hart_loops.h"
 #include "hartgw/points/reply_cache.h"
@@ -126,14 +125,6 @@ static void apply_changes(struct hip_masters *masters)
 	timer_after(&masters->timer, 0);
 }
 
-static void drop_draft(struct hip_masters *masters)
-{
-	json_decref(masters->draft);
-	free(masters->text);
-	masters->draft = NULL;
-	masters->text = NULL;
-}
-
 static void on_saved(void *owner, int error)
 {
 	struct hip_masters *masters = owner;
@@ -149,7 +140,10 @@ static void on_saved(void *owner, int error)
 		masters->saving.keep_old = false;
 		masters->change_count += masters->draft_counts;
 	}
-	drop_draft(masters);
+	json_decref(masters->draft);
+	free(masters->text);
+	masters->draft = NULL;
+	masters->text = NULL;
 	masters->owner = NULL;
 	if (waiting)
 		masters->done(waiting, error ? HART_DEVICE_ERROR : HART_SUCCESS);
@@ -159,7 +153,6 @@ static void on_saved(void *owner, int error)
 /* Takes over `draft`. If it `counts`, it raises the change counter once it is on the disk. */
 static void save(struct hip_masters *masters, json_t *draft, bool counts)
 {
-	const struct disk *disk = masters->disk;
 	json_t *file = json_pack("{si si ss sO}", "version", FILE_VERSION, "change_count",
 				 (uint16_t)(masters->change_count + counts), "identity",
 				 masters->identity, "changes", draft);
@@ -172,8 +165,9 @@ static void save(struct hip_masters *masters, json_t *draft, bool counts)
 	masters->saving = (struct saving){ FILE_NAME, masters->text, masters->saving.keep_old,
 					   on_saved, masters };
 
-	int error =
-		masters->text ? disk->save(disk, masters->timer.events, &masters->saving) : ENOMEM;
+	int error = masters->text ? masters->disk->save(masters->disk, masters->timer.events,
+							&masters->saving) :
+				    ENOMEM;
 
 	if (error)
 		on_saved(masters, error);
@@ -192,19 +186,6 @@ void hip_masters_apply(struct hip_masters *masters, uint64_t identity)
 	apply_changes(masters);
 }
 
-/*
- * The very first identity is saved too, so that an edit is noticed even if it is made while the
- * daemon is stopped. A damaged file is not replaced just for that.
- */
-static void note_identity(struct hip_masters *masters)
-{
-	if (strcmp(masters->in_use, masters->identity) == 0)
-		return;
-	text_copy(masters->identity, sizeof(masters->identity), masters->in_use);
-	masters->identity_unsaved = masters->edit_counted || !masters->saving.keep_old;
-	masters->edit_counted = false;
-}
-
 /* What an edit has replaced leaves the disk too, or undoing the edit would bring it back. */
 static void settle(void *owner)
 {
@@ -214,7 +195,15 @@ static void settle(void *owner)
 
 	json_decref(masters->kept);
 	masters->kept = holding;
-	note_identity(masters);
+	/*
+	 * The very first identity is saved too, so that an edit is noticed even if it is made while
+	 * the daemon is stopped. A damaged file is not replaced just for that.
+	 */
+	if (strcmp(masters->in_use, masters->identity) != 0) {
+		text_copy(masters->identity, sizeof(masters->identity), masters->in_use);
+		masters->identity_unsaved = masters->edit_counted || !masters->saving.keep_old;
+		masters->edit_counted = false;
+	}
 	if (replaced)
 		log_line(LOG_NOTICE,
 			 "hart_ip: the edited file replaces what command 87 or 88 had written");
@@ -264,13 +253,12 @@ static bool take_file(struct hip_masters *masters, const char *text, size_t leng
 struct hip_masters *hip_masters_load(const struct hip_devices *devices)
 {
 	struct hip_masters *masters = must_alloc(1, sizeof(*masters));
-	const struct disk *disk = &devices->runtime->disk;
+	const struct disk *disk = masters->disk = &devices->runtime->disk;
 	char *text = must_alloc(1, MAX_FILE_SIZE);
 	size_t length = 0;
 	int error = disk->load(disk, FILE_NAME, text, MAX_FILE_SIZE, &length);
 
 	masters->devices = devices;
-	masters->disk = disk;
 	timer_init(&masters->timer, devices->runtime->events, settle, masters);
 	if (error || !take_file(masters, text, length)) {
 		masters->kept = json_object();
@@ -294,7 +282,8 @@ void hip_masters_free(struct hip_masters *masters)
 	if (masters->draft)
 		masters->disk->wait(&masters->saving);
 	timer_stop(&masters->timer);
-	drop_draft(masters);
+	json_decref(masters->draft);
+	free(masters->text);
 	json_decref(masters->kept);
 	set_loops(masters, NULL);
 	free(masters);

@@ -38,7 +38,7 @@ static void send_message(struct hip_session *session, const uint8_t *bytes, size
 {
 	struct stream *stream = peer_of(session)->stream;
 
-	if (!optional || stream_flush(stream))
+	if (!optional || (stream_flush(stream) && !stream_backlog(stream)))
 		stream_send(stream, bytes, length);
 }
 
@@ -63,7 +63,7 @@ static bool must_wait(struct peer *peer, const uint8_t *input, size_t length)
 		return false;
 	if (client->waiting && client->writes && message.id == HART_IP_CLOSE &&
 	    stream_received_at(peer->stream) - client->asked_at >= SENT_TOGETHER)
-		hip_client_withdraw(client);
+		hip_client_withdraw(client, HART_BUSY);
 	if (client->waiting)
 		return message.id != HART_IP_KEEP_ALIVE;
 	return message.type == HART_IP_REQUEST && message.id == HART_IP_FRAME &&
@@ -72,23 +72,25 @@ static bool must_wait(struct peer *peer, const uint8_t *input, size_t length)
 	       !stream_confirm_peer(peer->stream, HART_IP_VERSION);
 }
 
-static enum stream_step serve(struct connection *connection, const uint8_t *input, size_t available)
+static enum stream_step serve(void *owner, const uint8_t *input, size_t available)
 {
-	struct peer *peer = peer_of(hip_session_of(connection));
-	const struct hip_client *client = &peer->session.client;
+	struct hip_session *session = owner;
+	struct peer *peer = peer_of(session);
+	const struct hip_client *client = &session->client;
 	int length = hart_ip_measure(input, available);
 
-	if (peer->session.over) {
-		connection_drop(connection, NULL);
+	if (session->over) {
+		connection_drop(&session->connection, NULL);
 		return STREAM_DROPPED;
 	}
 	if (length < 0) {
 		hip_trace(client->gateway, HIP_DAMAGED, input, MIN(available, HART_IP_MAX_MESSAGE));
-		connection_drop(connection, "it sent something that is not HART-IP, or too long");
+		connection_drop(&session->connection,
+				"it sent something that is not HART-IP, or too long");
 		return STREAM_DROPPED;
 	}
 	if (length && !must_wait(peer, input, (size_t)length)) {
-		hip_session_take(&peer->session, input, (size_t)length);
+		hip_session_take(session, input, (size_t)length);
 		stream_consume(peer->stream, (size_t)length);
 		return STREAM_AGAIN;
 	}
@@ -124,7 +126,7 @@ static void rebind(void *part)
 
 	hip_gateway_rebind(&server->gateway);
 	CONNECTIONS_FOREACH(connection, &server->connections)
-		hip_client_review(&hip_session_of(connection)->client);
+		hip_client_review(&((struct hip_session *)connection->owner)->client);
 }
 
 static bool adopt(void *part, const void *item)
@@ -137,8 +139,8 @@ static bool adopt(void *part, const void *item)
 	};
 	char address[NET_ADDRESS_TEXT];
 
-	if (strcmp(net_format_address(address, &conf->listen), server->connections.acceptor.name) !=
-	    0)
+	net_format_address(address, &conf->listen);
+	if (strcmp(address, server->connections.acceptor.name) != 0)
 		return false;
 	hip_gateway_configure(&server->gateway, conf);
 	connections_configure(&server->connections, settings);

@@ -177,23 +177,23 @@ void hip_session_add(struct hip_session *session, struct hip_gateway *gateway,
 	session->gateway = gateway;
 	session->transport = transport;
 	hip_client_init(&session->client, gateway, connection->peer, send_answer);
-	connection_add(table, connection, peer);
+	connection_add(table, connection, peer, session);
 	connection_set_deadline(connection, connection->active_at + TIME_TO_INITIATE, NULL);
 }
 
-static void release(struct connection *connection, const char *why)
+static void release(void *owner, const char *why)
 {
-	struct hip_session *session = hip_session_of(connection);
+	struct hip_session *session = owner;
 
 	set_open(session, false);
-	session->transport->release(session);
+	session->transport->free(session);
 }
 
 /* The protocol has an answer for "full", so a session that is in use is never pushed out. */
-static enum eviction eviction(struct connection *connection)
+static enum eviction eviction(void *owner)
 {
-	const struct hip_session *session = hip_session_of(connection);
-	bool is_new = hip_now(session->gateway) - connection->active_at < TIME_TO_USE;
+	const struct hip_session *session = owner;
+	bool is_new = hip_now(session->gateway) - session->connection.active_at < TIME_TO_USE;
 
 	return session->open && (session->used || is_new) ? EVICT_NEVER : EVICT_FIRST;
 }
@@ -218,7 +218,7 @@ void hip_publish(const struct hip_gateway *gateway, const struct connection_tabl
 	if (!device || strcmp(device->channel->source->name, traffic->channel) != 0)
 		return;
 	CONNECTIONS_FOREACH(connection, table) {
-		struct hip_session *session = hip_session_of(connection);
+		struct hip_session *session = connection->owner;
 
 		if (hip_is_subscribed(&session->client.subscriptions, address, burst.command))
 			send_frame(session, HART_IP_PUBLISH, ++session->published, &frame);

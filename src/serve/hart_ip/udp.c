@@ -112,10 +112,11 @@ static struct peer *find_peer(const struct connection_table *table,
 			      const struct net_address *address)
 {
 	CONNECTIONS_FOREACH(each, table) {
-		if (hip_session_of(each)->transport == &transport &&
-		    each->address.length == address->length &&
+		struct hip_session *session = each->owner;
+
+		if (session->transport == &transport && each->address.length == address->length &&
 		    memcmp(&each->address.any, &address->any, address->length) == 0)
-			return peer_of(hip_session_of(each));
+			return peer_of(session);
 	}
 	return NULL;
 }
@@ -152,9 +153,8 @@ static bool take_repeat(struct peer *peer, const struct datagram *datagram)
 	struct hip_session *session = &peer->session;
 
 	if (datagram->length != peer->request.length ||
-	    memcmp(datagram->bytes, peer->request.bytes, datagram->length) != 0)
-		return false;
-	if (!session->client.waiting && !has_written(peer))
+	    memcmp(datagram->bytes, peer->request.bytes, datagram->length) != 0 ||
+	    (!session->client.waiting && !has_written(peer)))
 		return false;
 	hip_session_touch(session);
 	hip_trace(session->gateway, HIP_RECEIVED, datagram->bytes, datagram->length);

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* The JSON documents. Jansson writes every value; only long lists are bracketed here. */
-#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 

@@ -24,8 +24,10 @@ static void leave_queue(struct document *document)
 	document->is_waiting = false;
 }
 
-void document_destroy(struct document *document)
+void document_destroy(void *owner)
 {
+	struct document *document = owner;
+
 	leave_queue(document);
 	text_stream_close(&document->text);
 	free(document);
@@ -61,13 +63,16 @@ static void write_slice(struct document *document)
 	} while (*document->steps && text->length < SLICE_SIZE && clock_now() < site->turn_ends);
 }
 
-ssize_t document_read(struct document *document, char *bytes, size_t size)
+ssize_t document_read(void *owner, uint64_t position, char *bytes, size_t size)
 {
+	struct document *document = owner;
+
 	if (document->sent == document->text.length) {
 		if (!*document->steps)
-			return DOCUMENT_ENDED;
+			return MHD_CONTENT_READER_END_OF_STREAM;
+		/* After a reload, the rest would not belong with the start. */
 		if (document->generation != document->site->runtime->modbus->generation)
-			return DOCUMENT_OUTDATED;
+			return MHD_CONTENT_READER_END_WITH_ERROR;
 		if (!gets_turn(document))
 			return 0;
 		write_slice(document);

@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* Prometheus's text format. It wants all of a family together, so each is a pass over the table. */
-#include <math.h>
-
 #include "hartgw/base/text.h"
 #include "hartgw/serve/http/document.h"
 #include "hartgw/serve/modbus/slots.h"

@@ -176,25 +176,11 @@ enum MHD_Result routes_refuse(struct MHD_Connection *connection, unsigned status
 	return reply_json(connection, status, json_pack("{so}", "error", status_text(why)));
 }
 
-static ssize_t read_document(void *document, uint64_t position, char *bytes, size_t size)
-{
-	ssize_t count = document_read(document, bytes, size);
-
-	if (count == DOCUMENT_OUTDATED)
-		return MHD_CONTENT_READER_END_WITH_ERROR;
-	return count == DOCUMENT_ENDED ? MHD_CONTENT_READER_END_OF_STREAM : count;
-}
-
-static void release_document(void *document)
-{
-	document_destroy(document);
-}
-
 static enum MHD_Result stream(struct call *call)
 {
 	struct document *document = document_create(&call->document);
 	struct MHD_Response *response = MHD_create_response_from_callback(
-		MHD_SIZE_UNKNOWN, BLOCK_SIZE, read_document, document, release_document);
+		MHD_SIZE_UNKNOWN, BLOCK_SIZE, document_read, document, document_destroy);
 
 	if (!response)
 		document_destroy(document);
@@ -265,9 +251,8 @@ static bool find_trouble(const struct runtime *runtime, FILE *out)
 		if (quality != QUALITY_GOOD)
 			return fprintf(out, "%s: %s", each->spec->name, quality_reason(quality));
 	}
-	if (slots_held(runtime->slots, NULL, NULL))
-		return fputs("registers have moved, and are held", out) != EOF;
-	return false;
+	return slots_held(runtime->slots, NULL, NULL) &&
+	       fputs("registers have moved, and are held", out) != EOF;
 }
 
 static enum MHD_Result health(struct call *call)

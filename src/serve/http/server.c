@@ -19,7 +19,7 @@
 #define TURN (1 * MSEC)
 
 struct client {
-	struct connection connection;
+	struct connection entry;
 	int fd; /* libmicrohttpd closes it */
 	bool answering;
 };
@@ -55,27 +55,25 @@ static void on_ready(void *owner, uint32_t what)
 
 static bool is_dropped(const struct client *client)
 {
-	return !client->connection.table;
+	return !client->entry.table;
 }
 
 /* libmicrohttpd then finds the connection ended, and has the client freed. */
-static void release(struct connection *connection, const char *why)
+static void release(void *owner, const char *why)
 {
-	shutdown(CONTAINER_OF(connection, struct client, connection)->fd, SHUT_RDWR);
+	shutdown(((struct client *)owner)->fd, SHUT_RDWR);
 }
 
-static enum eviction eviction(struct connection *connection)
+static enum eviction eviction(void *owner)
 {
-	const struct client *client = CONTAINER_OF(connection, struct client, connection);
-
-	return client->answering ? EVICT_LAST : EVICT_FIRST;
+	return ((struct client *)owner)->answering ? EVICT_LAST : EVICT_FIRST;
 }
 
 /* Browsers leave connections open for later, so an idle one is not worth a line in the log. */
 static void set_deadline(const struct server *server, struct client *client)
 {
-	connection_set_deadline(&client->connection,
-				client->connection.active_at + server->site.conf->timeout,
+	connection_set_deadline(&client->entry,
+				client->entry.active_at + server->site.conf->timeout,
 				client->answering ? "its reply took longer than 'timeout'" : NULL);
 }
 
@@ -85,7 +83,7 @@ static void begin_phase(const struct server *server, struct client *client, bool
 	if (is_dropped(client))
 		return;
 	client->answering = answering;
-	connection_note_request(&client->connection);
+	connection_note_request(&client->entry);
 	set_deadline(server, client);
 }
 
@@ -101,7 +99,7 @@ static struct client *add_client(struct server *server, struct MHD_Connection *c
 	memcpy(&peer, from, peer.length);
 	client->fd =
 		MHD_get_connection_info(connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
-	connection_add(&server->connections, &client->connection, &peer);
+	connection_add(&server->connections, &client->entry, &peer, client);
 	set_deadline(server, client);
 	return client;
 }
@@ -112,7 +110,8 @@ static void on_connection(void *server, struct MHD_Connection *connection, void 
 	if (code == MHD_CONNECTION_NOTIFY_STARTED) {
 		*context = add_client(server, connection);
 	} else if (*context) {
-		connection_remove(&((struct client *)*context)->connection);
+		if (!is_dropped(*context))
+			connection_remove(&((struct client *)*context)->entry);
 		free(*context);
 	}
 }

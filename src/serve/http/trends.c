@@ -128,9 +128,7 @@ void trends_rebind(struct trends *trends)
 
 void trends_start(struct trends *trends, const struct runtime *runtime)
 {
-	*trends = (struct trends){ .runtime = runtime,
-				   .period = -1,
-				   .subscriber = { on_change, trends } };
+	*trends = (struct trends){ runtime, .period = -1, .subscriber = { on_change, trends } };
 	timer_init(&trends->timer, runtime->events, catch_up, trends);
 	trends_rebind(trends);
 	catch_up(trends);

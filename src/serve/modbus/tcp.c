@@ -29,14 +29,9 @@ struct server {
 	struct log_limit log;
 };
 
-static struct client *client_of(struct connection *connection)
+static void release(void *owner, const char *why)
 {
-	return CONTAINER_OF(connection, struct client, connection);
-}
-
-static void release(struct connection *connection, const char *why)
-{
-	struct client *client = client_of(connection);
+	struct client *client = owner;
 
 	exchange_cancel(&client->exchange);
 	stream_close(client->stream);
@@ -44,9 +39,11 @@ static void release(struct connection *connection, const char *why)
 	free(client);
 }
 
-static enum eviction eviction(struct connection *connection)
+static enum eviction eviction(void *owner)
 {
-	return exchange_is_waiting(&client_of(connection)->exchange) ? EVICT_LAST : EVICT_FIRST;
+	struct client *client = owner;
+
+	return exchange_is_waiting(&client->exchange) ? EVICT_LAST : EVICT_FIRST;
 }
 
 static void set_idle_deadline(struct client *client)
@@ -105,9 +102,9 @@ static bool is_write(const struct client *client, const uint8_t *adu, size_t len
 }
 
 /* A reply starts as its request does, with the transaction number, so that can be sent ahead. */
-static enum stream_step serve(struct connection *connection, const uint8_t *input, size_t available)
+static enum stream_step serve(void *owner, const uint8_t *input, size_t available)
 {
-	struct client *client = client_of(connection);
+	struct client *client = owner;
 	const struct mb_adu *asked = &client->exchange.adu;
 	int length = mbap_measure(input, available);
 
@@ -117,7 +114,7 @@ static enum stream_step serve(struct connection *connection, const uint8_t *inpu
 		return STREAM_WAIT;
 	}
 	if (length < 0) {
-		connection_drop(connection, "it sent something that is not Modbus TCP");
+		connection_drop(&client->connection, "it sent something that is not Modbus TCP");
 		return STREAM_DROPPED;
 	}
 	if (length == 0)
@@ -139,7 +136,7 @@ static void on_accepted(void *owner, int fd, const struct net_address *peer)
 	client->exchange = (struct exchange){ server->runtime->modbus, server->conf,
 					      client->connection.peer, send_reply, client };
 	client->exchange.client = sequence_next();
-	connection_add(&server->connections, &client->connection, peer);
+	connection_add(&server->connections, &client->connection, peer, client);
 	server->runtime->table->served.clients++;
 	set_idle_deadline(client);
 	stream_open(&client->stream, &type, &client->connection, fd);
@@ -156,8 +153,10 @@ static bool adopt(void *part, const void *item)
 
 	server->conf = conf;
 	CONNECTIONS_FOREACH(connection, &server->connections) {
-		client_of(connection)->exchange.server = conf;
-		set_idle_deadline(client_of(connection));
+		struct client *client = connection->owner;
+
+		client->exchange.server = conf;
+		set_idle_deadline(client);
 	}
 	connections_configure(&server->connections, settings);
 	return true;

@@ -54,11 +54,11 @@ bool hip_permit(struct hip_client *client, const struct hart_frame *frame, const
 /* Sends a frame to a channel if it is permitted. Calls `conclude` once, perhaps at once. */
 void hip_pass_through(struct hip_client *client, const struct hip_channel *channel,
 		      const struct hart_frame *frame, hip_conclude *conclude);
-/* Carries out the request, which is command 87 or 88, and answers it. */
-void hip_set_masters(struct hip_client *client, enum hip_key key);
+/* Carries out command 87 or 88. Returns the response code, or HIP_DEFERRED. */
+int hip_set_masters(struct hip_client *client, struct writer *out);
 
-/* The client has given up on its frame, which is answered with "busy" if it has not been sent. */
-void hip_client_withdraw(struct hip_client *client);
+/* Gives up a frame that is queued for a sub-device. If it was never sent, `code` is the answer. */
+void hip_client_withdraw(struct hip_client *client, uint8_t code);
 /* After a reload: refuses a waiting write that is no longer permitted. */
 void hip_client_review(struct hip_client *client);
 

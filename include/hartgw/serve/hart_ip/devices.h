@@ -3,6 +3,7 @@
 #ifndef HARTGW_SERVE_HART_IP_DEVICES_H
 #define HARTGW_SERVE_HART_IP_DEVICES_H
 
+#include "hartgw/base/log.h"
 #include "hartgw/config/part.h"
 #include "hartgw/hart/commands.h"
 #include "hartgw/hart/ip.h"

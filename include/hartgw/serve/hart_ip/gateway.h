@@ -6,7 +6,6 @@
 #ifndef HARTGW_SERVE_HART_IP_GATEWAY_H
 #define HARTGW_SERVE_HART_IP_GATEWAY_H
 
-#include "hartgw/base/log.h"
 #include "hartgw/config/hart_ip.h"
 #include "hartgw/serve/hart_ip/masters.h"
 
@@ -39,7 +38,7 @@ void hip_gateway_release(struct hip_gateway *gateway);
 /* The client now knows the present list of sub-devices. */
 void hip_gateway_note_listed(const struct hip_gateway *gateway, struct hip_seen *seen);
 uint8_t hip_gateway_status(const struct hip_gateway *gateway, struct hip_seen *seen);
-/* Carries out a universal command, and returns the response code. */
+/* Carries out a universal command, and returns its response code. */
 int hip_gateway_run(struct hip_gateway *gateway, struct hip_seen *seen,
 		    const struct hart_message *request, struct writer *out);
 

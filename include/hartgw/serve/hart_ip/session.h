@@ -12,8 +12,7 @@ struct hip_transport {
 	/* Never ends the session. What is `optional` is dropped if the client is behind. */
 	void (*send)(struct hip_session *session, const uint8_t *bytes, size_t length,
 		     bool optional);
-	/* Frees the memory that holds the session. */
-	void (*release)(struct hip_session *session);
+	void (*free)(struct hip_session *session);
 	bool datagrams;
 };
 
@@ -31,11 +30,6 @@ struct hip_session {
 };
 
 extern const struct connection_ops hip_session_ops;
-
-static inline struct hip_session *hip_session_of(struct connection *connection)
-{
-	return CONTAINER_OF(connection, struct hip_session, connection);
-}
 
 void hip_session_add(struct hip_session *session, struct hip_gateway *gateway,
 		     struct connection_table *table, const struct hip_transport *transport,

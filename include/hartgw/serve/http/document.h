@@ -7,7 +7,7 @@
 #ifndef HARTGW_SERVE_HTTP_DOCUMENT_H
 #define HARTGW_SERVE_HTTP_DOCUMENT_H
 
-#include <sys/types.h>
+#include <microhttpd.h>
 
 #include "hartgw/base/text_stream.h"
 #include "hartgw/config/http.h"
@@ -24,7 +24,7 @@ struct site {
 	const struct conf_http *conf;
 	struct trends trends;
 	const struct connection_table *connections;
-	/* Those that want to take steps, which they do in turn. */
+	/* The documents that want to take steps, which they do in turn. */
 	TAILQ_HEAD(, document) waiting;
 	/* Nobody takes a step after this time, until the server sets it anew. */
 	usec_t turn_ends;
@@ -67,15 +67,11 @@ struct document {
 	TAILQ_ENTRY(document) link;
 };
 
-#define DOCUMENT_ENDED (-1)
-/* A reload has rearranged the table, so the rest would not belong with the start. */
-#define DOCUMENT_OUTDATED (-2)
-
 /* Copies `pattern`, which is filled in as far as `map`. */
 struct document *document_create(const struct document *pattern);
-void document_destroy(struct document *document);
-/* Returns a byte count, which is 0 if it has to wait for its turn, or one of the codes above. */
-ssize_t document_read(struct document *document, char *bytes, size_t size);
+/* These two are libmicrohttpd's callbacks. A read gives 0 bytes if it has to wait for its turn. */
+void document_destroy(void *owner);
+ssize_t document_read(void *owner, uint64_t position, char *bytes, size_t size);
 
 /* NULL after the last. A transmitter counts only if it has a port. */
 const struct source *document_source(const struct document *document, size_t index);

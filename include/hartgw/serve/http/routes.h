@@ -3,8 +3,6 @@
 #ifndef HARTGW_SERVE_HTTP_ROUTES_H
 #define HARTGW_SERVE_HTTP_ROUTES_H
 
-#include <microhttpd.h>
-
 #include "hartgw/serve/http/document.h"
 
 /* Queues the reply to a GET or HEAD. MHD_NO means that the connection has to be closed. */
