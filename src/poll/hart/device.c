@@ -64,7 +64,7 @@ void dev_replace(struct hart_device *dev)
 	dev->least_revision = 0;
 }
 
-/* What is known of a device that has moved away is still shown until another is found. */
+/* A device that has moved away leaves HART_BROADCAST, and its identity until another is found. */
 void dev_identify(struct hart_device *dev, uint64_t unique_id, const struct hart_identity *identity)
 {
 	if (identity)

@@ -22,10 +22,13 @@
 static void add_device(struct hart_loop *loop, struct hart_device *dev,
 		       const struct conf_hart_device *conf)
 {
+	struct device *entry = table_device(loop->runtime->table, conf->item.name);
+
+	entry->source = &loop->source;
 	*dev = (struct hart_device){
 		.loop = loop,
 		.conf = conf,
-		.entry = table_device(loop->runtime->table, conf->item.name),
+		.entry = entry,
 		.reply_cache = cache_create_records(conf),
 		.tasks = tasks_create(conf),
 		.scan = must_alloc(1, sizeof(*dev->scan)),
@@ -38,7 +41,6 @@ static void add_device(struct hart_loop *loop, struct hart_device *dev,
 		.state = LIFE_SOUGHT,
 		.heard_at = loop_now(loop),
 	};
-	dev->entry->source = &loop->source;
 	tasks_bind(dev);
 	cache_bind(dev);
 }
@@ -174,13 +176,6 @@ static void *start(struct runtime *runtime, const void *item, FILE *errors)
 static void stop(void *part)
 {
 	struct hart_loop *loop = part;
-	void *parts[] = { loop->transaction,
-			  loop->read_back,
-			  loop->listener,
-			  loop->schedule,
-			  loop->writes,
-			  loop->devices,
-			  loop };
 
 	loop->source.up = false;
 	read_back_end(loop);
@@ -191,8 +186,12 @@ static void stop(void *part)
 	DEVICE_FOREACH(dev, loop)
 		release_device(dev);
 	cache_destroy(loop->source.cache);
-	for (size_t i = 0; i < ARRAY_SIZE(parts); i++)
-		free(parts[i]);
+	free(loop->transaction);
+	free(loop->read_back);
+	free(loop->listener);
+	free(loop->schedule);
+	free(loop->devices);
+	free(loop);
 }
 
 static bool has_same_wire(const void *item, const void *other)
@@ -237,8 +236,7 @@ static bool adopt(void *part, const void *item)
 
 	struct hart_device *devices = must_alloc(conf->devices.count, sizeof(*devices));
 
-	if (!loop->writes)
-		loop->writes = must_alloc(1, sizeof(*loop->writes));
+	loop->writes = must_alloc(1, sizeof(*loop->writes));
 	for (size_t i = 0; i < loop->device_count; i++) {
 		struct hart_device *kept = carry_over(&loop->devices[i], devices, conf);
 

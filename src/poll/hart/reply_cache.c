@@ -21,7 +21,7 @@ struct cache_writer {
 #define writer_at(pointer) CONTAINER_OF(pointer, struct cache_writer, cache)
 #define attempt_of(loop) (&writer_at((loop)->source.cache)->attempt)
 #define RECORD_FOREACH(record, dev) \
-	for (struct hart_record *record = (dev)->reply_cache; \
+	for (struct hart_record * (record) = (dev)->reply_cache; \
 	     (record) < (dev)->reply_cache + RECORD_FIRST_USER + (dev)->conf->commands.count; \
 	     (record)++)
 

@@ -83,12 +83,7 @@ static void found(struct hart_device *dev, uint64_t unique_id, const struct hart
 	dev->search->moved_away = 0;
 	dev_identify(dev, unique_id, identity);
 	dev_note_heard(dev, false);
-	if (!dev_is(dev, LIFE_ONLINE))
-		status_start(dev);
-	else if (before.revision && before.change_count != dev->identity.change_count)
-		status_note_count_moved(dev);
-	if (identity && identity->revision >= 6 && before.revision)
-		status_note_count_read(dev);
+	status_follow_found(dev, &before, identity != NULL);
 	if (identity)
 		replies_show_identity(dev);
 }

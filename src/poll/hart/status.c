@@ -145,7 +145,7 @@ static void restart(struct hart_device *dev, bool keeps_writes)
  * A device that was only not asked still holds its initial writes, and a cold start in its first
  * reply is news. Any other reply from before counts as a timeout until it has come again.
  */
-void status_start(struct hart_device *dev)
+static void go_online(struct hart_device *dev)
 {
 	bool resumes = dev_is(dev, LIFE_UNASKED);
 
@@ -163,17 +163,18 @@ void status_start(struct hart_device *dev)
 	restart(dev, resumes);
 }
 
-/* The counter is read some time after the change, which may have been read back by then. */
-void status_note_count_moved(struct hart_device *dev)
+/* The change counter is read some time after a change, which may have been read back by then. */
+void status_follow_found(struct hart_device *dev, const struct hart_identity *before, bool told)
 {
-	outdate_setup(dev);
-	outdate_polled(dev, true, loop_is_listening(dev->loop));
-	dev->status->recheck_at = 0;
-}
-
-void status_note_count_read(struct hart_device *dev)
-{
-	dev->status->unchanged_at = dev->heard_at;
+	if (!dev_is(dev, LIFE_ONLINE)) {
+		go_online(dev);
+	} else if (before->revision && before->change_count != dev->identity.change_count) {
+		outdate_setup(dev);
+		outdate_polled(dev, true, loop_is_listening(dev->loop));
+		dev->status->recheck_at = 0;
+	}
+	if (told && dev->identity.revision >= 6 && before->revision)
+		dev->status->unchanged_at = dev->heard_at;
 }
 
 /* Each master is told of a restart once, but the initial commands are to run once in all. */

@@ -5,8 +5,7 @@
 
 #include "hartgw/poll/hart/device.h"
 
-/* Whether the reply is one to `ours`. `request` is what it answers, or NULL if that is not known.
- */
+/* Whether the reply is one to `ours`. `request` is what it answers, or NULL if unknown. */
 bool command_matches(struct hart_message ours, const struct hart_message *request,
 		     const struct hart_message *reply);
 void commands_take(struct hart_device *dev, const struct hart_message *request,

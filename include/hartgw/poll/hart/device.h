@@ -47,7 +47,7 @@ struct variable_points {
 };
 
 #define DEVICE_FOREACH(dev, loop) \
-	for (struct hart_device *dev = (loop)->devices; \
+	for (struct hart_device * (dev) = (loop)->devices; \
 	     (dev) < (loop)->devices + (loop)->device_count; (dev)++)
 #define dev_now(dev) loop_now((dev)->loop)
 #define dev_point(dev, index) (&(dev)->entry->points[index])

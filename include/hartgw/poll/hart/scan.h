@@ -30,8 +30,7 @@ void scan_forget_setup(struct hart_device *dev);
 void scan_follow_transfer(struct hart_device *dev);
 void scan_take_classes(struct hart_device *dev, const struct hart_message *reply);
 void scan_take_assignments(struct hart_device *dev, const struct hart_message *reply);
-/* Call these before the reply is taken. True if the scan goes on another way, and nothing failed.
- */
+/* Call these before the reply is taken. True if the scan goes on another way without failing. */
 bool scan_take_silence(struct hart_device *dev, const struct task *task);
 bool scan_take_answer(struct hart_device *dev, struct task *task, const struct hart_message *reply);
 /* Call this after the reply has been taken. */

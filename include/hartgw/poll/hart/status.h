@@ -12,13 +12,9 @@ struct status {
 	usec_t unchanged_at; /* the latest sign that its set-up has not changed */
 };
 
-/* Takes the device online, and calls for all that is read or written at the start. */
-void status_start(struct hart_device *dev);
+/* Takes a found device online, or follows its change counter. `told` says its identity came too. */
+void status_follow_found(struct hart_device *dev, const struct hart_identity *before, bool told);
 /* Acts on a reply's status, before its values are taken. */
 void status_follow(struct hart_device *dev, bool primary, const struct hart_message *reply);
-/* The change counter of a device that is online has moved. */
-void status_note_count_moved(struct hart_device *dev);
-/* The change counter has been read, and vouches for what is read of the set-up from now on. */
-void status_note_count_read(struct hart_device *dev);
 
 #endif

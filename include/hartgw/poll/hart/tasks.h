@@ -53,9 +53,9 @@ struct tasks {
 
 #define task_named(dev, name) (&(dev)->tasks->named[name])
 #define TASK_FOREACH(task, dev) \
-	for (struct task *task = (dev)->tasks->all; (task) < (dev)->tasks->end; (task)++)
+	for (struct task * (task) = (dev)->tasks->all; (task) < (dev)->tasks->end; (task)++)
 #define USER_TASK_FOREACH(task, dev) \
-	for (struct task *task = task_named(dev, TASK_NAME_COUNT); (task) < (dev)->tasks->end; \
+	for (struct task * (task) = task_named(dev, TASK_NAME_COUNT); (task) < (dev)->tasks->end; \
 	     (task)++)
 
 struct tasks *tasks_create(const struct conf_hart_device *conf);
