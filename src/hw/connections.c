@@ -28,7 +28,7 @@ struct connection *connections_next(const struct connection_table *table,
 
 static void append(struct connection_table *table, struct connection *connection)
 {
-	connection->table = table;
+	connection->removed = false;
 	connection->active_at = now_of(table);
 	TAILQ_INSERT_TAIL(&table->lists[connection->has_asked], connection, link);
 	table->counts[connection->has_asked]++;
@@ -40,7 +40,7 @@ void connection_remove(struct connection *connection)
 
 	TAILQ_REMOVE(&table->lists[connection->has_asked], connection, link);
 	table->counts[connection->has_asked]--;
-	connection->table = NULL;
+	connection->removed = true;
 }
 
 void connection_drop(struct connection *connection, const char *why)

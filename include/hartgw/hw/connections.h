@@ -19,10 +19,11 @@ enum eviction { EVICT_FIRST, EVICT_LAST, EVICT_NEVER };
 
 /* It lives inside its owner, which is the server's record of a client. */
 struct connection {
-	struct connection_table *table; /* NULL once it has been removed */
+	struct connection_table *table;
 	void *owner;
 	struct net_address address;
 	char peer[NET_ADDRESS_TEXT];
+	bool removed;
 	bool has_asked;
 	usec_t active_at; /* its latest request, or when it came */
 	usec_t deadline;

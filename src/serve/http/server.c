@@ -55,7 +55,7 @@ static void on_ready(void *owner, uint32_t what)
 
 static bool is_dropped(const struct client *client)
 {
-	return !client->entry.table;
+	return client->entry.removed;
 }
 
 /* libmicrohttpd then finds the connection ended, and has the client freed. */
