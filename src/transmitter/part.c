@@ -86,7 +86,7 @@ static void connect_modules(struct transmitter *tx)
 		(struct tx_pending){ ctx,	  &tx->store,	 inputs,     variables,
 				     &tx->remote, &tx->outcomes, &tx->steps, &tx->range_writer };
 	PART(tx)->bursts = (struct tx_bursts){ tx };
-	PART(tx)->wire = (struct tx_wire){ tx, &PART(tx)->bursts };
+	PART(tx)->wire = (struct tx_wire){ ctx, tx, &PART(tx)->bursts };
 }
 
 /* A port or a DAC is opened here, when whoever had it before the reload has let go. */

@@ -23,8 +23,8 @@ static usec_t last_chance(struct tx_wire *wire)
 {
 	usec_t since = stall_input_since(&wire->stalls);
 
-	if (tx_now(&wire->tx->ctx) - since <= TX_TICK + TIMER_SLACK)
-		since = tx_now(&wire->tx->ctx);
+	if (tx_now(wire->ctx) - since <= TX_TICK + TIMER_SLACK)
+		since = tx_now(wire->ctx);
 	return since + HART_STO - wire->settings->key_lead -
 	       MIN(wire->port->latency, LONGEST_HAND_OVER);
 }
@@ -32,14 +32,14 @@ static usec_t last_chance(struct tx_wire *wire)
 /* A stall has made it too late to answer what is in the port. */
 static bool is_behind(struct tx_wire *wire)
 {
-	return tx_now(&wire->tx->ctx) > last_chance(wire);
+	return tx_now(wire->ctx) > last_chance(wire);
 }
 
 /* The master has given up, so a reply would talk over its next request, and a write surprise it. */
 static void lose_turn(struct tx_wire *wire)
 {
 	wire->held_until = 0;
-	hart_slave_skip(&wire->slave, tx_now(&wire->tx->ctx));
+	hart_slave_skip(&wire->slave, tx_now(wire->ctx));
 	set_timer(wire);
 }
 
@@ -56,9 +56,9 @@ static enum tx_master master_of(const struct hart_frame *request)
 static bool answer(void *owner, const struct hart_frame *request, struct hart_frame *reply)
 {
 	struct tx_wire *wire = owner;
-	usec_t patience = wire->reply_by - TIMER_SLACK - tx_now(&wire->tx->ctx);
+	usec_t patience = wire->reply_by - TIMER_SLACK - tx_now(wire->ctx);
 
-	tx_trace(&wire->tx->ctx, request, false);
+	tx_trace(wire->ctx, request, false);
 
 	struct tx_requester from = { master_of(request), .patient = patience > 0 };
 	enum tx_answered answered = tx_answer(wire->tx, from, request, reply);
@@ -67,7 +67,7 @@ static bool answer(void *owner, const struct hart_frame *request, struct hart_fr
 	if (answered == TX_WAITING) {
 		wire->request = *request;
 		wire->heard = sequence_next();
-		wire->held_until = tx_now(&wire->tx->ctx) + patience;
+		wire->held_until = tx_now(wire->ctx) + patience;
 		wire->slave.turnaround = patience;
 	}
 	return answered != TX_UNANSWERED;
@@ -87,15 +87,15 @@ static void transmit(void *owner, const struct hart_frame *frame)
 	if (frame->type == HART_ACK && frame->data[0] & HART_COMM_ERROR)
 		source_note_error(wire->tx->source, wire->tx->device, "a request arrived damaged",
 				  wire->slave.receiver.bytes, wire->slave.receiver.length,
-				  tx_now(&wire->tx->ctx));
+				  tx_now(wire->ctx));
 	if (frame->type == HART_ACK) {
 		wire->tx->source->counters.requests++;
 		wire->tx->source->counters.replies++;
 	}
-	write_fill(&out, HART_PREAMBLE, (size_t)wire->tx->ctx.settings->preambles);
+	write_fill(&out, HART_PREAMBLE, (size_t)wire->ctx->settings->preambles);
 	hart_frame_write(&out, frame);
 	port_send(wire->port, bytes, out.length);
-	tx_trace(&wire->tx->ctx, frame, true);
+	tx_trace(wire->ctx, frame, true);
 }
 
 /* The slave's reply is a placeholder until this has made it. */
@@ -121,7 +121,7 @@ static void ask_again(struct tx_wire *wire, usec_t now)
 static void on_timer(void *owner)
 {
 	struct tx_wire *wire = owner;
-	usec_t now = tx_now(&wire->tx->ctx);
+	usec_t now = tx_now(wire->ctx);
 
 	if (is_behind(wire) || (wire->slave.reply_at != NEVER && now > wire->reply_by)) {
 		lose_turn(wire);
@@ -143,8 +143,7 @@ void tx_wire_apply(struct tx_wire *wire)
 {
 	if (!wire->port || !wire->tx->source->up)
 		return;
-	hart_slave_set_burst(&wire->slave, tx_bursts_on_wire(&wire->tx->ctx),
-			     tx_now(&wire->tx->ctx));
+	hart_slave_set_burst(&wire->slave, tx_bursts_on_wire(wire->ctx), tx_now(wire->ctx));
 	if (!wire->held_until)
 		set_timer(wire);
 }
@@ -156,7 +155,7 @@ static void port_up(void *owner)
 
 	wire->tx->source->up = true;
 	wire->tx->source->problem[0] = '\0';
-	stall_watch_start(&wire->stalls, wire->tx->ctx.runtime->events, TX_TICK, BACKLOG_TIME);
+	stall_watch_start(&wire->stalls, wire->ctx->runtime->events, TX_TICK, BACKLOG_TIME);
 	hart_slave_init(&wire->slave,
 			(struct hart_timing){ wire->port->character, wire->port->latency }, &ops,
 			wire);
@@ -186,7 +185,7 @@ static void port_received(void *owner, const uint8_t *bytes, const bool *damaged
 	}
 	if (wire->slave.reply_at == NEVER)
 		wire->reply_by = last_chance(wire);
-	hart_slave_receive(&wire->slave, bytes, damaged, count, tx_now(&wire->tx->ctx));
+	hart_slave_receive(&wire->slave, bytes, damaged, count, tx_now(wire->ctx));
 	if (wire->slave.reply_at == NEVER || wire->slave.reply.length)
 		wire->held_until = 0;
 	wire->slave.turnaround = 0;
@@ -200,7 +199,7 @@ static void port_sent(void *owner)
 {
 	struct tx_wire *wire = owner;
 
-	hart_slave_sent(&wire->slave, tx_now(&wire->tx->ctx));
+	hart_slave_sent(&wire->slave, tx_now(wire->ctx));
 	if (is_behind(wire)) {
 		lose_turn(wire);
 		return;
@@ -215,14 +214,14 @@ void tx_wire_open(struct tx_wire *wire)
 	static const struct port_listener listener = { port_up, port_down, port_received,
 						       port_sent };
 
-	if (wire->port || !wire->tx->ctx.conf->port.path)
+	if (wire->port || !wire->ctx->conf->port.path)
 		return;
-	wire->settings = port_settings_copy(&wire->arena, &wire->tx->ctx.conf->port);
-	timer_init(&wire->timer, wire->tx->ctx.runtime->events, on_timer, wire);
+	wire->settings = port_settings_copy(&wire->arena, &wire->ctx->conf->port);
+	timer_init(&wire->timer, wire->ctx->runtime->events, on_timer, wire);
 	wire->tx->source->port = wire->settings->path;
 	port_down(wire, "not open yet");
-	wire->port = port_open(wire->tx->ctx.runtime->ports, wire->tx->ctx.runtime->events,
-			       wire->tx->ctx.name, wire->settings, &listener, wire);
+	wire->port = port_open(wire->ctx->runtime->ports, wire->ctx->runtime->events,
+			       wire->ctx->name, wire->settings, &listener, wire);
 }
 
 void tx_wire_close(struct tx_wire *wire, const struct conf_transmitter *next)
@@ -234,7 +233,7 @@ void tx_wire_close(struct tx_wire *wire, const struct conf_transmitter *next)
 	timer_stop(&wire->timer);
 	stall_watch_stop(&wire->stalls);
 	arena_release(&wire->arena);
-	*wire = (struct tx_wire){ wire->tx, wire->bursts };
+	*wire = (struct tx_wire){ wire->ctx, wire->tx, wire->bursts };
 	wire->tx->source->port = "";
 	wire->tx->source->up = true;
 	wire->tx->source->problem[0] = '\0';

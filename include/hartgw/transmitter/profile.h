@@ -21,13 +21,11 @@ struct tx_profile {
 	void (*rebind)(struct transmitter *tx);
 	/* The settings have changed. */
 	void (*apply)(struct transmitter *tx);
-	/* Whether a variable or the status word exists. Without this, it does if the file names it.
-	 */
+	/* Whether a variable or the status word exists; by default, if the file names it. */
 	bool (*has_input)(struct transmitter *tx, size_t input);
 	/* Whether a master has switched off the file's variable 0, or made it another channel. */
 	bool (*replaces_first)(const struct transmitter *tx);
-	/* Gives the unit id that a master has chosen, and mixes its choice of a peer into `site`.
-	 */
+	/* Returns the instrument's unit id, and mixes a master's choice of peer into `site`. */
 	int (*locate)(const struct transmitter *tx, uint64_t *site);
 	/* Command 48's flags for replies that came damaged. */
 	uint8_t (*link_damage)(const struct transmitter *tx);

@@ -8,6 +8,7 @@
 #include "hartgw/transmitter/burst.h"
 
 struct tx_wire {
+	struct tx_context *ctx;
 	struct transmitter *tx;
 	struct tx_bursts *bursts;
 	struct port *port; /* NULL without one */

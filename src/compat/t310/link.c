@@ -99,32 +99,33 @@ static uint8_t check_link(const struct tx_call *call)
 	return source_can_set_up(link_of(call->tx), &setup) ? HART_SUCCESS : HART_BAD_SELECTION;
 }
 
-static uint8_t write_flag(struct tx_call *call, int *flag)
+/* The setting that a command of one byte reads or writes. */
+static int *byte_setting(struct t310_link_settings *link, unsigned command)
 {
-	*flag = read_u8(&call->in);
-	return *flag > 1 ? HART_BAD_SELECTION : check_link(call);
+	if (command == 199)
+		return &link->termination;
+	if (command <= 201)
+		return &link->unit_id;
+	return command <= 205 ? &link->reverse_crc : &link->tcp;
 }
 
-static uint8_t put_byte(struct tx_call *call, int value)
+static uint8_t read_byte(struct tx_call *call)
 {
-	write_u8(&call->out, (unsigned)value);
+	struct t310_link_settings link = t310_settings(call->settings)->link;
+
+	write_u8(&call->out, (unsigned)*byte_setting(&link, call->command));
 	return HART_SUCCESS;
 }
 
-static uint8_t write_termination(struct tx_call *call)
+/* All but the unit id are flags. */
+static uint8_t write_byte(struct tx_call *call)
 {
-	return write_flag(call, &t310_draft(call->draft)->link.termination);
-}
+	struct t310_link_settings *link = &t310_draft(call->draft)->link;
+	int *setting = byte_setting(link, call->command);
 
-static uint8_t read_unit_id(struct tx_call *call)
-{
-	return put_byte(call, t310_settings(call->settings)->link.unit_id);
-}
-
-static uint8_t write_unit_id(struct tx_call *call)
-{
-	t310_draft(call->draft)->link.unit_id = read_u8(&call->in);
-	return t310_draft(call->draft)->link.unit_id ? check_link(call) : HART_BAD_SELECTION;
+	*setting = read_u8(&call->in);
+	return (setting == &link->unit_id ? !*setting : *setting > 1) ? HART_BAD_SELECTION :
+									check_link(call);
 }
 
 static uint8_t read_line(struct tx_call *call)
@@ -138,7 +139,8 @@ static uint8_t read_line(struct tx_call *call)
 	write_u8(&call->out, parity);
 	write_u8(&call->out, (unsigned)link->data_bits);
 	write_u8(&call->out, (unsigned)link->stop_bits);
-	return put_byte(call, RS485);
+	write_u8(&call->out, RS485);
+	return HART_SUCCESS;
 }
 
 /* Nine data bits are eight and the parity bit. */
@@ -159,16 +161,6 @@ static uint8_t write_line(struct tx_call *call)
 	link->data_bits = 8;
 	link->stop_bits = stop_bits;
 	return check_link(call);
-}
-
-static uint8_t read_crc_order(struct tx_call *call)
-{
-	return put_byte(call, t310_settings(call->settings)->link.reverse_crc);
-}
-
-static uint8_t write_crc_order(struct tx_call *call)
-{
-	return write_flag(call, &t310_draft(call->draft)->link.reverse_crc);
 }
 
 static uint8_t write_timing(struct tx_call *call)
@@ -193,16 +185,6 @@ static uint8_t read_timing(struct tx_call *call)
 	return HART_SUCCESS;
 }
 
-static uint8_t read_interface(struct tx_call *call)
-{
-	return put_byte(call, t310_settings(call->settings)->link.tcp);
-}
-
-static uint8_t write_interface(struct tx_call *call)
-{
-	return write_flag(call, &t310_draft(call->draft)->link.tcp);
-}
-
 static uint8_t read_tcp(struct tx_call *call)
 {
 	const struct t310_link_settings *link = &t310_settings(call->settings)->link;
@@ -218,7 +200,7 @@ static uint8_t read_tcp(struct tx_call *call)
 	return HART_SUCCESS;
 }
 
-/* Zeros leave it as it is. */
+/* Whether the request leaves one of the computer's addresses as it is, which zeros do too. */
 static bool keeps(struct tx_call *call, const uint8_t *own)
 {
 	struct reader in = reader_of(own, ADDRESS_SIZE);
@@ -253,17 +235,17 @@ static uint8_t test(struct tx_call *call)
 }
 
 const struct tx_command t310_link_commands[] = {
-	{ 199, write_termination, TX_SET, 1 },
-	{ 200, read_unit_id },
-	{ 201, write_unit_id, TX_SET, 1 },
+	{ 199, write_byte, TX_SET, 1 },
+	{ 200, read_byte },
+	{ 201, write_byte, TX_SET, 1 },
 	{ 202, read_line },
 	{ 203, write_line, TX_SET, 6 },
-	{ 204, read_crc_order },
-	{ 205, write_crc_order, TX_SET, 1 },
+	{ 204, read_byte },
+	{ 205, write_byte, TX_SET, 1 },
 	{ 210, write_timing, TX_SET, 6 },
 	{ 211, read_timing },
-	{ 227, read_interface },
-	{ 228, write_interface, TX_SET, 1 },
+	{ 227, read_byte },
+	{ 228, write_byte, TX_SET, 1 },
 	{ 229, read_tcp },
 	{ 230, write_tcp, TX_SET, 22 },
 	{ 253, test, TX_ECHO, 1 },

@@ -14,16 +14,38 @@
 #define SHORTEST_ROUND (20 * MSEC)
 #define SHORTEST_LIFE (3 * SECOND)
 
+/* A register that a master has set up, and its latest reading. */
+struct t310_register {
+	struct t310_feed feed;
+	struct point point;
+	bool hurried; /* it is to be read ahead of its turn */
+	uint8_t damage; /* link flags */
+};
+
+struct poller {
+	struct t310 t310; /* first, so that transmitter.own leads to both */
+	struct t310_settings applied; /* that the registers were read with */
+	struct point_spec spec; /* of the registers' points */
+	struct register_watch watch;
+	struct t310_register registers[TX_INPUTS];
+	struct request request;
+	size_t asked; /* the input that `request` is for */
+	size_t next; /* in the round */
+	bool out_of_turn; /* the latest request was a hurried one */
+	usec_t started, round_began;
+	struct timer timer;
+};
+
 static bool is_halted(const struct transmitter *tx)
 {
-	return tx->status.out_of_service || ((const struct t310 *)tx->own)->link_refused;
+	return tx->status.out_of_service || ((const struct poller *)tx->own)->t310.link_refused;
 }
 
 static bool is_cut_off(const struct transmitter *tx, const struct device *device)
 {
-	const struct t310 *t310 = tx->own;
+	const struct poller *poller = tx->own;
 
-	return t310->link_refused && device == t310->instrument;
+	return poller->t310.link_refused && device == poller->t310.instrument;
 }
 
 static void forget(struct t310_register *own)
@@ -50,8 +72,8 @@ static void note_failure(struct t310_register *own, const struct request *reques
 static void on_reply(void *owner, struct request *request)
 {
 	struct transmitter *tx = owner;
-	struct t310 *t310 = tx->own;
-	struct t310_register *own = &t310->registers[t310->asked];
+	struct poller *poller = tx->own;
+	struct t310_register *own = &poller->registers[poller->asked];
 	uint8_t bytes[4];
 
 	if (t310_reply_bytes(request, own->feed.format, bytes)) {
@@ -63,25 +85,25 @@ static void on_reply(void *owner, struct request *request)
 	} else if (request->status != REQUEST_ABORTED && request->status != REQUEST_QUEUE_FULL) {
 		note_failure(own, request);
 	}
-	timer_after(&t310->timer, 0);
+	timer_after(&poller->timer, 0);
 	tx_wake(&tx->ctx);
 }
 
-/* TX_INPUTS if none is due. */
+/* Returns the next input to read, or TX_INPUTS if none is due. */
 static size_t next_in_round(struct transmitter *tx)
 {
-	struct t310 *t310 = tx->own;
+	struct poller *poller = tx->own;
 
-	if (tx_now(&tx->ctx) < t310->round_began)
+	if (tx_now(&tx->ctx) < poller->round_began)
 		return TX_INPUTS;
-	while (t310->next < TX_INPUTS &&
-	       t310->registers[t310->next].feed.origin != T310_FROM_REGISTER)
-		t310->next++;
-	if (t310->next < TX_INPUTS)
-		return t310->next++;
-	t310->next = 0;
-	t310->round_began =
-		MAX(t310->round_began + MAX(t310_options(tx->ctx.conf)->interval, SHORTEST_ROUND),
+	while (poller->next < TX_INPUTS &&
+	       poller->registers[poller->next].feed.origin != T310_FROM_REGISTER)
+		poller->next++;
+	if (poller->next < TX_INPUTS)
+		return poller->next++;
+	poller->next = 0;
+	poller->round_began =
+		MAX(poller->round_began + MAX(t310_options(tx->ctx.conf)->interval, SHORTEST_ROUND),
 		    tx_now(&tx->ctx));
 	return TX_INPUTS;
 }
@@ -92,47 +114,47 @@ static size_t next_in_round(struct transmitter *tx)
  */
 static size_t choose(struct transmitter *tx)
 {
-	struct t310 *t310 = tx->own;
+	struct poller *poller = tx->own;
 	size_t hurried = 0;
 
-	while (hurried < TX_INPUTS && !t310->registers[hurried].hurried)
+	while (hurried < TX_INPUTS && !poller->registers[hurried].hurried)
 		hurried++;
 
-	bool yields = t310->out_of_turn && tx->pending.stage != PENDING_READING;
+	bool yields = poller->out_of_turn && tx->pending.stage != PENDING_READING;
 	size_t due = hurried == TX_INPUTS || yields ? next_in_round(tx) : TX_INPUTS;
 
-	t310->out_of_turn = due == TX_INPUTS && hurried < TX_INPUTS;
-	return t310->out_of_turn ? hurried : due;
+	poller->out_of_turn = due == TX_INPUTS && hurried < TX_INPUTS;
+	return poller->out_of_turn ? hurried : due;
 }
 
 static void poll_next(void *owner)
 {
 	struct transmitter *tx = owner;
-	struct t310 *t310 = tx->own;
-	struct request *request = &t310->request;
+	struct poller *poller = tx->own;
+	struct request *request = &poller->request;
 
 	if (request->source || is_halted(tx))
 		return;
 	/* Polls between the ends of a range would take its write past the slave time-out. */
 	if (tx_writes_both_ends(&tx->range_writer) &&
 	    tx_now(&tx->ctx) < tx->pending.began + HART_STO) {
-		timer_after(&t310->timer, SHORTEST_ROUND);
+		timer_after(&poller->timer, SHORTEST_ROUND);
 		return;
 	}
-	t310->asked = choose(tx);
-	if (t310->asked == TX_INPUTS) {
-		timer_at(&t310->timer, t310->round_began);
+	poller->asked = choose(tx);
+	if (poller->asked == TX_INPUTS) {
+		timer_at(&poller->timer, poller->round_began);
 		return;
 	}
-	t310->registers[t310->asked].hurried = false;
+	poller->registers[poller->asked].hurried = false;
 	*request = (struct request){ .done = on_reply, .owner = tx };
-	t310_ask_read(tx, request, &t310->registers[t310->asked].feed);
-	request->status = request_submit(t310->instrument->source, request);
+	t310_ask_read(tx, request, &poller->registers[poller->asked].feed);
+	request->status = request_submit(poller->t310.instrument->source, request);
 	/* A link that has yet to open has not failed. */
 	if (request->status == REQUEST_PORT_DOWN && !tx->meter.started &&
-	    tx_now(&tx->ctx) - t310->started < SHORTEST_LIFE) {
-		t310->next = 0;
-		timer_after(&t310->timer, SHORTEST_ROUND);
+	    tx_now(&tx->ctx) - poller->started < SHORTEST_LIFE) {
+		poller->next = 0;
+		timer_after(&poller->timer, SHORTEST_ROUND);
 	} else if (request->status != REQUEST_OK) {
 		on_reply(tx, request);
 	}
@@ -140,29 +162,29 @@ static void poll_next(void *owner)
 
 static struct point *own_point(struct transmitter *tx, size_t index)
 {
-	struct t310_register *own = &((struct t310 *)tx->own)->registers[index];
+	struct t310_register *own = &((struct poller *)tx->own)->registers[index];
 
 	return own->feed.origin == T310_FROM_REGISTER ? &own->point : NULL;
 }
 
 static void refresh(struct transmitter *tx, size_t index)
 {
-	struct t310 *t310 = tx->own;
+	struct poller *poller = tx->own;
 
-	t310->registers[index].hurried = true;
-	timer_after(&t310->timer, 0);
+	poller->registers[index].hurried = true;
+	timer_after(&poller->timer, 0);
 }
 
 /* A function that does not say what it writes is taken to change settings, not measurements. */
 static void on_write(void *owner, unsigned address, unsigned count, uint64_t sequence)
 {
 	struct transmitter *tx = owner;
-	struct t310 *t310 = tx->own;
+	struct poller *poller = tx->own;
 	const struct mb_span written = { address, count };
 
 	tx_outcomes_note_write(&tx->outcomes, written);
 	for (size_t i = 0; i < TX_INPUTS; i++) {
-		struct t310_register *own = &t310->registers[i];
+		struct t310_register *own = &poller->registers[i];
 
 		if (!own_point(tx, i) || own->feed.function != MB_READ_HOLDING ||
 		    !tx_spans_overlap(t310_span(&own->feed), written))
@@ -175,17 +197,17 @@ static void on_write(void *owner, unsigned address, unsigned count, uint64_t seq
 }
 
 /*
- * Three rounds, with the pause that a master has asked for after each request. A value is as old as
- * its request, so the time that a reply may take comes on top.
+ * A value lasts three rounds, including the pause after each request. It is as old as its request,
+ * so the time that a reply may take comes on top.
  */
 static usec_t life_of(const struct transmitter *tx)
 {
-	const struct t310 *t310 = tx->own;
+	const struct poller *poller = tx->own;
 	const struct t310_link_settings *link = &t310_settings(tx->ctx.settings)->link;
 	usec_t round = 0;
 
 	for (size_t i = 0; i < TX_INPUTS; i++) {
-		if (t310->registers[i].feed.origin == T310_FROM_REGISTER)
+		if (poller->registers[i].feed.origin == T310_FROM_REGISTER)
 			round += MSEC * (link->tcp ? link->tcp_delay : link->request_delay);
 	}
 	return SHORTEST_LIFE + MSEC * (link->tcp ? link->tcp_timeout : link->timeout) +
@@ -195,36 +217,37 @@ static usec_t life_of(const struct transmitter *tx)
 /* What was read under other settings is not this register's value. */
 static void apply(struct transmitter *tx)
 {
-	struct t310 *t310 = tx->own;
+	struct poller *poller = tx->own;
 	const struct t310_settings *settings = t310_settings(tx->ctx.settings);
 	const struct t310_link_settings *link = &settings->link;
 	uint8_t pv = tx->ctx.settings->assigned[0];
-	bool moved = link->unit_id != t310->applied.link.unit_id ||
-		     link->tcp != t310->applied.link.tcp ||
-		     link->tcp_port != t310->applied.link.tcp_port ||
-		     memcmp(link->peer, t310->applied.link.peer, sizeof(link->peer)) != 0;
+	bool moved = link->unit_id != poller->applied.link.unit_id ||
+		     link->tcp != poller->applied.link.tcp ||
+		     link->tcp_port != poller->applied.link.tcp_port ||
+		     memcmp(link->peer, poller->applied.link.peer, sizeof(link->peer)) != 0;
 
 	t310_link_apply(tx);
 	if (pv < T310_VARIABLES &&
-	    !t310_is_same_feed(&settings->feeds[pv], &t310->applied.feeds[pv]))
+	    !t310_is_same_feed(&settings->feeds[pv], &poller->applied.feeds[pv]))
 		tx_restart_damping(&tx->variables);
-	t310->applied = *settings;
+	poller->applied = *settings;
 	if (moved)
 		tx_outcomes_note_write(&tx->outcomes, (struct mb_span){ 0, MB_ADDRESSES });
 	for (size_t i = 0; i < TX_INPUTS; i++) {
 		struct t310_feed feed = t310_register_of(tx->ctx.conf, tx->ctx.settings, i);
 
-		if (!moved && !is_halted(tx) && t310_is_same_feed(&feed, &t310->registers[i].feed))
+		if (!moved && !is_halted(tx) &&
+		    t310_is_same_feed(&feed, &poller->registers[i].feed))
 			continue;
-		if (i == t310->asked)
-			request_cancel(&t310->request);
-		t310->registers[i].feed = feed;
-		forget(&t310->registers[i]);
+		if (i == poller->asked)
+			request_cancel(&poller->request);
+		poller->registers[i].feed = feed;
+		forget(&poller->registers[i]);
 	}
-	t310->spec.max_age = life_of(tx);
-	t310->next = 0;
-	t310->round_began = tx_now(&tx->ctx);
-	timer_after(&t310->timer, 0);
+	poller->spec.max_age = life_of(tx);
+	poller->next = 0;
+	poller->round_began = tx_now(&tx->ctx);
+	timer_after(&poller->timer, 0);
 }
 
 /* A register at the point's own address is the same channel, however it is read. */
@@ -267,7 +290,7 @@ static bool is_end_void(const struct transmitter *tx, unit_t unit)
 
 static struct sample input(struct transmitter *tx, size_t index)
 {
-	const struct t310_register *own = &((const struct t310 *)tx->own)->registers[index];
+	const struct t310_register *own = &((const struct poller *)tx->own)->registers[index];
 	bool polled = own->feed.origin == T310_FROM_REGISTER;
 	bool is_range = index == TX_IN_UPPER || index == TX_IN_LOWER;
 	struct sample sample = polled ? point_read(&own->point, tx_now(&tx->ctx)) :
@@ -282,68 +305,53 @@ static struct sample input(struct transmitter *tx, size_t index)
 
 static uint8_t link_damage(const struct transmitter *tx)
 {
-	const struct t310 *t310 = tx->own;
+	const struct poller *poller = tx->own;
 	uint8_t damage = 0;
 
 	for (size_t i = 0; i < TX_INPUTS; i++)
-		damage |= t310->registers[i].damage;
+		damage |= poller->registers[i].damage;
 	return damage;
-}
-
-static uint8_t write_end(struct transmitter *tx, enum tx_input end, double value, unit_t unit)
-{
-	struct t310_feed feed = t310_register_of(tx->ctx.conf, tx->ctx.settings, end);
-
-	if (!tx->ctx.settings->remote.active)
-		return tx_write_end(&tx->range_writer, end, value, unit);
-	if (feed.origin != T310_FROM_REGISTER || !tx_knows_units(&tx->variables, HART_CODE_PV))
-		return HART_DEVICE_ERROR;
-	if (!unit_convert(&value, unit, tx_variable(&tx->meter, HART_CODE_PV).own_unit) ||
-	    !t310_ask_write(tx, tx_steps_add(&tx->steps, t310_judge), &feed, value))
-		return HART_BAD_SELECTION;
-	((struct t310 *)tx->own)->asks_about_pv = true;
-	return HART_SUCCESS;
 }
 
 static void start(struct transmitter *tx)
 {
-	struct t310 *t310 = tx->own;
+	struct poller *poller = tx->own;
 
-	t310->started = tx_now(&tx->ctx);
-	timer_init(&t310->timer, tx->ctx.runtime->events, poll_next, tx);
-	t310->spec = (struct point_spec){ "register", POINT_UNLISTED };
+	poller->started = tx_now(&tx->ctx);
+	timer_init(&poller->timer, tx->ctx.runtime->events, poll_next, tx);
+	poller->spec = (struct point_spec){ "register", POINT_UNLISTED };
 	for (size_t i = 0; i < TX_INPUTS; i++) {
-		t310->registers[i].point.spec = &t310->spec;
-		forget(&t310->registers[i]);
+		poller->registers[i].point.spec = &poller->spec;
+		forget(&poller->registers[i]);
 	}
 }
 
 static void rebind(struct transmitter *tx)
 {
-	struct t310 *t310 = tx->own;
+	struct poller *poller = tx->own;
 	const char *name = tx->ctx.conf->instrument;
 
-	request_cancel(&t310->request);
-	if (strcmp(name, t310->name) != 0) {
+	request_cancel(&poller->request);
+	if (strcmp(name, poller->t310.name) != 0) {
 		t310_link_restore(tx);
-		t310->applied.link.unit_id = -1;
-		snprintf(t310->name, sizeof(t310->name), "%s", name);
+		poller->applied.link.unit_id = -1;
+		snprintf(poller->t310.name, sizeof(poller->t310.name), "%s", name);
 	}
-	t310->instrument = table_device(tx->ctx.runtime->table, name);
+	poller->t310.instrument = table_device(tx->ctx.runtime->table, name);
 	for (size_t i = 0; i < TX_INPUTS; i++)
-		t310->registers[i].point.device = t310->instrument;
-	device_unwatch_registers(&t310->watch);
-	t310->watch = (struct register_watch){ on_write, tx };
-	device_watch_registers(t310->instrument, &t310->watch);
+		poller->registers[i].point.device = poller->t310.instrument;
+	device_unwatch_registers(&poller->watch);
+	poller->watch = (struct register_watch){ on_write, tx };
+	device_watch_registers(poller->t310.instrument, &poller->watch);
 }
 
 static void stop(struct transmitter *tx)
 {
-	struct t310 *t310 = tx->own;
+	struct poller *poller = tx->own;
 
-	request_cancel(&t310->request);
-	timer_stop(&t310->timer);
-	device_unwatch_registers(&t310->watch);
+	request_cancel(&poller->request);
+	timer_stop(&poller->timer);
+	device_unwatch_registers(&poller->watch);
 	t310_link_restore(tx);
 }
 
@@ -351,7 +359,7 @@ static const struct tx_profile profile = {
 	7,
 	.tables = { tx_universal_commands, tx_common_commands, tx_range_commands, tx_burst_commands,
 		    t310_variable_commands, t310_link_commands },
-	.own_size = sizeof(struct t310),
+	.own_size = sizeof(struct poller),
 	.start = start,
 	.stop = stop,
 	.rebind = rebind,
@@ -364,7 +372,7 @@ static const struct tx_profile profile = {
 	.refresh = refresh,
 	.link_damage = link_damage,
 	.is_cut_off = is_cut_off,
-	.write_end = write_end,
+	.write_end = t310_write_end,
 };
 
 const struct product t310_product = { .profile = &t310_profile_options, .transmitter = &profile };

@@ -73,8 +73,9 @@ void t310_ask_read(struct transmitter *tx, struct request *request, const struct
 	request->length = begin_pdu(tx, request, (unsigned)feed->function, feed).length;
 }
 
-bool t310_ask_write(struct transmitter *tx, struct request *request, const struct t310_feed *feed,
-		    double value)
+/* Returns false if the register cannot hold the value. */
+static bool ask_write(struct transmitter *tx, struct request *request, const struct t310_feed *feed,
+		      double value)
 {
 	struct t310_format format = t310_formats[feed->format];
 	struct writer out = begin_pdu(tx, request, MB_WRITE_REGISTERS, feed);
@@ -108,7 +109,7 @@ bool t310_reply_bytes(const struct request *request, int format, uint8_t *bytes)
 }
 
 /* The T310's table 11. It has only a status bit for a refused value, which must not succeed. */
-uint8_t t310_judge(struct transmitter *tx, const struct request *step, struct tx_result *result)
+static uint8_t judge(struct transmitter *tx, const struct request *step, struct tx_result *result)
 {
 	static const uint8_t codes[] = { [MB_OK] = HART_SUCCESS,
 					 [MB_ILLEGAL_FUNCTION] = HART_NOT_IMPLEMENTED,
@@ -159,7 +160,7 @@ static uint8_t judge_read(struct transmitter *tx, const struct request *step,
 			  struct tx_result *result)
 {
 	int format = ((const struct t310 *)tx->own)->asked_format;
-	uint8_t code = t310_judge(tx, step, result);
+	uint8_t code = judge(tx, step, result);
 
 	result->length = size_of(format);
 	return code || t310_reply_bytes(step, format, result->data) ? code : HART_DEVICE_ERROR;
@@ -178,7 +179,22 @@ uint8_t t310_write_register(struct tx_call *call)
 	struct t310_feed feed = named_register(call);
 	double value =
 		feed.format == T310_FORMAT_U16 ? (double)read_u16(&call->in) : read_f32(&call->in);
-	struct request *step = tx_steps_add(&call->tx->steps, t310_judge);
+	struct request *step = tx_steps_add(&call->tx->steps, judge);
 
-	return t310_ask_write(call->tx, step, &feed, value) ? HART_SUCCESS : HART_BAD_SELECTION;
+	return ask_write(call->tx, step, &feed, value) ? HART_SUCCESS : HART_BAD_SELECTION;
+}
+
+uint8_t t310_write_end(struct transmitter *tx, enum tx_input end, double value, unit_t unit)
+{
+	struct t310_feed feed = t310_register_of(tx->ctx.conf, tx->ctx.settings, end);
+
+	if (!tx->ctx.settings->remote.active)
+		return tx_write_end(&tx->range_writer, end, value, unit);
+	if (feed.origin != T310_FROM_REGISTER || !tx_knows_units(&tx->variables, HART_CODE_PV))
+		return HART_DEVICE_ERROR;
+	if (!unit_convert(&value, unit, tx_variable(&tx->meter, HART_CODE_PV).own_unit) ||
+	    !ask_write(tx, tx_steps_add(&tx->steps, judge), &feed, value))
+		return HART_BAD_SELECTION;
+	((struct t310 *)tx->own)->asks_about_pv = true;
+	return HART_SUCCESS;
 }

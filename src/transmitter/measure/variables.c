@@ -246,8 +246,7 @@ void tx_variables_learn(const struct tx_variables *variables, struct tx_store *s
 	const struct tx_settings *settings = variables->ctx->settings;
 	const struct tx_range *files = &variables->ctx->conf->settings.range;
 
-	/* A state file without `first_units` shows them only in the range that they were given to.
-	 */
+	/* An older state file shows the first units only in the range that they were given to. */
 	if (settings->variables[0].first_unit == UNIT_NONE && tx_units_vary(variables->inputs, 0) &&
 	    files->unit == UNIT_NONE && settings->range.unit != UNIT_NONE &&
 	    settings->range.lower == files->lower && settings->range.upper == files->upper)

@@ -39,7 +39,6 @@ static void on_saved(void *owner, bool is_rolled_back)
 	finish(pending, is_rolled_back ? HART_DEVICE_ERROR : 0);
 }
 
-/* A reload meanwhile counts as a change in both the draft and the memory, so it needs no commit. */
 static void commit(struct tx_pending *pending, uint8_t failure)
 {
 	tx_range_end(pending->writer, !failure);

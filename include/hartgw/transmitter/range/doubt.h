@@ -10,8 +10,7 @@
 #include "hartgw/transmitter/measure/word.h"
 #include "hartgw/transmitter/range/place.h"
 
-/* As a part of the span. An end that is read back has been through a float, and maybe other units.
- */
+/* As a part of the span. An end that is read back has been through a float and a conversion. */
 #define TX_SAME_END 1e-6
 
 struct tx_doubt {
@@ -25,12 +24,10 @@ struct tx_doubt {
 	struct tx_half {
 		bool seen; /* the range has been read, and cannot be taken for whole */
 		bool repairable; /* one end is new, and the other is as it was */
-		bool is_elsewhere; /* an edit has moved the range, and what is read now is no half
-				      of it */
+		bool is_elsewhere; /* an edit has moved the range, and this reading is of another */
 		struct tx_range repair; /* the end to put back; the other is NaN */
 		unsigned repairs; /* attempts */
-		uint64_t own_until[2]; /* a later write of the lower or upper end is somebody else's
-					*/
+		uint64_t own_until[2]; /* by end: a later write is somebody else's */
 	} half;
 	TAILQ_ENTRY(tx_doubt) link;
 };

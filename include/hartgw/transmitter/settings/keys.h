@@ -52,8 +52,7 @@ struct tx_own_settings {
 	/* What the numbers in a master's range registers mean, as a new reference; or NULL. */
 	json_t *(*range_coding)(const struct conf_transmitter *conf,
 				const struct tx_settings *settings);
-	/* Adds to `moves` what an edit does to its settings, even if the edit changes the profile.
-	 */
+	/* Adds to `moves` what an edit does to its settings, even an edit of `profile`. */
 	void (*follow)(struct tx_rebase *rebase);
 	/* Whether an override may outlast the edit. It may amend `then` and `written` first. */
 	bool (*keeps)(struct tx_rebase *rebase, struct tx_place place);

@@ -13,8 +13,7 @@ struct tx_rebase {
 	const json_t *names; /* tx_names() of the earlier file, or NULL */
 	char *dropped; /* the keys that are lost, for the log */
 	struct tx_moves moves;
-	/* The earlier file's value and the master's for each override; elsewhere the two are equal.
-	 */
+	/* For each override, the earlier file's value and the master's. The rest is equal. */
 	struct tx_settings then, written;
 };
 

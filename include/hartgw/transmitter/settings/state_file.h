@@ -21,8 +21,7 @@ struct tx_range_write {
 	uint64_t site; /* a hash of where those names lead; 0 if the state file does not say */
 	struct tx_range old; /* NaN if it had never been read */
 	struct tx_range wanted; /* in the same units; an end that is left alone is NaN */
-	bool after_another; /* an end may hold a third value: an earlier write's, or in other units
-			     */
+	bool after_another; /* an earlier write, or other units, may have left a third value */
 	bool hands_off; /* somebody else may have meant the new end, so it is not put back */
 	int unsent; /* an enum tx_end: the one that is known not to have been written */
 	int rewritten; /* an enum tx_end: the one that somebody has written since, with success */

@@ -40,8 +40,7 @@ struct tx_steps {
 	struct timer timer;
 };
 
-/* For a command: a step to be filled in. A `judge` of NULL takes any acknowledgement for success.
- */
+/* For a command: adds a step to be filled in. Without a `judge`, an acknowledgement is success. */
 struct request *tx_steps_add(struct tx_steps *steps, tx_judge *judge);
 /* For a command: adds a write of a point, in its own units. Returns a response code. */
 uint8_t tx_steps_write(struct tx_steps *steps, struct point_ref ref, double value, unit_t unit);
