@@ -8,6 +8,33 @@
 #define MAX_DAMPING 55
 #define MODULE_DATA_SIZE 13
 #define FIRST_FLOAT_COMMAND 200
+#define LOWEST_PERCENT 0.0001
+
+struct point_ref t004_point(const struct transmitter *tx, unsigned code, double *execute)
+{
+	const struct t004_options *options = tx->ctx.conf->options;
+
+	for (size_t i = 0; i < options->codes.count; i++) {
+		const struct conf_t004_code *row = &options->codes.items[i];
+
+		if ((unsigned)row->code != code || !execute != (bool)isnan(row->execute))
+			continue;
+		if (execute)
+			*execute = row->execute;
+		return ((const struct t004 *)tx->own)->refs[code];
+	}
+	return (struct point_ref){ 0 };
+}
+
+struct tx_limits t004_limits(const struct transmitter *tx)
+{
+	unit_t unit = tx_variable(&tx->meter, HART_CODE_PV).unit;
+	struct tx_limits limits = tx_limits_in(&tx->variables, HART_CODE_PV, unit);
+
+	if (unit == UNIT_PERCENT && limits.range.lower == 0)
+		limits.range.lower = LOWEST_PERCENT;
+	return limits;
+}
 
 static uint8_t read_sensor(struct tx_call *call)
 {

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* What the files of the t004 profile share. */
+/* The T004's commands, and what profile.c knows of the analyser. Only that file writes it. */
 #ifndef HARTGW_COMPAT_T004_T004_H
 #define HARTGW_COMPAT_T004_T004_H
 
