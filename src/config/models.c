@@ -132,7 +132,7 @@ static void report_missing(const struct conf_models *models, struct conf_reader 
 			   name->name, folders);
 }
 
-static struct conf_model *find(struct conf_models *models, struct conf_reader *asker,
+static struct conf_model *find(struct conf_models *models, struct conf_reader *parent,
 			       const struct conf_reference *name);
 
 static void extend(struct conf_models *models, struct conf_reader *reader, struct conf_model *model)
@@ -183,7 +183,7 @@ static void read_model(struct conf_models *models, struct conf_reader *reader,
 	model->sound = !reader->fault_count;
 }
 
-static struct conf_model *find(struct conf_models *models, struct conf_reader *asker,
+static struct conf_model *find(struct conf_models *models, struct conf_reader *parent,
 			       const struct conf_reference *name)
 {
 	struct conf_model *model;
@@ -193,11 +193,11 @@ static struct conf_model *find(struct conf_models *models, struct conf_reader *a
 			return model->sound ? model : NULL;
 	}
 
-	struct conf_reader reader = { locate(models, name->name), asker->errors, asker->arena,
-				      asker->budget };
+	struct conf_reader reader = { locate(models, name->name), parent->errors, parent->arena,
+				      parent->budget };
 
 	if (!reader.path) {
-		report_missing(models, asker, name);
+		report_missing(models, parent, name);
 		return NULL;
 	}
 	model = arena_alloc(reader.arena, 1, sizeof(*model));
@@ -206,7 +206,7 @@ static struct conf_model *find(struct conf_models *models, struct conf_reader *a
 				      .next = models->loaded };
 	models->loaded = model;
 	read_model(models, &reader, model);
-	asker->fault_count += reader.fault_count;
+	parent->fault_count += reader.fault_count;
 	return model->sound ? model : NULL;
 }
 

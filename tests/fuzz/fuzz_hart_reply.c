@@ -7,7 +7,7 @@
 
 #include "hartgw/hart/data.h"
 
-enum { BURST = 0x10, OTHER_MASTER = 0x20, MISFIT = 0x40 };
+enum { BURST = 0x10, OTHER_MASTER = 0x20, WRONG_COMMAND = 0x40 };
 
 #define TURNS 24
 #define MAX_RECORDS 64
@@ -53,7 +53,8 @@ static const struct record *pick(struct script *script, const struct hart_frame 
 	for (size_t i = 0; i < script->count; i++) {
 		const struct record *record = &script->records[script->next++ % script->count];
 
-		if (!request || record->flags & MISFIT || record->data[0] == request->command)
+		if (!request || record->flags & WRONG_COMMAND ||
+		    record->data[0] == request->command)
 			return record;
 	}
 	return NULL;
