@@ -344,6 +344,7 @@ START_TEST(faults_in_the_file_are_named)
 		"modbus_links = { name = 'bus'; port = 'w'; devices = { name = 'oven'; unit_id = 1;"
 		"points = (" OVEN_POINTS "); }; };\ntransmitters = { name = 'tx'; %s };",
 		faulty[_i][0]);
+	rig_skip_if_left_out(faulty[_i][1]);
 	assert_contains(rig_faults(text), "test.conf:2: ");
 	assert_contains(rig_faults(text), faulty[_i][1]);
 }
