@@ -85,7 +85,8 @@ static struct arena_block *add_block(struct arena *arena, size_t wanted)
 void *arena_alloc(struct arena *arena, size_t count, size_t size)
 {
 	struct arena_block *block = arena->blocks;
-	size_t at = block ? roundup(block->used, _Alignof(max_align_t)) : 0;
+	size_t alignment = size == 1 ? 1 : _Alignof(max_align_t); /* texts are packed */
+	size_t at = block ? roundup(block->used, alignment) : 0;
 
 	if (!block || at + count * size > block->size) {
 		block = add_block(arena, count * size);

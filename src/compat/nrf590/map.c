@@ -122,7 +122,8 @@ static void add(struct nrf590 *nrf, const struct cell *cell, struct point_ref re
 	if (!ref.point)
 		ref = (struct point_ref){ &nrf->own->points[index] };
 	regmap_add(nrf->map.regmap,
-		   (struct map_entry){ ref, &cell->form, .address = FIRST + (unsigned)index,
+		   (struct map_entry){ ref.point, &cell->form, .aspect = ref.aspect,
+				       .address = FIRST + (unsigned)index,
 				       .tables = CONF_REGISTER_TABLES, .held = cell->held,
 				       .always_fits = ref.point->device == nrf->own });
 }

@@ -6,28 +6,27 @@ static void add_quality(struct map *map, const struct conf_register *conf, struc
 {
 	const struct conf_register quality = conf_quality_register(conf);
 
-	regmap_add(map->regmap, (struct map_entry){ .ref = { ref.point, ASPECT_QUALITY },
-						    .form = &conf_quality_form,
-						    .address = (unsigned)quality.address,
-						    .tables = (uint8_t)quality.tables,
-						    .quality_in = &conf->form,
-						    .judged = (uint8_t)ref.aspect,
-						    .always_fits = true });
+	regmap_add(map->regmap,
+		   (struct map_entry){ ref.point, &conf->form, .aspect = ASPECT_QUALITY,
+				       .address = (unsigned)quality.address,
+				       .tables = (uint8_t)quality.tables, .judges = true,
+				       .judged = ref.aspect, .always_fits = true });
 }
 
 static void bind_points(struct map *map)
 {
 	for (size_t i = 0; i < map->conf->registers.count; i++) {
 		const struct conf_register *conf = &map->conf->registers.items[i];
-		struct map_entry entry = { .form = &conf->form,
-					   .address = (unsigned)conf->address,
-					   .tables = (uint8_t)conf->tables };
+		struct point_ref ref;
 
-		if (!table_find(map->runtime->table, conf->point.name, &entry.ref))
+		if (!table_find(map->runtime->table, conf->point.name, &ref))
 			continue;
-		regmap_add(map->regmap, entry);
+		regmap_add(map->regmap,
+			   (struct map_entry){ ref.point, &conf->form, .aspect = ref.aspect,
+					       .address = (unsigned)conf->address,
+					       .tables = (uint8_t)conf->tables });
 		if (conf->quality_address != CONF_NO_ADDRESS)
-			add_quality(map, conf, entry.ref);
+			add_quality(map, conf, ref);
 	}
 }
 

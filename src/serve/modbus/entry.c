@@ -32,12 +32,12 @@ static struct sample read_held(struct point_ref ref, usec_t now)
 /* A device's quality is that of the first of its headline points that is bad. */
 static enum quality shown_quality(const struct map_entry *entry, usec_t now)
 {
-	struct point *point = entry->ref.point;
+	struct point *point = entry->point;
 	const struct device *device = point->device;
 
-	if (entry->ref.aspect == ASPECT_QUALITY)
+	if (entry->aspect == ASPECT_QUALITY)
 		return form_quality(
-			entry->quality_in,
+			entry->form,
 			point_ref_read((struct point_ref){ point, entry->judged }, now));
 
 	enum quality quality = (enum quality)point_read(point, now).value.whole;
@@ -46,8 +46,7 @@ static enum quality shown_quality(const struct map_entry *entry, usec_t now)
 	     quality == QUALITY_GOOD && i < device->spec->point_count; i++) {
 		if ((device->spec->points[i].flags & (POINT_HEADLINE | POINT_TEXT)) ==
 		    POINT_HEADLINE)
-			quality = form_quality(entry->quality_in,
-					       point_read(&device->points[i], now));
+			quality = form_quality(entry->form, point_read(&device->points[i], now));
 	}
 	return quality;
 }
@@ -55,28 +54,28 @@ static enum quality shown_quality(const struct map_entry *entry, usec_t now)
 struct sample map_entry_read(const struct map_entry *entry, usec_t now)
 {
 	if (map_entry_is_held(entry))
-		return read_held(entry->ref, now);
-	if (entry->quality_in)
+		return read_held(map_entry_ref(entry), now);
+	if (entry->judges)
 		return sample_now(value_whole(shown_quality(entry, now)), UNIT_NONE, now);
-	return point_ref_read(entry->ref, now);
+	return point_ref_read(map_entry_ref(entry), now);
 }
 
 enum quality map_entry_fit(const struct map_entry *entry, struct sample sample)
 {
-	const struct point *point = entry->ref.point;
-	bool is_age =
-		entry->ref.aspect == ASPECT_AGE || point == &point->device->points[DEVICE_AGE];
+	const struct point *point = entry->point;
+	bool is_age = entry->aspect == ASPECT_AGE || point == &point->device->points[DEVICE_AGE];
 
 	/* An age is meant to stop at the largest word. */
-	if (is_age && form_looks_bad(entry->form, sample))
+	if (is_age && form_looks_bad(map_entry_form(entry), sample))
 		return QUALITY_GOOD;
-	return sample.quality == QUALITY_GOOD ? form_quality(entry->form, sample) : QUALITY_GOOD;
+	return sample.quality == QUALITY_GOOD ? form_quality(map_entry_form(entry), sample) :
+						QUALITY_GOOD;
 }
 
 bool map_entry_describe_no_fit(const struct map_entry *entry, usec_t now,
 			       char text[ENTRY_TEXT_SIZE])
 {
-	const struct register_form *form = entry->form;
+	const struct register_form *form = map_entry_form(entry);
 	struct sample sample = map_entry_read(entry, now);
 	enum quality fit = map_entry_fit(entry, sample);
 	const char *units = unit_name(sample.unit);

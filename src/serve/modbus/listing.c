@@ -104,7 +104,7 @@ static void note_state(const struct map *map, const struct map_entry *entry, str
 {
 	char no_fit[ENTRY_TEXT_SIZE];
 
-	if (entry->quality_in && map->conf->layout == &conf_registers_layout)
+	if (entry->judges && map->conf->layout == &conf_registers_layout)
 		row_add_note(row, "the quality of the entry that shows the point");
 	if (map_entry_is_held(entry))
 		row_add_note(row, ROW_HELD_NOTE);
@@ -114,8 +114,8 @@ static void note_state(const struct map *map, const struct map_entry *entry, str
 
 static void show_entry(struct listing *listing, const struct map_entry *entry)
 {
-	const struct register_form *form = entry->form;
-	const struct point *point = entry->ref.point;
+	const struct register_form *form = map_entry_form(entry);
+	const struct point *point = entry->point;
 	struct map_row row = {
 		.address = entry->address,
 		.count = entry->width,
@@ -125,12 +125,12 @@ static void show_entry(struct listing *listing, const struct map_entry *entry)
 		.type = value_type_names[form->type],
 		.order = form->order,
 		.scaling = form->scaling,
-		.unit = form->unit == UNIT_NONE ? row_unit(entry->ref) : form->unit,
+		.unit = form->unit == UNIT_NONE ? row_unit(map_entry_ref(entry)) : form->unit,
 		.writable = is_writable(listing->map, entry),
 	};
 
 	snprintf(row.name, sizeof(row.name), "%s.%s%s", point->device->spec->name,
-		 point->spec->name, aspect_suffixes[entry->ref.aspect]);
+		 point->spec->name, aspect_suffixes[entry->aspect]);
 	describe_bad(form, row.bad, sizeof(row.bad));
 	if (form->conversion.method != CONVERSION_NONE)
 		fold_conversion(&form->conversion, &row);

@@ -25,10 +25,10 @@ struct regmap {
 static void explain(const struct regmap *regmap, const struct map_entry *entry, const char *what,
 		    char *text, size_t size)
 {
-	const struct point *point = entry->ref.point;
+	const struct point *point = entry->point;
 
 	snprintf(text, size, "%s, address %u, %s.%s%s", regmap->name, entry->address,
-		 point->device->spec->name, point->spec->name, aspect_suffixes[entry->ref.aspect]);
+		 point->device->spec->name, point->spec->name, aspect_suffixes[entry->aspect]);
 	text_append(text, size, ": %s", what);
 }
 
@@ -123,14 +123,14 @@ void regmap_add(struct regmap *regmap, struct map_entry entry)
 		regmap->room = MAX(regmap->room + regmap->room / 2, 16);
 		regmap->entries = must_grow(regmap->entries, regmap->room, sizeof(entry));
 	}
-	entry.width = (uint8_t)register_form_width(entry.form);
+	entry.width = (uint8_t)register_form_width(map_entry_form(&entry));
 	regmap->entries[regmap->count++] = entry;
 }
 
 /* Entries that share a register are told apart by their bits. */
 static unsigned place_of(const struct map_entry *entry)
 {
-	return entry->address * MB_REGISTER_BITS + (unsigned)entry->form->bit;
+	return entry->address * MB_REGISTER_BITS + (unsigned)map_entry_form(entry)->bit;
 }
 
 static int by_place(const void *a, const void *b)
@@ -140,8 +140,9 @@ static int by_place(const void *a, const void *b)
 
 void regmap_finish(struct regmap *regmap)
 {
-	if (regmap->count)
-		qsort(regmap->entries, regmap->count, sizeof(*regmap->entries), by_place);
+	regmap->room = regmap->count;
+	regmap->entries = must_grow(regmap->entries, regmap->room, sizeof(*regmap->entries));
+	qsort(regmap->entries, regmap->count, sizeof(*regmap->entries), by_place);
 }
 
 const struct map_entry *regmap_entry(const struct regmap *regmap, size_t index)
@@ -211,17 +212,18 @@ enum mb_exception regmap_read(struct regmap *regmap, enum mb_table table, struct
 
 	memset(values, 0, span.count * sizeof(*values));
 	while ((entry = walk_next(&walk))) {
+		const struct register_form *form = map_entry_form(entry);
 		uint16_t registers[FORM_MAX_WIDTH];
 		unsigned end = MIN(entry->address + entry->width, span.address + span.count);
 		struct sample sample = map_entry_read(entry, now);
 
 		if (!entry->always_fits)
 			note_fit(regmap, entry, sample);
-		if (!form_show(entry->form, sample, registers))
+		if (!form_show(form, sample, registers))
 			return MB_NO_RESPONSE;
 		for (unsigned address = MAX(entry->address, span.address); address < end; address++)
 			values[address - span.address] |=
-				(uint16_t)(registers[address - entry->address] << entry->form->bit);
+				(uint16_t)(registers[address - entry->address] << form->bit);
 	}
 	return MB_OK;
 }
@@ -229,7 +231,7 @@ enum mb_exception regmap_read(struct regmap *regmap, enum mb_table table, struct
 /* Half a number, or one bit of a point, would have to be made up from a value that may be old. */
 static bool can_write(const struct map_entry *entry, struct mb_span span)
 {
-	return point_ref_spec(entry->ref)->flags & POINT_WRITABLE &&
+	return point_ref_spec(map_entry_ref(entry))->flags & POINT_WRITABLE &&
 	       entry->form->type != TYPE_TEXT && entry->form->point_bit == CONF_NO_BIT &&
 	       entry->address >= span.address &&
 	       entry->address + entry->width <= span.address + span.count;
@@ -248,7 +250,7 @@ enum mb_exception regmap_next_write(const struct regmap *regmap, const struct mb
 	walk.index = MAX(walk.index, write->cursor);
 	entry = walk_next(&walk);
 	write->cursor = walk.index;
-	write->point = entry ? entry->ref.point : NULL;
+	write->point = entry ? entry->point : NULL;
 	if (!entry)
 		return MB_OK;
 	if (!can_write(entry, request->write))

@@ -154,13 +154,13 @@ static void add(struct standard *standard, unsigned address, struct point_ref re
 			  (device->spec->slot && ref.point == &device->points[DEVICE_QUALITY]);
 	/* What a HART instrument sends is a float already, but a wider number may be too large. */
 	bool may_not_fit = device->spec->kind != DEVICE_HART;
+	bool judges = is_quality && may_not_fit;
 
 	regmap_add(standard->map.regmap,
 		   (struct map_entry){
-			   ref, &standard->forms[shape], .address = address,
-			   .tables = CONF_REGISTER_TABLES,
-			   .held = &standard->held[device->spec->slot],
-			   .quality_in = is_quality && may_not_fit ? &standard->forms[VALUE] : NULL,
+			   ref.point, &standard->forms[judges ? VALUE : shape],
+			   .aspect = ref.aspect, .address = address, .tables = CONF_REGISTER_TABLES,
+			   .held = &standard->held[device->spec->slot], .judges = judges,
 			   .always_fits = shape > FLOAT || !may_not_fit });
 }
 

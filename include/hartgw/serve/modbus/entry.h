@@ -7,19 +7,23 @@
 
 #define ENTRY_TEXT_SIZE 160
 
+/* The standard layout has some sixty entries for each HART device, so they are kept small. */
 struct map_entry {
-	struct point_ref ref;
-	const struct register_form *form;
+	struct point *point;
+	const struct register_form *form; /* of the value; map_entry_form() gives the entry's own */
 	const bool *held; /* the layout's flag for its block (see slots.h), or NULL */
-	/* For an entry that shows a quality: a value that does not fit this form counts as bad. */
-	const struct register_form *quality_in;
 	unsigned address;
 	uint8_t tables; /* a bit for each enum mb_table */
 	uint8_t width;
-	uint8_t judged; /* with `quality_in`: the enum aspect whose quality it shows */
+	enum aspect aspect : 4;
+	enum aspect judged : 4; /* with `judges`: the aspect whose quality it shows */
+	bool judges : 1; /* it shows a quality, which is bad if the value does not fit `form` */
 	bool always_fits : 1; /* so it need not be checked */
 	bool no_fit : 1; /* when its regmap last checked it */
 };
+
+#define map_entry_ref(entry) ((struct point_ref){ (entry)->point, (entry)->aspect })
+#define map_entry_form(entry) ((entry)->judges ? &conf_quality_form : (entry)->form)
 
 bool map_entry_is_held(const struct map_entry *entry);
 /* What the entry has to show, before its form is applied. */
