@@ -97,17 +97,18 @@ static bool fits(const struct register_form *form, struct value value)
 				 value_to_real(value_to_raw(value, &form->scaling)));
 }
 
+/* A bad f32 is a NaN, which no good one is. */
 bool form_looks_bad(const struct register_form *form, struct sample sample)
 {
 	uint8_t good[2 * FORM_MAX_WIDTH] = { 0 }, bad[2 * FORM_MAX_WIDTH] = { 0 };
 
-	if (form->type == TYPE_TEXT || form->type == TYPE_BIT ||
+	if (form->type == TYPE_TEXT || form->type == TYPE_BIT || form->type == TYPE_F32 ||
 	    (form->bad.policy > BAD_SENTINEL && form->bad.policy != BAD_ONES))
 		return false;
 	sample = sample_in_units(sample, form->unit);
-	return sample.quality == QUALITY_GOOD && fits(form, sample.value) &&
-	       encode(form, sample.value, good) && encode_bad(form, sample.value, bad) &&
-	       memcmp(good, bad, type_size(form->type)) == 0;
+	return sample.quality == QUALITY_GOOD && encode(form, sample.value, good) &&
+	       encode_bad(form, sample.value, bad) &&
+	       memcmp(good, bad, type_size(form->type)) == 0 && fits(form, sample.value);
 }
 
 enum quality form_quality(const struct register_form *form, struct sample sample)
