@@ -20,7 +20,8 @@
 struct slots_file {
 	const struct disk *disk;
 	struct evloop *events;
-	char *text; /* what the file is to hold */
+	uint64_t hash; /* of the latest text */
+	char *text; /* that text, only while it is `unsaved` */
 	bool unsaved; /* `text` is neither on the disk nor on its way there */
 	char *in_flight; /* the text of `saving`, while that runs */
 	struct saving saving;
@@ -175,6 +176,11 @@ static char *text_of(const struct places *memory, bool lost)
 	return text;
 }
 
+static uint64_t hash_of(const char *text)
+{
+	return text ? hash_bytes(HASH_START, text, strlen(text)) : 0;
+}
+
 static int load(struct slots_file *file, char **text, size_t *length)
 {
 	int error = EFBIG;
@@ -190,7 +196,10 @@ static void note_outcome(struct slots_file *file, int error)
 {
 	bool failed_before = *file->failure;
 
-	free(file->in_flight);
+	if (error && !file->unsaved)
+		file->text = file->in_flight;
+	else
+		free(file->in_flight);
 	file->in_flight = NULL;
 	*file->failure = '\0';
 	if (!error) {
@@ -217,7 +226,8 @@ static void start_saving(void *owner)
 	if (!file->unsaved || file->in_flight)
 		return;
 	file->unsaved = false;
-	file->saving.text = file->in_flight = file->text ? strdup(file->text) : NULL;
+	file->saving.text = file->in_flight = file->text;
+	file->text = NULL;
 
 	int error = file->in_flight ? file->disk->save(file->disk, file->events, &file->saving) :
 				      ENOMEM;
@@ -255,7 +265,9 @@ struct slots_file *slots_file_open(const struct disk *disk, struct evloop *event
 	if (error && error != ENOENT)
 		damage = strerror(error);
 	file->saving.keep_old = damage != NULL;
-	file->text = text_of(memory, lost && !damage);
+	text = text_of(memory, lost && !damage);
+	file->hash = hash_of(text);
+	free(text);
 	if (damage || lost) {
 		snprintf(file->loss, sizeof(file->loss),
 			 "%s/" FILE_NAME " could not be read (%s), so hartgw cannot tell whether "
@@ -288,8 +300,14 @@ void slots_file_close(struct slots_file *file)
 void slots_file_save(struct slots_file *file, const struct places *memory)
 {
 	char *text = text_of(memory, *file->loss);
+	uint64_t hash = hash_of(text);
 
-	file->unsaved |= !text || !file->text || strcmp(text, file->text) != 0;
+	file->unsaved |= !text || hash != file->hash;
+	file->hash = hash;
+	if (!file->unsaved) {
+		free(text);
+		return;
+	}
 	free(file->text);
 	file->text = text;
 	start_saving(file);
