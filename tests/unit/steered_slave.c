@@ -33,8 +33,9 @@ static const char *obey(const uint8_t *bytes)
 		return "01 86 03";
 	if (function == MB_WRITE_REGISTER || function == MB_WRITE_REGISTERS) {
 		slave.is_busy = slave.is_busy_after_a_write;
-		if (slave.mirrors && (address == 0 || address == 5))
-			slave.registers[0] = slave.registers[5] = (uint16_t)count;
+		if (slave.mirrors && address < 7 && address % 5 < 2)
+			slave.registers[address % 5] = slave.registers[address % 5 + 5] =
+				(uint16_t)count;
 		if (function == MB_WRITE_REGISTER && !slave.clears)
 			slave.registers[address] = (uint16_t)count;
 		for (size_t i = 0; function == MB_WRITE_REGISTERS && i < count; i++)
@@ -60,9 +61,11 @@ static const char *obey(const uint8_t *bytes)
 
 static void answer(const struct asked *asked)
 {
-	const char *reply = asked->acknowledges ? "01 86 05" : obey(asked->bytes);
+	const char *reply = asked->reply;
 	uint8_t adu[100];
 
+	if (!reply[0])
+		reply = asked->acknowledges ? "01 86 05" : obey(asked->bytes);
 	if (!reply || asked->silent ||
 	    (slave.loses_slow_reply && asked->bytes[1] == MB_WRITE_REGISTER))
 		return;
@@ -135,6 +138,15 @@ static void put_off_storing(struct asked *asked)
 	slave.count++;
 }
 
+static void put_off_reply(struct asked *asked)
+{
+	asked->reply[0] = '\0';
+	if (asked->bytes[1] != MB_READ_HOLDING || word_at(asked->bytes + 4) != slave.late_count)
+		return;
+	text_copy(asked->reply, sizeof(asked->reply), obey(asked->bytes));
+	asked->due = rig_now() + 600 * MSEC;
+}
+
 static void on_tick(void *owner)
 {
 	struct asked *asked = &slave.queue[slave.count];
@@ -145,6 +157,7 @@ static void on_tick(void *owner)
 			    word_at(asked->bytes + 4) == slave.slow_value;
 
 		asked->due = rig_now() + (slow ? 1400 * MSEC : slave.turnaround);
+		put_off_reply(asked);
 		put_off_storing(asked);
 		ck_assert_uint_lt(++slave.count, ARRAY_SIZE(slave.queue) - 1);
 	}

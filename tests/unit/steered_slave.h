@@ -19,6 +19,7 @@ struct asked {
 	int *connection;
 	bool acknowledges; /* with exception 05, and a silent copy does the work later */
 	bool silent;
+	char reply[100]; /* if it was made when the request came */
 };
 
 /* On a line it answers in order. On TCP it answers whatever is due. */
@@ -44,7 +45,8 @@ struct slave {
 	bool is_busy_for_reads;
 	bool is_busy_after_a_write;
 	unsigned refused_value; /* a write of this draws exception 03, unless it is 0 */
-	bool mirrors; /* registers 0 and 5 are one setting */
+	bool mirrors; /* registers 0-1 and 5-6 are one setting */
+	unsigned late_count; /* a read of this many registers is made at once, and takes 0.6 s */
 	unsigned slow_registers; /* a bit for each of 0-7 whose write draws exception 05, */
 	usec_t storing_time; /* and takes this long */
 	unsigned writes_to_miss;

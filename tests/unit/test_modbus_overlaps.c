@@ -291,22 +291,133 @@ START_TEST(another_link_does_not_forward_a_half_written_value)
 }
 END_TEST
 
+/* Link "bus" has the delay, and link "other" polls often. */
+static void start_slow_link(const char *delay, const char *first, const char *second)
+{
+	slave_start(TCP, "", DEVICE("", WORD));
+	rig_gateway("modbus_links = ({ name = 'bus'; %s %s devices = (%s); },"
+		    "{ name = 'other'; %s devices = ({ name = 'b'; unit_id = 1; points = (%s);"
+		    "  interval = 0.05; max_age = 5; }); });",
+		    slave.link, delay, first, slave.link, second);
+	rig_run(2);
+}
+
 START_TEST(another_link_does_not_write_between_two_words)
 {
 	struct request request;
 
-	slave_start(TCP, "", DEVICE("", WORD));
-	rig_gateway(
-		"modbus_links = ({ name = 'bus'; %s write_delay = 0.3; devices = (%s); },"
-		"{ name = 'other'; %s devices = ({ name = 'b'; unit_id = 1; points = (%s); }); });",
-		slave.link, DEVICE("writes = 'single';", LONG), slave.link, LONG);
-	rig_run(2);
+	start_slow_link("write_delay = 0.3;", DEVICE("writes = 'single';", LONG), LONG);
 	link_submit(&request, "a.x", 0x20005);
 	slave_await_frame("01 06 00 00 00 02", 2);
 	ck_assert_int_eq(link_write("b.x", 0x70008), REQUEST_OK);
 	slave_await_end(&request);
 	rig_run(1);
 	assert_value("a.x", 0x70008);
+	slave_stop();
+}
+END_TEST
+
+START_TEST(another_link_does_not_move_the_decimal_point_of_a_write)
+{
+	struct request request;
+
+	start_slow_link(
+		"request_delay = 0.2;",
+		DEVICE(SELDOM,
+		       "{ name = 'point'; address = 0; },"
+		       "{ name = 'x'; address = 1; writable = true; decimals_from = 'point'; }"),
+		WORD);
+	link_submit(&request, "a.x", 50);
+	slave_await_frame("01 03 04 00 01 11 11", 1);
+	ck_assert_int_eq(link_write("b.x", 2), REQUEST_OK);
+	/* 500 is right only if it came while there was one decimal. */
+	ck_assert_uint_eq(slave.registers[1], 500);
+	slave_await_end(&request);
+	ck_assert_int_eq(request.status, REQUEST_OK);
+	slave_stop();
+}
+END_TEST
+
+START_TEST(a_poll_during_the_wait_for_another_link_is_not_a_writes_check)
+{
+	struct request request;
+
+	start_two_links(DEVICE("", WORD),
+			"{ name = 'point'; address = 0; },"
+			"{ name = 'x'; address = 1; writable = true; decimals_from = 'point'; }");
+	slave.turnaround = 300 * MSEC;
+	link_submit(&request, "a.x", 2);
+	slave_await_frame("01 06 00 00 00 02", 1);
+	ck_assert_int_eq(link_write("b.x", 50), REQUEST_OK);
+	ck_assert_uint_eq(slave.registers[1], 5000);
+	slave_await_end(&request);
+	slave_stop();
+}
+END_TEST
+
+/* Link "bus" has written the high word of 0x20005, and has a second value to write if asked. */
+static void start_between_words(struct request *requests, bool has_second, const char *others)
+{
+	start_slow_link("write_delay = 0.1;",
+			DEVICE("writes = 'single';",
+			       LONG ", { name = 'y'; address = 5; type = 'u32'; writable = true; "
+				    "mirrors = 'x'; },"
+				    "{ name = 'z'; address = 8; type = 'u32'; writable = true; }"),
+			others);
+	slave.mirrors = true;
+	link_submit(&requests[0], "a.x", 0x20005);
+	if (has_second)
+		link_submit(&requests[1], "a.z", 9);
+	slave_await_frame("01 06 00 00 00 02", 2);
+	slave.late_count = 3;
+}
+
+/* At the value or its mirror, and with or without a second write before the reply comes. */
+START_TEST(a_slow_forwarded_read_on_another_link_gets_a_whole_value)
+{
+	struct request writes[2] = { 0 };
+	struct request read = { REQUEST_MODBUS_PDU, .bytes = { 3, 0, _i & 1 ? 5 : 0, 0, 3 },
+				.length = 5, .has_unit_id = true, .unit_id = 1 };
+
+	start_between_words(writes, _i & 2, LONG);
+	ck_assert_int_eq(rig_request("other", &read), REQUEST_OK);
+	ck_assert_str_eq(hex_of(read.bytes, read.length), "03 06 00 02 00 05 00 00");
+	slave_await_end(&writes[0]);
+	slave_await_end(&writes[1]);
+	slave_stop();
+}
+END_TEST
+
+START_TEST(a_slow_poll_on_another_link_does_not_show_half_of_a_mirror)
+{
+	struct request writes[2] = { 0 };
+
+	start_between_words(
+		writes, _i,
+		"{ name = 'x'; address = 5; type = 'u32'; }, { name = 'w'; address = 7; }");
+	for (int i = 0; i < 200; i++) {
+		ck_assert_double_ne(rig_value("b.x"), 0x20000);
+		rig_run(0.005);
+	}
+	slave_await_end(&writes[0]);
+	slave_await_end(&writes[1]);
+	rig_run(2);
+	assert_value("b.x", 0x20005);
+	slave_stop();
+}
+END_TEST
+
+START_TEST(a_run_of_writes_does_not_keep_another_link_from_the_unit)
+{
+	struct request writes[20];
+
+	start_two_links(DEVICE("", WORD), WORD);
+	for (size_t i = 0; i < ARRAY_SIZE(writes); i++)
+		link_submit(&writes[i], "a.x", 5);
+	slave_await_frame("01 06 00 00 00 05", 1);
+	ck_assert_int_eq(link_write("b.x", 7), REQUEST_OK);
+	ck_assert_uint_le(slave.writes, 3);
+	slave_await_end(&writes[ARRAY_SIZE(writes) - 1]);
 	slave_stop();
 }
 END_TEST
@@ -328,4 +439,9 @@ SUITE(modbus_overlaps, { &a_late_acknowledgement_ends_the_old_value, 2 },
       { &a_slow_word_is_awaited_before_its_write_is_given_up, 2 },
       ONCE(another_link_does_not_show_a_half_written_value),
       ONCE(another_link_does_not_forward_a_half_written_value),
-      ONCE(another_link_does_not_write_between_two_words))
+      ONCE(another_link_does_not_write_between_two_words),
+      ONCE(another_link_does_not_move_the_decimal_point_of_a_write),
+      ONCE(a_poll_during_the_wait_for_another_link_is_not_a_writes_check),
+      { &a_slow_forwarded_read_on_another_link_gets_a_whole_value, 4 },
+      { &a_slow_poll_on_another_link_does_not_show_half_of_a_mirror, 2 },
+      ONCE(a_run_of_writes_does_not_keep_another_link_from_the_unit))

@@ -35,6 +35,18 @@ void client_begin(struct client_request *client, struct request *request, struct
 		snprintf(client->point, sizeof(client->point), "%s.%s", device->conf->item.name,
 			 request->point->spec->name);
 	queue_take(&client->queue, request);
+	master_claim(client->master, scope.unit_id, request_class(request) == CLASS_WRITE);
+	client->is_behind = master_must_wait(client->master);
+}
+
+/* What was polled during the wait may be from before the other link's write, so it is no check. */
+bool client_waits_for_unit(struct client_request *client)
+{
+	if (client->is_behind) {
+		client->is_behind = master_must_wait(client->master);
+		client->scope.before = sequence_next();
+	}
+	return client->is_behind;
 }
 
 static void charge(struct client_request *client, usec_t took)
@@ -67,6 +79,7 @@ static void answer(struct client_request *client)
 		charge(client, 0);
 	client->stage = CLIENT_IDLE;
 	client->device = NULL;
+	master_release(client->master);
 	if (client->acts)
 		effects_outdate(client->master, &client->scope);
 	if (!request)
@@ -83,7 +96,7 @@ static void answer(struct client_request *client)
 static void note_outcome(struct client_request *client, enum request_status status,
 			 unsigned exception)
 {
-	master_note_partial(client->master, NULL);
+	master_end_partial(client->master);
 	master_hold(client->master, 0);
 	client->status = status;
 	client->exception = exception;
@@ -174,9 +187,6 @@ bool client_is_held(struct client_request *client, const struct scope *step)
 	struct master *master = client->master;
 	usec_t until = effects_contested_until(master, step);
 
-	if (!master_is_half_way(master) &&
-	    master_meets_partial(master, client->scope, sequence_next()))
-		until = MAX(until, master_now(master) + BUSY_PAUSE);
 	if (until <= master_now(master))
 		return false;
 	master_hold(master, until);

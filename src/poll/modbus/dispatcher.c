@@ -3,6 +3,9 @@
 
 #include <string.h>
 
+/* How often a request looks whether another link has finished with its unit. */
+#define CLAIM_CHECK_PERIOD (10 * MSEC)
+
 static struct mb_device *device_of(const struct poller *poller, const struct request *request)
 {
 	const struct device *device =
@@ -110,12 +113,6 @@ static void take_forwarded_reply(struct client_request *client)
 		client_retry(client, !transaction->request.acts);
 		return;
 	}
-	/* Another link may have been between the words of a value that this has read. */
-	if (!transaction->request.acts &&
-	    master_meets_partial(master, client->scope, transaction->stamp.sequence)) {
-		client_pause(client, BUSY_PAUSE);
-		return;
-	}
 	if (request) {
 		request->length = transaction->reply.length;
 		memcpy(request->bytes, transaction->reply.bytes, request->length);
@@ -135,6 +132,8 @@ usec_t dispatcher_next(struct dispatcher *dispatcher)
 		client_finish(client, REQUEST_ABORTED, MB_OK);
 	if (client->stage == CLIENT_IDLE)
 		return TAILQ_EMPTY(&master->source.queue) ? NEVER : 0;
+	if (client_waits_for_unit(client))
+		return master_now(master) + CLAIM_CHECK_PERIOD;
 	return MAX(MAX(client->not_before, master->held_until),
 		   channel_free_at(master->channel, client->scope.unit_id));
 }

@@ -155,20 +155,67 @@ void master_hold(struct master *master, usec_t until)
 	channel_wake(master->channel, 0);
 }
 
-void master_note_partial(struct master *master, const struct scope *scope)
+void master_claim(struct master *master, uint8_t unit_id, bool writes)
 {
-	if (scope) {
-		master->partial = *scope;
-		master->partial.after = UINT64_MAX;
-	} else if (master_is_half_way(master)) {
-		master->partial.after = sequence_next();
-	}
+	master->claim = (struct claim){ sequence_next(), unit_id, writes };
 }
 
+void master_release(struct master *master)
+{
+	master->claim.sequence = 0;
+}
+
+/* Over TCP, unit id 0 may be the device itself or a broadcast to all behind it. */
+static bool is_ahead(struct claim other, struct claim own)
+{
+	return other.sequence && other.sequence < own.sequence && (other.writes || own.writes) &&
+	       (other.unit_id == own.unit_id || other.unit_id == MB_BROADCAST ||
+		own.unit_id == MB_BROADCAST);
+}
+
+static struct claim claim_of_poll(const struct master *master)
+{
+	return (struct claim){ master->use == MASTER_POLL ? master->transaction.sequence : 0,
+			       (uint8_t)master->transaction.request.peer };
+}
+
+/*
+ * A write has its unit to itself from its first check to its answer, whatever the addresses, just
+ * as it would if there were one link. The oldest claim goes first, so none waits for ever.
+ *
+ * Polls never wait, or a slow write would make healthy values stale. A write waits for those that
+ * are under way, so a poll overlaps one write of each link at most: the one in its `partial`.
+ */
+bool master_must_wait(const struct master *master)
+{
+	for (struct master *other = NULL; (other = master_next_to_peer(master, other));) {
+		if (other != master && (is_ahead(other->claim, master->claim) ||
+					is_ahead(claim_of_poll(other), master->claim)))
+			return true;
+	}
+	return false;
+}
+
+void master_begin_partial(struct master *master, struct scope scope, struct scope twin)
+{
+	master->partial = scope;
+	master->partial.after = UINT64_MAX;
+	master->partial_twin = twin;
+}
+
+void master_end_partial(struct master *master)
+{
+	if (master_is_half_way(master))
+		master->partial.after = sequence_next();
+}
+
+/* A mirror may be declared only on the link that writes. */
 bool master_meets_partial(const struct master *master, struct scope scope, uint64_t since)
 {
 	for (struct master *other = NULL; (other = master_next_to_peer(master, other));) {
-		if (other->partial.after > since && scopes_overlap(&other->partial, &scope))
+		if (other->partial.after > since &&
+		    (scopes_overlap(&other->partial, &scope) ||
+		     (other != master && scopes_overlap(&other->partial_twin, &scope))))
 			return true;
 	}
 	return false;

@@ -37,6 +37,7 @@ void write_prepare(struct point_write *write, struct client_request *client)
 	const struct conf_modbus_point *point = &conf->points.items[index];
 
 	*write = (struct point_write){ client, client->master, (size_t)index };
+	write->twin = scope_of_point(client->scope.unit_id, point->twin ? point->twin : point);
 	write->count = point->width;
 	write->in_parts = conf->writes == WRITES_SINGLE && point->width > 1;
 	write->single = write->in_parts || (point->width == 1 && conf->writes != WRITES_MULTIPLE);
@@ -186,7 +187,7 @@ static void take_write_reply(struct point_write *write)
 	bool is_open = leaves_open(master->exception);
 
 	if (!has_begun(write) && (!master_was_sent(master) || (master->exception && !is_open)))
-		master_note_partial(master, NULL);
+		master_end_partial(master);
 	if (!client_step_was_sent(client, false)) {
 		if (master->held_until > master_now(master))
 			note_hold(write);
@@ -412,7 +413,7 @@ static bool send_step(struct point_write *write)
 	if (write->reread_since)
 		return start_read(write, client->scope, take_reread);
 	if (write->in_parts)
-		master_note_partial(write->master, &client->scope);
+		master_begin_partial(write->master, client->scope, write->twin);
 	write->take_reply = take_write_reply;
 	client_address(client, true);
 	master_write(write->master, write->single ? one : many, step.span,

@@ -29,6 +29,7 @@ struct client_request {
 	char point[2 * CONF_MAX_NAME + 2]; /* for the log */
 	uint64_t identity;
 	struct scope scope;
+	bool is_behind; /* another link has its unit, so it has not begun */
 	unsigned acts; /* how many requests that change something may have gone out */
 	int failures; /* these three count for the present step */
 	int doubts;
@@ -54,11 +55,13 @@ void client_drop(struct client_request *client, enum request_status status);
 void client_lose_device(struct client_request *client);
 void client_report_half(struct client_request *client);
 
+/* Whether the request must still leave its unit to another link. */
+bool client_waits_for_unit(struct client_request *client);
 /* The request has a turn. */
 void client_take_turn(struct client_request *client);
 /* Begins the master's transaction for a step. */
 void client_address(struct client_request *client, bool acts);
-/* Holds back a step that an open or half-done write could undo, and returns whether it has. */
+/* Holds back a step that an open write could undo, and returns whether it has. */
 bool client_is_held(struct client_request *client, const struct scope *step);
 /* Accounts for a step that has ended. False if it was not sent, and that has been dealt with. */
 bool client_step_was_sent(struct client_request *client, bool verifies);

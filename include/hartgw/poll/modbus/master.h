@@ -14,6 +14,13 @@
 
 enum master_use { MASTER_IDLE, MASTER_POLL, MASTER_CLIENT };
 
+/* A client request's place in the line for a unit, which all the links to one peer share. */
+struct claim {
+	uint64_t sequence; /* 0 if the link has no client request */
+	uint8_t unit_id;
+	bool writes;
+};
+
 struct master {
 	struct source source;
 	char name[LINK_NAME_SIZE];
@@ -23,7 +30,9 @@ struct master {
 	struct link_setup opened; /* what the channel was opened with */
 	struct channel *channel;
 	usec_t held_until; /* the client request waits for an unanswered one */
+	struct claim claim;
 	struct scope partial; /* the latest value to be written word by word */
+	struct scope partial_twin; /* its mirror, or else the same addresses */
 
 	enum master_use use;
 	struct transaction transaction;
@@ -76,9 +85,16 @@ struct master *master_next_to_peer(const struct master *master, struct master *p
 
 /* Sets `held_until`, and asks for a turn. */
 void master_hold(struct master *master, usec_t until);
-/* Notes that a value is half written, or with NULL that it no longer is. */
-void master_note_partial(struct master *master, const struct scope *scope);
-/* Whether any link to the peer has had a value at these addresses half written since `since`. */
+/* Joins the line for a unit, until master_release(). */
+void master_claim(struct master *master, uint8_t unit_id, bool writes);
+void master_release(struct master *master);
+/* Whether another link is ahead in that line. Once false, it stays so for this claim. */
+bool master_must_wait(const struct master *master);
+
+/* These note that a value is half written, and that it no longer is. */
+void master_begin_partial(struct master *master, struct scope scope, struct scope twin);
+void master_end_partial(struct master *master);
+/* For a poll: whether any link has had a value at these addresses half written since `since`. */
 bool master_meets_partial(const struct master *master, struct scope scope, uint64_t since);
 
 /* Begins a transaction, whose PDU one of the next three gives. */

@@ -19,6 +19,7 @@ struct point_write {
 	struct client_request *client;
 	struct master *master;
 	size_t index; /* of the point */
+	struct scope twin; /* of its mirror, or else of itself */
 	enum write_stage stage;
 	void (*take_reply)(struct point_write *write);
 	bool reversed; /* its most significant word is its last */
