@@ -19,7 +19,15 @@ PATIENCE = 60
 def is_left_out(text):
     """Whether a configuration uses the product that scripts/without has taken out."""
     product = os.environ.get("HARTGW_WITHOUT")
+    # The hrt710 layout also brings keys into a HART command.
+    if product == "hrt710" and "in_size" in text:
+        return True
     return bool(product and re.search(rf'(layout|profile) *= *"{product}"', text))
+
+
+def skip_if_left_out(text):
+    if is_left_out(text):
+        pytest.skip("it needs the product that has been taken out")
 
 
 def until(probe, what="the condition"):
@@ -73,6 +81,7 @@ class Simulator(Program):
 
 class Gateway(Program):
     def reload(self, text, expect="reloaded "):
+        skip_if_left_out(text)
         count = self.log().count(expect)
         self.path.write_text(text)
         self.process.send_signal(signal.SIGHUP)
@@ -106,8 +115,7 @@ class Bench:
         return (ROOT / "etc" / "examples" / name).read_text().replace("/tmp/", f"{self.folder}/")
 
     def _start(self, kind, name, content, env, **options):
-        if is_left_out(content):
-            pytest.skip("it needs the product that has been taken out")
+        skip_if_left_out(content)
         self.started += 1
         path = self.folder / f"{name}{self.started}.conf"
         path.write_text(content)

@@ -209,6 +209,9 @@ START_TEST(a_max_age_that_command_9_cannot_keep_draws_a_warning)
 	text_append(file, sizeof(file), "); }; %s", ages[_i].more);
 
 	const char *text = quoted(file);
+
+	rig_skip_if_left_out(text);
+
 	struct conf *conf = conf_load_bytes("f", (const uint8_t *)text, strlen(text), stderr);
 
 	ck_assert_ptr_nonnull(conf);
