@@ -34,11 +34,13 @@ struct device_state {
 	bool clean; /* it holds nothing from before the start */
 	bool can_delay; /* it has answered that command, or delayed a response */
 	bool ignored; /* it has ignored the latest */
+	bool cold; /* its latest reply has flagged a cold start */
 	uint64_t last_reply; /* a hash */
 };
 
 struct delayed {
 	bool unflushed; /* the request on the wire needed a flush, and has gone without */
+	bool collecting; /* it was advised DELAYED_COLLECT */
 	size_t device_count;
 	struct device_state devices[2 * MOST_DEVICES]; /* a ring */
 	size_t result_count; /* how many places have ever been in use */
@@ -159,14 +161,19 @@ static bool must_let_finish(struct delayed *delayed, const struct transaction *t
 	return false;
 }
 
+/* Nobody may collect the result, and the repeat that asks for it fails without being sent. */
+static void drop(struct result *result)
+{
+	result->ownerless = true;
+	result->dropped = result->state == RESULT_OPEN;
+}
+
 /* After "close", the kept result of "open" would acknowledge a new "open" that is never done. */
 static void outdate_results(struct delayed *delayed, const struct message *request)
 {
 	RESULT_FOREACH(result, delayed) {
-		if (!may_undo(request, result) || result->ownerless)
-			continue;
-		result->ownerless = true;
-		result->dropped = result->state == RESULT_OPEN;
+		if (may_undo(request, result) && !result->ownerless)
+			drop(result);
 	}
 }
 
@@ -189,13 +196,16 @@ enum delayed_advice delayed_advise(struct delayed *delayed, const struct transac
 	const struct result *held = find_held(delayed, request);
 	const struct device_state *device = device_of(delayed, request->peer);
 
-	delayed->unflushed = false;
+	delayed->unflushed = delayed->collecting = false;
 	if (hart_command_of(request) == HART_CMD_FLUSH_DELAYED)
 		return DELAYED_SEND;
 	if (take_dropped(delayed, transaction, now))
 		return DELAYED_DROPPED;
-	if (held && !held->ownerless && is_repeat(held, request, transaction->client, now))
-		return DELAYED_SEND;
+	if (held && !held->ownerless && is_repeat(held, request, transaction->client, now)) {
+		delayed->collecting =
+			held->state == RESULT_OPEN && (request->acts || transaction->own_write);
+		return delayed->collecting ? DELAYED_COLLECT : DELAYED_SEND;
+	}
 	if (must_let_finish(delayed, transaction, source, now))
 		return DELAYED_WAIT;
 	if (!held && (!transaction->may_be_delayed || device->clean))
@@ -315,12 +325,41 @@ bool delayed_note(struct delayed *delayed, const struct message *request, uint64
 		forget_flush(delayed, request->peer);
 	asked.state = reply ? RESULT_OPEN : RESULT_MAYBE;
 	asked.ownerless = code == HART_DELAY_RUNNING && !ours;
+	/* A second "started" shows that the device has lost the write, and has begun it anew. */
+	if (delayed->collecting && code == HART_DELAY_STARTED &&
+	    (request->acts || !(reply->status & HART_COLD_START)))
+		drop(&asked);
+	if (delayed->collecting && held && !reply)
+		held->state = RESULT_MAYBE;
 	if (code == HART_DELAY_STARTED ||
 	    (!held && (reply ? code == HART_DELAY_RUNNING : !hart_command_is_read(asked.command))))
 		add(delayed, &asked);
 	else if (held && code != HART_BUSY && code != HART_DELAY_CONFLICT)
 		take_answer(held, code, repeated, stamp);
 	return ours || hart_code_is_wait(code);
+}
+
+/*
+ * Unless it says "busy", the reply itself tells what has become of its own command. The gateway's
+ * own writes are due again after a restart, so they are let through.
+ */
+void delayed_note_status(struct delayed *delayed, uint64_t peer, const struct hart_message *reply)
+{
+	struct device_state *device = device_of(delayed, peer);
+	bool was_cold = device->cold;
+	bool tells = reply->code != HART_BUSY && reply->code != HART_DELAY_CONFLICT;
+
+	device->cold = reply->status & HART_COLD_START;
+	if (!device->cold || was_cold)
+		return;
+	RESULT_FOREACH(result, delayed) {
+		if (!is_held(result, peer) || (tells && result->command == reply->command))
+			continue;
+		if (!result->request.acts)
+			result->dropped = false;
+		else if (!result->ownerless && result->state == RESULT_OPEN)
+			drop(result);
+	}
 }
 
 void delayed_note_duplicate(struct delayed *delayed, const struct message *request,

@@ -123,6 +123,7 @@ enum submission hart_prepare(struct channel *channel, struct transaction *transa
 	channel->client = transaction->client;
 	if (!transaction->checked && is_one_device(transaction->request.peer))
 		advice = delayed_advise(channel->delayed, transaction, channel->source, now);
+	channel->collects = advice == DELAYED_COLLECT;
 	transaction->not_before = now + RESULT_PAUSE;
 	if (advice == DELAYED_WAIT)
 		return SUBMIT_BLOCKED;
@@ -193,7 +194,8 @@ enum transaction_end hart_conclude(struct channel *channel, enum transaction_end
 	    hart_identity_read(&identity, reply.data, reply.length))
 		pending_overtake(channel->pending, hart_unique_id(&identity) | LONG_ADDRESS,
 				 channel->stamp.sequence);
-	if (concerns_delayed(channel) &&
+	/* A collecting request ends as silent only if it arrived damaged, which changes nothing. */
+	if (concerns_delayed(channel) && !(channel->collects && end == TRANSACTION_SILENT) &&
 	    !delayed_note(channel->delayed, &attempt->request, channel->client,
 			  answered ? &reply : NULL, &channel->stamp))
 		end = TRANSACTION_DOUBTFUL;
@@ -215,6 +217,21 @@ bool hart_take_late(struct channel *channel, const struct message *reply, uint8_
 	if (channel->delayed && !(code & HART_COMM_ERROR))
 		delayed_note_late(channel->delayed, reply, code, channel_now(channel));
 	return channel_take_reply(channel, reply) != REPLY_UNFIT;
+}
+
+void hart_take_status(struct channel *channel, const struct hart_frame *frame)
+{
+	uint64_t peer = peer_of(frame->address);
+	struct hart_identity identity;
+	struct hart_message reply;
+
+	if (!channel->delayed || !hart_message_read(&reply, frame) || reply.code & HART_COMM_ERROR)
+		return;
+	if (hart_command_identifies(reply.command) &&
+	    hart_identity_read(&identity, reply.data, reply.length))
+		peer = hart_unique_id(&identity) | LONG_ADDRESS;
+	if (is_one_device(peer))
+		delayed_note_status(channel->delayed, peer, &reply);
 }
 
 void hart_abandon(struct channel *channel)

@@ -26,12 +26,19 @@ static void set_timer(struct channel *channel)
 	timer_at(&fsk->timer, channel->up ? hart_master_deadline(&fsk->master) : NEVER);
 }
 
+static bool is_writing(const struct channel *channel)
+{
+	return channel->attempt.request.acts ||
+	       (channel->transaction && channel->transaction->own_write &&
+		!channel->attempt.is_fence);
+}
+
 /* A write is not retried after noise, because that may have been a late reply to it. */
 static void give_up_write(struct channel *channel)
 {
 	struct fsk *fsk = channel->state;
 
-	if (!channel->busy || !channel->attempt.request.acts)
+	if (!channel->busy || !is_writing(channel))
 		return;
 	channel->garbled = true;
 	hart_master_give_up(&fsk->master);
@@ -95,7 +102,10 @@ static void link_transmit(void *owner, const uint8_t *bytes, size_t length, size
 	channel_show(channel, TRAFFIC_HART, bytes + preambles, length - preambles, true, false);
 }
 
-/* A write is not repeated after any sign of a reply, unless the device reports it damaged. */
+/*
+ * A write is not repeated after any sign of a reply, unless the device reports it damaged. An
+ * earlier "started" is such a sign, because silence may then hide the result.
+ */
 static void link_fault(void *owner, enum hart_fault fault)
 {
 	struct channel *channel = owner;
@@ -106,8 +116,11 @@ static void link_fault(void *owner, enum hart_fault fault)
 	fsk->disturbances++;
 	if (fault != HART_FAULT_SILENCE)
 		channel->fault = REPLY_DAMAGED;
-	channel->garbled |= fault != HART_FAULT_SILENCE && fault != HART_FAULT_REQUEST_DAMAGED;
-	if (!transaction || (channel->garbled && channel->attempt.request.acts))
+	if (fault == HART_FAULT_SILENCE)
+		channel->garbled |= channel->collects && !channel->attempt.is_fence;
+	else
+		channel->garbled |= fault != HART_FAULT_REQUEST_DAMAGED;
+	if (!transaction || (channel->garbled && is_writing(channel)))
 		fsk->master.request.retries = 0;
 	channel->settings.listener->failed(channel->owner, fault, is_error);
 	if (is_error)
@@ -123,6 +136,7 @@ static void link_done(void *owner, const struct hart_frame *reply)
 		channel_fail(channel, TRANSACTION_SILENT, NULL, 0);
 		return;
 	}
+	hart_take_status(channel, reply);
 	hart_message_of(&message, reply);
 	message.peer = channel->attempt.request.peer;
 	channel->transit = (usec_t)(HART_DEFAULT_PREAMBLES + message.length) *
@@ -200,6 +214,8 @@ static void link_overheard(void *owner, const struct hart_frame *frame)
 	struct fsk *fsk = channel->state;
 	struct hart_heard heard = { frame, .stamp = { 0, sequence_next(), channel_now(channel) } };
 
+	if (frame->type != HART_STX && frame->primary == (fsk->master.role == HART_PRIMARY))
+		hart_take_status(channel, frame);
 	if (frame->type == HART_STX)
 		hear_request(channel, frame);
 	else if (frame->type == HART_ACK)
@@ -266,7 +282,7 @@ static void port_received(void *owner, const uint8_t *bytes, const bool *damaged
 		fsk->other_request.type = 0;
 		fsk->disturbances++;
 		channel->garbled = true;
-		if (channel->attempt.request.acts)
+		if (is_writing(channel))
 			fsk->master.request.retries = 0;
 		hart_master_skip(&fsk->master, now);
 	} else {

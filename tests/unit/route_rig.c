@@ -131,7 +131,7 @@ void check_route(const struct route *route, enum ending ending, usec_t lateness)
 		rig_wait("d.once", QUALITY_GOOD, 10);
 		rig_wait("d.polled", QUALITY_GOOD, 10);
 	}
-	if (route->send && ending != SILENT)
+	if (route->send ? ending != SILENT : ending == DAMAGED && !*route->rest)
 		ck_assert_uint_eq(preset_device.writes, ending != REFUSED);
 	close_device();
 }

@@ -326,6 +326,111 @@ START_TEST(a_poll_that_has_had_its_fence_goes_before_a_client)
 }
 END_TEST
 
+enum mishap {
+	LOSES_RESULT,
+	MISHEARS_THEN_LOSES,
+	DAMAGES_RESULT,
+	RESTARTS_AT_ONCE,
+	RESTARTS_UNSEEN,
+	FORGETS,
+	MISHAPS
+};
+enum route { BY_RUN, BY_HART_IP, BY_FRAME, INITIAL, POLLED, ROUTES };
+
+static enum mishap mishap;
+
+/* Command 140 is answered "started", and its result never arrives. */
+static bool lose_result(const struct hart_frame *request)
+{
+	if (request->command != 140) {
+		if (mishap == RESTARTS_AT_ONCE && plant.holds_move) {
+			plant.holds_move = false;
+			model.status = HART_COLD_START;
+		}
+		return false;
+	}
+	if (plant.holds_move && mishap == MISHEARS_THEN_LOSES) {
+		mishap = LOSES_RESULT;
+		return model_answer(140, HART_COMM_ERROR | HART_COMM_CHECK_BYTE, "");
+	}
+	if (plant.holds_move && mishap <= DAMAGES_RESULT) {
+		plant.holds_move = false;
+		return mishap == LOSES_RESULT || model_reply("86" ADDRESS, 140, 0, "", true);
+	}
+	model.status = plant.holds_move && mishap == RESTARTS_UNSEEN ? HART_COLD_START : 0;
+	plant.holds_move = true;
+	plant.moves++;
+	model_answer(140, HART_DELAY_STARTED, "");
+	model.status = 0;
+	return true;
+}
+
+/* It repeats the frame for as long as it is told to wait, as hartgwctl does. */
+static void insist_by_frame(void)
+{
+	struct request move;
+
+	do {
+		move = (struct request){ .kind = REQUEST_HART_FRAME, .length = 10, .client = 1 };
+		memcpy(move.bytes, bytes_of("82 " ADDRESS " 8C 01 01").data, 9);
+		move.bytes[9] = hart_check_byte(move.bytes, 9);
+		rig_request("l", &move);
+		rig_run(0.5);
+	} while (move.status == REQUEST_OK && plant.moves < 5);
+}
+
+START_TEST(a_write_whose_result_is_gone_is_not_sent_again)
+{
+	static const char *const modes[ROUTES] = { "mode = 'manual';", "mode = 'manual';",
+						   "mode = 'manual';", "mode = 'initial';",
+						   "interval = 600;" };
+	enum route route = _i / MISHAPS;
+	char command[100];
+
+	mishap = _i % MISHAPS;
+	/* After a restart, the loop's own writes are due again. */
+	if (route >= INITIAL && (mishap == RESTARTS_AT_ONCE || mishap == RESTARTS_UNSEEN))
+		return;
+	plant = (struct plant){ 0 };
+	model_open(6, lose_result);
+	snprintf(command, sizeof(command), "{ name = 'open'; number = 140; request = '01'; %s }",
+		 modes[route]);
+	load("", command, "");
+	rig_run(20);
+
+	struct client client = ip_open(false);
+
+	if (route == BY_RUN)
+		ck_assert_int_eq(model_run("d.open.run"), REQUEST_NO_REPLY);
+	else if (route == BY_HART_IP)
+		assert_starts(model_insist(&client, 140, OPEN), "23");
+	else if (route == BY_FRAME)
+		insist_by_frame();
+	rig_run(60);
+	/* Only the second "started" can show that a result has gone unnoticed. */
+	ck_assert_uint_eq(plant.moves, mishap >= RESTARTS_UNSEEN ? 2 : 1);
+	model_close();
+}
+END_TEST
+
+static bool restart_before_move(const struct hart_frame *request)
+{
+	model.status = request->command == 140 && !plant.moves ? HART_COLD_START : 0;
+	return serve(request);
+}
+
+START_TEST(a_restart_before_a_write_does_not_drop_its_result)
+{
+	plant = (struct plant){ 0 };
+	model_open(6, restart_before_move);
+	load("", VALVE, "");
+	rig_run(20);
+	ck_assert_int_eq(model_run("d.open.run"), REQUEST_OK);
+	ck_assert_uint_eq(plant.moves, 1);
+	model_close();
+}
+END_TEST
+
 SUITE(hart_delayed, FOR_EACH(a_poll_does_not_collect_a_result_from_before_a_restart, loops),
       ONCE(a_clients_read_does_not_collect_a_result_from_before_a_restart),
       ONCE(a_hart_5_device_is_flushed_before_the_first_write),
@@ -334,6 +439,8 @@ SUITE(hart_delayed, FOR_EACH(a_poll_does_not_collect_a_result_from_before_a_rest
       ONCE(a_result_that_has_waited_out_a_broken_wire_is_not_fresh),
       { &a_result_that_a_retry_has_left_does_not_acknowledge_the_next_write, 2 },
       ONCE(a_write_whose_retry_has_drawn_the_result_is_not_begun_again),
+      { &a_write_whose_result_is_gone_is_not_sent_again, ROUTES *MISHAPS },
+      ONCE(a_restart_before_a_write_does_not_drop_its_result),
       ONCE(the_reply_to_a_fence_is_no_reading),
       ONCE(a_copy_that_hides_a_started_leaves_no_result_for_other_bytes),
       ONCE(a_poll_that_has_had_its_fence_goes_before_a_client))

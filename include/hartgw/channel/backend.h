@@ -55,6 +55,7 @@ struct channel {
 	struct transaction *transaction; /* NULL once it has been cancelled */
 	usec_t transit; /* the reply's time on a slow wire, which is not counted toward its age */
 	uint64_t client; /* the transaction's */
+	bool collects; /* the transaction asks for the delayed result of a write */
 	struct message reply; /* these two once it has been answered */
 	struct stamp stamp;
 	enum reply_fault fault; /* what the attempt has drawn so far */
@@ -118,6 +119,8 @@ enum transaction_end hart_conclude(struct channel *channel, enum transaction_end
  * Takes a reply with our master bit that is not awaited. False if no request of ours has drawn it.
  */
 bool hart_take_late(struct channel *channel, const struct message *reply, uint8_t code);
+/* Takes every sound frame from a device that has our master bit, before anything else does. */
+void hart_take_status(struct channel *channel, const struct hart_frame *frame);
 /* The wire has gone in the middle of a transaction. */
 void hart_abandon(struct channel *channel);
 

@@ -68,6 +68,7 @@ struct transaction {
 	bool probe; /* nobody need be there, so silence is no error */
 	bool checked; /* the caller tests whose the reply is, so any that fits will do */
 	bool may_be_delayed; /* the device may hold a result for it from before the start */
+	bool own_write; /* it is retried no more freely than a request that `acts` */
 
 	usec_t started;
 	usec_t not_before; /* after SUBMIT_BLOCKED */

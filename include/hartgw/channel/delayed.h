@@ -18,9 +18,10 @@ void delayed_destroy(struct delayed *delayed);
 
 enum delayed_advice {
 	DELAYED_SEND,
+	DELAYED_COLLECT, /* it asks for a write's result, and a retry could begin the write anew */
 	DELAYED_FLUSH_FIRST,
 	DELAYED_WAIT, /* another client is still waiting for its result */
-	DELAYED_DROPPED, /* it is a repeat, and its result has been flushed */
+	DELAYED_DROPPED, /* it is a repeat, and its result is gone */
 };
 
 /* A client with a request in the source's queue is taken to be waiting. */
@@ -42,6 +43,8 @@ void delayed_note_copy(struct delayed *delayed, const struct message *request,
 /* A reply that nobody awaited. After a result, a repeat would have the command carried out anew. */
 void delayed_note_late(struct delayed *delayed, const struct message *reply, uint8_t code,
 		       usec_t now);
+/* Takes every reply before delayed_note() does, because a restart ends the device's results. */
+void delayed_note_status(struct delayed *delayed, uint64_t peer, const struct hart_message *reply);
 /* Whether this response code to command 106 says that something is still running. */
 bool delayed_flush_failed(uint8_t code);
 

@@ -41,10 +41,30 @@ static void fail(struct hart_device *dev, const struct task *task, enum quality 
 		replies_fail(dev, &request, quality);
 }
 
+void polls_give_up_write(struct hart_device *dev, struct task *task)
+{
+	fail(dev, task, QUALITY_NO_REPLY);
+	task_note_wait(dev, task, false);
+	task_back_off(dev, task);
+	if (task->kind != TASK_ONCE)
+		return;
+	task_end_back_off(task);
+	task_set_due(task, NEVER);
+	dev_log(dev, LOG_WARNING,
+		"initial command \"%s\" may have been carried out, but its result was lost; it is "
+		"not sent again, so check the device",
+		task->user->item.name);
+}
+
 /* Some devices ignore a command that they lack, so only the first decides that one is lost. */
 static void take_silence(struct hart_device *dev, struct task *task)
 {
-	if (scan_take_silence(dev, task)) {
+	const struct transaction *wire = &dev->loop->transaction->wire;
+
+	if (wire->own_write && wire->end == TRANSACTION_GARBLED) {
+		polls_give_up_write(dev, task);
+		task_call(dev, dev->tasks->all);
+	} else if (scan_take_silence(dev, task)) {
 		/* If the device turns out to be lost, this is part of what finding it has cost. */
 		search_add_cost(dev, transaction_wire_time(dev->loop) + 2 * HART_RT2);
 	} else if (task == dev->tasks->all) {

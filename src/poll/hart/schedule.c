@@ -259,7 +259,10 @@ void schedule_take_turn(void *owner)
 
 		if (submission == SUBMIT_STARTED)
 			return;
-		if (loop->transaction->own)
+		if (loop->transaction->wire.own_write && loop->transaction->own &&
+		    submission == SUBMIT_FLUSHED)
+			polls_give_up_write(loop->transaction->dev, loop->transaction->task);
+		else if (loop->transaction->own)
 			task_set_due(loop->transaction->task, loop->transaction->wire.not_before);
 		else
 			requests_note_unsent(loop, submission);

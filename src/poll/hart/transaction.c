@@ -84,6 +84,18 @@ static bool is_safe_to_repeat(const struct hart_loop *loop, const struct hart_tr
 	       (polls_values(txn) && (loop->setup.polling || reads_by_file(txn)));
 }
 
+/* A device-specific command whose reply is shown may be a read with a selector. */
+static bool is_own_write(const struct hart_loop *loop, const struct hart_transaction *txn)
+{
+	const struct task *task = txn->task;
+
+	if (!txn->own || !task || !task->user || conf_command_reads(task->user) ||
+	    task_polls_values(task))
+		return false;
+	return hart_command_sets_up(task->command) ||
+	       (!task->user->points.count && !loop_shows_replies(loop));
+}
+
 /*
  * The reply cache's outlet shows every frame, so command 106 is left out where it is least needed:
  * for a HART 5 device, which hardly ever delays a response, and for a poll without request bytes,
@@ -114,6 +126,7 @@ enum submission transaction_submit(struct hart_loop *loop)
 		.client = request ? request->client : 0,
 		.preambles = txn->asked.preambles,
 		.retries = txn->asked.retries,
+		.own_write = is_own_write(loop, txn),
 		.probe = request && request->probe,
 		.checked = txn->purpose == FOR_SEARCH || txn->purpose == FOR_CLIENT_SEARCH,
 	};
