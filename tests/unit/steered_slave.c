@@ -62,10 +62,11 @@ static const char *obey(const uint8_t *bytes)
 static void answer(const struct asked *asked)
 {
 	const char *reply = asked->reply;
+	const uint8_t refusal[] = { 1, asked->bytes[1] | MB_EXCEPTION_BIT, asked->exception };
 	uint8_t adu[100];
 
 	if (!reply[0])
-		reply = asked->acknowledges ? "01 86 05" : obey(asked->bytes);
+		reply = asked->exception ? hex_of(refusal, 3) : obey(asked->bytes);
 	if (!reply || asked->silent ||
 	    (slave.loses_slow_reply && asked->bytes[1] == MB_WRITE_REGISTER))
 		return;
@@ -125,14 +126,17 @@ static bool hear_tcp(struct asked *asked)
 static void put_off_storing(struct asked *asked)
 {
 	unsigned address = word_at(asked->bytes + 2);
+	bool is_slow = asked->bytes[1] == MB_WRITE_REGISTER && address < 8 &&
+		       slave.slow_registers >> address & 1;
+	bool is_late = asked->bytes[1] == MB_WRITE_REGISTERS && slave.late_write &&
+		       --slave.late_write == 0;
 
 	asked->silent = false;
-	asked->acknowledges = asked->bytes[1] == MB_WRITE_REGISTER && address < 8 &&
-			      slave.slow_registers >> address & 1;
-	if (!asked->acknowledges)
+	asked->exception = 0;
+	if (!is_slow && !is_late)
 		return;
 	asked[1] = *asked;
-	asked[1].acknowledges = false;
+	asked->exception = is_slow ? MB_ACKNOWLEDGE : slave.late_exception;
 	asked[1].silent = true;
 	asked[1].due += slave.storing_time;
 	slave.count++;

@@ -17,7 +17,7 @@ struct asked {
 	uint8_t bytes[32]; /* from the unit id on */
 	usec_t due;
 	int *connection;
-	bool acknowledges; /* with exception 05, and a silent copy does the work later */
+	unsigned exception; /* it draws this, and a silent copy does the work later */
 	bool silent;
 	char reply[100]; /* if it was made when the request came */
 };
@@ -49,6 +49,8 @@ struct slave {
 	unsigned late_count; /* a read of this many registers is made at once, and takes 0.6 s */
 	unsigned slow_registers; /* a bit for each of 0-7 whose write draws exception 05, */
 	usec_t storing_time; /* and takes this long */
+	unsigned late_write; /* so does this write by function 16, counting from 1, */
+	unsigned late_exception; /* which draws this exception */
 	unsigned writes_to_miss;
 	unsigned unconfirmed; /* this write, from 1, draws exception 0B */
 

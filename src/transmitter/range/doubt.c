@@ -4,11 +4,16 @@
 #include <math.h>
 #include <syslog.h>
 
+#include "hartgw/channel/channel.h"
+#include "hartgw/points/source.h"
+
 /* These two are parts of the span. A register may have rounded what was written to it. */
 #define NEAR_END 0.01
 /* A register that rounds by more could not hold the range at all. */
 #define FAR_FROM_END 0.5
 #define MAX_REPAIRS 3
+/* How late a write can be obeyed where there is no Modbus link to give a time-out. */
+#define LATEST_WITHOUT_LINK (30 * SECOND)
 
 /* Transmitters may follow the same range, and only the one that wrote it knows of the doubt. */
 static TAILQ_HEAD(, tx_doubt) all_doubts = TAILQ_HEAD_INITIALIZER(all_doubts);
@@ -43,6 +48,8 @@ bool tx_doubt_start(struct tx_doubt *doubt, struct tx_range *old)
 	watch_from_now(doubt);
 	if (is_in_doubt(doubt) && !has_moved(doubt))
 		*old = doubt->store->memory.doubt.old;
+	if (is_in_doubt(doubt))
+		tx_doubt_expect_late_write(doubt);
 	return is_in_doubt(doubt);
 }
 
@@ -54,6 +61,34 @@ void tx_doubt_stop(struct tx_doubt *doubt)
 void tx_doubt_note_own_write(struct tx_doubt *doubt, bool upper, uint64_t sequence)
 {
 	doubt->half.own_until[upper] = sequence;
+}
+
+void tx_doubt_expect_late_write(struct tx_doubt *doubt)
+{
+	doubt->expects_late_write = true;
+	doubt->unanswered_at = tx_now(doubt->ctx);
+}
+
+static usec_t longest_delay(const struct tx_doubt *doubt, enum tx_input end)
+{
+	const struct point *point = tx_input_point(doubt->inputs, end);
+
+	if (!point || !point->device)
+		return 0;
+
+	const struct link_setup *link = source_get_setup(point->device->source);
+
+	return link ? MODBUS_LATE_TIMEOUTS * link->timeout : LATEST_WITHOUT_LINK;
+}
+
+bool tx_doubt_stop_expecting(struct tx_doubt *doubt)
+{
+	if (!doubt->expects_late_write)
+		return false;
+	doubt->expects_late_write =
+		tx_now(doubt->ctx) - doubt->unanswered_at <
+		MAX(longest_delay(doubt, TX_IN_LOWER), longest_delay(doubt, TX_IN_UPPER));
+	return !doubt->expects_late_write;
 }
 
 static bool is_within(struct tx_range range, struct tx_range other, double margin)
@@ -114,6 +149,18 @@ void tx_doubt_dismiss(struct tx_doubt *doubt)
 {
 	if (doubt->store->memory.doubt.place)
 		set_doubt(doubt, (struct tx_range_write){ 0 });
+}
+
+/* A late end of an earlier write would be a third value, so only the new range counts as whole. */
+void tx_doubt_note_whole(struct tx_doubt *doubt, bool is_repair)
+{
+	const struct tx_range_write *write = &doubt->store->memory.doubt;
+
+	if (!doubt->expects_late_write)
+		tx_doubt_dismiss(doubt);
+	else if (!is_repair)
+		set_doubt(doubt, (struct tx_range_write){ write->place, write->site, write->wanted,
+							  write->wanted, .after_another = true });
 }
 
 void tx_doubt_rewrite(struct tx_doubt *doubt, enum tx_end end)
@@ -274,6 +321,7 @@ struct tx_range tx_doubt_judge(struct tx_doubt *doubt, struct tx_range range)
 
 	struct verdict verdict = judge_ends(write, range);
 
+	doubt->half.is_whole_so_far = false;
 	/* This may be another instrument, so the doubt stays for the file's next edit. */
 	doubt->half.is_elsewhere =
 		has_moved(doubt) && (verdict.is_whole || !may_be_the_same(write, &verdict));
@@ -287,7 +335,11 @@ struct tx_range tx_doubt_judge(struct tx_doubt *doubt, struct tx_range range)
 		return note_half(doubt, &verdict, range.unit);
 	doubt->half.seen = doubt->half.repairable = false;
 	/* An instrument that has failed may show a default range in place of its own. */
-	if (!tx_may_have_failed(doubt->word))
+	if (tx_may_have_failed(doubt->word))
+		return range;
+	doubt->half.is_whole_so_far = true;
+	doubt->half.whole = range;
+	if (!doubt->expects_late_write)
 		tx_doubt_dismiss(doubt);
 	return range;
 }
@@ -318,15 +370,40 @@ bool tx_doubt_begin_repair(struct tx_doubt *doubt)
 	return true;
 }
 
+static bool doubts_same_range(const struct tx_doubt *other, const struct tx_doubt *doubt)
+{
+	return other != doubt && other->ctx->runtime == doubt->ctx->runtime && is_in_doubt(other) &&
+	       !other->half.is_elsewhere && tx_shares_range(doubt->ctx, other->ctx);
+}
+
 const char *tx_doubt_of_others(const struct tx_doubt *doubt)
 {
 	const struct tx_doubt *other;
 
 	TAILQ_FOREACH(other, &all_doubts, link) {
-		if (other != doubt && other->ctx->runtime == doubt->ctx->runtime &&
-		    is_in_doubt(other) && !other->half.is_elsewhere &&
-		    tx_shares_range(doubt->ctx, other->ctx))
+		if (doubts_same_range(other, doubt))
 			return other->ctx->name;
 	}
 	return NULL;
+}
+
+static bool is_same(struct tx_range range, struct tx_range other)
+{
+	return is_within(range, tx_range_in(other, UNIT_NONE, range.unit),
+			 TX_SAME_END * fabs(range.upper - range.lower));
+}
+
+/* This reading may show a late end before the writer's does, so a change waits for the writer. */
+bool tx_doubt_is_disputed(const struct tx_doubt *doubt, struct tx_range range,
+			  struct tx_range known)
+{
+	const struct tx_doubt *other;
+
+	TAILQ_FOREACH(other, &all_doubts, link) {
+		if (doubts_same_range(other, doubt) &&
+		    !(other->half.is_whole_so_far &&
+		      (is_same(range, known) || is_same(range, other->half.whole))))
+			return true;
+	}
+	return false;
 }

@@ -210,15 +210,31 @@ static struct tx_range held_range(struct tx_remote *remote, struct tx_range read
 	return tx_range_in(remote->known, UNIT_NONE, read.unit);
 }
 
+/* The ends may be polled seldom, so they are asked for while a write may still be obeyed. */
+static void watch_for_late_write(struct tx_remote *remote)
+{
+	if (tx_doubt_stop_expecting(remote->doubt)) {
+		tx_remote_reread(remote);
+	} else if (remote->doubt->expects_late_write && remote->state == REMOTE_WHOLE &&
+		   tx_now(remote->ctx) >= remote->refresh_at) {
+		remote->refresh_at = tx_now(remote->ctx) + REFRESH_PERIOD;
+		for (size_t i = 0; i < ENDS; i++)
+			tx_refresh(remote->inputs, ends[i]);
+	}
+}
+
 /* Its own doubt is judged first, or two transmitters could wait for each other for ever. */
 struct tx_range tx_remote_range(struct tx_remote *remote, unit_t unit)
 {
+	watch_for_late_write(remote);
+
 	struct tx_range range = read_ends(remote, unit);
 	bool is_read = remote->state == REMOTE_WHOLE && !isnan(range.lower + range.upper);
 
 	if (is_read)
 		range = tx_doubt_judge(remote->doubt, range);
-	if (is_read && !tx_doubt_is_stuck(remote->doubt) && tx_doubt_of_others(remote->doubt))
+	if (is_read && !tx_doubt_is_stuck(remote->doubt) &&
+	    tx_doubt_is_disputed(remote->doubt, range, remote->known))
 		remote->state = REMOTE_DISPUTED;
 	if ((remote->state == REMOTE_AWAITED || remote->state == REMOTE_DISPUTED) &&
 	    tx_now(remote->ctx) < remote->held_until)

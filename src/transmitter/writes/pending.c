@@ -68,9 +68,9 @@ static void confirm_units(struct tx_pending *pending)
 	}
 }
 
-static void on_step_ended(void *owner, bool upper, uint64_t sequence, bool may_have_written)
+static void on_step_ended(void *owner, bool upper, uint64_t sequence, enum tx_effect effect)
 {
-	tx_range_note_step(((struct tx_pending *)owner)->writer, upper, sequence, may_have_written);
+	tx_range_note_step(((struct tx_pending *)owner)->writer, upper, sequence, effect);
 }
 
 static void on_steps_finished(void *owner, uint8_t failure)

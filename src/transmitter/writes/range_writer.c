@@ -101,11 +101,13 @@ void tx_range_begin(struct tx_range_writer *writer)
 }
 
 void tx_range_note_step(struct tx_range_writer *writer, bool upper, uint64_t sequence,
-			bool may_have_written)
+			enum tx_effect effect)
 {
 	if (!writer->write.place)
 		return;
-	writer->may_have_written[upper] |= may_have_written;
+	writer->may_have_written[upper] |= effect != TX_WROTE_NOTHING;
+	if (effect == TX_MAY_YET_WRITE)
+		tx_doubt_expect_late_write(writer->doubt);
 	tx_doubt_note_own_write(writer->doubt, upper, sequence);
 }
 
@@ -113,7 +115,7 @@ void tx_range_note_step(struct tx_range_writer *writer, bool upper, uint64_t seq
 static void note_success(const struct tx_range_writer *writer)
 {
 	if (tx_writes_both_ends(writer) || writer->is_repair)
-		tx_doubt_dismiss(writer->doubt);
+		tx_doubt_note_whole(writer->doubt, writer->is_repair);
 	else if (tx_is_for_range(writer->ctx, &writer->write))
 		tx_doubt_rewrite(writer->doubt,
 				 isnan(writer->write.wanted.lower) ? TX_UPPER_END : TX_LOWER_END);

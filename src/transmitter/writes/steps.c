@@ -11,12 +11,11 @@ static struct tx_target *present_target(const struct tx_steps *steps)
 	return &steps->outcome->targets[steps->at < count ? steps->at : 2 * count - 1 - steps->at];
 }
 
-static void note_step_end(struct tx_steps *steps, bool may_have_written)
+static void note_step_end(struct tx_steps *steps, enum tx_effect effect)
 {
 	uint64_t done = present_target(steps)->done = sequence_next();
 
-	steps->listener->step_ended(steps->owner, steps->is_upper[steps->at], done,
-				    may_have_written);
+	steps->listener->step_ended(steps->owner, steps->is_upper[steps->at], done, effect);
 	timer_after(&steps->timer, 0);
 }
 
@@ -27,9 +26,23 @@ static bool is_turned_down(const struct request *step)
 	       step->code >= MB_ILLEGAL_FUNCTION && step->code <= MB_ILLEGAL_VALUE;
 }
 
-static void on_step_done(void *owner, struct request *request)
+/* Exception 05, or 0B from a gateway on the way, says no more of the result than silence does. */
+static bool is_unanswered(const struct request *step)
 {
-	note_step_end(owner, request->status != REQUEST_NO_SETTINGS && !is_turned_down(request));
+	return step->status == REQUEST_NO_REPLY ||
+	       ((step->status == REQUEST_OK || step->status == REQUEST_REFUSED) &&
+		(step->code == MB_ACKNOWLEDGE || step->code == MB_NO_RESPONSE));
+}
+
+static void on_step_done(void *owner, struct request *step)
+{
+	if (is_unanswered(step) || step->status == REQUEST_PORT_DOWN ||
+	    step->status == REQUEST_ABORTED)
+		note_step_end(owner, TX_MAY_YET_WRITE);
+	else if (step->status == REQUEST_NO_SETTINGS || is_turned_down(step))
+		note_step_end(owner, TX_WROTE_NOTHING);
+	else
+		note_step_end(owner, TX_MAY_HAVE_WRITTEN);
 }
 
 /* Putting back the old value would lose a write that somebody else has made or asked for. */
@@ -75,7 +88,7 @@ static void advance(struct tx_steps *steps)
 	steps->state = STEPS_ASKING;
 	step->status = submit(steps, step);
 	if (step->status != REQUEST_OK)
-		note_step_end(steps, false);
+		note_step_end(steps, TX_WROTE_NOTHING);
 }
 
 static uint8_t judge_write(struct tx_steps *steps, const struct request *step)
@@ -90,10 +103,10 @@ static uint8_t judge_write(struct tx_steps *steps, const struct request *step)
 	return HART_DEVICE_ERROR;
 }
 
-/* Turns to the steps that put back. One that got no reply may have been obeyed, so it is undone. */
+/* Turns to the steps that put back. An unanswered one may be obeyed, so it is undone too. */
 static void give_up(struct tx_steps *steps, const struct request *step, uint8_t failure)
 {
-	size_t done = steps->can_undo ? steps->at - (step->status != REQUEST_NO_REPLY) : 0;
+	size_t done = steps->can_undo ? steps->at - !is_unanswered(step) : 0;
 
 	steps->failure = failure;
 	steps->count *= 2;

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: MIT
 /*
  * A write of the instrument's range that is not known to have succeeded, and may have changed only
- * one end. The next reading is checked against it, and an end that has changed alone is put back.
- * The write itself is saved, as tx_memory.doubt.
+ * one end. Readings are checked against it for as long as it may still be obeyed, and once more
+ * after that. An end that has changed alone is put back. The write itself is saved, as
+ * tx_memory.doubt.
  */
 #ifndef HARTGW_TRANSMITTER_RANGE_DOUBT_H
 #define HARTGW_TRANSMITTER_RANGE_DOUBT_H
@@ -20,11 +21,15 @@ struct tx_doubt {
 	const struct tx_variables *variables;
 	const struct tx_word *word;
 	struct tx_range_write earlier; /* the doubt that a write under way has taken over */
+	bool expects_late_write; /* an end that was sent may still be stored */
+	usec_t unanswered_at; /* when the latest such write ended */
 	/* What the latest reading has shown. */
 	struct tx_half {
 		bool seen; /* the range has been read, and cannot be taken for whole */
 		bool repairable; /* one end is new, and the other is as it was */
 		bool is_elsewhere; /* an edit has moved the range, and this reading is of another */
+		bool is_whole_so_far; /* only a late write can still make half of it */
+		struct tx_range whole; /* that reading */
 		struct tx_range repair; /* the end to put back; the other is NaN */
 		unsigned repairs; /* attempts */
 		uint64_t own_until[2]; /* by end: a later write is somebody else's */
@@ -40,12 +45,19 @@ void tx_doubt_stop(struct tx_doubt *doubt);
 void tx_doubt_suspect(struct tx_doubt *doubt, struct tx_range_write write);
 /* The transmitter's own write of an end was over at this sequence number. */
 void tx_doubt_note_own_write(struct tx_doubt *doubt, bool upper, uint64_t sequence);
+/* That write has had no certain answer, so the instrument may yet obey it. */
+void tx_doubt_expect_late_write(struct tx_doubt *doubt);
+/* True once, when it is too late for that. The caller must then discard all earlier readings. */
+bool tx_doubt_stop_expecting(struct tx_doubt *doubt);
 /* That write has failed. Only the ends that it may have `written`, lower first, stay in doubt. */
 void tx_doubt_narrow(struct tx_doubt *doubt, const bool *written);
 /* A write of one end has failed, and may have been taken in other units. */
 void tx_doubt_suspect_end(struct tx_doubt *doubt, struct tx_range_write write, struct tx_range old);
 /* The instrument has acknowledged a write of this end alone, which says nothing of the other. */
 void tx_doubt_rewrite(struct tx_doubt *doubt, enum tx_end end);
+/* It has acknowledged both ends, or a repair. That ends the doubt unless a late write may follow.
+ */
+void tx_doubt_note_whole(struct tx_doubt *doubt, bool is_repair);
 /* Accepts whatever range the instrument has. */
 void tx_doubt_dismiss(struct tx_doubt *doubt);
 
@@ -57,5 +69,8 @@ bool tx_doubt_is_stuck(const struct tx_doubt *doubt);
 bool tx_doubt_begin_repair(struct tx_doubt *doubt);
 /* The name of another transmitter whose write may have left half of this range, or NULL. */
 const char *tx_doubt_of_others(const struct tx_doubt *doubt);
+/* Whether such a doubt forbids the use of this reading. `known` is the last range that was used. */
+bool tx_doubt_is_disputed(const struct tx_doubt *doubt, struct tx_range range,
+			  struct tx_range known);
 
 #endif

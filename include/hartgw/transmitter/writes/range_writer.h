@@ -37,7 +37,7 @@ void tx_range_clear(struct tx_range_writer *writer, bool is_reread, bool is_repa
 uint64_t tx_range_subject(const struct tx_range_writer *writer);
 void tx_range_begin(struct tx_range_writer *writer);
 void tx_range_note_step(struct tx_range_writer *writer, bool upper, uint64_t sequence,
-			bool may_have_written);
+			enum tx_effect effect);
 void tx_range_end(struct tx_range_writer *writer, bool written);
 
 #endif

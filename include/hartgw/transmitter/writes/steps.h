@@ -14,9 +14,12 @@
 typedef uint8_t tx_judge(struct transmitter *tx, const struct request *step,
 			 struct tx_result *result);
 
+/* What a step that has ended has done to the instrument. */
+enum tx_effect { TX_WROTE_NOTHING, TX_MAY_HAVE_WRITTEN, TX_MAY_YET_WRITE };
+
 struct tx_steps_listener {
 	/* A source may be in the middle of a reload, so this must not look at any device. */
-	void (*step_ended)(void *owner, bool upper, uint64_t sequence, bool may_have_written);
+	void (*step_ended)(void *owner, bool upper, uint64_t sequence, enum tx_effect effect);
 	void (*finished)(void *owner, uint8_t failure);
 };
 
