@@ -136,7 +136,7 @@ static void put_off_storing(struct asked *asked)
 	if (!is_slow && !is_late)
 		return;
 	asked[1] = *asked;
-	asked->exception = is_slow ? MB_ACKNOWLEDGE : slave.late_exception;
+	asked->exception = slave.late_exception ? slave.late_exception : MB_ACKNOWLEDGE;
 	asked[1].silent = true;
 	asked[1].due += slave.storing_time;
 	slave.count++;

@@ -50,7 +50,7 @@ struct slave {
 	unsigned slow_registers; /* a bit for each of 0-7 whose write draws exception 05, */
 	usec_t storing_time; /* and takes this long */
 	unsigned late_write; /* so does this write by function 16, counting from 1, */
-	unsigned late_exception; /* which draws this exception */
+	unsigned late_exception; /* which they draw instead, unless it is 0 */
 	unsigned writes_to_miss;
 	unsigned unconfirmed; /* this write, from 1, draws exception 0B */
 

@@ -208,6 +208,19 @@ START_TEST(a_forwarded_write_that_draws_exception_05_is_read_again_later)
 }
 END_TEST
 
+START_TEST(a_write_that_draws_exception_0b_is_read_again_later)
+{
+	slave_start(_i ? TCP : LINE, "retries = 0;", DEVICE(SELDOM, WORD));
+	slave.slow_registers = 1;
+	slave.late_exception = MB_NO_RESPONSE;
+	slave.storing_time = SECOND;
+	ck_assert_int_eq(link_write("a.x", 5), REQUEST_NO_REPLY);
+	rig_run(11);
+	assert_value("a.x", 5);
+	slave_stop();
+}
+END_TEST
+
 START_TEST(a_write_that_is_still_being_stored_does_not_undo_the_next)
 {
 	slave_start(_i ? TCP : LINE, "", DEVICE("", WORD));
@@ -434,6 +447,7 @@ SUITE(modbus_overlaps, { &a_late_acknowledgement_ends_the_old_value, 2 },
       { &a_word_that_draws_exception_05_is_awaited_and_not_repeated, 6 },
       { &a_word_that_is_still_being_stored_is_reported_and_not_undone, 2 },
       { &a_forwarded_write_that_draws_exception_05_is_read_again_later, 2 },
+      { &a_write_that_draws_exception_0b_is_read_again_later, 2 },
       { &a_write_that_is_still_being_stored_does_not_undo_the_next, 2 },
       FOR_EACH(a_write_waits_for_an_unanswered_one_of_its_decimal_point, decimal_points),
       { &a_slow_word_is_awaited_before_its_write_is_given_up, 2 },

@@ -280,6 +280,14 @@ unsigned reply_exception(const struct message *reply)
 	return reply->bytes[1] ? reply->bytes[1] : MB_DEVICE_FAILURE;
 }
 
+/* Exception 0B from a gateway on the way does not say that the device has finished. */
+static bool may_act_later(const struct master *master)
+{
+	if (!master_has_reply(master))
+		return master->opened.tcp;
+	return master->exception == MB_ACKNOWLEDGE || master->exception == MB_NO_RESPONSE;
+}
+
 enum master_use master_conclude(struct master *master)
 {
 	struct transaction *transaction = &master->transaction;
@@ -295,10 +303,7 @@ enum master_use master_conclude(struct master *master)
 	master->exception =
 		master_has_reply(master) ? reply_exception(&transaction->reply) : MB_NO_RESPONSE;
 	master->use = MASTER_IDLE;
-	/* Exception 0B from a gateway on the way does not say that the device has finished. */
-	if (master_was_sent(master) && transaction->request.acts &&
-	    master->exception != MB_ACKNOWLEDGE &&
-	    (master->exception != MB_NO_RESPONSE || !master->opened.tcp))
+	if (master_was_sent(master) && transaction->request.acts && !may_act_later(master))
 		pending_close_writes(channel_pending(master->channel), transaction->sequence);
 	return use;
 }
