@@ -92,7 +92,7 @@ static void make(struct transmitter *tx, const struct tx_burst_settings *burst,
 	message->hash = hash_bytes(HASH_START + tx->reading.status, message->data,
 				   message->length - (stamped ? 4 : 0));
 	message->value = watched.value;
-	if (!unit_convert(&message->value, watched.unit, unit))
+	if (watched.quality != QUALITY_GOOD || !unit_convert(&message->value, watched.unit, unit))
 		message->value = NAN;
 }
 

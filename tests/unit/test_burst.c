@@ -180,7 +180,21 @@ START_TEST(two_masters_share_the_loop_with_it)
 
 static const int two[2];
 
+START_TEST(a_failure_in_the_status_word_is_a_trigger)
+{
+	tx_start(TWO "status = { point = 'oven.state'; failure = 1; };");
+	RUN_STEPS({ 103, "00 " S1 " " HOUR }, { 104, triggers[_i].trigger }, { 109, "01 00" });
+	oven_set(0, triggers[_i].quiet);
+	listen_for(3);
+	listen_for(5);
+	ck_assert_int_eq(published[1], 0);
+	oven_set(4, 1);
+	listen_for(5);
+	ck_assert_int_ge(published[1], 3);
+}
+
 SUITE(burst, ONCE(the_set_up_commands),
       ONCE(a_legacy_burst_runs_at_the_pace_of_the_wire_and_outlasts_a_restart),
       ONCE(three_messages_keep_their_periods), FOR_EACH(a_trigger_shortens_the_period, triggers),
-      FOR_EACH(two_masters_share_the_loop_with_it, two))
+      FOR_EACH(two_masters_share_the_loop_with_it, two),
+      { &a_failure_in_the_status_word_is_a_trigger, 3 })
