@@ -320,6 +320,25 @@ START_TEST(a_file_of_version_1_opens)
 
 static const int two[2];
 
+START_TEST(a_range_that_cannot_be_confirmed_on_the_disk_is_not_sent)
+{
+	const char *settings = "variables = [ 'oven.temp' ];"
+			       "range = { lower_point = 'oven.low'; upper_point = 'oven.high'; };";
+
+	tx_start(settings);
+	assert_text(insist(35, "20 f200 f100"), "00 20 f200 f100");
+	tx_stop();
+	*rig_file("tx.state") = '?';
+	tx_reload(settings);
+	rig_disk.error = ENOSPC;
+	assert_text(insist(35, "20 f300 f0"), "06");
+	rig_run(15);
+	assert_value("oven.low", 100);
+	assert_value("oven.high", 200);
+	rig_disk.error = 0;
+	assert_text(insist(35, "20 f300 f0"), "00 20 f300 f0");
+}
+
 SUITE(saved, ONCE(success_waits_for_the_disk),
       FOR_EACH(a_write_that_ends_within_the_slave_time_out_succeeds_at_once, uarts),
       ONCE(a_slow_disk_makes_writes_busy_and_holds_up_no_read),
@@ -332,4 +351,5 @@ SUITE(saved, ONCE(success_waits_for_the_disk),
       { &a_trim_belongs_to_its_dac, 2 * ARRAY_SIZE(dacs) }, ONCE(a_trim_without_a_dac_is_for_none),
       ONCE(an_edit_during_a_write_loses_neither), ONCE(overrides_can_be_forgotten),
       FOR_EACH(a_damaged_file_is_kept_and_holds_the_alarm_until_the_range_is_confirmed, damage),
-      ONCE(a_file_of_version_1_opens))
+      ONCE(a_file_of_version_1_opens),
+      ONCE(a_range_that_cannot_be_confirmed_on_the_disk_is_not_sent))

@@ -87,11 +87,19 @@ static void on_steps_finished(void *owner, uint8_t failure)
 	tx_wake(pending->ctx);
 }
 
-/* The note on the disk is only a precaution, so a disk that fails does not stop the steps. */
+/*
+ * The note on the disk is only a precaution, so a disk that fails does not stop the steps. But a
+ * command that must also save would then be refused after the instrument has taken it.
+ */
 static void run_steps(void *owner, bool is_rolled_back)
 {
 	struct tx_pending *pending = owner;
 
+	if (tx_writes_both_ends(pending->writer) && pending->has_changes &&
+	    pending->store->disk_failed) {
+		commit(pending, HART_DEVICE_ERROR);
+		return;
+	}
 	pending->stage = PENDING_ASKING;
 	tx_steps_run(pending->steps, pending->outcome);
 }
