@@ -10,10 +10,26 @@ static const struct device *device_of(const struct request *request)
 	return request->point ? request->point->device : request->device;
 }
 
+bool request_is_overtaken(const struct request *request)
+{
+	return request->yields && !request->turns &&
+	       point_writes(request->point)->obeyed > request->order;
+}
+
+void source_note_obeyed(const struct point *point, uint64_t asked)
+{
+	struct point_writes *writes = point_writes(point);
+
+	writes->obeyed = MAX(writes->obeyed, asked);
+}
+
 enum request_status request_submit(struct source *source, struct request *request)
 {
 	if (!source)
 		return REQUEST_INVALID;
+	request->turns = 0;
+	if (request_is_overtaken(request))
+		return REQUEST_NOTHING_TO_DO;
 	/* A transmitter needs no port to answer. */
 	if (!source->up && source->kind != DEVICE_TRANSMITTER)
 		return REQUEST_PORT_DOWN;
@@ -22,15 +38,9 @@ enum request_status request_submit(struct source *source, struct request *reques
 
 	if (status == REQUEST_OK) {
 		request->identity = device_of(request) ? device_of(request)->identity : 0;
-		if (request->kind == REQUEST_WRITE) {
-			struct point_writes *writes = point_writes(request->point);
-			uint64_t order = request->order ? request->order : sequence_next();
-
-			writes->asked = MAX(writes->asked, order);
-		}
+		request->asked = request->order ? request->order : sequence_next();
 		request->source = source;
 		request->code = 0;
-		request->turns = 0;
 		request->not_before = request->gives_up_at = 0;
 		request->fault = REPLY_MISSING;
 		TAILQ_INSERT_TAIL(&source->queue, request, link);
@@ -39,17 +49,24 @@ enum request_status request_submit(struct source *source, struct request *reques
 	return status;
 }
 
-void request_cancel(struct request *request)
+static void withdraw(struct request *request, bool may_be_obeyed)
 {
 	struct source *source = request->source;
 
 	if (!source)
 		return;
+	if (request->kind == REQUEST_WRITE && may_be_obeyed)
+		source_note_obeyed(request->point, request->asked);
 	TAILQ_REMOVE(&source->queue, request, link);
 	source->queued--;
 	if (source->active == request)
 		source->active = NULL;
 	request->source = NULL;
+}
+
+void request_cancel(struct request *request)
+{
+	withdraw(request, request->turns);
 }
 
 const char *request_status_text(enum request_status status)
@@ -106,7 +123,7 @@ void source_init(struct source *source, const char *name, const char *port, enum
 
 void request_finish(struct request *request, enum request_status status)
 {
-	request_cancel(request);
+	withdraw(request, status == REQUEST_OK || (request->turns && status != REQUEST_REFUSED));
 	request->status = status;
 	if (request->kind == REQUEST_WRITE && status == REQUEST_OK)
 		point_writes(request->point)->taken = sequence_next();

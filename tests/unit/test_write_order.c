@@ -2,8 +2,7 @@
 /*
  * What a client asks for later is what the instrument ends with, in the units that it last chose.
  */
-#include "link_rig.h"
-#include "talker.h"
+#include "steered_slave.h"
 
 #define SETTING "role = 'setting'; writable = true;"
 
@@ -100,7 +99,80 @@ START_TEST(nor_does_the_rest_of_a_write_whose_client_has_gone)
 	assert_value("oven.b", 70);
 }
 
+#define ALIASES \
+	"{ name = 'p'; address = 20;" SETTING "}, { name = 'q'; address = 21;" SETTING "}," WORD \
+	", { name = 'y'; address = 5; writable = true; mirrors = 'x'; }"
+
+/* Its client goes once a.p is on the wire. The value 5 is still due at a.q and then at `last`. */
+static void abandon_a_write(const char *last)
+{
+	struct bytes pdu = bytes_of("10 0000 0003 06 0005 0005 0005");
+	struct mb_adu reply;
+
+	slave_start(TCP, "", DEVICE("", ALIASES));
+	slave.mirrors = true;
+	rig_gateway("modbus_links = ({ name = 'bus'; %s devices = (%s); }, { name = 'other'; %s"
+		    "devices = { name = 'b'; unit_id = 1; points = (" WORD "); }; });"
+		    "maps = ({ unit_id = 5; forward = 'a'; }, { unit_id = 1; registers = ("
+		    "{ address = 0; point = 'a.p'; type = 'u16'; },"
+		    "{ address = 1; point = 'a.q'; type = 'u16'; },"
+		    "{ address = 2; point = '%s'; type = 'u16'; }); });",
+		    slave.link, DEVICE("", ALIASES), slave.link, last);
+	rig_run(2);
+
+	struct exchange gone = { rig.gateway->runtime.modbus, &rig.server, "rig" };
+
+	mb_adu_build(&gone.adu, 1, 1, pdu.data, pdu.length);
+	ck_assert(!exchange_start(&gone, &reply));
+	slave_await_frame("01 06 00 14 00 05", 1);
+	exchange_cancel(&gone);
+}
+
+static const struct {
+	const char *abandoned, *later;
+} aliases[] = { { "a.x", "a.y" }, { "a.x", "b.x" }, { "b.x", "a.x" }, { "b.x", "a.y" } };
+
+START_TEST(an_abandoned_write_yields_to_one_under_another_name)
+{
+	abandon_a_write(aliases[_i].abandoned);
+	ck_assert_int_eq(link_write(aliases[_i].later, 9), REQUEST_OK);
+	rig_run(3);
+	ck_assert_uint_eq(slave.registers[21], 5);
+	ck_assert_uint_eq(slave.registers[0], 9);
+	slave_stop();
+}
+
+/* The later write has no outcome yet when the turn of the abandoned one comes. */
+START_TEST(it_is_skipped_only_if_the_later_write_is_obeyed)
+{
+	enum { OBEYED, REFUSED, DROPPED };
+	struct request later;
+
+	abandon_a_write("a.x");
+	slave.refused_value = _i == REFUSED ? 9 : 0;
+	slave_await_frame("01 06 00 15 00 05", 1);
+	link_submit(&later, "a.x", 9);
+	if (_i == DROPPED)
+		request_cancel(&later);
+	rig_run(3);
+	ck_assert_uint_eq(slave.registers[0], _i == OBEYED ? 9 : 5);
+	slave_stop();
+}
+
+START_TEST(nor_is_it_skipped_for_a_forwarded_write_that_is_refused)
+{
+	abandon_a_write("a.x");
+	slave.refused_value = 9;
+	ck_assert_str_eq(rig_modbus(5, "06 0000 0009"), "86 03");
+	rig_run(3);
+	ck_assert_uint_eq(slave.registers[0], 5);
+	slave_stop();
+}
+
 SUITE(write_order, FOR_EACH(a_set_point_after_new_units_is_in_those, unread),
       { &a_register_with_units_of_its_own_keeps_them, 2 },
       { &a_broadcast_does_not_undo_what_came_after_it, 2 },
-      { &nor_does_the_rest_of_a_write_whose_client_has_gone, 2 })
+      { &nor_does_the_rest_of_a_write_whose_client_has_gone, 2 },
+      FOR_EACH(an_abandoned_write_yields_to_one_under_another_name, aliases),
+      { &it_is_skipped_only_if_the_later_write_is_obeyed, 3 },
+      ONCE(nor_is_it_skipped_for_a_forwarded_write_that_is_refused))

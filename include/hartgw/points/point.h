@@ -78,7 +78,8 @@ struct point {
 
 /* The sequence numbers of the latest writes to a writable point. */
 struct point_writes {
-	uint64_t asked; /* that anyone has asked for */
+	uint64_t obeyed; /* that was obeyed or may have been, by when it was asked for */
+	uint64_t broadcast; /* that a broadcast has asked for */
 	uint64_t taken; /* that its instrument has acknowledged */
 	uint64_t group; /* see points/together.h */
 };

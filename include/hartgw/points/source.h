@@ -30,7 +30,7 @@ enum request_kind {
 
 enum request_status {
 	REQUEST_OK,
-	REQUEST_NOTHING_TO_DO, /* from request_submit(): a success, without a word to the device */
+	REQUEST_NOTHING_TO_DO, /* a success, without a word to the device */
 	REQUEST_INVALID, /* this source cannot carry it */
 	REQUEST_QUEUE_FULL,
 	REQUEST_PORT_DOWN,
@@ -51,6 +51,7 @@ struct request {
 	struct value value;
 	unit_t unit; /* of `value`. A Modbus link puts the point's in place of UNIT_NONE */
 	uint64_t order; /* optional: the sequence number from when its client asked */
+	bool yields; /* a write that nobody waits for; see request_is_overtaken() */
 	uint8_t bytes[REQUEST_MAX_BYTES];
 	size_t length;
 	bool no_retries;
@@ -83,6 +84,7 @@ struct request {
 
 	usec_t not_before; /* HART: it has been put off until then, */
 	usec_t gives_up_at; /* and fails if that, or the device's "busy", lasts until this; or 0 */
+	uint64_t asked; /* its `order`, or else the sequence number from when it was accepted */
 	uint64_t identity; /* its device's when it was accepted, or 0 */
 	struct source *source; /* set while the request is outstanding */
 	TAILQ_ENTRY(request) link;
@@ -182,6 +184,13 @@ bool source_set_up(struct source *source, const struct link_setup *setup);
 /* The rest is for sources. */
 void source_init(struct source *source, const char *name, const char *port, enum device_kind kind,
 		 const struct source_ops *ops);
+/*
+ * Whether a write that yields would undo one that was asked for later and may have been obeyed.
+ * Its source asks just before it first sends it, and if so ends it with REQUEST_NOTHING_TO_DO.
+ */
+bool request_is_overtaken(const struct request *request);
+/* The write that was asked for at this sequence number has been obeyed, or may have been. */
+void source_note_obeyed(const struct point *point, uint64_t asked);
 void request_finish(struct request *request, enum request_status status);
 /* Finishes every request with `status`. Requests are refused until `up` is set again. */
 void source_go_down(struct source *source, const char *problem, enum request_status status);

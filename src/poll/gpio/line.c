@@ -106,6 +106,11 @@ static void on_timer(void *owner)
 	struct gpio_line *line = owner;
 	struct request *request = TAILQ_FIRST(&line->source.queue);
 
+	if (request && request_is_overtaken(request)) {
+		timer_after(&line->timer, 0);
+		request_finish(request, REQUEST_NOTHING_TO_DO);
+		return;
+	}
 	if (request)
 		line->driven = value_to_real(request->value) != 0;
 	if ((!line->gpio && !open_line(line)) || !read_line(line)) {

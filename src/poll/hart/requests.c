@@ -113,7 +113,10 @@ struct choice {
 	usec_t slack; /* what the polls leave for pass-through */
 };
 
-/* A request that has been put off is not overtaken by a later one of the same client. */
+/*
+ * A request that has been put off is not overtaken by a later one of the same client, or by a write
+ * that may have to yield to it.
+ */
 static bool may_go(const void *owner, const struct request *request)
 {
 	const struct choice *choice = owner;
@@ -121,7 +124,10 @@ static bool may_go(const void *owner, const struct request *request)
 	const struct request *earlier;
 
 	TAILQ_FOREACH(earlier, &choice->loop->source.queue, link) {
-		if (earlier->client == request->client && now < held_until(choice->loop, earlier))
+		bool is_ahead = earlier->client == request->client ||
+				(request->yields && earlier->point == request->point);
+
+		if (is_ahead && now < held_until(choice->loop, earlier))
 			return false;
 		if (earlier == request)
 			break;

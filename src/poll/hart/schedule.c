@@ -180,8 +180,11 @@ static bool start_next(struct hart_loop *loop, usec_t now)
 	if (task)
 		return start_task(read_back_device(loop), task, FOR_TASK);
 
-	struct request *request = requests_next(loop, &schedule->queue, &schedule->round);
+	struct request *request;
 
+	while ((request = requests_next(loop, &schedule->queue, &schedule->round)) &&
+	       request_is_overtaken(request))
+		request_finish(request, REQUEST_NOTHING_TO_DO);
 	if ((!request || polls_go_first(loop, now)) && start_poll(loop, now))
 		return true;
 	if (!request)

@@ -24,13 +24,17 @@ void client_begin(struct client_request *client, struct request *request, struct
 	struct poller *poller = client->poller;
 	bool writes = request->kind == REQUEST_WRITE;
 
-	*client = (struct client_request){
-		poller,		client->master,
-		client->queue,	client->read_back,
-		client->log,	writes ? CLIENT_WRITING : CLIENT_FORWARDING,
-		device,		.identity = request->identity,
-		.scope = scope, .busy_since = NEVER
-	};
+	*client = (struct client_request){ poller,
+					   client->master,
+					   client->queue,
+					   client->read_back,
+					   client->log,
+					   writes ? CLIENT_WRITING : CLIENT_FORWARDING,
+					   device,
+					   .identity = request->identity,
+					   .scope = scope,
+					   .busy_since = NEVER,
+					   .asked = request->asked };
 	if (writes && device)
 		snprintf(client->point, sizeof(client->point), "%s.%s", device->conf->item.name,
 			 request->point->spec->name);
@@ -70,6 +74,13 @@ void client_pause(struct client_request *client, usec_t pause)
 	client->not_before = master_now(client->master) + pause;
 }
 
+static bool was_refused(const struct client_request *client)
+{
+	return client->status == REQUEST_REFUSED ||
+	       (client->status == REQUEST_OK && client->exception &&
+		!exception_leaves_open(client->exception));
+}
+
 static void answer(struct client_request *client)
 {
 	struct request *request = client->master->source.active;
@@ -80,6 +91,8 @@ static void answer(struct client_request *client)
 	client->stage = CLIENT_IDLE;
 	client->device = NULL;
 	master_release(client->master);
+	if (client->acts && !was_refused(client))
+		effects_note_obeyed(client->master, &client->scope, client->asked);
 	if (client->acts)
 		effects_outdate(client->master, &client->scope);
 	if (!request)

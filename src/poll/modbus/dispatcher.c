@@ -61,11 +61,8 @@ enum request_status dispatcher_accept(const struct poller *poller, struct reques
 
 	enum request_status status = validate(&poller->master, device, request, &scope);
 
-	if (status != REQUEST_OK)
-		return status;
-	if (device && request->kind == REQUEST_MODBUS_PDU && acts(request))
-		effects_note_asked(device, &scope);
-	channel_wake(poller->master.channel, 0);
+	if (status == REQUEST_OK)
+		channel_wake(poller->master.channel, 0);
 	return status;
 }
 
@@ -138,6 +135,18 @@ usec_t dispatcher_next(struct dispatcher *dispatcher)
 		   channel_free_at(master->channel, client->scope.unit_id));
 }
 
+/* The request has its unit to itself by now, so no later write can come in between. */
+static bool write_unless_overtaken(struct dispatcher *dispatcher)
+{
+	struct client_request *client = &dispatcher->client;
+
+	if (client->acts || !client->master->source.active ||
+	    !request_is_overtaken(client->master->source.active))
+		return write_step(&dispatcher->write);
+	client_finish(client, REQUEST_NOTHING_TO_DO, MB_OK);
+	return false;
+}
+
 bool dispatcher_step(struct dispatcher *dispatcher)
 {
 	client_take_turn(&dispatcher->client);
@@ -145,7 +154,7 @@ bool dispatcher_step(struct dispatcher *dispatcher)
 	case CLIENT_FORWARDING:
 		return forward(&dispatcher->client);
 	case CLIENT_WRITING:
-		return write_step(&dispatcher->write);
+		return write_unless_overtaken(dispatcher);
 	case CLIENT_READING_BACK:
 		return client_read_back(&dispatcher->client);
 	default:

@@ -163,12 +163,6 @@ static void note_hold(struct point_write *write)
 		write->stage = WRITE_VERIFYING;
 }
 
-/* Exception 05, or 0B from a gateway on the way, does not say what the device will have done. */
-static bool leaves_open(unsigned exception)
-{
-	return exception == MB_ACKNOWLEDGE || exception == MB_NO_RESPONSE;
-}
-
 static void start_verifying(struct point_write *write, unsigned exception)
 {
 	write->stage = WRITE_VERIFYING;
@@ -184,7 +178,7 @@ static void take_write_reply(struct point_write *write)
 	struct master *master = write->master;
 	const struct transaction *transaction = &master->transaction;
 	bool garbled = transaction->end == TRANSACTION_GARBLED;
-	bool is_open = leaves_open(master->exception);
+	bool is_open = exception_leaves_open(master->exception);
 
 	if (!has_begun(write) && (!master_was_sent(master) || (master->exception && !is_open)))
 		master_end_partial(master);
@@ -441,7 +435,7 @@ void write_take_late(struct point_write *write, uint64_t sequence, const struct 
 		return;
 	write->final = true;
 	write->exception = reply_exception(reply);
-	write->answered = !leaves_open(write->exception);
+	write->answered = !exception_leaves_open(write->exception);
 	if (!write->answered)
 		start_verifying(write, write->exception);
 }

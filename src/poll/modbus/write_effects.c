@@ -1,16 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "hartgw/poll/modbus/write_effects.h"
 
-void effects_note_asked(struct mb_device *device, const struct scope *write)
-{
-	const struct conf_instrument *conf = &device->conf->instrument;
-
-	for (size_t i = 0; write->span.count && i < conf->points.count; i++) {
-		if (scope_covers(write, &conf->points.items[i]))
-			point_writes(&device->values.points[i])->asked = write->before;
-	}
-}
-
 /* A write of what governs a point has not changed it, once the meaning is known to be the same. */
 static bool may_have_changed(const struct mb_device *device, const struct scope *write,
 			     size_t index)
@@ -73,6 +63,38 @@ static void visit_devices(const struct master *master, const struct scope *write
 				visit(poller->devices[i], write, owner);
 		}
 	}
+}
+
+static void note_obeyed(struct mb_device *device, const struct scope *write, void *asked)
+{
+	const struct conf_instrument *conf = &device->conf->instrument;
+
+	for (size_t i = 0; i < conf->points.count; i++) {
+		if (scope_covers(write, &conf->points.items[i]))
+			source_note_obeyed(&device->values.points[i], *(uint64_t *)asked);
+	}
+}
+
+/* A mirror may be declared on one link only, and holds for the others too. */
+static void note_mirrors_obeyed(struct mb_device *device, const struct scope *write, void *asked)
+{
+	const struct conf_instrument *conf = &device->conf->instrument;
+
+	for (size_t i = 0; i < conf->points.count; i++) {
+		const struct conf_modbus_point *point = &conf->points.items[i];
+		struct scope scope = scope_of_point(mb_device_unit_id(device), point);
+
+		if (point->twin && scope_covers(write, point))
+			visit_devices(device->master, &scope, note_obeyed, asked);
+	}
+}
+
+void effects_note_obeyed(const struct master *master, const struct scope *write, uint64_t asked)
+{
+	if (!write->span.count)
+		return;
+	visit_devices(master, write, note_obeyed, &asked);
+	visit_devices(master, write, note_mirrors_obeyed, &asked);
 }
 
 static void outdate(struct mb_device *device, const struct scope *write, void *owner)

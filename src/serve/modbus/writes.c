@@ -162,16 +162,24 @@ static bool is_for_same_device(struct pending_write *write)
 
 /*
  * Nobody waits for a broadcast, and a client that has reconnected takes its old write for dead. So
- * neither may come after a write that was asked for later. A broadcast reaches a point once,
- * however many maps have it.
+ * neither may come after a write that was asked for later.
  */
-static bool is_superseded(const struct pending_write *write)
+static bool yields(const struct pending_write *write)
 {
-	uint64_t asked = point_writes(write->place.point)->asked;
+	return !write->exchange || write->exchange->heard;
+}
 
-	if (write->exchange)
-		return write->exchange->heard && asked >= write->accepted;
-	return asked > write->accepted;
+/* A broadcast reaches a point once, however many maps have it. */
+static bool claim_point(const struct pending_write *write)
+{
+	struct point_writes *writes = point_writes(write->place.point);
+
+	if (!write->exchange || !write->exchange->heard)
+		return true;
+	if (writes->broadcast == write->accepted)
+		return false;
+	writes->broadcast = write->accepted;
+	return true;
 }
 
 static void on_written(void *owner, struct request *request);
@@ -180,8 +188,8 @@ static enum request_status submit(struct pending_write *write)
 {
 	struct point *point = write->place.point;
 
-	if (write->step_count > 1 && !write_group_add(&write->group, point))
-		return write->exchange ? REQUEST_QUEUE_FULL : REQUEST_NOTHING_TO_DO;
+	if (write->step_count > 1 && !write_group_add(&write->group, point) && !yields(write))
+		return REQUEST_QUEUE_FULL;
 	write->pending = (struct request){
 		.kind = REQUEST_WRITE,
 		.device = point->device,
@@ -189,6 +197,7 @@ static enum request_status submit(struct pending_write *write)
 		.value = write->place.value,
 		.unit = write->place.unit,
 		.order = write->accepted,
+		.yields = yields(write),
 		.client = write->client,
 		.done = on_written,
 		.owner = write,
@@ -225,7 +234,7 @@ static unsigned advance(struct pending_write *write)
 			return exception;
 		if (!is_for_same_device(write))
 			return MB_NO_PATH;
-		if (!is_superseded(write))
+		if (claim_point(write))
 			status = submit(write);
 		write->steps_taken += status == REQUEST_OK || status == REQUEST_NOTHING_TO_DO;
 	}
@@ -249,13 +258,16 @@ static void on_written(void *owner, struct request *request)
 	struct pending_write *write = owner;
 	struct exchange *exchange = write->exchange;
 	write_ended *ended = write->ended;
-	size_t done = write->steps_taken - (request->status != REQUEST_OK);
+	bool is_skipped = request->status == REQUEST_NOTHING_TO_DO;
+	bool goes_on = is_skipped || request->status == REQUEST_OK;
+	size_t done = write->steps_taken - !goes_on;
 
 	write->has_written = true;
+	if (is_skipped)
+		write_log(write, LOG_NOTICE, "skipped %s.%s for %s, because of a later write",
+			  request->device->spec->name, request->point->spec->name, write->peer);
 
-	unsigned exception = request->status == REQUEST_OK ?
-				     advance(write) :
-				     exception_for(request, request->status);
+	unsigned exception = goes_on ? advance(write) : exception_for(request, request->status);
 
 	if (write->pending.source)
 		return;
@@ -307,6 +319,7 @@ void write_abandon(struct pending_write *write)
 	if (write->step_count > 1 && !write_is_unsent(write)) {
 		write->exchange->write = NULL;
 		write->exchange = NULL;
+		write->pending.yields = true;
 		LIST_INSERT_HEAD(&write->service->abandoned, write, link);
 		return;
 	}

@@ -28,6 +28,7 @@ struct client_request {
 	struct mb_device *device; /* NULL if it is not in the file, or a reload has taken it */
 	char point[2 * CONF_MAX_NAME + 2]; /* for the log */
 	uint64_t identity;
+	uint64_t asked;
 	struct scope scope;
 	bool is_behind; /* another link has its unit, so it has not begun */
 	unsigned acts; /* how many requests that change something may have gone out */

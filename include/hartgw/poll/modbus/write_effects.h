@@ -9,8 +9,8 @@
 
 #include "hartgw/poll/modbus/poller.h"
 
-/* Tells the points that a PDU names that a write has been asked for; see `asked`. */
-void effects_note_asked(struct mb_device *device, const struct scope *write);
+/* Calls source_note_obeyed() for the points at its addresses and their mirrors, on any link. */
+void effects_note_obeyed(const struct master *master, const struct scope *write, uint64_t asked);
 /* The next block to read back on this link, if any would help. */
 struct poll effects_next_read(const struct poller *poller, const struct scope *write);
 /* From now on no older value of what the write could have changed is good, on any link. */
