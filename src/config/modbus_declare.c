@@ -223,6 +223,15 @@ static void choose_headline(struct conf_modbus_device *device)
 		specs[first].flags |= POINT_HEADLINE;
 }
 
+static bool is_difference(const struct conf_instrument *instrument,
+			  const struct conf_modbus_point *point)
+{
+	const struct conf_format *format =
+		point->format.name ? conf_find_format(instrument, point->format.name) : NULL;
+
+	return format && format->difference;
+}
+
 /* Even a faulty point is declared, so that what names it is not reported as well. */
 static void declare_points(struct arena *arena, struct conf_modbus_device *device, usec_t slack)
 {
@@ -241,7 +250,8 @@ static void declare_points(struct arena *arena, struct conf_modbus_device *devic
 		spec->points[DEVICE_POINT_COUNT + i] = (struct point_spec){
 			.name = point->item.name ? point->item.name : "",
 			.flags = role_flags[point->role] | (point->writable ? POINT_WRITABLE : 0) |
-				 (point->type == TYPE_TEXT ? POINT_TEXT : 0),
+				 (point->type == TYPE_TEXT ? POINT_TEXT : 0) |
+				 (is_difference(&device->instrument, point) ? POINT_DIFFERENCE : 0),
 			.unit = unit_of(point),
 			.max_age = device->max_age ? device->max_age + 2 * slower_by :
 						     2 * point->interval + slack,

@@ -196,6 +196,13 @@ void point_forget(struct point *point)
 	tell_watches(point);
 }
 
+bool point_convert(const struct point *point, double *value, unit_t from, unit_t to)
+{
+	if (point->spec->flags & POINT_DIFFERENCE)
+		return unit_convert_difference(value, from, to);
+	return unit_convert(value, from, to);
+}
+
 struct sample sample_now(struct value value, unit_t unit, usec_t now)
 {
 	return (struct sample){

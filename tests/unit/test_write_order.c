@@ -66,6 +66,32 @@ START_TEST(a_register_with_units_of_its_own_keeps_them)
 	ck_assert_str_eq(rig_modbus(2, "03 0014 0001"), "03 02 00 7A");
 }
 
+/* The instrument's own units change from degC to degF while the second write waits. */
+START_TEST(a_difference_converts_without_an_offset)
+{
+	struct request write;
+
+	slave_start(TCP, "", DEVICE("", WORD));
+	slave.registers[0] = 10;
+	slave.registers[1] = 32;
+	link_gateway(slave.link,
+		     DEVICE("formats = { name = 'f'; difference = true;"
+			    "cases = { units_from = 'u'; hart_codes = true; }; };",
+			    "{ name = 'x'; address = 0; writable = true; format = 'f'; },"
+			    "{ name = 'u'; address = 1; }"),
+		     "{ unit_id = 1; registers = { address = 0; point = 'a.x'; type = 'u16';"
+		     "units = 'degF'; }; }");
+	rig_run(3);
+	ck_assert_str_eq(rig_modbus(1, "03 0000 0001"), "03 02 00 12");
+	ck_assert_str_eq(rig_modbus(1, "06 0000 0024"), "06 00 00 00 24");
+	ck_assert_uint_eq(slave.registers[0], 20);
+	link_submit(&write, "a.x", 30);
+	slave.registers[1] = 33;
+	slave_await_end(&write);
+	ck_assert_uint_eq(slave.registers[0], 54);
+	slave_stop();
+}
+
 START_TEST(a_broadcast_does_not_undo_what_came_after_it)
 {
 	start("write_delay = 0.2;", "");
@@ -171,6 +197,7 @@ START_TEST(nor_is_it_skipped_for_a_forwarded_write_that_is_refused)
 
 SUITE(write_order, FOR_EACH(a_set_point_after_new_units_is_in_those, unread),
       { &a_register_with_units_of_its_own_keeps_them, 2 },
+      ONCE(a_difference_converts_without_an_offset),
       { &a_broadcast_does_not_undo_what_came_after_it, 2 },
       { &nor_does_the_rest_of_a_write_whose_client_has_gone, 2 },
       FOR_EACH(an_abandoned_write_yields_to_one_under_another_name, aliases),

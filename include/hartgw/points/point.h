@@ -115,6 +115,9 @@ void point_watch(struct point_watch *watch, struct point *point, void (*changed)
 		 void *owner);
 void point_unwatch(struct point_watch *watch);
 
+/* Like unit_convert(), for a value to be written to the point, which may be a difference. */
+bool point_convert(const struct point *point, double *value, unit_t from, unit_t to);
+
 /* A good sample that was taken now. */
 struct sample sample_now(struct value value, unit_t unit, usec_t now);
 /* In other units; UNIT_NONE leaves it alone. If they do not convert, it is bad and has no value. */

@@ -168,13 +168,13 @@ static bool encode_number(const struct conf_modbus_point *point, const struct me
 }
 
 /* The writer meant the units that the point had then. */
-static bool follow_units(struct value *value, unit_t then, unit_t now)
+static bool follow_units(struct value *value, const struct request *request, unit_t now)
 {
-	if (then == UNIT_NONE || then == now)
+	if (request->unit == UNIT_NONE || request->unit == now)
 		return true;
 
 	double real = value_to_real(*value);
-	bool converts = unit_convert(&real, then, now);
+	bool converts = point_convert(request->point, &real, request->unit, now);
 
 	*value = value_real(real);
 	return converts;
@@ -188,7 +188,7 @@ bool meaning_encode(const struct conf_modbus_point *point, const struct meaning 
 	uint8_t bytes[2 * POINT_MAX_WIDTH] = { 0 };
 
 	if (point->type != TYPE_TEXT) {
-		if (!follow_units(&value, request->unit, meaning->unit) ||
+		if (!follow_units(&value, request, meaning->unit) ||
 		    !encode_number(point, meaning, value, bytes))
 			return false;
 	} else if (value.kind != VALUE_TEXT ||

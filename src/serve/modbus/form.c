@@ -138,6 +138,7 @@ bool form_take(const struct register_form *form, const uint16_t *registers,
 
 	struct sample written = sample_now(value_from_raw(raw, &form->scaling), form->unit, 0);
 
+	written.is_difference = point->spec->flags & POINT_DIFFERENCE;
 	if (form->unit != UNIT_NONE && point->stored.unit == UNIT_NONE)
 		return false;
 	if (form->unit != UNIT_NONE)

@@ -179,7 +179,8 @@ uint8_t tx_steps_write(struct tx_steps *steps, struct point_ref ref, double valu
 	/* Units that vary are known only from a good reading. */
 	if (ref.point->spec->unit == UNIT_VARIES && now.quality != QUALITY_GOOD)
 		return HART_DEVICE_ERROR;
-	if (now.unit != UNIT_NONE && unit != UNIT_NONE && !unit_convert(&value, unit, now.unit))
+	if (now.unit != UNIT_NONE && unit != UNIT_NONE &&
+	    !point_convert(ref.point, &value, unit, now.unit))
 		return HART_BAD_SELECTION;
 
 	struct request *step = tx_steps_add(steps, NULL);
