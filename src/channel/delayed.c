@@ -31,7 +31,8 @@ struct result {
 /* What command 106 has shown of a device. */
 struct device_state {
 	uint64_t peer;
-	bool clean; /* it holds nothing from before the start */
+	bool primary; /* our role in the latest request to it */
+	bool clean; /* it holds nothing from before the start, or from before we took that role */
 	bool can_delay; /* it has answered that command, or delayed a response */
 	bool ignored; /* it has ignored the latest */
 	bool cold; /* its latest reply has flagged a cold start */
@@ -193,15 +194,22 @@ enum delayed_advice delayed_advise(struct delayed *delayed, const struct transac
 				   const struct source *source, usec_t now)
 {
 	const struct message *request = &transaction->request;
-	const struct result *held = find_held(delayed, request);
-	const struct device_state *device = device_of(delayed, request->peer);
+	struct result *held = find_held(delayed, request);
+	struct device_state *device = device_of(delayed, request->peer);
 
+	device->clean &= device->primary == request->tag;
+	device->primary = request->tag;
 	delayed->unflushed = delayed->collecting = false;
 	if (hart_command_of(request) == HART_CMD_FLUSH_DELAYED)
 		return DELAYED_SEND;
 	if (take_dropped(delayed, transaction, now))
 		return DELAYED_DROPPED;
 	if (held && !held->ownerless && is_repeat(held, request, transaction->client, now)) {
+		/* A device keeps a result for one master, and would obey the other anew. */
+		if (request->acts && held->request.tag != request->tag) {
+			held->ownerless = true;
+			return DELAYED_DROPPED;
+		}
 		delayed->collecting =
 			held->state == RESULT_OPEN && (request->acts || transaction->own_write);
 		return delayed->collecting ? DELAYED_COLLECT : DELAYED_SEND;

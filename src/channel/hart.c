@@ -121,6 +121,7 @@ enum submission hart_prepare(struct channel *channel, struct transaction *transa
 	if (!channel->delayed)
 		channel->delayed = delayed_create();
 	channel->client = transaction->client;
+	transaction->request.tag = channel->settings.role == HART_PRIMARY;
 	if (!transaction->checked && is_one_device(transaction->request.peer))
 		advice = delayed_advise(channel->delayed, transaction, channel->source, now);
 	channel->collects = advice == DELAYED_COLLECT;

@@ -431,6 +431,39 @@ START_TEST(a_restart_before_a_write_does_not_drop_its_result)
 }
 END_TEST
 
+/* A device keeps a result for the master that began it, so the other's request is a new one. */
+static bool serve_both_masters(const struct hart_frame *request)
+{
+	if (request->primary)
+		return serve(request);
+	plant.moves += request->command == 140;
+	return model_reply(
+		request->address.is_long ? "86 26 4E 00 00 01" : "06 00", request->command,
+		HART_SUCCESS,
+		request->command ? "" : "FE E6 4E 05 06 01 01 08 00 000001 05 04 0000 00", false);
+}
+
+START_TEST(a_result_is_not_collected_in_another_role)
+{
+	plant = (struct plant){ 0 };
+	model_open(6, serve_both_masters);
+	load("", "", "");
+	rig_run(20);
+
+	struct client client = ip_open(false);
+
+	assert_starts(ip_ask(&client, ADDRESS, 140, OPEN), "21");
+	load("role = 'secondary';", "", "");
+	rig_run(_i ? 15 : 3);
+
+	const char *answer = model_insist(&client, 140, OPEN);
+
+	ck_assert_uint_eq(plant.moves, 1);
+	assert_starts(answer, "23");
+	model_close();
+}
+END_TEST
+
 SUITE(hart_delayed, FOR_EACH(a_poll_does_not_collect_a_result_from_before_a_restart, loops),
       ONCE(a_clients_read_does_not_collect_a_result_from_before_a_restart),
       ONCE(a_hart_5_device_is_flushed_before_the_first_write),
@@ -441,6 +474,6 @@ SUITE(hart_delayed, FOR_EACH(a_poll_does_not_collect_a_result_from_before_a_rest
       ONCE(a_write_whose_retry_has_drawn_the_result_is_not_begun_again),
       { &a_write_whose_result_is_gone_is_not_sent_again, ROUTES *MISHAPS },
       ONCE(a_restart_before_a_write_does_not_drop_its_result),
-      ONCE(the_reply_to_a_fence_is_no_reading),
+      { &a_result_is_not_collected_in_another_role, 2 }, ONCE(the_reply_to_a_fence_is_no_reading),
       ONCE(a_copy_that_hides_a_started_leaves_no_result_for_other_bytes),
       ONCE(a_poll_that_has_had_its_fence_goes_before_a_client))
