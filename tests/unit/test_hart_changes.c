@@ -323,6 +323,70 @@ START_TEST(a_listener_needs_no_command_0_to_see_a_simulation)
 }
 END_TEST
 
+static void overhear_variable(const char *code, const char *status)
+{
+	char data[60];
+
+	snprintf(data, sizeof(data), "00 %s 00 0C 42480000 %s 00000000", code, status);
+	model_answer(HART_CMD_VARIABLES_WITH_STATUS, HART_SUCCESS, data);
+	rig_run(1);
+	overhear_scans(1);
+}
+
+/* The acknowledgement is damaged, or is the other master's. Either way of ending it follows. */
+START_TEST(a_listener_keeps_a_simulation_when_the_flag_falls)
+{
+	open_device();
+	load(LISTEN, BY_ID, "", "");
+	model.status = HART_MORE_STATUS;
+	state.more_status = SIMULATING;
+	model_overhear(HART_CMD_MORE_STATUS, "");
+	overhear_scans(1);
+	model.status = 0;
+	model_reply(_i % 2 ? "86 26 4E 00 00 01" : "86" ADDRESS, HART_CMD_MORE_STATUS, HART_SUCCESS,
+		    SIMULATING, _i % 2 == 0);
+	rig_run(1);
+	overhear_scans(2);
+	assert_quality("d.pv", QUALITY_FIXED);
+	overhear_variable("F7", "C0");
+	assert_quality("d.pv", QUALITY_FIXED);
+	state.more_status = HEALTHY;
+	if (_i < 2)
+		model_overhear(HART_CMD_MORE_STATUS, "");
+	else
+		overhear_variable("F6", "C0");
+	overhear_scans(1);
+	assert_value("d.pv", 50);
+	state.more_status = SIMULATING;
+	model_overhear(HART_CMD_MORE_STATUS, "");
+	overhear_scans(1);
+	assert_quality("d.pv", QUALITY_FIXED);
+	model_close();
+}
+END_TEST
+
+/* The flag has stood from the start, or has risen since command 50. */
+START_TEST(a_bad_status_counts_through_the_last_known_assignment)
+{
+	open_device();
+	load(LISTEN, BY_ID, "", "");
+	model.status = _i ? 0 : HART_CONFIG_CHANGED;
+	model_answer(HART_CMD_ASSIGNMENTS, HART_SUCCESS, "00 FA FA FA");
+	rig_run(1);
+	model.status = HART_CONFIG_CHANGED;
+	overhear_variable("00", "00");
+	assert_quality("d.pv", QUALITY_BAD_STATUS);
+	overhear_variable("00", "C0");
+	assert_value("d.pv", 50);
+	/* What the device has said of the PV itself is not withdrawn by a doubtful assignment. */
+	overhear_variable("F6", "00");
+	overhear_variable("00", "00");
+	overhear_variable("00", "C0");
+	assert_quality("d.pv", QUALITY_BAD_STATUS);
+	model_close();
+}
+END_TEST
+
 static const struct {
 	const char *more_status;
 	enum quality quality;
@@ -557,6 +621,8 @@ SUITE(hart_changes, { &an_initial_write_goes_before_a_clients, 3 },
       ONCE(a_count_in_anybodys_command_0_shows_a_change),
       { &a_listener_needs_no_command_0_to_see_a_failure, 2 },
       { &a_listener_needs_no_command_0_to_see_a_simulation, 2 },
+      { &a_listener_keeps_a_simulation_when_the_flag_falls, 4 },
+      { &a_bad_status_counts_through_the_last_known_assignment, 2 },
       FOR_EACH(what_an_earlier_master_acknowledged_still_counts, acknowledged),
       ONCE(a_simple_float_is_not_shown_while_it_is_simulated),
       ONCE(a_simple_float_follows_an_overheard_status))

@@ -26,6 +26,24 @@ bool alerts_are_awaited(const struct hart_device *dev)
 	return dev->alerts->awaited && !loop_is_listening(dev->loop);
 }
 
+static unsigned bit_of(unsigned code)
+{
+	return code >= HART_CODE_PV && code <= LAST_DYNAMIC_CODE ? 1U << (code - HART_CODE_PV) : 0;
+}
+
+enum quality alerts_quality(const struct hart_device *dev, unsigned code)
+{
+	return dev->alerts->cleared & bit_of(code) ? QUALITY_GOOD : dev->alerts->quality;
+}
+
+/* Once the flag is down, a listener may never hear command 48 again. */
+void alerts_take_good_status(struct hart_device *dev, unsigned code)
+{
+	if (loop_is_listening(dev->loop) &&
+	    !(dev_point(dev, HP_STATUS)->stored.value.whole & HART_MORE_STATUS))
+		dev->alerts->cleared |= (uint8_t)bit_of(code);
+}
+
 void alerts_forget(struct hart_device *dev)
 {
 	*dev->alerts = (struct alerts){ 0 };
@@ -65,6 +83,7 @@ static bool settle(struct hart_device *dev, enum quality quality)
 		tasks_call_scan(dev);
 	alerts->awaited = false;
 	alerts->quality = quality;
+	alerts->cleared = 0;
 	return true;
 }
 
@@ -88,7 +107,8 @@ static enum quality quality_of(const struct hart_device *dev, const struct hart_
 
 /*
  * The flag also falls when a master acknowledges it, and the cause may then still be there. So we
- * ask again, and a listener believes a fall only if it does not follow command 48.
+ * ask again. A listener may have missed the acknowledgement, so it believes a fall only from a
+ * device that is known to be older than HART 7, and only if it does not follow command 48.
  */
 bool alerts_follow(struct hart_device *dev, const struct hart_message *reply, bool primary,
 		   bool flag_changed)
@@ -102,9 +122,12 @@ bool alerts_follow(struct hart_device *dev, const struct hart_message *reply, bo
 	dev->alerts->just_read[primary] = reply->command == HART_CMD_MORE_STATUS;
 	if (reply->command == HART_CMD_MORE_STATUS && hart_code_has_data(reply->code))
 		return settle(dev, quality_of(dev, reply));
+	if (flagged || !listening)
+		dev->alerts->cleared = 0;
 	if (flag_changed && !listening && (flagged || alerts_stand(dev)))
 		alerts_ask(dev);
-	return flag_changed && !flagged && listening && !follows_48 && withdraw(dev);
+	return flag_changed && !flagged && listening && dev->identity.revision == 6 &&
+	       !follows_48 && withdraw(dev);
 }
 
 bool alerts_fail(struct hart_device *dev, enum quality quality)

@@ -42,7 +42,7 @@ static enum quality standing_quality(const struct hart_device *dev, unsigned cod
 		return own;
 	if (scan_asks_status(dev, judged))
 		return status->time == NO_TIME ? QUALITY_NOT_READ : QUALITY_GOOD;
-	return dev->alerts->quality;
+	return alerts_quality(dev, judged);
 }
 
 uint8_t variables_doubted(const struct hart_device *dev)
@@ -101,10 +101,34 @@ static void store_with_status(struct hart_device *dev, unsigned code, struct har
 		quality = status_quality(status);
 	if (code == HART_CODE_CURRENT)
 		dev->variables->current_bad = is_bad && units != HART_NOT_USED;
+	if (status_quality(status) == QUALITY_GOOD)
+		alerts_take_good_status(dev, code);
 	if (target.status)
 		dev_publish(dev, target.status, value_whole(status), UNIT_NONE);
 	store(dev, target.value, hart_float(slot, HF_VALUE), units,
 	      (uint8_t)hart_whole(slot, HF_CLASS), quality);
+}
+
+/*
+ * The assignment may have changed, so the value is not taken. A status that is not good counts all
+ * the same, and a good one withdraws only what has come from the same device variable.
+ */
+static void take_doubtful_status(struct hart_device *dev, unsigned dynamic, struct hart_data slot,
+				 const struct hart_message *reply)
+{
+	unsigned code = HART_CODE_PV + dynamic;
+	struct point *status = dev_point(dev, HP_PV_STATUS + dynamic);
+	bool *by_assignment = &dev->variables->by_assignment[dynamic];
+
+	if (scan_asks_status(dev, code) || reply_has_variable(reply, (uint8_t)code))
+		return;
+	if (status_quality(hart_whole(slot, HF_STATUS)) != QUALITY_GOOD) {
+		*by_assignment |= status->stored.time == NO_TIME ||
+				  status_quality(status->stored.value.whole) == QUALITY_GOOD;
+		store_with_status(dev, code, slot, reply);
+	} else if (*by_assignment && status->stored.time != NO_TIME) {
+		point_forget(status);
+	}
 }
 
 static void decode_slot(struct hart_device *dev, struct hart_data slot,
@@ -118,8 +142,14 @@ static void decode_slot(struct hart_device *dev, struct hart_data slot,
 	}
 	store_with_status(dev, code, slot, reply);
 	for (unsigned i = 0; i < HART_DYNAMIC_VARIABLES; i++) {
-		if (scan_is_assigned(dev, reply, i, code))
+		if (code == HART_CODE_PV + i) {
+			dev->variables->by_assignment[i] = false;
+		} else if (scan_is_assigned(dev, reply, i, code)) {
+			dev->variables->by_assignment[i] = true;
 			store_with_status(dev, HART_CODE_PV + i, slot, reply);
+		} else if (code != HART_NOT_USED && code == dev->scan->assigned[i]) {
+			take_doubtful_status(dev, i, slot, reply);
+		}
 	}
 	dev_publish_whole(dev, HP_EXTENDED_STATUS,
 			  hart_whole(hart_reply_data(reply), HF_EXTENDED_STATUS));

@@ -12,6 +12,7 @@ struct alerts {
 	enum quality quality; /* of a value that comes without its status */
 	bool awaited; /* the device has flagged news, which has not been read yet */
 	unsigned failures; /* to read it */
+	uint8_t cleared; /* a bit for each dynamic variable whose own status has withdrawn it */
 	bool just_read[2]; /* that master's latest reply was to command 48 */
 };
 
@@ -24,7 +25,11 @@ void alerts_ask(struct hart_device *dev);
 bool alerts_follow(struct hart_device *dev, const struct hart_message *reply, bool primary,
 		   bool flag_changed);
 bool alerts_fail(struct hart_device *dev, enum quality quality);
+/* Command 9 has brought a good status for the variable with this code. */
+void alerts_take_good_status(struct hart_device *dev, unsigned code);
 
+/* The quality of that variable's value when it comes without its status. */
+enum quality alerts_quality(const struct hart_device *dev, unsigned code);
 /* Whether command 48, and not the flag that leads to it, tells when a failure is over. */
 bool alerts_follow_failure(const struct hart_device *dev);
 /* Whether what command 48 or the extended status last said counts against the values. */

@@ -7,6 +7,7 @@
 
 struct variables {
 	uint8_t classes[HART_DYNAMIC_VARIABLES]; /* by command 8; 0 if not known */
+	bool by_assignment[HART_DYNAMIC_VARIABLES]; /* its status is a device variable's */
 	bool current_bad; /* by its latest status in command 9 */
 };
 
