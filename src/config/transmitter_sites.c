@@ -8,7 +8,6 @@
 #include "hartgw/config/hart_loops.h"
 #include "hartgw/config/modbus_links.h"
 #include "hartgw/config/transmitters.h"
-#include "hartgw/points/gateway_points.h"
 
 #define NO_POINT SIZE_MAX
 

@@ -3,7 +3,6 @@
 #include <ctype.h>
 #include <getopt.h>
 #include <limits.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "hartgw/base/text.h"

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* `points` and `watch`. */
 #include <limits.h>
-#include <stdlib.h>
 #include <string.h>
 #include <time.h>
 #include <unistd.h>

@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: MIT
-/* `reload`. */
+/* `reload` and `accept-slots`, which put an edited file into effect. */
 #include <string.h>
 
 #include "hartgw/ctl/command.h"
 #include "hartgw/ctl/output.h"
+
+#define SAVING_POLL (20 * MSEC)
+#define SAVING_PATIENCE (60 * SECOND)
 
 /* A warning about the file itself has the word already, after its line number. */
 static void print_warning(const char *text)
@@ -37,4 +40,67 @@ bool ctl_reload(struct invocation *call)
 			     string_at(answer, "file"));
 	json_decref(answer);
 	return reloaded;
+}
+
+/*
+ * The daemon serves the blocks at once, but a restart would hold them again until they are saved.
+ */
+static bool wait_until_saved(struct invocation *call)
+{
+	for (usec_t waited = 0; waited < SAVING_PATIENCE; waited += SAVING_POLL) {
+		json_t *answer = ctl_ask(call, json_pack("{ss}", "op", "slots-saved"));
+
+		if (!answer)
+			return false;
+
+		bool saving = true_at(answer, "saving");
+		bool saved = !saving && (!*string_at(answer, "failure") ||
+					 session_fail(call->session, CONTROL_FAILED, "%s",
+						      string_at(answer, "failure")));
+
+		json_decref(answer);
+		if (!saving)
+			return saved;
+		if (!session_sleep(call->session, SAVING_POLL))
+			break;
+	}
+	return session_fail(call->session, CONTROL_FAILED,
+			    "the daemon has not yet saved the slots");
+}
+
+static void print_moves(const json_t *answer)
+{
+	const json_t *moves = json_object_get(answer, "accepted");
+	json_t *move;
+	size_t i;
+
+	json_array_foreach(moves, i, move) {
+		if (json_is_integer(json_object_get(move, "unit_id")))
+			printf("unit_id %lld: ", integer_at(move, "unit_id"));
+		print_line(stdout, "%s %lld now shows %s, in place of %s", string_at(move, "place"),
+			   integer_at(move, "number"), string_at(move, "name"),
+			   string_at(move, "was"));
+	}
+	if (true_at(answer, "damaged"))
+		puts("the present registers replace the record that could not be read");
+	else if (!json_array_size(moves))
+		puts("no registers are held");
+}
+
+bool ctl_accept_slots(struct invocation *call)
+{
+	json_t *answer = ctl_ask(call, json_pack("{ss}", "op", "accept-slots"));
+
+	if (!answer)
+		return false;
+
+	bool saved = wait_until_saved(call);
+
+	json_object_set_new(answer, "saved", json_boolean(saved));
+	if (call->options[OPT_JSON])
+		print_json(answer);
+	else
+		print_moves(answer);
+	json_decref(answer);
+	return saved;
 }

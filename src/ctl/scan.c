@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* `scan`: sweeps the polling addresses, and prints what to paste into the file. */
 #include <ctype.h>
-#include <inttypes.h>
 #include <string.h>
 #include <unistd.h>
 

@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: MIT
-/* Operations that only look. Devices come a few at a time, so that no answer holds up the loop. */
+/* Operations that only look. Long lists come in pages, so that no answer holds up the loop. */
 #include "hartgw/serve/control/client.h"
 #include "hartgw/serve/modbus/service.h"
 
 #define DEVICES_AT_ONCE 8
+#define ROWS_AT_ONCE 100
 
 void control_status(struct control_client *client, json_t *request)
 {
@@ -36,7 +37,7 @@ void control_answer_page(struct control_client *client, const json_t *request, d
 
 static void list_device(json_t *rows, struct device *device, const json_t *request, usec_t now)
 {
-	json_array_append_new(rows, status_device(device, STATUS_NO_POINTS, now));
+	json_array_append_new(rows, status_device(device, now));
 }
 
 void control_list_devices(struct control_client *client, json_t *request)
@@ -97,4 +98,31 @@ void control_list_points(struct control_client *client, json_t *request)
 		answer_named(client, request, control_string(request, "name"));
 	else
 		control_answer_page(client, request, list_points);
+}
+
+static void add_row(void *rows, const struct map_row *row)
+{
+	json_array_append_new(rows, status_row(row));
+}
+
+/* "map" is a place in the file's list. Past its end, the answer has no "rows". */
+void control_list_map(struct control_client *client, json_t *request)
+{
+	const struct conf *conf = control_conf(client);
+	const struct modbus_service *service = client->runtime->modbus;
+	size_t index = (size_t)json_integer_value(json_object_get(request, "map"));
+	size_t first = (size_t)json_integer_value(json_object_get(request, "first"));
+	json_t *answer = json_pack("{sI}", "generation", (json_int_t)service->generation);
+
+	if (index < conf->maps.count) {
+		int unit_id = conf->maps.items[index].unit_id;
+		struct map *map =
+			unit_id == CONF_ANY_UNIT ? service->any_unit : service->maps[unit_id];
+		json_t *rows = json_array();
+		size_t total = map_describe(map, first, ROWS_AT_ONCE, add_row, rows);
+
+		json_object_update_new(answer, json_pack("{si so sI}", "unit_id", unit_id, "rows",
+							 rows, "total", (json_int_t)total));
+	}
+	control_answer(client, answer);
 }

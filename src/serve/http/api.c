@@ -6,7 +6,6 @@
 #include "hartgw/serve/http/document.h"
 #include "hartgw/serve/modbus/service.h"
 #include "hartgw/serve/status/health.h"
-#include "hartgw/serve/status/rows.h"
 #include "hartgw/serve/status/status.h"
 
 static void dump(FILE *out, json_t *value, size_t flags)
@@ -125,7 +124,7 @@ static bool device_matches(const struct query *query, const struct device *devic
 static void begin_device(struct document *document, FILE *out, const struct device *device,
 			 usec_t now)
 {
-	json_t *object = status_device(device, STATUS_NO_POINTS, now);
+	json_t *object = status_device(device, now);
 
 	if (document->query.points != STATUS_NO_POINTS)
 		json_object_set_new(object, "trend",

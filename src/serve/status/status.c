@@ -3,11 +3,14 @@
 
 #include <inttypes.h>
 #include <math.h>
+#include <string.h>
 
 #include "hartgw/base/text.h"
+#include "hartgw/points/hart_points.h"
 #include "hartgw/serve/modbus/service.h"
 #include "hartgw/serve/status/health.h"
 #include "hartgw/serve/status/registers.h"
+#include "hartgw/transmitter/transmitter.h"
 
 #define LARGEST_EXACT (INT64_C(1) << 53)
 
@@ -96,20 +99,6 @@ bool status_shows(const struct point *point, enum status_points which)
 	       (which == STATUS_PROCESS_POINTS && !(point->spec->flags & POINT_DETAIL));
 }
 
-static json_t *points_of(const struct device *device, enum status_points which, usec_t now)
-{
-	json_t *points = json_object();
-
-	for (size_t i = DEVICE_POINT_COUNT; i < device->spec->point_count; i++) {
-		const struct point *point = &device->points[i];
-
-		if (status_shows(point, which))
-			json_object_set_new(points, point->spec->name,
-					    status_sample(point_read(point, now), now));
-	}
-	return points;
-}
-
 /* Unlike the point `age`, this does not stop at what a register holds. */
 static usec_t oldest_headline(const struct device *device, usec_t now)
 {
@@ -122,7 +111,7 @@ static usec_t oldest_headline(const struct device *device, usec_t now)
 	return oldest;
 }
 
-json_t *status_device(const struct device *device, enum status_points which, usec_t now)
+json_t *status_device(const struct device *device, usec_t now)
 {
 	const struct device_spec *spec = device->spec;
 	struct health health = device_health(device, now);
@@ -134,8 +123,6 @@ json_t *status_device(const struct device *device, enum status_points which, use
 		"ne107_reason", health.reason, "counters", counters_of(&device->counters));
 
 	add_quality(object, health.quality);
-	if (which != STATUS_NO_POINTS)
-		json_object_set_new(object, "points", points_of(device, which, now));
 	return object;
 }
 
@@ -197,4 +184,80 @@ json_t *status_gateway(const struct runtime *runtime)
 	}
 	json_object_set_new(object, "registers", status_registers(runtime));
 	return object;
+}
+
+static json_t *sample_of(const struct transmitter_state *state, enum hart_point point)
+{
+	return status_sample(point_read(&state->device->points[point], state->now), state->now);
+}
+
+static json_t *text_if(const char *text)
+{
+	return text && *text ? status_text(text) : json_null();
+}
+
+json_t *status_transmitter(const struct source *source)
+{
+	const struct transmitter_state state = transmitter_state(source);
+	const struct tx_reading *reading = state.reading;
+
+	return json_pack("{ss ss si so so so so so sb sb sb sb so so so sb sb}", "name",
+			 source->name, "profile", state.profile, "address", state.address,
+			 "current", sample_of(&state, HP_CURRENT), "percent",
+			 sample_of(&state, HP_PERCENT), "pv", sample_of(&state, HP_PV),
+			 "lower_range", sample_of(&state, HP_LOWER_RANGE), "upper_range",
+			 sample_of(&state, HP_UPPER_RANGE), "alarm", reading->alarm, "saturated",
+			 reading->saturated, "fixed", reading->fixed, "loop_test", state.loop_test,
+			 "problem", text_if(reading->problem), "dac", text_if(state.dac),
+			 "dac_fault", text_if(state.dac_fault), "write_protected",
+			 state.write_protected, "bursting", state.bursting);
+}
+
+static json_t *tables_of(const struct map_row *row)
+{
+	char text[64] = "";
+
+	for (enum mb_table table = 0; table < MB_TABLE_COUNT; table++) {
+		if (row->tables >> table & 1)
+			text_append(text, sizeof(text), "%s%s", *text ? "+" : "",
+				    mb_table_names[table]);
+	}
+	return json_string(text);
+}
+
+static json_t *reference_of(const struct map_row *row)
+{
+	static const char prefixes[] = {
+		[MB_HOLDING] = '4', [MB_INPUT] = '3', [MB_COIL] = '0', [MB_DISCRETE] = '1'
+	};
+
+	return json_sprintf("%c%05u", prefixes[__builtin_ctz(row->tables)], row->address + 1);
+}
+
+/* In a single register and in text, only the two bytes can change places. */
+static const char *order_of(const struct map_row *row)
+{
+	if (row->bit != CONF_NO_BIT || row->tables & CONF_BIT_TABLES)
+		return "";
+	if (row->count == 1 || strcmp(row->type, value_type_names[TYPE_TEXT]) == 0)
+		return row->order & MB_BADC ? "BA" : "AB";
+	return mb_order_names[row->order];
+}
+
+static json_t *units_of(unit_t unit)
+{
+	char text[STATUS_UNITS_SIZE];
+
+	return json_string(unit == UNIT_VARIES ? "?" : status_units(unit, text));
+}
+
+json_t *status_row(const struct map_row *row)
+{
+	return json_pack("{so si so si so? ss ss ss sf sf so ss ss ss}", "table", tables_of(row),
+			 "address", row->address, "reference", reference_of(row), "count",
+			 row->count, "bit", row->bit == CONF_NO_BIT ? NULL : json_integer(row->bit),
+			 "point", row->name, "type", row->type, "order", order_of(row), "scale",
+			 row->scaling.scale, "offset", row->scaling.offset, "units",
+			 units_of(row->unit), "access", row->writable ? "rw" : "r", "bad", row->bad,
+			 "note", row->note);
 }

@@ -39,7 +39,7 @@ struct device *control_find_device(struct control_client *client, const char *na
 bool control_find(struct control_client *client, const char *name, struct device **device,
 		  struct point_ref *ref);
 /* status.c */
-control_op control_status, control_list_devices, control_list_points;
+control_op control_status, control_list_devices, control_list_points, control_list_map;
 typedef void device_lister(json_t *rows, struct device *device, const json_t *request, usec_t now);
 /* Answers with the page that starts at "first". "next" is missing from the last one. */
 void control_answer_page(struct control_client *client, const json_t *request, device_lister *list);
@@ -47,8 +47,8 @@ void control_answer_page(struct control_client *client, const json_t *request, d
 control_op control_list_transmitters, control_list_overrides, control_forget;
 /* NULL if `name` is not a transmitter's. */
 struct source *control_transmitter(struct control_client *client, const char *name);
-/* slots.c and map.c */
-control_op control_accept_slots, control_slots_saved, control_list_map;
+/* slots.c */
+control_op control_accept_slots, control_slots_saved;
 /* feeds.c */
 control_op control_trace, control_stream_changes;
 void control_end_feed(struct control_client *client);

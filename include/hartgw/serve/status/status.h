@@ -10,6 +10,7 @@
 #include <jansson.h>
 
 #include "hartgw/config/part.h"
+#include "hartgw/serve/modbus/listing.h"
 
 enum status_points {
 	STATUS_NO_POINTS,
@@ -25,9 +26,9 @@ json_t *status_gateway(const struct runtime *runtime);
 json_t *status_source(const struct source *source, usec_t now);
 /*
  * name, kind, source, slot, tag, online, good, quality, quality_code, reason, age, ne107,
- * ne107_reason, counters, and points by name. Not for the gateway's own device.
+ * ne107_reason, counters. Not for the gateway's own device.
  */
-json_t *status_device(const struct device *device, enum status_points which, usec_t now);
+json_t *status_device(const struct device *device, usec_t now);
 /*
  * value, units, good, quality, quality_code, reason, age. `value` is null unless it is good; the
  * last good one is then in `last_value`. `age` is null if there has never been one.
@@ -39,6 +40,11 @@ json_t *status_sample(struct sample sample, usec_t now);
  * loop_test, problem, dac, dac_fault, write_protected, bursting
  */
 json_t *status_transmitter(const struct source *source);
+/*
+ * A row of a register map: table, address, reference, count, bit, point, type, order, scale,
+ * offset, units, access, bad, note
+ */
+json_t *status_row(const struct map_row *row);
 
 /* An integer beyond 2^53, which most readers of JSON would round, becomes a decimal string. */
 json_t *status_value(struct value value);
