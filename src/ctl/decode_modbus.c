@@ -12,14 +12,8 @@ struct shape {
 	enum { NOTHING, REGISTERS, BITS } then;
 };
 
-#define SPAN \
-	{ \
-		"address", "count" \
-	}
-#define SINGLE \
-	{ \
-		"address", "value" \
-	}
+#define SPAN .words = { "address", "count" }
+#define SINGLE .words = { "address", "value" }
 
 static const struct function {
 	const char *name;

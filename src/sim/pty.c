@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include "hartgw/sim/pty.h"
-
+/* A pseudo-terminal on a simulated wire, for another program to open as its serial port. */
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
@@ -10,7 +9,10 @@
 #include <termios.h>
 #include <unistd.h>
 
+#include "hartgw/sim/sim.h"
+
 struct pty {
+	struct sim_member member;
 	struct port *port;
 	struct watch watch;
 	int far_end; /* held open, or the near end would hang up whenever no program has it */
@@ -83,31 +85,45 @@ static int make_link(const struct pty *pty, const char *link)
 	return symlink(ptsname(pty->watch.fd), link);
 }
 
-struct pty *pty_create(struct wiring *wiring, struct evloop *events, const char *link,
-		       const struct port_settings *settings, FILE *errors)
+static void stop(struct sim_member *member)
 {
-	static const struct port_listener listener = { read_again, on_down, on_received,
-						       read_again };
-	struct pty *pty = must_alloc(1, sizeof(*pty));
+	struct pty *pty = CONTAINER_OF(member, struct pty, member);
 
-	pty->far_end = -1;
-	if (open_ends(pty, events) < 0 || make_link(pty, link) < 0) {
-		fprintf(errors, "cannot make the port %s: %s\n", link, strerror(errno));
-		pty_destroy(pty);
-		return NULL;
-	}
-	pty->link = link;
-	pty->port = port_open(&wiring->opener, events, link, settings, &listener, pty);
-	return pty;
-}
-
-void pty_destroy(struct pty *pty)
-{
 	if (pty->link)
 		unlink(pty->link);
 	port_close(pty->port);
 	watch_close(&pty->watch);
 	if (pty->far_end >= 0)
 		close(pty->far_end);
-	free(pty);
+}
+
+/* Makes `link` a symbolic link to a new pseudo-terminal, replacing only an older link. */
+static bool add_pty(struct sim *sim, const struct sim_line *line, const char *link, FILE *errors)
+{
+	static const struct port_listener listener = { read_again, on_down, on_received,
+						       read_again };
+	struct pty *pty = arena_alloc(&sim->arena, 1, sizeof(*pty));
+
+	*pty = (struct pty){ .member.stop = stop, .far_end = -1 };
+	sim_add(sim, &pty->member);
+	if (open_ends(pty, sim->events) < 0 || make_link(pty, link) < 0) {
+		fprintf(errors, "cannot make the port %s: %s\n", link, strerror(errno));
+		return false;
+	}
+	pty->link = link;
+	pty->port = port_open(&sim->wiring->opener, sim->events, link, &line->port, &listener, pty);
+
+	struct wire_port *port = wiring_port(sim->wiring, link);
+
+	port->fifo = (size_t)line->fifo;
+	port->echo = line->echo;
+	return true;
+}
+
+bool sim_add_line(struct sim *sim, const struct sim_line *line, FILE *errors)
+{
+	if (!sim->with_ptys)
+		return true;
+	return add_pty(sim, line, line->port.path, errors) &&
+	       (!line->second_port || add_pty(sim, line, line->second_port, errors));
 }

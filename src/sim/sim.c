@@ -7,7 +7,6 @@
 #include "hartgw/config/conf.h"
 #include "hartgw/sim/hart.h"
 #include "hartgw/sim/modbus.h"
-#include "hartgw/sim/pty.h"
 
 #define LINE(key, kind, ...) CONF_OPTION(key, kind, struct sim_line, __VA_ARGS__)
 #define ROOT(key, kind, ...) CONF_OPTION(key, kind, struct sim_file, __VA_ARGS__)
@@ -37,48 +36,6 @@ static const struct conf_option root_options[] = {
 };
 
 static const struct conf_section root_section = { "the file", CONF_OPTIONS(root_options) };
-
-struct pty_member {
-	struct sim_member member;
-	struct pty *pty;
-};
-
-void sim_add(struct sim *sim, struct sim_member *member)
-{
-	member->next = sim->members;
-	sim->members = member;
-}
-
-static void stop_pty(struct sim_member *member)
-{
-	pty_destroy(CONTAINER_OF(member, struct pty_member, member)->pty);
-}
-
-static bool add_pty(struct sim *sim, const struct sim_line *line, const char *link, FILE *errors)
-{
-	struct pty_member *member = arena_alloc(&sim->arena, 1, sizeof(*member));
-
-	*member = (struct pty_member){ { .stop = stop_pty },
-				       pty_create(sim->wiring, sim->events, link, &line->port,
-						  errors) };
-	if (!member->pty)
-		return false;
-	sim_add(sim, &member->member);
-
-	struct wire_port *port = wiring_port(sim->wiring, link);
-
-	port->fifo = (size_t)line->fifo;
-	port->echo = line->echo;
-	return true;
-}
-
-bool sim_add_line(struct sim *sim, const struct sim_line *line, FILE *errors)
-{
-	if (!sim->with_ptys)
-		return true;
-	return add_pty(sim, line, line->port.path, errors) &&
-	       (!line->second_port || add_pty(sim, line, line->second_port, errors));
-}
 
 bool sim_start(struct sim *sim, const char *path, const char *text, FILE *errors)
 {

@@ -44,8 +44,13 @@ void sim_stop(struct sim *sim);
 /* Takes "NAME SETTINGS", the settings being as in the file. False after writing why to `errors`. */
 bool sim_change(struct sim *sim, const char *line, FILE *errors);
 
-/* For the kinds of instrument. The second makes the line's pseudo-terminals. */
-void sim_add(struct sim *sim, struct sim_member *member);
+static inline void sim_add(struct sim *sim, struct sim_member *member)
+{
+	member->next = sim->members;
+	sim->members = member;
+}
+
+/* Makes the line's pseudo-terminals, for the kinds of instrument. */
 bool sim_add_line(struct sim *sim, const struct sim_line *line, FILE *errors);
 
 #endif
