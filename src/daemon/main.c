@@ -80,7 +80,8 @@ static bool apply(struct daemon *daemon, struct conf *conf, bool may_move, FILE 
 	if (!conf ||
 	    !(may_move ? gateway_apply_with_moves : gateway_apply)(daemon->gateway, conf, errors))
 		return false;
-	/* The parsed file and the old settings have been freed, and glibc would keep their pages.
+	/*
+	 * The parsed file and the old settings have been freed, and glibc would keep their pages.
 	 */
 	malloc_trim(0);
 	log_setup(conf->log_level);
@@ -238,7 +239,8 @@ static int check(const char *path)
 
 static int make_safe(const char *path)
 {
-	/* If the log's reader has gone with the daemon, the other devices must still be made safe.
+	/*
+	 * If the log's reader has gone with the daemon, the other devices must still be made safe.
 	 */
 	signal(SIGPIPE, SIG_IGN);
 	log_setup(LOG_NOTICE);

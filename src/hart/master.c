@@ -134,8 +134,10 @@ static void take_foreign(struct hart_master *master, const struct hart_frame *fr
 	master->ops->overheard(master->owner, frame);
 	if (!master->awaiting)
 		return;
-	/* The frame's own characters were no noise, but what came before it may have been our
-	 * reply. */
+	/*
+	 * The frame's own characters were no noise, but what came before it may have been our
+	 * reply.
+	 */
 	if (master->fault == HART_FAULT_NOISE && !hart_master_heard_noise(master))
 		master->fault = HART_FAULT_SILENCE;
 	/* After a stray ACK ours may still come. Anything else means that the line has moved on. */

@@ -149,7 +149,8 @@ static void store(struct point *point, struct value value, unit_t unit, const st
 
 void point_publish(struct point *point, struct value value, unit_t unit, const struct stamp *stamp)
 {
-	/* A value from an instrument that has since been replaced is not kept even as a last value.
+	/*
+	 * A value from an instrument that has since been replaced is not kept even as a last value.
 	 */
 	if (stamp->epoch >= point->device->identity)
 		store(point, value, unit, stamp, stamp->asked_at);

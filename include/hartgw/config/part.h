@@ -38,7 +38,8 @@ struct part_type {
 	bool (*adopt)(void *part, const void *item);
 	/* Optional. An item that passes this is offered to `adopt`, whatever its name. */
 	bool (*has_same_wire)(const void *item, const void *other);
-	/* Its state is its name's, so it is not handed to a name that is in use for another wire.
+	/*
+	 * Its state is its name's, so it is not handed to a name that is in use for another wire.
 	 */
 	bool goes_by_name;
 	/* Optional. The table was rearranged: look up all points, devices and sources again. */

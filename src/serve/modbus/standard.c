@@ -111,7 +111,8 @@ struct standard {
 	bool taken[MB_ADDRESSES / BLOCK_WIDTH + 1];
 	uint8_t floats[CONF_MAX_SLOT + 1]; /* how many are in use; a HART block has no spare ones */
 	bool held[CONF_MAX_SLOT + 1]; /* see slots.h */
-	/* What clients expect in each block. Where that has gone, it must not read as a good zero.
+	/*
+	 * What clients expect in each block. Where that has gone, it must not read as a good zero.
 	 */
 	struct {
 		uint8_t floats;

@@ -218,7 +218,8 @@ static unsigned advance(struct pending_write *write)
 	struct map *map = modbus_service_map(write->service, mb_adu_unit(&write->adu));
 	enum request_status status = REQUEST_NOTHING_TO_DO;
 
-	/* A finished write succeeds even if a reload took its map, or the client would repeat it.
+	/*
+	 * A finished write succeeds even if a reload took its map, or the client would repeat it.
 	 */
 	if (write->steps_taken == write->step_count &&
 	    !(write->exchange && write->request.read.count))

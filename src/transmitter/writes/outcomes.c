@@ -167,8 +167,10 @@ static void drop(struct tx_outcomes *outcomes, enum tx_master master, uint64_t c
 void tx_outcome_set_targets(struct tx_outcomes *outcomes, struct tx_outcome *outcome,
 			    const struct request *steps, size_t count)
 {
-	/* A client that goes on to another action has given up the last, so a repeat of that is
-	 * new. */
+	/*
+	 * A client that goes on to another action has given up the last, so a repeat of that is
+	 * new.
+	 */
 	if (outcome->command->flags & TX_ACTS)
 		drop(outcomes, outcome->master, outcome->client, TX_ACTS);
 	outcome->target_count = count;

@@ -20,7 +20,8 @@ struct area_type {
 	unsigned lowest, highest; /* at most CONF_MAX_SLOT */
 	/* Adds the places of the loop that the map shows. The slots have none. */
 	void (*fill)(struct places *places, struct area *area, const struct conf_hart_loop *loop);
-	/* Only for an area of commands: the device that one goes to. `name` is room for its name.
+	/*
+	 * Only for an area of commands: the device that one goes to. `name` is room for its name.
 	 */
 	struct map_place (*device_of)(const struct map_place *place, char name[CONF_MAX_NAME + 1]);
 };

@@ -39,7 +39,8 @@ enum mb_exception regmap_next_write(const struct regmap *regmap, const struct mb
 /* Checks the next batch of entries now. In a map of the usual size, that is all of them. */
 void regmap_check_fit(struct regmap *regmap);
 size_t regmap_no_fit_count(const struct regmap *regmap);
-/* Writes a sentence about the next entry that does not fit, from `*at` = 0. False if none is left.
+/*
+ * Writes a sentence about the next entry that does not fit, from `*at` = 0. False if none is left.
  */
 bool regmap_next_no_fit(const struct regmap *regmap, size_t *at, char *text, size_t size);
 

@@ -55,7 +55,8 @@ void tx_doubt_narrow(struct tx_doubt *doubt, const bool *written);
 void tx_doubt_suspect_end(struct tx_doubt *doubt, struct tx_range_write write, struct tx_range old);
 /* The instrument has acknowledged a write of this end alone, which says nothing of the other. */
 void tx_doubt_rewrite(struct tx_doubt *doubt, enum tx_end end);
-/* It has acknowledged both ends, or a repair. That ends the doubt unless a late write may follow.
+/*
+ * It has acknowledged both ends, or a repair. That ends the doubt unless a late write may follow.
  */
 void tx_doubt_note_whole(struct tx_doubt *doubt, bool is_repair);
 /* Accepts whatever range the instrument has. */
