@@ -34,7 +34,8 @@ def reply_delays(hosts, command, data):
             start = time.monotonic()
             host.send(command, data(len(delays)))
             delays.append(first_byte(host.fd) - start)
-            assert host.receive(command, PATIENCE).code in (0, 32)
+            # A Busy reply is quick, and would hide how long a write takes.
+            assert host.receive(command, PATIENCE).code == 0
             time.sleep(REPLY_TIME / len(hosts))
     return delays
 
