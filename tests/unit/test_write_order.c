@@ -195,6 +195,26 @@ START_TEST(nor_is_it_skipped_for_a_forwarded_write_that_is_refused)
 	slave_stop();
 }
 
+START_TEST(nor_for_one_that_draws_only_busy_before_its_client_goes)
+{
+	struct request later;
+
+	abandon_a_write("a.x");
+	slave_await_frame("01 06 00 15 00 05", 1);
+	link_submit(&later, "a.x", 9);
+	while (slave.registers[21] != 5)
+		rig_run(0.001);
+	slave.is_busy = true;
+	slave_await_frame("01 06 00 00 00 09", 1);
+	rig_run(0.05);
+	request_cancel(&later);
+	rig_run(0.01);
+	slave.is_busy = false;
+	rig_run(3);
+	ck_assert_uint_eq(slave.registers[0], 5);
+	slave_stop();
+}
+
 SUITE(write_order, FOR_EACH(a_set_point_after_new_units_is_in_those, unread),
       { &a_register_with_units_of_its_own_keeps_them, 2 },
       ONCE(a_difference_converts_without_an_offset),
@@ -202,4 +222,5 @@ SUITE(write_order, FOR_EACH(a_set_point_after_new_units_is_in_those, unread),
       { &nor_does_the_rest_of_a_write_whose_client_has_gone, 2 },
       FOR_EACH(an_abandoned_write_yields_to_one_under_another_name, aliases),
       { &it_is_skipped_only_if_the_later_write_is_obeyed, 3 },
-      ONCE(nor_is_it_skipped_for_a_forwarded_write_that_is_refused))
+      ONCE(nor_is_it_skipped_for_a_forwarded_write_that_is_refused),
+      ONCE(nor_for_one_that_draws_only_busy_before_its_client_goes))

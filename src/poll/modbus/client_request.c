@@ -91,7 +91,7 @@ static void answer(struct client_request *client)
 	client->stage = CLIENT_IDLE;
 	client->device = NULL;
 	master_release(client->master);
-	if (client->acts && !was_refused(client))
+	if (client->acts > client->refusals && !was_refused(client))
 		effects_note_obeyed(client->master, &client->scope, client->asked);
 	if (client->acts)
 		effects_outdate(client->master, &client->scope);
@@ -266,6 +266,9 @@ bool client_step_was_sent(struct client_request *client, bool verifies)
 	}
 	if (!verifies)
 		client->fault = transaction->fault;
+	if (transaction->request.acts && master->exception &&
+	    !exception_leaves_open(master->exception))
+		client->refusals++;
 	if (master_has_reply(master))
 		client->stamp = transaction->stamp;
 	if (client->device && !master_met_silence(master))

@@ -32,6 +32,7 @@ struct client_request {
 	struct scope scope;
 	bool is_behind; /* another link has its unit, so it has not begun */
 	unsigned acts; /* how many requests that change something may have gone out */
+	unsigned refusals; /* how many of those the device has refused, or was too busy for */
 	int failures; /* these three count for the present step */
 	int doubts;
 	usec_t busy_since;
