@@ -345,6 +345,34 @@ START_TEST(a_reload_leaves_the_current_alone)
 
 static const int two[2], three[3], five[5];
 
+static void load_difference(const char *keys)
+{
+	rig_gateway("modbus_links = { name = 'bus'; port = 'w'; devices = { name = 'oven';"
+		    "  unit_id = 1; formats = { name = 'f'; difference = true;"
+		    "    cases = { units = 'degC'; }; };"
+		    "  points = { name = 'rise'; address = 0; type = 'f32'; format = 'f'; }; }; };"
+		    "transmitters = { name = 'tx'; port = 'h'; device_id = 0x123456;" WITH_DAC
+		    "%s };",
+		    keys);
+	rig_run(3);
+}
+
+START_TEST(a_temperature_difference_takes_no_units_with_another_zero)
+{
+	tx_start(TEMPERATURE WITH_DAC);
+	load_difference("variables = [ 'oven.rise' ]; range = { lower = 0; upper = 276; };");
+	assert_milliamps(host.dac, 12);
+	assert_text(insist(44, "21"), "02");
+	assert_text(insist(35, "21 f500 f0"), "12");
+	assert_milliamps(host.dac, 12);
+	load_difference("variables = [ 'oven.rise' ]; range = { lower = 0; upper = 500; units = "
+			"'degF'; };");
+	assert_milliamps(host.dac, 3.5);
+	load_difference("variables = { point = 'oven.rise'; units = 'degF'; }; range = { lower = "
+			"0; upper = 500; };");
+	assert_milliamps(host.dac, 3.5);
+}
+
 SUITE(loop_current, FOR_EACH(each_row_of_the_t310s_current_table, table_2),
       FOR_EACH(a_bad_pv_gives_the_alarm_current_and_no_number, failures),
       FOR_EACH(before_the_first_reading_it_is_the_alarm_or_the_start_up_current, two),
@@ -357,4 +385,5 @@ SUITE(loop_current, FOR_EACH(each_row_of_the_t310s_current_table, table_2),
       ONCE(the_startup_current_lasts_until_the_range_has_been_read),
       ONCE(a_range_in_the_instrument_is_read_written_and_followed),
       ONCE(a_range_keeps_the_units_that_an_indicator_first_had),
-      ONCE(a_reload_leaves_the_current_alone))
+      ONCE(a_reload_leaves_the_current_alone),
+      ONCE(a_temperature_difference_takes_no_units_with_another_zero))

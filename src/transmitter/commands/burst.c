@@ -80,6 +80,7 @@ static uint8_t write_period(struct tx_call *call)
 static uint8_t check_trigger(const struct transmitter *tx, const struct tx_burst_settings *burst)
 {
 	struct tx_variable watched = tx_variable(&tx->meter, tx_burst_watched(burst));
+	unit_t unit = unit_from_hart((uint8_t)burst->trigger_unit, watched.class);
 
 	if (burst->trigger > TX_ON_CHANGE)
 		return HART_BAD_TRIGGER;
@@ -87,8 +88,7 @@ static uint8_t check_trigger(const struct transmitter *tx, const struct tx_burst
 		return HART_SUCCESS;
 	if (burst->trigger_class != watched.class)
 		return HART_BAD_CLASS;
-	if (!unit_converts(watched.unit,
-			   unit_from_hart((uint8_t)burst->trigger_unit, watched.class)))
+	if (!unit_converts(watched.unit, unit) || !tx_takes_units(&watched, unit))
 		return HART_WRONG_UNITS;
 	if (burst->trigger == TX_WINDOW && burst->level < 0)
 		return HART_TOO_SMALL;

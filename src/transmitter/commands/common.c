@@ -77,7 +77,7 @@ static bool set_units(struct tx_call *call, unsigned own, enum hart_field field)
 	/* Units that the instrument has chosen can change, so asking for them is a choice too. */
 	if (unit == variable->unit && !tx_units_vary(&call->tx->inputs, own))
 		return true;
-	if (!unit_converts(variable->own_unit, unit))
+	if (!unit_converts(variable->own_unit, unit) || !tx_takes_units(variable, unit))
 		return false;
 	call->draft->variables[own].unit = unit;
 	return true;

@@ -68,7 +68,7 @@ uint8_t tx_write_range(struct tx_call *call)
 				  .unit = unit_from_hart(
 					  (uint8_t)hart_whole(request, HF_RANGE_UNITS), pv.class) };
 
-	if (!pv.exists || !unit_converts(range.unit, pv.unit))
+	if (!pv.exists || !unit_converts(range.unit, pv.unit) || !tx_takes_units(&pv, range.unit))
 		return HART_BAD_UNITS;
 	/* Only both ends replace a range that a damaged state file has lost. */
 	call->draft_memory->lost = false;

@@ -25,7 +25,8 @@ static void measure_range(struct tx_meter *meter)
 	/* The current is linear in the range's own units, which matters for such as API gravity. */
 	double value = pv.value;
 	double span = range.upper - range.lower;
-	bool converts = unit_convert(&value, pv.unit, range.unit);
+	bool converts =
+		tx_takes_units(&pv, range.unit) && unit_convert(&value, pv.unit, range.unit);
 
 	reading->range = tx_range_in(range, UNIT_NONE, pv.unit);
 	reading->range_error =

@@ -62,6 +62,14 @@ void tx_variables_adopt(struct tx_variables *variables, const struct conf_transm
 	variables->damper.running &= old && now ? strcmp(old, now) == 0 : old == now;
 }
 
+bool tx_takes_units(const struct tx_variable *variable, unit_t unit)
+{
+	double zero = 0;
+
+	return !variable->is_difference || !unit_convert(&zero, variable->own_unit, unit) ||
+	       zero == 0;
+}
+
 struct tx_range tx_range_in(struct tx_range range, unit_t own_unit, unit_t unit)
 {
 	unit_t from = range.unit == UNIT_NONE ? own_unit : range.unit;
@@ -134,12 +142,17 @@ static struct tx_variable measure_variable(struct tx_variables *variables, size_
 					.own_unit = sample.unit,
 					.class = (uint8_t)settings->class,
 					.quality = shown.quality,
-					.time = sample.time };
+					.time = sample.time,
+					.is_difference = sample.is_difference };
 
 	if (!variable.class && unit)
 		variable.class = unit->class;
 	if (variable.quality == QUALITY_GOOD && !(fabs(variable.value) <= FLT_MAX))
 		variable.quality = QUALITY_NOT_A_NUMBER;
+	if (variable.quality == QUALITY_GOOD &&
+	    !(tx_takes_units(&variable, shown.unit) &&
+	      tx_takes_units(&variable, settings->limits.range.unit)))
+		variable.quality = QUALITY_UNITS;
 	if (variable.quality != QUALITY_GOOD)
 		variable.value = NAN;
 	variable.status = variable_status(

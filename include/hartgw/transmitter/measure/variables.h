@@ -16,6 +16,7 @@ struct tx_variable {
 	uint8_t status; /* enum hart_variable_status bits */
 	enum quality quality;
 	usec_t time;
+	bool is_difference;
 };
 
 struct tx_variables {
@@ -49,6 +50,11 @@ struct tx_variable tx_device_variable(const struct tx_variables *variables, unsi
 bool tx_knows_units(const struct tx_variables *variables, unsigned code);
 /* The units of a range or limits that state none, for a variable by its own code. */
 unit_t tx_bare_units(const struct tx_variables *variables, unsigned code);
+/*
+ * False for a difference and units with another zero than its own, such as degF for degC. Ranges
+ * and limits convert as absolute values, and would then no longer fit the variable.
+ */
+bool tx_takes_units(const struct tx_variable *variable, unit_t unit);
 /* These two convert to `unit`, and give NaN if they cannot. */
 struct tx_limits tx_limits_in(const struct tx_variables *variables, unsigned code, unit_t unit);
 struct tx_range tx_range_in(struct tx_range range, unit_t own_unit, unit_t unit);
