@@ -109,3 +109,8 @@ bool mb_pdu_only_reads(const uint8_t *pdu, size_t length)
 		       memchr(diagnostic_reads, pdu[2], sizeof(diagnostic_reads));
 	return memchr(reads, pdu[0], sizeof(reads));
 }
+
+bool mb_exception_leaves_open(unsigned exception)
+{
+	return exception == MB_ACKNOWLEDGE || exception == MB_NO_RESPONSE;
+}

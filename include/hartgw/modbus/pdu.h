@@ -70,5 +70,7 @@ enum mb_exception mb_request_read(struct mb_request *request, const uint8_t *pdu
 uint16_t mb_written(const struct mb_request *request, unsigned index);
 /* Whether a request of any function is known to change nothing in a device. */
 bool mb_pdu_only_reads(const uint8_t *pdu, size_t length);
+/* Exception 05, or 0B from a gateway on the way, does not say what the device will have done. */
+bool mb_exception_leaves_open(unsigned exception);
 
 #endif

@@ -78,7 +78,7 @@ static bool was_refused(const struct client_request *client)
 {
 	return client->status == REQUEST_REFUSED ||
 	       (client->status == REQUEST_OK && client->exception &&
-		!exception_leaves_open(client->exception));
+		!mb_exception_leaves_open(client->exception));
 }
 
 static void answer(struct client_request *client)
@@ -267,7 +267,7 @@ bool client_step_was_sent(struct client_request *client, bool verifies)
 	if (!verifies)
 		client->fault = transaction->fault;
 	if (transaction->request.acts && master->exception &&
-	    !exception_leaves_open(master->exception))
+	    !mb_exception_leaves_open(master->exception))
 		client->refusals++;
 	if (master_has_reply(master))
 		client->stamp = transaction->stamp;

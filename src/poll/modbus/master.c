@@ -280,16 +280,11 @@ unsigned reply_exception(const struct message *reply)
 	return reply->bytes[1] ? reply->bytes[1] : MB_DEVICE_FAILURE;
 }
 
-bool exception_leaves_open(unsigned exception)
-{
-	return exception == MB_ACKNOWLEDGE || exception == MB_NO_RESPONSE;
-}
-
 static bool may_act_later(const struct master *master)
 {
 	if (!master_has_reply(master))
 		return master->opened.tcp;
-	return exception_leaves_open(master->exception);
+	return mb_exception_leaves_open(master->exception);
 }
 
 enum master_use master_conclude(struct master *master)

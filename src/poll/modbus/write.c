@@ -178,7 +178,7 @@ static void take_write_reply(struct point_write *write)
 	struct master *master = write->master;
 	const struct transaction *transaction = &master->transaction;
 	bool garbled = transaction->end == TRANSACTION_GARBLED;
-	bool is_open = exception_leaves_open(master->exception);
+	bool is_open = mb_exception_leaves_open(master->exception);
 
 	if (!has_begun(write) && (!master_was_sent(master) || (master->exception && !is_open)))
 		master_end_partial(master);
@@ -435,7 +435,7 @@ void write_take_late(struct point_write *write, uint64_t sequence, const struct 
 		return;
 	write->final = true;
 	write->exception = reply_exception(reply);
-	write->answered = !exception_leaves_open(write->exception);
+	write->answered = !mb_exception_leaves_open(write->exception);
 	if (!write->answered)
 		start_verifying(write, write->exception);
 }

@@ -31,7 +31,7 @@ static bool is_unanswered(const struct request *step)
 {
 	return step->status == REQUEST_NO_REPLY ||
 	       ((step->status == REQUEST_OK || step->status == REQUEST_REFUSED) &&
-		(step->code == MB_ACKNOWLEDGE || step->code == MB_NO_RESPONSE));
+		mb_exception_leaves_open(step->code));
 }
 
 static void on_step_done(void *owner, struct request *step)

@@ -68,8 +68,6 @@ static inline bool master_is_half_way(const struct master *master)
 }
 
 unsigned reply_exception(const struct message *reply);
-/* Exception 05, or 0B from a gateway on the way, does not say what the device will have done. */
-bool exception_leaves_open(unsigned exception);
 
 void master_init(struct master *master, struct runtime *runtime,
 		 const struct conf_modbus_link *conf, const struct source_ops *ops);
